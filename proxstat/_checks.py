@@ -1,0 +1,74 @@
+"""Checks of scalar arguments, with messages that name the argument."""
+
+import math
+from collections.abc import Collection, Sequence
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def nearest(name: object, known: Collection[Any]) -> str:
+    """A sentence that suggests the closest known name, or nothing when none is close."""
+    by_key = {str(candidate).casefold(): candidate for candidate in known}
+    matches = get_close_matches(str(name).casefold(), by_key, n=1, cutoff=0.5)
+    return f" Did you mean {by_key[matches[0]]!r}?" if matches else ""
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> Any:
+    if value not in list(choices):
+        raise ValueError(
+            f"{name} must be one of {list(choices)}, not {value!r}.{nearest(value, choices)}"
+        )
+    return value
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def check_count(name: str, value: Any, minimum: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if int(value) < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, not {value}.")
+    return int(value)
+
+
+def check_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """A finite number from ``low`` to ``high``, ends included."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    if not (math.isfinite(value) and low <= float(value) <= high):
+        raise ValueError(f"{name} must be a finite number from {low:g} to {high:g}, not {value}.")
+    return float(value)
+
+
+def check_positive(name: str, value: Any) -> float:
+    if check_number(name, value) <= 0:
+        raise ValueError(f"{name} must be positive, not {value}.")
+    return float(value)
+
+
+def check_grid(name: str, values: float | Sequence[float]) -> tuple[float, ...]:
+    """One positive number or several, as a tuple."""
+    grid = tuple(check_positive(name, value) for value in np.atleast_1d(values).tolist())
+    if not grid:
+        raise ValueError(f"{name} needs at least one value.")
+    return grid
+
+
+def check_alpha(alpha: Any) -> float:
+    if not 0 < check_number("alpha", alpha) < 1:
+        raise ValueError(f"alpha must lie between 0 and 1 (0.05 for a 95% interval), not {alpha}.")
+    return float(alpha)
+
+
+def resolve_seed(seed: Any) -> int:
+    """The given seed, or a new one that leaves NumPy's global generator untouched."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**31))
+    return check_count("seed", seed, minimum=0)

@@ -1,0 +1,111 @@
+/* Gaussian-kernel sums, compiled once for each instruction set and chosen at run time.
+ *
+ * Points arrive in panels: PANEL consecutive rows stored as [dimension][PANEL], padded to a whole
+ * panel. Each row also has an offset. A tile holds, for one pair of panels, the base-2 logarithm
+ * of the kernel:
+ *
+ *     scale == 0:  offset_u + offset_v + u . v               (a matrix product; u, v pre-scaled)
+ *     scale  > 0:  offset_u + offset_v - scale |u - v|^2     (exact for widely spread points)
+ */
+#ifndef PROXSTAT_KERNELS_H
+#define PROXSTAT_KERNELS_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#define PANEL 32
+#define MAX_LANES 8
+/* Kernel values under 2^FLOOR become zero, which keeps their products clear of slow denormals. */
+#define FLOOR (-900.0)
+
+enum { ISA_PORTABLE, ISA_AVX2, ISA_AVX512 };
+
+typedef struct {
+    const double *points;  /* [n_panels][dim][PANEL] */
+    const double *offsets; /* [n_panels][PANEL] */
+    ptrdiff_t n_panels, dim;
+} panels;
+
+typedef struct {
+    panels rows;
+    const double *values; /* [n_panels][n_values][PANEL]: residuals or responses */
+    ptrdiff_t n_values;
+    double scale;
+    const volatile int *stop; /* set by another thread to abandon the work */
+} problem;
+
+/* Taylor coefficients of 2^r: log(2)^k / k!. */
+static const double EXP2_SERIES[13] = {
+    1.0, 0.6931471805599453, 0.24022650695910072, 0.05550410866482158, 0.009618129107628477,
+    0.0013333558146428443, 0.0001540353039338161, 1.5252733804059841e-05, 1.321548679014431e-06,
+    1.01780860092397e-07, 7.054911620801123e-09, 4.4455382718708116e-10, 2.5678435993488206e-11};
+
+/* Adding this rounds to an integer and leaves that integer, biased for an exponent, in the low bits. */
+#define ROUNDER (6755399441055744.0 + 1023.0)
+
+#if defined(__clang__)
+#define UNROLL _Pragma("unroll")
+#elif defined(__GNUC__)
+#define UNROLL _Pragma("GCC unroll 16")
+#else
+#define UNROLL
+#endif
+
+#include "portable.h"
+#include "loops.h"
+
+#if defined(__x86_64__) || (defined(_M_X64) && !defined(_M_ARM64EC))
+#include <immintrin.h>
+#if defined(__GNUC__) || defined(__clang__)
+#define COMPILE_FOR(features) __attribute__((target(features)))
+#else
+#define COMPILE_FOR(features)
+#endif
+
+#include "avx2.h"
+#include "loops.h"
+#include "avx512.h"
+#include "loops.h"
+
+#define DISPATCH(isa, name) \
+    ((isa) == ISA_AVX512 ? name##_avx512 : (isa) == ISA_AVX2 ? name##_avx2 : name##_portable)
+
+#ifdef _MSC_VER
+#include <intrin.h>
+static COMPILE_FOR("xsave") int best_isa(void) {
+    int basic[4], extended[4];
+    unsigned long long saved;
+    __cpuid(basic, 0);
+    if (basic[0] < 7) return ISA_PORTABLE;
+    __cpuid(basic, 1);
+    __cpuidex(extended, 7, 0);
+    /* FMA, and an operating system that saves the wide registers. */
+    if (!(basic[2] & (1 << 12)) || !(basic[2] & (1 << 27))) return ISA_PORTABLE;
+    saved = _xgetbv(0);
+    if ((saved & 0x06) != 0x06 || !(extended[1] & (1 << 5))) return ISA_PORTABLE;
+    return (saved & 0xe6) == 0xe6 && (extended[1] & (1 << 16)) ? ISA_AVX512 : ISA_AVX2;
+}
+#else
+static int best_isa(void) {
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return ISA_PORTABLE;
+    return __builtin_cpu_supports("avx512f") ? ISA_AVX512 : ISA_AVX2;
+}
+#endif
+
+#else
+#define DISPATCH(isa, name) ((void)(isa), name##_portable)
+static int best_isa(void) { return ISA_PORTABLE; }
+#endif
+
+static void pair_sums(int isa, const problem *task, ptrdiff_t first, ptrdiff_t step,
+                      double *scratch, double *sums) {
+    DISPATCH(isa, pair_sums)(task, first, step, scratch, sums);
+}
+
+static void smooth_sums(int isa, const problem *task, const panels *queries, ptrdiff_t first,
+                        ptrdiff_t step, double *sums) {
+    DISPATCH(isa, smooth_sums)(task, queries, first, step, sums);
+}
+
+#endif

@@ -1,0 +1,28 @@
+from proxstat._typing import Array
+
+PANEL_ROWS: int
+SCRATCH_LANES: int
+INSTRUCTION_SETS: tuple[str, ...]
+
+def pair_sums(
+    isa: str,
+    rows: tuple[Array, Array],
+    values: Array,
+    scale: float,
+    stop: Array,
+    first: int,
+    step: int,
+    scratch: Array,
+    sums: Array,
+) -> None: ...
+def smooth_sums(
+    isa: str,
+    rows: tuple[Array, Array],
+    values: Array,
+    scale: float,
+    stop: Array,
+    first: int,
+    step: int,
+    queries: tuple[Array, Array],
+    sums: Array,
+) -> None: ...

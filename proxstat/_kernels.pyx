@@ -1,0 +1,67 @@
+# cython: language_level=3, boundscheck=False, wraparound=False
+"""Entry points to the tile loops. ``_tiles.py`` prepares every buffer; see ``_csrc/kernels.h``."""
+
+cdef extern from "kernels.h" nogil:
+    enum:
+        PANEL
+        MAX_LANES
+
+    ctypedef struct panels:
+        const double *points
+        const double *offsets
+        Py_ssize_t n_panels
+        Py_ssize_t dim
+
+    ctypedef struct problem:
+        panels rows
+        const double *values
+        Py_ssize_t n_values
+        double scale
+        const int *stop
+
+    int best_isa()
+    void c_pair_sums "pair_sums" (
+        int isa, const problem *task, Py_ssize_t first, Py_ssize_t step, double *scratch,
+        double *sums
+    )
+    void c_smooth_sums "smooth_sums" (
+        int isa, const problem *task, const panels *queries, Py_ssize_t first, Py_ssize_t step,
+        double *sums
+    )
+
+PANEL_ROWS = PANEL
+SCRATCH_LANES = MAX_LANES
+INSTRUCTION_SETS = ("portable", "avx2", "avx512")[:best_isa() + 1]
+
+
+cdef panels as_panels(const double[:, :, ::1] points, const double[:, :, ::1] offsets):
+    return panels(&points[0, 0, 0], &offsets[0, 0, 0], points.shape[0], points.shape[1])
+
+
+cdef problem as_problem(
+    tuple rows, const double[:, :, ::1] values, double scale, const int[::1] stop
+):
+    return problem(as_panels(rows[0], rows[1]), &values[0, 0, 0], values.shape[1], scale, &stop[0])
+
+
+def pair_sums(
+    str isa, tuple rows, values, double scale, stop, Py_ssize_t first, Py_ssize_t step,
+    double[::1] scratch, double[:, :, ::1] sums
+):
+    """Add one stripe's share of the off-diagonal kernel matrix times ``values`` to ``sums``."""
+    cdef int level = INSTRUCTION_SETS.index(isa)
+    cdef problem task = as_problem(rows, values, scale, stop)
+    with nogil:
+        c_pair_sums(level, &task, first, step, &scratch[0], &sums[0, 0, 0])
+
+
+def smooth_sums(
+    str isa, tuple rows, values, double scale, stop, Py_ssize_t first, Py_ssize_t step,
+    tuple queries, double[:, :, ::1] sums
+):
+    """Write the smoother's numerators and denominator for one stripe of the queries."""
+    cdef int level = INSTRUCTION_SETS.index(isa)
+    cdef problem task = as_problem(rows, values, scale, stop)
+    cdef panels targets = as_panels(queries[0], queries[1])
+    with nogil:
+        c_smooth_sums(level, &task, &targets, first, step, &sums[0, 0, 0])

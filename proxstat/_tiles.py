@@ -1,0 +1,135 @@
+"""Lay out buffers for the compiled loops, and run their stripes on a thread pool."""
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeVar
+
+import numpy as np
+
+from proxstat import _kernels
+from proxstat._typing import Array
+
+T = TypeVar("T")
+
+PANEL = _kernels.PANEL_ROWS
+BEST_ISA = _kernels.INSTRUCTION_SETS[-1]
+# The matrix-product form loses about 2e-16 times the squared radius, in bandwidths. Past this
+# radius that would show at 1e-12, so distances are taken coordinate by coordinate.
+_MAX_SQUARED_RADIUS = 4096.0
+# Multiply-adds in a stripe worth a thread: about a millisecond.
+_STRIPE_WORK = 2e7
+_MAX_STRIPES = 32
+_NO_WEIGHT = -1e300
+
+
+def _pack(rows: Array, fill: float | Array = 0.0) -> Array:
+    """Rows (n, d) as panels (ceil(n / PANEL), d, PANEL), aligned to a cache line."""
+    n, dim = rows.shape
+    whole, rest = divmod(n, PANEL)
+    size = (whole + bool(rest)) * dim * PANEL
+    buffer = np.empty(size + 8)
+    start = -buffer.ctypes.data % 64 // 8
+    packed = buffer[start : start + size].reshape(-1, dim, PANEL)
+    by_row = packed.transpose(0, 2, 1)
+    by_row[:whole] = rows[: whole * PANEL].reshape(whole, PANEL, dim)
+    if rest:
+        by_row[whole, :rest] = rows[whole * PANEL :]
+        by_row[whole, rest:] = fill
+    return packed
+
+
+def _unpack(packed: Array, n: int) -> Array:
+    return packed.transpose(0, 2, 1).reshape(-1, packed.shape[1])[:n]
+
+
+class _Frame:
+    """Coordinates in which the loops give log2 of the kernel; ``kernels.h`` has the two forms."""
+
+    def __init__(self, points: Array, bandwidth: float) -> None:
+        self.centre = points[:: max(1, len(points) // 64)].mean(axis=0)
+        self.factor = math.sqrt(math.log2(math.e)) / bandwidth
+        panels = self._centred(points)
+        squares = np.einsum("pkr,pkr->pr", panels, panels)[:, None, :]
+        if squares.max() <= _MAX_SQUARED_RADIUS:
+            self.scale, self.rows = 0.0, (panels, -0.5 * squares)
+        else:
+            self.scale = 0.5 * self.factor**2
+            self.rows = self.queries(points)
+
+    def _centred(self, points: Array) -> Array:
+        panels = _pack(points, self.centre)
+        panels -= self.centre[:, None]
+        panels *= self.factor
+        return panels
+
+    def queries(self, points: Array) -> tuple[Array, Array]:
+        """Panels without offsets: a query's own offset cancels in a weighted mean."""
+        panels = _pack(points, points[-1]) if self.scale else self._centred(points)
+        return panels, np.zeros((len(panels), 1, PANEL))
+
+
+def _run_stripes(
+    stripe: Callable[[Array, int, int], T], n_panels: int, work: float, n_threads: int
+) -> Iterator[T]:
+    """Results of ``stripe(stop, first, step)`` in order. Threads have no say in the split."""
+    count = int(min(_MAX_STRIPES, n_panels, max(1, work // _STRIPE_WORK)))
+    stop = np.zeros(1, dtype=np.intc)
+    if count == 1 or (n_threads == 1 and work < 100 * _STRIPE_WORK * count):
+        yield from (stripe(stop, first, count) for first in range(count))
+        return
+    # Long stripes leave the main thread free, so that it can hear Ctrl-C and raise the flag.
+    with ThreadPoolExecutor(n_threads) as pool:
+        try:
+            pending = [pool.submit(stripe, stop, first, count) for first in range(count)]
+            while pending:
+                if wait(pending[:1], timeout=0.1).done:
+                    yield pending.pop(0).result()
+        finally:
+            stop[0] = 1
+
+
+def neighbour_sums(
+    points: Array, values: Array, bandwidth: float, n_threads: int = 1, isa: str = BEST_ISA
+) -> Array:
+    """The sum over j != i of k_ij values_j, for points (n, d) and values (n, m)."""
+    n, dim = points.shape
+    frame, packed = _Frame(points, bandwidth), _pack(values)
+
+    def stripe(stop: Array, first: int, step: int) -> Array:
+        sums = np.zeros_like(packed)
+        scratch = np.empty(packed[0].size * _kernels.SCRATCH_LANES)
+        _kernels.pair_sums(isa, frame.rows, packed, frame.scale, stop, first, step, scratch, sums)
+        return sums
+
+    total = np.zeros_like(packed)
+    work = 0.5 * n * n * (dim + 14 + 2 * values.shape[1])
+    for sums in _run_stripes(stripe, len(packed), work, n_threads):
+        total += sums
+    return _unpack(total, n)
+
+
+def local_means(
+    points: Array,
+    values: Array,
+    weights: Array,
+    query: Array,
+    bandwidth: float,
+    n_threads: int = 1,
+    isa: str = BEST_ISA,
+) -> Array:
+    """Kernel-weighted means of values (n, m) at each query; ``weights`` must be positive."""
+    if not len(query):
+        return np.empty((0, values.shape[1]))
+    frame, packed = _Frame(points, bandwidth), _pack(values)
+    log_weights = np.log2(weights) - np.log2(weights.max())
+    rows = frame.rows[0], frame.rows[1] + _pack(log_weights[:, None], _NO_WEIGHT)
+    queries = frame.queries(query)
+    sums = np.zeros((len(queries[0]), values.shape[1] + 1, PANEL))
+
+    def stripe(stop: Array, first: int, step: int) -> None:
+        _kernels.smooth_sums(isa, rows, packed, frame.scale, stop, first, step, queries, sums)
+
+    work = len(points) * len(query) * (points.shape[1] + 16 + values.shape[1])
+    list(_run_stripes(stripe, len(sums), work, n_threads))
+    return _unpack(sums[:, :-1] / sums[:, -1:], len(query))
