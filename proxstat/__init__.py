@@ -1,0 +1,32 @@
+"""Whom to treat, from observational data with unmeasured confounding and two sets of proxies."""
+
+from proxstat import baselines, bridges, datasets, exceptions, kernels, plots, rules
+from proxstat._diagnostics.report import Diagnostics
+from proxstat._models.ate import ProximalATE
+from proxstat._models.ate_results import ATEResults
+from proxstat._models.regime import ProximalRegime
+from proxstat._models.regime_results import RegimeResults
+from proxstat._models.results import load
+from proxstat._proxies import compare_allocations, rank_proxies
+from proxstat._study.runner import run_study
+from proxstat._version import __version__
+
+__all__ = [
+    "ATEResults",
+    "Diagnostics",
+    "ProximalATE",
+    "ProximalRegime",
+    "RegimeResults",
+    "__version__",
+    "baselines",
+    "bridges",
+    "compare_allocations",
+    "datasets",
+    "exceptions",
+    "kernels",
+    "load",
+    "plots",
+    "rank_proxies",
+    "rules",
+    "run_study",
+]

@@ -99,8 +99,10 @@ def test_threads_do_not_change_a_bit():
     for n_threads in (2, 5):
         assert_array_equal(pairwise_loss(x, y, 1, n_threads)[1], pairwise_loss(x, y, 1, 1)[1])
         assert_array_equal(nadaraya_watson(x, y, x, 1, n_threads), nadaraya_watson(x, y, x, 1, 1))
-    assert_allclose(pairwise_loss(x[:3000], y[:3000])[1][:5] * 3000 * 2999 / 2 + y[:5],
-                    (np.exp(log_kernel(x[:5], x[:3000], 1)) @ y[:3000]).astype(float))
+    assert_allclose(
+        pairwise_loss(x[:3000], y[:3000])[1][:5] * 3000 * 2999 / 2 + y[:5],
+        (np.exp(log_kernel(x[:5], x[:3000], 1)) @ y[:3000]).astype(float),
+    )
 
 
 def test_memory_is_linear():

@@ -1,0 +1,66 @@
+"""Refuse a sample that is too small to learn from, too large for memory, or collinear."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from proxstat._data.sample import SMALLEST_ARM
+from proxstat._data.treatment import Treatment
+from proxstat._regression.basis import row_blocks
+from proxstat._typing import Array
+
+_FEWEST_ROWS = 40
+_FEWEST_GROUPS = 5
+_MOST_COLUMNS = {"covariates": 2000, "treatment_proxies": 30, "outcome_proxies": 30}
+_COLLINEAR = 1e-10  # the share of a column's variance that earlier columns leave unexplained
+
+
+def check_rows(treats: Array, treatment: Treatment, n_groups: int) -> None:
+    counts = {treatment.treated: int(treats.sum()), treatment.untreated: int((~treats).sum())}
+    if len(treats) < _FEWEST_ROWS or min(counts.values()) < SMALLEST_ARM:
+        found = " and ".join(f"{count} with {level!r}" for level, count in counts.items())
+        raise ValueError(
+            f"There are too few rows: {found} in {treatment.name!r}. A fit needs at least "
+            f"{SMALLEST_ARM} in each arm and {_FEWEST_ROWS} in all, and a useful one needs hundreds."
+        )
+    if n_groups < _FEWEST_GROUPS:
+        raise ValueError(
+            f"groups has {n_groups} distinct values, and standard errors need at least "
+            f"{_FEWEST_GROUPS}. With so few, make it a covariate."
+        )
+
+
+def physical_memory() -> float:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):  # Windows has no sysconf
+        return np.inf
+
+
+def check_width(role: str, n_columns: int, n_rows: int) -> None:
+    most = min(_MOST_COLUMNS[role], int(0.6 * n_rows))
+    if n_columns > most:
+        raise ValueError(
+            f"{role} codes to {n_columns:,} columns, and the limit for {n_rows:,} rows is {most:,}. "
+            "Leave some out, or merge levels."
+        )
+    needed = 8 * n_rows * (150 + 10 * n_columns)
+    if needed > physical_memory():
+        raise ValueError(
+            f"A fit to {n_rows:,} rows by {n_columns:,} columns needs about {needed / 2**30:.1f} GiB, "
+            f"and this computer has {physical_memory() / 2**30:.1f}. Fit to a random sample of the "
+            "rows, or to fewer columns, and then predict for all."
+        )
+
+
+def independent_columns(parts: Sequence[Array]) -> Array:
+    """A mask of the centred columns that are not combinations of earlier ones."""
+    blocks = (np.hstack([part[rows] for part in parts]) for rows in row_blocks(len(parts[0])))
+    gram = np.asarray(sum(block.T @ block for block in blocks))
+    root, kept = np.zeros_like(gram), np.zeros(len(gram), dtype=bool)
+    for at in range(len(gram)):
+        left = gram[at:, at] - root[at:, :at] @ root[at, :at]
+        if left[0] > _COLLINEAR * gram[at, at]:
+            root[at:, at], kept[at] = left / np.sqrt(left[0]), True
+    return kept

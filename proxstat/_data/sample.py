@@ -1,0 +1,129 @@
+"""The numeric sample that every estimator works on, and ways to split and resample it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import pinvh
+
+from proxstat._records import record
+from proxstat._regression.basis import Space
+from proxstat._typing import Array
+
+SMALLEST_ARM = 10
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Standardised covariates and proxies. A role that is not needed has no columns."""
+
+    x: Array
+    z: Array
+    w: Array
+
+    def take(self, index: Array) -> "Rows":
+        return Rows(self.x[index], self.z[index], self.w[index])
+
+    def proxies(self, side: str) -> Array:
+        """The proxies that a rule on side "z", "w" or "x" may use."""
+        return {"z": self.z, "w": self.w, "x": self.x[:, :0]}[side]
+
+
+@record("sample")
+class Sample:
+    """Complete rows of positive weight. Larger y is better."""
+
+    y: Array
+    arm: Array  # -1 or 1
+    x: Array
+    z: Array
+    w: Array
+    weights: Array  # mean 1
+    groups: Array | None  # codes from 0, with no gaps
+
+    @property
+    def n(self) -> int:
+        return len(self.y)
+
+    @property
+    def rows(self) -> Rows:
+        return Rows(self.x, self.z, self.w)
+
+    @property
+    def units(self) -> Array:
+        """The independent unit of each row."""
+        return np.arange(self.n) if self.groups is None else self.groups
+
+    @property
+    def n_units(self) -> int:
+        return self.n if self.groups is None else int(self.groups.max()) + 1
+
+    @property
+    def in_arm(self) -> Array:
+        """Indicators of the untreated and the treated, (2, n)."""
+        return np.array([self.arm < 0, self.arm > 0])
+
+    @cached_property
+    def space(self) -> Space:
+        return Space(self.x, self.weights, self.groups)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "space"}
+
+    def observed(self, by_arm: Array) -> Array:
+        """From values (2, n) for both arms, those of each row's own arm."""
+        return np.where(self.arm > 0, by_arm[1], by_arm[0])
+
+    def mean(self, values: Array) -> Any:
+        """The weighted mean over the last axis."""
+        return values @ self.weights / self.n
+
+    def net_of_covariates(self, columns: Array) -> Array:
+        """Weighted least-squares residuals of columns (n, k) on a constant and x."""
+        x, weighted = self.x - self.mean(self.x.T), self.weights[:, None]
+        centred = columns - self.mean(columns.T)
+        x_weighted = (x * weighted).T
+        return centred - x @ (pinvh(x_weighted @ x) @ (x_weighted @ centred)) if x.size else centred
+
+    def take(self, index: Array) -> "Sample":
+        weights = self.weights[index]
+        groups = self.groups
+        if groups is not None:
+            groups = np.unique(groups[index], return_inverse=True)[1]
+        columns = (part[index] for part in (self.y, self.arm, self.x, self.z, self.w))
+        y, arm, x, z, w = columns
+        return Sample(y, arm, x, z, w, weights / weights.mean(), groups)
+
+    def folds(self, n_folds: int, rng: np.random.Generator) -> Array:
+        """A fold for each row. Units stay whole, and the arms are spread evenly."""
+        if self.n_units < n_folds:
+            raise ValueError(
+                f"{n_folds} folds need at least {n_folds} groups, but there are {self.n_units}."
+            )
+        # Measured against the first row's arm, so that swapping the labels changes nothing.
+        share = np.bincount(self.units, self.arm == self.arm[0]) / np.bincount(self.units)
+        order = np.lexsort([rng.random(self.n_units), share])
+        fold = np.empty(self.n_units, dtype=int)
+        fold[order] = np.arange(self.n_units) % n_folds
+        return fold[self.units]
+
+    def split(self, held_out: Array) -> tuple["Sample", "Sample"]:
+        """The rows outside and inside a mask."""
+        kept = self.take(~held_out)
+        if not kept.in_arm.any(axis=1).all():
+            raise ValueError(
+                "One treatment level lies in so few groups that a fold holds all of it. "
+                "Each level must occur in several groups."
+            )
+        return kept, self.take(held_out)
+
+    def resample(self, rng: np.random.Generator) -> "Sample":
+        """Units drawn with replacement. All copies of a unit form one group."""
+        counts = np.bincount(rng.integers(self.n_units, size=self.n_units), minlength=self.n_units)
+        drawn = replace(self, groups=self.units).take(
+            np.repeat(np.arange(self.n), counts[self.units])
+        )
+        if drawn.in_arm.sum(axis=1).min() < SMALLEST_ARM:
+            raise ValueError(f"a resample has fewer than {SMALLEST_ARM} rows in one arm")
+        return drawn

@@ -1,0 +1,94 @@
+"""Find columns in whatever kind of table the user brings."""
+
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from proxstat._checks import nearest
+
+
+def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, Mapping):
+        return pd.DataFrame(dict(data))
+    if hasattr(data, "to_pandas"):
+        try:
+            frame = data.to_pandas()
+        except ImportError:  # polars converts through pyarrow, which it does not require
+            frame = pd.DataFrame(data.to_dict(as_series=False))
+        if isinstance(frame, pd.DataFrame):
+            return frame
+    raise TypeError(
+        f"{name} must be a table with named columns (pandas, polars, Arrow or a dict), "
+        f"not {type(data).__name__}."
+    )
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as a Python one."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def one_name(role: str, name: Any) -> Hashable:
+    if name is None or not isinstance(name, Hashable):
+        raise TypeError(f"{role} must be the name of one column, not a {type(name).__name__}.")
+    return plain(name)
+
+
+def as_names(role: str, names: Any) -> list[Hashable]:
+    """One name, several or none, as a list."""
+    if names is None:
+        return []
+    if isinstance(names, pd.DataFrame):
+        raise TypeError(f"{role} takes column names, not a table.")
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        return [one_name(role, names)]
+    if isinstance(names, set | frozenset):  # a set's order changes from one process to the next
+        names = sorted(names, key=str)
+    return [one_name(f"Each of {role}", name) for name in names]
+
+
+def check_unique(columns: pd.Index) -> None:
+    repeated = columns[columns.duplicated()].unique().tolist()
+    if repeated:
+        raise ValueError(f"The table has duplicate column names: {repeated}. Rename or drop them.")
+
+
+def check_present(frame: pd.DataFrame, names: Collection[Hashable], purpose: str) -> None:
+    for name in names:
+        if name not in frame.columns:
+            raise ValueError(
+                f"Column {name!r} ({purpose}) is not in the table.{nearest(name, frame.columns)}"
+            )
+    check_unique(frame.columns[frame.columns.isin(names)])
+
+
+def check_roles(frame: pd.DataFrame, roles: Mapping[str, Collection[Hashable]]) -> None:
+    """Every name must be one column of the table, and have one role."""
+    check_unique(frame.columns)
+    seen: dict[Hashable, str] = {}
+    for role, names in roles.items():
+        check_present(frame, names, f"in {role}")
+        for name in names:
+            if name in seen:
+                where = (
+                    f"twice in {role}" if seen[name] == role else f"in {seen[name]} and in {role}"
+                )
+                raise ValueError(f"Column {name!r} is {where}. Give each column one role, once.")
+            seen[name] = role
+
+
+def row_values(frame: pd.DataFrame, role: str, given: Any) -> pd.Series:
+    """A column given by name, or as one value for each row."""
+    if isinstance(given, Hashable):
+        return frame[given]
+    if np.ndim(given) != 1 or len(given) != len(frame):
+        raise ValueError(
+            f"{role} must be a column name, or one value for each of {len(frame)} rows."
+        )
+    if isinstance(given, pd.Series) and not given.index.equals(frame.index):
+        raise ValueError(f"The index of {role} differs from the table's. Align them first.")
+    return pd.Series(given, index=frame.index, name=role)

@@ -1,0 +1,1 @@
+"""Checks of the proxies and of the fitted bridges."""

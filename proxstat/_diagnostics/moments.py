@@ -1,0 +1,103 @@
+"""Held-out tests of the bridges' conditional moment equations.
+
+A bridge fitted on one half has errors as large as those that the test can see on the other. So the
+held-out residuals, and each bootstrap copy of them, are first made orthogonal to the directions in
+which the fit could have moved. What is left is what the model cannot express.
+"""
+
+import numpy as np
+from scipy.linalg import orth
+
+from proxstat._data.sample import Sample
+from proxstat._parallel import Run
+from proxstat._regression.nystroem import median_distance
+from proxstat._regression.smooth import SmoothFit
+from proxstat._typing import Array
+from proxstat.bridges._adaptive import BalancedBridge
+from proxstat.bridges._neural import outcome_points
+from proxstat.bridges._parametric import ExponentialBridge, LinearBridge, with_constant
+from proxstat.bridges._protocol import Bridge, Bridges
+from proxstat.kernels import pairwise_loss
+from proxstat.rules._policy import Workspace
+
+_N_BOOT = 499
+_MOST_FITTED, _MOST_TESTED = 10_000, 2000  # the statistic's cost is quadratic in the tested rows
+
+
+def _statistics(
+    points: Array, residual: Array, directions: Array, held: Sample, signs: Array
+) -> Array:
+    """The U-statistic of the residuals, followed by its multiplier-bootstrap copies."""
+    root = np.sqrt(held.weights)[:, None]
+    span = orth(directions * root, rcond=1e-8)
+    values = residual[:, None] * root
+    values -= span @ (span.T @ values)
+    # Projection shrinks each residual by its leverage, and would shrink the copies a second time.
+    restored = values / np.sqrt(np.maximum(1 - (span**2).sum(axis=1, keepdims=True), 0.05))
+    copies = restored * signs[held.units]
+    values = np.hstack([values, copies - span @ (span.T @ copies)]) * root
+    return np.asarray(pairwise_loss(points, values, median_distance(points) / 2, 1)[0])
+
+
+def _outcome_directions(bridges: Bridges, adaptive: Bridges, held: Sample) -> Array:
+    assert isinstance(adaptive.treatment, BalancedBridge)
+    assert isinstance(adaptive.outcome, SmoothFit)
+    expected = adaptive.treatment.sieve.first_stage(held.x, held.z, held.arm)
+    if not isinstance(bridges.outcome, LinearBridge):
+        fit, factors = adaptive.outcome.fit, np.vstack([expected, held.arm * expected])
+        return fit.basis.design(fit.terms, held.x, factors).T
+    linear = with_constant(held.x, expected[1 : 1 + held.w.shape[1]].T)
+    shared_slopes = np.array_equal(*bridges.outcome.coef[:, 1:])
+    return np.column_stack([linear, held.arm if shared_slopes else linear * held.arm[:, None]])
+
+
+def _treatment_directions(bridges: Bridges, adaptive: Bridges, held: Sample) -> Array:
+    assert isinstance(adaptive.treatment, BalancedBridge)
+    if isinstance(bridges.treatment, ExponentialBridge):
+        return with_constant(held.x, held.w)
+    return adaptive.treatment.sieve.functions(held.x, held.w).T
+
+
+def _at_most(sample: Sample, rows: int, rng: np.random.Generator) -> Sample:
+    """A random subsample, of whole units as far as possible."""
+    return sample.take(
+        np.argsort(rng.permutation(sample.n_units)[sample.units], kind="stable")[:rows]
+    )
+
+
+def bridge_tests(sample: Sample, bridge: Bridge, run: Run) -> dict[str, Array]:
+    """Statistics, in bootstrap standard deviations, and p-values: for h and then for q."""
+    rng = run.rng()
+    train, held = sample.split(sample.folds(2, rng) == 0)
+    workspace = Workspace(_at_most(train, _MOST_FITTED, rng))
+    held = _at_most(held, _MOST_TESTED, rng)
+    bridges, adaptive = workspace.bridges(bridge, run), workspace.adaptive[0]
+    signs = rng.choice([-1.0, 1.0], size=(held.n_units, _N_BOOT))
+
+    residual = held.y - held.observed(bridges.outcome(held.x, held.w))
+    directions = _outcome_directions(bridges, adaptive, held)
+    of_h = _statistics(outcome_points(held), residual, directions, held, signs)
+
+    # A change in q's exponent moves its equation in proportion to the chance of the other arm.
+    directions = _treatment_directions(bridges, adaptive, held)
+    treated = directions @ np.linalg.lstsq(directions, held.arm > 0)[0]
+    chances = np.clip([treated, 1 - treated], 0.02, 0.98)
+    residuals = 1 - held.in_arm * bridges.treatment(held.x, held.z, held.arm)
+    points = np.hstack([held.x, held.w])
+    of_q = sum(
+        _statistics(
+            points,
+            residual,
+            np.hstack([directions[:, :1], directions * chance[:, None]]),
+            held,
+            signs,
+        )
+        for residual, chance in zip(residuals, chances, strict=True)
+    )
+
+    both = np.array([of_h, of_q])
+    observed, copies = both[:, 0], both[:, 1:]
+    return {
+        "statistic": (observed - copies.mean(axis=1)) / (copies.std(axis=1) + 1e-300),
+        "pvalue": (1 + (copies >= observed[:, None]).sum(axis=1)) / (1 + _N_BOOT),
+    }

@@ -1,0 +1,69 @@
+"""The diagnostics of a fit, as tables."""
+
+from dataclasses import dataclass
+from html import escape
+
+import pandas as pd
+
+_HEADINGS = {
+    "proxy_strength": "Proxy strength given treatment and covariates (F under 10 is weak)",
+    "bridge_tests": "Held-out tests of the bridges (a small p-value means a poor fit)",
+    "weights": "The treatment bridge as weights",
+    "balance": "Treated less untreated, in standard deviations, before and after weighting",
+    "effects": "The average effect, with and without the correction for hidden confounding",
+}
+_CAVEAT = "No diagnostic can show that the proxies are valid, or that they capture all confounding."
+_MOST_ROWS = 10
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Diagnostics:
+    """What ``results.diagnostics()`` returns. Printing it shows every table.
+
+    Attributes
+    ----------
+    proxy_strength : DataFrame
+        A row for each direction in which the two sets of proxies could be related: the partial
+        canonical ``correlation``, ``F``, and the ``pvalue`` of a robust rank test.
+    bridge_tests : DataFrame
+        ``statistic`` and ``pvalue`` for ``outcome_bridge`` and ``treatment_bridge``.
+    weights : DataFrame
+        For each arm: ``rows``, ``effective_rows``, the ``smallest`` and ``largest`` q, and the
+        ``largest_share`` of the arm's weight on one row. Empty for a method that uses no q.
+    balance : DataFrame
+        For each covariate and outcome proxy, the gap between the arms ``before`` and ``after``
+        weighting by q. Empty for a method that uses no q.
+    effects : DataFrame
+        The ``proximal`` average effect, and the least-squares one ``ignoring_confounding``.
+    """
+
+    proxy_strength: pd.DataFrame
+    bridge_tests: pd.DataFrame
+    weights: pd.DataFrame
+    balance: pd.DataFrame
+    effects: pd.DataFrame
+
+    def _sections(self) -> list[tuple[str, pd.DataFrame]]:
+        sections = []
+        for name, heading in _HEADINGS.items():
+            table = getattr(self, name)
+            if name == "balance" and len(table) > _MOST_ROWS:
+                table = table.sort_values("after", key=abs, ascending=False).head(_MOST_ROWS)
+                heading += f" (the {_MOST_ROWS} largest)"
+            if len(table):
+                sections.append((heading, table))
+        return sections
+
+    def __repr__(self) -> str:
+        parts = [
+            f"{heading}\n{table.to_string(float_format='{:.4g}'.format)}"
+            for heading, table in self._sections()
+        ]
+        return "\n\n".join([*parts, _CAVEAT])
+
+    def _repr_html_(self) -> str:
+        parts = [
+            f"<p><b>{escape(heading)}</b></p>{table.to_html(float_format='{:.4g}'.format)}"
+            for heading, table in self._sections()
+        ]
+        return "\n".join([*parts, f"<p>{_CAVEAT}</p>"])

@@ -1,0 +1,29 @@
+"""The treatment bridge as a set of weights: how even they are, and what they balance."""
+
+import numpy as np
+
+from proxstat._data.sample import Sample
+from proxstat._typing import Array
+
+
+def weight_spread(sample: Sample, q: Array) -> dict[str, Array]:
+    """For the untreated and the treated: rows, effective rows, and q's extremes."""
+    weights = sample.in_arm * sample.weights * q
+    return {
+        "rows": sample.in_arm.sum(axis=1),
+        "effective_rows": weights.sum(axis=1) ** 2 / ((weights**2).sum(axis=1) + 1e-100),
+        "smallest": np.array([q[arm].min() for arm in sample.in_arm]),
+        "largest": np.array([q[arm].max() for arm in sample.in_arm]),
+        "largest_share": np.abs(weights).max(axis=1) / (np.abs(weights).sum(axis=1) + 1e-100),
+    }
+
+
+def balance(sample: Sample, q: Array) -> dict[str, Array]:
+    """Treated less untreated means of the standardised (X, W), before and after weighting by q."""
+
+    def gap(weights: Array) -> Array:
+        by_arm = sample.in_arm * weights
+        signed = np.diff(by_arm / (by_arm.sum(axis=1, keepdims=True) + 1e-100), axis=0)[0]
+        return np.append(signed @ sample.x, signed @ sample.w)
+
+    return {"before": gap(sample.weights), "after": gap(sample.weights * q)}

@@ -1,0 +1,1 @@
+"""Estimates of value and of average effect, with their uncertainty."""

@@ -1,0 +1,86 @@
+"""The model of the average treatment effect."""
+
+from functools import partial
+
+import numpy as np
+
+from proxstat._checks import check_choice, check_count, check_positive
+from proxstat._data.sample import Sample
+from proxstat._inference.ate import METHODS, AdditiveBridge, average_effect
+from proxstat._inference.bootstrap import refit_draws
+from proxstat._inference.estimates import Estimates
+from proxstat._inference.weak import ReducedForm
+from proxstat._models.ate_results import ATEFit, ATEResults
+from proxstat._models.base import Model, failure_doubts
+from proxstat._models.facts import Training
+from proxstat._parallel import Run, one_thread
+from proxstat._typing import Array
+from proxstat.bridges import ParametricBridge
+
+
+def _estimate(method: str, penalty: float, sample: Sample, run: Run) -> Array:
+    return average_effect(sample, method, penalty)[0]
+
+
+class ProximalATE(Model):
+    """The average treatment effect, using two sets of proxies for a hidden confounder.
+
+    The estimand is the mean outcome if everybody were treated, less that if nobody were. It is on
+    the outcome's own scale, whatever ``maximize`` says.
+
+    Examples
+    --------
+    >>> import proxstat as ps
+    >>> data = ps.datasets.simulate(scenario=3, n=5000, seed=0)
+    >>> results = ps.ProximalATE(data, **ps.datasets.roles(data)).fit(method="dr")
+    >>> bool(results.conf_int().loc["ate", "upper"] < 0)
+    True
+    """
+
+    def fit(
+        self,
+        method: str = "dr",
+        *,
+        inference: str = "sandwich",
+        penalty: float = 1.0,
+        n_boot: int = 500,
+        seed: int | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> ATEResults:
+        """Estimate the effect with parametric bridges.
+
+        Parameters
+        ----------
+        method : {"dr", "2sls", "or", "ipw"}
+            "2sls" fits one linear h with a constant effect. "or" averages a linear h for each arm.
+            "ipw" weights by q = 1 + exp(linear). "dr" is right if either that h or that q is.
+        inference : {"sandwich", "bootstrap"}
+            Both count the error of the bridges. The bootstrap fits them again on each resample.
+        penalty : float
+            Ridge on q, as in :class:`proxstat.bridges.ParametricBridge`.
+        n_boot, seed, n_jobs, progress
+            For the bootstrap, as in :meth:`ProximalRegime.fit`.
+        """
+        check_choice("method", method, METHODS)
+        check_choice("inference", inference, ["sandwich", "bootstrap"])
+        penalty, n_boot = check_positive("penalty", penalty), check_count("n_boot", n_boot, 2)
+        # The sandwich draws nothing, and its diagnostics should not change from run to run.
+        run = Run.checked(0 if seed is None and inference == "sandwich" else seed, n_jobs, progress)
+        sample = self._data.sample
+        bridge = (AdditiveBridge if method == "2sls" else ParametricBridge)(penalty)
+        with one_thread():
+            values, covariance, q = average_effect(sample, method, penalty)
+            n_draws, failures = 0, list[str]()
+            if inference == "bootstrap":
+                draws, failures = refit_draws(
+                    partial(_estimate, method, penalty), sample, n_boot, run
+                )
+                covariance, n_draws = np.cov(draws.T), len(draws)
+            facts = self._facts(run.seed, q, failure_doubts(failures, n_boot))
+            reduced_form = ReducedForm.fit(sample)
+        estimates = Estimates(
+            ["ate", "treat_all", "treat_none"], values, covariance, sample.n_units
+        )
+        fit = ATEFit(method, bridge, n_draws, estimates, reduced_form)
+        return ATEResults(facts, fit, Training(sample, self._data.table))

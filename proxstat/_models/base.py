@@ -1,0 +1,151 @@
+"""The roles, checks and formula interface that both models share."""
+
+import sys
+from collections import ChainMap
+from collections.abc import Hashable, Iterable
+from typing import Any, Self
+
+from proxstat._checks import check_flag
+from proxstat._data.columns import listed
+from proxstat._data.formula import Terms, split_formula
+from proxstat._data.prepare import prepare
+from proxstat._diagnostics.essentials import Doubt, Essentials
+from proxstat._models.facts import Facts, warn
+from proxstat._typing import Array
+from proxstat.exceptions import BootstrapWarning, DroppedColumnWarning
+
+Names = Hashable | Iterable[Hashable]
+
+
+def failure_doubts(failures: list[str], n_boot: int) -> list[Doubt]:
+    if not failures:
+        return []
+    message = (
+        f"{len(failures)} of {n_boot} resamples could not be fitted ({failures[0]}) and were left "
+        "out, so the intervals may be too narrow."
+    )
+    return [Doubt.of(BootstrapWarning, message)]
+
+
+class Model:
+    def __init__(
+        self,
+        data: Any,
+        outcome: Hashable,
+        treatment: Hashable,
+        covariates: Names = None,
+        treatment_proxies: Names = None,
+        outcome_proxies: Names = None,
+        *,
+        treated: Any = None,
+        maximize: bool = True,
+        weights: Any = None,
+        groups: Any = None,
+        missing: str = "raise",
+    ) -> None:
+        """Check the table and encode it.
+
+        Parameters
+        ----------
+        data : table
+            pandas, polars, Arrow, or a dict of columns. It is not changed.
+        outcome : column name
+            Numbers, or 0 and 1.
+        treatment : column name
+            Exactly two levels.
+        covariates : column names, optional
+            X: measured causes of treatment and outcome. Numbers, dates, booleans or labels.
+        treatment_proxies : column names
+            Z: signs of the hidden confounder that have no direct effect on the outcome or on W.
+        outcome_proxies : column names
+            W: signs of the hidden confounder that neither affect the treatment nor respond to it.
+        treated : label, optional
+            The level that means treated. Not needed for 0/1, -1/1 or booleans.
+        maximize : bool
+            Whether a larger outcome is better.
+        weights : column name or array of shape (n,), optional
+            Sampling weights. Their scale does not matter.
+        groups : column name or array of shape (n,), optional
+            Clusters. Folds, resamples and standard errors go by group.
+        missing : {"raise", "drop"}
+            What to do about rows with missing values.
+        """
+        self._sign = 1.0 if check_flag("maximize", maximize) else -1.0
+        self._weighted = weights is not None
+        roles = {
+            "outcome": outcome,
+            "treatment": treatment,
+            "covariates": covariates,
+            "treatment_proxies": treatment_proxies,
+            "outcome_proxies": outcome_proxies,
+        }
+        self._data = prepare(data, roles, treated, weights, groups, missing)
+        self._check_proxies()
+        self._doubts = []
+        if self._data.dropped:
+            message = (
+                f"Constant or collinear covariates were dropped: {listed(self._data.dropped, 30)}."
+            )
+            self._doubts.append(Doubt.of(DroppedColumnWarning, message))
+        warn(self._doubts)
+
+    def _check_proxies(self) -> None:
+        sample = self._data.sample
+        for role, columns in (("treatment_proxies", sample.z), ("outcome_proxies", sample.w)):
+            if not columns.shape[1]:
+                raise ValueError(f"{role} needs at least one column: the method uses both sets.")
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, **options: Any) -> Self:
+        """Build the model from a formula, whose encoding is remembered for new data.
+
+        Parameters
+        ----------
+        formula : str
+            ``"outcome ~ treatment | covariates | treatment proxies | outcome proxies"``, with
+            ``1`` for no covariates. Or ``"outcome ~ covariates"``, with the other roles as options.
+        data : table
+        **options
+            Any other argument of the constructor.
+
+        Examples
+        --------
+        >>> import proxstat as ps
+        >>> data = ps.datasets.simulate(scenario=1, n=500, seed=0)
+        >>> model = ps.ProximalRegime.from_formula("y ~ a | x1 + I(x2 > 0) | z | w", data)
+        >>> model.fit(seed=0).nobs
+        500
+        """
+        caller = sys._getframe(1)
+        namespace = ChainMap(caller.f_locals, caller.f_globals)
+        parts = split_formula(formula)
+        names = ["outcome", "covariates"]
+        if len(parts) > len(names):
+            names = ["outcome", "treatment", "covariates", "treatment_proxies", "outcome_proxies"]
+        roles: dict[str, Any] = {
+            role: part.strip("`") if role == "treatment" else Terms(part or "1", namespace)
+            for role, part in zip(names, parts, strict=True)
+        }
+        if twice := sorted(roles.keys() & options.keys()):
+            raise TypeError(f"The formula already gives {' and '.join(twice)}.")
+        return cls(data, **roles, **options)
+
+    def _facts(self, seed: int, q: Array | None, doubts: list[Doubt]) -> Facts:
+        """Make the quick checks, and give every warning that the fit calls for."""
+        data, sample = self._data, self._data.sample
+        essentials = Essentials.measure(sample, q)
+        doubts = essentials.doubts(sample.n_units) + doubts
+        warn(doubts, stacklevel=4)
+        return Facts(
+            encoding=data.encoding,
+            n_rows=sample.n,
+            n_treated=int(sample.in_arm[1].sum()),
+            n_units=sample.n_units,
+            grouped=sample.groups is not None,
+            weighted=self._weighted,
+            n_missing=data.n_missing,
+            n_weightless=data.n_weightless,
+            seed=seed,
+            essentials=essentials,
+            doubts=self._doubts + doubts,
+        )

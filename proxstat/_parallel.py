@@ -1,0 +1,93 @@
+"""Run independent jobs through joblib, with the same result for any number of workers."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from threadpoolctl import ThreadpoolController
+
+from proxstat._checks import check_flag, resolve_seed
+
+T = TypeVar("T")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Hold BLAS to one thread: its rounding depends on the count, and workers share the cores."""
+    with _thread_pools().limit(limits=1):
+        yield
+
+
+def _call(function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
+    with one_thread():
+        return function(*arguments)
+
+
+def _watched() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a computation is carried out: its random streams, workers and progress bar."""
+
+    seed: int
+    n_jobs: int | None = 1
+    progress: bool | None = False
+    path: tuple[int, ...] = ()
+
+    @classmethod
+    def checked(cls, seed: int | None, n_jobs: int | None, progress: bool | None) -> "Run":
+        if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+            raise ValueError(f"n_jobs must be a count of workers, or -1 for all, not {n_jobs!r}.")
+        shown = None if progress is None else check_flag("progress", progress)
+        return cls(resolve_seed(seed), n_jobs, shown)
+
+    def child(self, name: str | int) -> "Run":
+        """The run of a named step, whose random stream is independent of its siblings'."""
+        key = int.from_bytes(name.encode()) if isinstance(name, str) else name
+        return replace(self, path=(*self.path, key))
+
+    def serial(self) -> "Run":
+        return replace(self, n_jobs=1, progress=False)
+
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=self.path))
+
+    def integer(self) -> int:
+        """A seed for a library that takes no generator."""
+        return int(self.rng().integers(2**31))
+
+    def map(
+        self,
+        function: Callable[..., T],
+        jobs: Sequence[tuple[Any, ...]],
+        label: str,
+        ordered: bool = True,
+    ) -> Iterator[T]:
+        """Yield ``function(*job)`` for each job, in order or else as each one ends."""
+        results: Iterator[T]
+        if self.n_jobs == 1 or effective_n_jobs(self.n_jobs) == 1:
+            results = (_call(function, job) for job in jobs)
+        else:
+            parallel = Parallel(
+                n_jobs=self.n_jobs, return_as="generator" if ordered else "generator_unordered"
+            )
+            results = parallel(delayed(_call)(function, job) for job in jobs)
+        if not (_watched() if self.progress is None else self.progress):
+            return results
+        from tqdm import tqdm
+
+        delay = 0 if self.progress else 1
+        return iter(tqdm(results, desc=label, total=len(jobs), delay=delay, leave=False))

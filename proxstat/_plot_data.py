@@ -1,0 +1,57 @@
+"""Tables laid out for drawing, which matplotlib and the R package both use."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from proxstat._checks import check_count
+from proxstat._data.tables import as_frame
+from proxstat._models import readable
+from proxstat._models.regime_results import RegimeResults
+from proxstat.rules._regression import LinearScore
+from proxstat.rules._tree import TreeScore
+
+_MOST_COEFFICIENTS = 20
+
+
+def concordance(results: RegimeResults, new: Any, n_rows: int) -> pd.DataFrame:
+    """1 where a regime treats a row, 0 where it does not, and NaN where it cannot decide."""
+    table = results._rows("Leaving out the new data").table if new is None else as_frame(new, "new")
+    shown, treated = (
+        table.head(check_count("n_rows", n_rows)),
+        results._facts.encoding.treatment.treated,
+    )
+    decisions = {regime: results.predict(shown, regime) for regime in ("z", "w", "union", "zw")}
+    return pd.DataFrame(
+        {regime: np.where(d.isna(), np.nan, d.isin([treated])) for regime, d in decisions.items()}
+    )
+
+
+def _tree_layout(nodes: pd.DataFrame) -> pd.DataFrame:
+    parents, leaves = nodes["parent"].to_numpy(), nodes["leaf"].to_numpy()
+    depth, x = np.zeros(len(nodes)), np.cumsum(leaves) - 1.0
+    for at in range(1, len(nodes)):
+        depth[at] = depth[parents[at]] + 1
+    for at in np.flatnonzero(~leaves)[::-1]:
+        x[at] = x[parents == at].mean()
+    text = [
+        (node.condition or "everybody")
+        + f"\n{node.decision}\neffect {node.effect:+.3g}\n{node.share:.0%} of rows" * node.leaf
+        for node in nodes.itertuples()
+    ]
+    return nodes.assign(depth=depth, x=x, text=text)
+
+
+def rule_layout(results: RegimeResults, regime: str) -> pd.DataFrame:
+    """A tree's placed nodes, or a linear rule's largest coefficients for a standard deviation."""
+    encoding, side = results._facts.encoding, results._single(regime)
+    score = results._fit.policy.deciders[side].score
+    if isinstance(score, TreeScore):
+        return _tree_layout(readable.tree_nodes(encoding, results._fit, side))
+    if not isinstance(score, LinearScore):
+        raise ValueError(
+            "Only a linear or tree rule can be drawn. Fit with rule='linear' or 'tree'."
+        )
+    table = pd.DataFrame({"name": results.coefficients(side).index[1:], "size": score.slopes})
+    return table.sort_values("size", key=abs, ascending=False).head(_MOST_COEFFICIENTS)

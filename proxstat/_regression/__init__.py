@@ -1,0 +1,1 @@
+"""Regression tools on plain arrays, which know nothing of treatments or proxies."""

@@ -1,0 +1,144 @@
+"""A dictionary of one-variable functions, and design matrices built from products of them.
+
+Features are numbered: 0 is the constant, 1 to d are the columns, and then come the curves of each
+column that takes more than two values. Matrices here have one row for each feature and one column
+for each observation, so that picking features copies contiguous memory.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from proxstat._records import record
+from proxstat._typing import Array
+
+_BLOCK_ROWS = 8192  # keeps a design of a hundred terms near the cache
+_CACHE_CELLS = 2**26
+_SHAPING_ROWS = 20_000  # enough to place and orthogonalise the curves
+
+
+def row_blocks(n: int) -> list[slice]:
+    return [slice(start, start + _BLOCK_ROWS) for start in range(0, n, _BLOCK_ROWS)]
+
+
+def group_sums(values: Array, groups: Array | None) -> Array:
+    """Sums of values (k, n) within each independent unit."""
+    return values if groups is None else np.array([np.bincount(groups, row) for row in values])
+
+
+def _raw_curves(columns: Array, centre: Array, width: Array, count: int) -> Array:
+    """1, x, x^2 and rational Chebyshev functions, which stay bounded however far x strays."""
+    raw = np.empty((len(columns), count + 2, columns.shape[1]))
+    t = (columns - centre[:, None]) / width[:, None]
+    u = t / np.sqrt(1 + t * t)
+    raw[:, 0], raw[:, 1], raw[:, 2], raw[:, 3] = 1, columns, np.minimum(columns**2, 16), u
+    u *= 2
+    for k in range(4, count + 2):
+        raw[:, k] = u * raw[:, k - 1] - (raw[:, k - 2] if k > 4 else 1)
+    return raw
+
+
+@record("basis")
+class Basis:
+    """Each curved column has a square and then ever rougher waves, all mutually orthogonal."""
+
+    dim: int
+    curved: Array  # (c,) which columns
+    centre: Array  # (c,)
+    width: Array  # (c,)
+    mixing: Array  # (c, n_curves, n_curves + 2), applied to the raw curves
+
+    @classmethod
+    def fit(cls, x: Array, n_curves: int | None = None) -> "Basis":
+        """Fit to standardised columns (n, d). By default the count of curves grows as n^(1/5)."""
+        n_curves = n_curves or int(np.clip(2 * len(x) ** 0.2, 6, 20))
+        columns = np.ascontiguousarray(x[:: 1 + len(x) // _SHAPING_ROWS].T)
+        low, high = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
+        curved = np.flatnonzero(((columns > low) & (columns < high)).any(axis=1))
+        columns = columns[curved]
+        lower, centre, upper = np.quantile(columns, [0.25, 0.5, 0.75], axis=1).reshape(3, -1)
+        width = np.maximum(0.8 * (upper - lower), 0.3)
+        raw = _raw_curves(columns, centre, width, n_curves)
+        # The ridge fades out curves that a column with few distinct values cannot support.
+        gram = raw @ raw.transpose(0, 2, 1) / columns.shape[1] + 1e-3 * np.eye(n_curves + 2)
+        mixing = np.linalg.inv(np.linalg.cholesky(gram))[:, 2:]
+        mixing /= np.sqrt(np.maximum(np.arange(n_curves), 1))[:, None]
+        return cls(x.shape[1], curved, centre, width, mixing)
+
+    @property
+    def n_curves(self) -> int:
+        return int(self.mixing.shape[1])
+
+    @property
+    def size(self) -> int:
+        return 1 + self.dim + len(self.curved) * self.n_curves
+
+    @property
+    def curve_index(self) -> Array:
+        """Feature numbers of the curves, (c, n_curves)."""
+        return np.arange(1 + self.dim, self.size).reshape(-1, self.n_curves)
+
+    def features(self, x: Array, wanted: Array | None = None) -> Array:
+        """The wanted features (sorted, and all by default) of rows x, as (len(wanted), n)."""
+        wanted = np.arange(self.size) if wanted is None else wanted
+        first_linear, first_curve = np.searchsorted(wanted, [1, 1 + self.dim])
+        out = np.empty((len(wanted), len(x)))
+        out[:first_linear] = 1
+        out[first_linear:first_curve] = x.T[wanted[first_linear:first_curve] - 1]
+        if first_curve < len(wanted):
+            owner, order = np.divmod(wanted[first_curve:] - 1 - self.dim, self.n_curves)
+            used, position = np.unique(owner, return_inverse=True)
+            raw = _raw_curves(
+                x.T[self.curved[used]], self.centre[used], self.width[used], self.n_curves
+            )
+            out[first_curve:] = (self.mixing[used] @ raw)[position, order]
+        return out
+
+    def design(self, terms: Array, x: Array, factors: Array) -> Array:
+        """Terms (p, 3) of the form factor times feature times feature, as (p, n)."""
+        wanted = np.unique(terms[:, 1:])
+        local = np.column_stack([terms[:, 0], np.searchsorted(wanted, terms[:, 1:])])
+        return multiply(local, self.features(x, wanted), factors)
+
+
+def multiply(terms: Array, features: Array, factors: Array) -> Array:
+    design = features[terms[:, 1]]
+    design *= factors[terms[:, 0]]
+    paired = np.flatnonzero(terms[:, 2])
+    design[paired] *= features[terms[paired, 2]]
+    return design
+
+
+class Space:
+    """Covariates, weights and groups, with the features that every regression on them shares."""
+
+    def __init__(self, x: Array, weights: Array, groups: Array | None) -> None:
+        self.x, self.weights, self.groups = x, weights, groups
+        self.basis = Basis.fit(x)
+        self._cache: dict[int, Array] = {}
+
+    def blocks(self) -> Iterator[tuple[slice, Array]]:
+        """Row ranges with all their features, kept for the next pass as far as memory allows."""
+        for rows in row_blocks(len(self.x)):
+            features = self._cache.get(rows.start)
+            if features is None:
+                features = self.basis.features(self.x[rows])
+                if rows.start * self.basis.size < _CACHE_CELLS:
+                    self._cache[rows.start] = features
+            yield rows, features
+
+    @cached_property
+    def _linear_gram(self) -> Array:
+        gram = sum(
+            (features[: 1 + self.basis.dim] * self.weights[rows]) @ features[: 1 + self.basis.dim].T
+            for rows, features in self.blocks()
+        )
+        # The ridge is slight until the columns approach the rows in number.
+        ridge = 1e-6 + self.basis.dim**2 / len(self.x) * (self.basis.dim > len(self.x) / 20)
+        return np.linalg.inv(gram + ridge * np.eye(1 + self.basis.dim))
+
+    def linear_fit(self, values: Array) -> Array:
+        """Least-squares coefficients (1 + d, k) of values (n, k) on a constant and x."""
+        weighted = values * self.weights[:, None]
+        return self._linear_gram @ np.vstack([weighted.sum(axis=0), self.x.T @ weighted])

@@ -1,0 +1,41 @@
+"""Low-rank Gaussian-kernel features, held as plain arrays."""
+
+import numpy as np
+from scipy.spatial.distance import pdist
+from sklearn.kernel_approximation import Nystroem
+from sklearn.metrics.pairwise import rbf_kernel
+
+from proxstat._records import record
+from proxstat._regression.basis import row_blocks
+from proxstat._typing import Array
+
+
+def median_distance(points: Array) -> float:
+    """The usual first guess at a bandwidth, from at most 500 of the rows."""
+    distances = pdist(points[:: 1 + len(points) // 500])
+    return float(np.median(distances[distances > 0])) if distances.any() else 1.0
+
+
+@record("kernel_sum")
+class KernelSum:
+    """Weighted sums of Gaussian bumps. The centres are training rows."""
+
+    centres: Array
+    bandwidth: float
+    coef: Array  # (centres,) or (centres, m)
+
+    def __call__(self, points: Array) -> Array:
+        out = np.empty((len(points), *self.coef.shape[1:]))
+        for rows in row_blocks(len(points)):
+            out[rows] = rbf_kernel(points[rows], self.centres, 0.5 / self.bandwidth**2) @ self.coef
+        return out
+
+    def combined(self, coef: Array) -> "KernelSum":
+        return KernelSum(self.centres, self.bandwidth, self.coef @ coef)
+
+
+def nystroem(points: Array, bandwidth: float, rank: int, seed: int) -> KernelSum:
+    """Features whose inner products approximate the kernel."""
+    fit = Nystroem(gamma=0.5 / bandwidth**2, n_components=min(rank, len(points)), random_state=seed)
+    fit.fit(points)
+    return KernelSum(fit.components_, bandwidth, fit.normalization_.T)

@@ -1,0 +1,64 @@
+"""Ridge regression with one prior variance for each block, set by marginal likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from proxstat._typing import Array
+
+FREE = -1  # the block number of a term that is not shrunk
+_FREE_VARIANCE = 1e4  # for a response and columns of unit scale; keeps collinear designs solvable
+_LEAST_NOISE = 1e-6
+# A fixed count, not a tolerance, so that the fit is a smooth function of the data.
+_ITERATIONS = 8
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Weighted sums of squares and products, with weights of mean one."""
+
+    gram: Array
+    cross: Array
+    total: float
+    n: int
+
+
+def _posterior(moments: Moments, precision: Array) -> tuple[Array, Array]:
+    """The coefficients, and the diagonal of the inverse of the penalised Gram matrix."""
+    matrix = moments.gram.copy()
+    matrix.flat[:: len(matrix) + 1] += precision + 1e-11 * moments.n
+    factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
+    if failed:
+        raise np.linalg.LinAlgError("A regression design is singular. Look for extreme outliers.")
+    root, _ = lapack.dtrtri(factor, lower=1, overwrite_c=1)
+    return root.T @ (root @ moments.cross), np.einsum("ij,ij->j", root, root)
+
+
+def fit_blocks(
+    moments: Moments, blocks: Array, hurdles: Array, inflation: float
+) -> tuple[Array, Array]:
+    """Coefficients, and each term's prior variance, by MacKay's fixed-point updates.
+
+    Parameters
+    ----------
+    blocks : (p,) block numbers from 0, or FREE.
+    hurdles : one for each block. A one-term block is shrunk by 1 - hurdle / t^2, where t is its
+        classical t statistic; 1 gives plain marginal likelihood.
+    inflation : how much weights and clustering multiply the variance of a mean.
+    """
+    shrunk = np.flatnonzero(blocks != FREE)
+    members = blocks[shrunk]
+    prior = np.full(len(blocks), _FREE_VARIANCE)
+    prior[shrunk] = 1 / np.bincount(members)[members]
+    noise = inflation
+    for _ in range(_ITERATIONS if len(shrunk) else 0):
+        precision = noise / prior
+        coef, inverse = _posterior(moments, precision)
+        freedom = np.maximum(1 - inverse * precision, 1e-9)
+        error = moments.total - coef @ (moments.cross + precision * coef)
+        noise = inflation * max(error / max(moments.n - freedom.sum(), 1), _LEAST_NOISE)
+        size = np.bincount(members, coef[shrunk] ** 2, len(hurdles))
+        used = np.bincount(members, freedom[shrunk], len(hurdles))
+        prior[shrunk] = np.clip(size[members] / (hurdles * used)[members], 1e-12, _FREE_VARIANCE)
+    return _posterior(moments, noise / prior)[0], prior

@@ -1,0 +1,125 @@
+"""One replication: draw a sample, fit each method, and score it against the truth."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from proxstat import baselines
+from proxstat._models.ate import ProximalATE
+from proxstat._models.regime import ProximalRegime
+from proxstat._models.regime_results import RegimeResults
+from proxstat._parallel import Run
+from proxstat.datasets import oracle_rule, roles, simulate
+from proxstat.datasets._simulate import design_of, independent_noise
+from proxstat.datasets._truth import Population, untreated_value
+from proxstat.exceptions import ProxstatWarning
+from proxstat.rules._policy import REGIMES
+
+_BASELINES: dict[str, Any] = {
+    "regression": baselines.OutcomeRegression,
+    "owl": baselines.OutcomeWeightedLearning,
+    "causal_forest": baselines.CausalForest,
+}
+METHODS = (*REGIMES, *(f"paper_{regime}" for regime in REGIMES[:5]), *_BASELINES, "ate")
+_SPLIT_POINTS, _SPLIT_DRAWS = 300, 500
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything, apart from its scenario and number, that decides a replication's rows."""
+
+    n: int
+    seed: int
+    methods: tuple[str, ...]
+    n_test: int
+    intervals: bool
+    decompose: bool
+    simulate_options: dict[str, Any]
+    fit_options: dict[str, Any]
+
+
+def _excess_value(
+    results: RegimeResults, scenario: int | str, extra: int, run: Run
+) -> dict[str, float]:
+    """Proposition 2's G and K, from many draws of the proxies at each of a few hundred x."""
+    rng = run.rng()
+    x = design_of(scenario).covariates(independent_noise(rng, _SPLIT_POINTS))
+    people = Population(
+        scenario, _SPLIT_POINTS * _SPLIT_DRAWS, rng, extra, x.repeat(_SPLIT_DRAWS, axis=0)
+    )
+    for at in range(1, 1 + extra):  # they are covariates too, so they are held fixed with x
+        people.table[f"noise{at}"] = rng.normal(size=_SPLIT_POINTS).repeat(_SPLIT_DRAWS)
+    by_z, by_w = (people.gains(partial(results.predict, regime=side)) for side in "zw")
+    advantage = (by_z - by_w).reshape(_SPLIT_POINTS, -1).mean(axis=1)
+    chosen = (results.switch(people.table.iloc[::_SPLIT_DRAWS]) == "z").to_numpy()
+    best = np.maximum(advantage, 0).mean()
+    return {"G": best - max(advantage.mean(), 0), "K": best - (chosen * advantage).mean()}
+
+
+def _columns(prefix: str, row: pd.Series) -> dict[str, float]:
+    return {prefix + key: row[key] for key in ("estimate", "lower", "upper")}
+
+
+class _Replication:
+    def __init__(self, settings: Settings, scenario: int | str, number: int) -> None:
+        self.settings, self.scenario = settings, scenario
+        self.run = Run(settings.seed).child(str(scenario)).child(number)
+        self.data = simulate(scenario, settings.n, self.run.integer(), **settings.simulate_options)
+        self.extra = settings.simulate_options.get("noise_covariates", 0)
+        self.people = Population(
+            scenario, settings.n_test, self.run.child("test").rng(), self.extra
+        )
+        self.best = self.people.gains(oracle_rule(scenario)).mean()
+        self.seed = self.run.child("fit").integer()
+        self.fits: dict[bool, RegimeResults] = {}
+
+    def _truth(self, rule: Callable[[pd.DataFrame], Any]) -> dict[str, float]:
+        gain = self.people.gains(rule).mean()
+        return {
+            "value": untreated_value(self.scenario) + gain,
+            "regret": self.best - gain,
+            "gain": gain,
+        }
+
+    def _regime(self, regime: str, paper: bool) -> dict[str, float]:
+        settings = self.settings
+        if paper not in self.fits:
+            options = {"inference": "bootstrap" if settings.intervals else None}
+            options |= {"preset": "paper"} if paper else settings.fit_options
+            model = ProximalRegime(self.data, **roles(self.data))
+            self.fits[paper] = model.fit(seed=self.seed, n_jobs=1, progress=False, **options)
+        results = self.fits[paper]
+        row = self._truth(partial(results.predict, regime=regime))
+        if settings.intervals:
+            row |= {"estimate": results.values[regime], **results.conf_int().loc[regime]}
+            row |= _columns("gain_", results.compare(regime))
+        if settings.decompose and regime == "zw":
+            row |= _excess_value(results, self.scenario, self.extra, self.run.child("split"))
+        return row
+
+    def score(self, method: str) -> dict[str, float]:
+        if method in _BASELINES:
+            model = _BASELINES[method](self.data, **roles(self.data))
+            return self._truth(model.fit(seed=self.seed).predict)
+        if method == "ate":
+            effect = ProximalATE(self.data, **roles(self.data)).fit("dr")._average_effect(0.05)
+            return self._truth(lambda rows: np.ones(len(rows), dtype=bool)) | _columns(
+                "gain_", pd.Series(effect)
+            )
+        return self._regime(method.removeprefix("paper_"), method.startswith("paper_"))
+
+
+def replicate(settings: Settings, scenario: int | str, number: int) -> list[dict[str, Any]]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ProxstatWarning)  # the truth is known, and judges each fit
+        replication = _Replication(settings, scenario, number)
+        return [
+            {"scenario": scenario, "replication": number, "method": method}
+            | {name: float(value) for name, value in replication.score(method).items()}
+            for method in settings.methods
+        ]

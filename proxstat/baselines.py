@@ -1,0 +1,186 @@
+"""The paper's comparators, none of which uses proxies to remove hidden confounding.
+
+Each takes the arguments of :class:`proxstat.ProximalRegime`, and treats any proxies as further
+covariates. ``fit`` returns results with the same ``predict``.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import LogisticRegression
+
+from proxstat._data.encoding import Encoding
+from proxstat._data.sample import Rows, Sample
+from proxstat._models.base import Model, Names
+from proxstat._parallel import Run, one_thread
+from proxstat._regression.smooth import SmoothFit, fit_smooth
+from proxstat._typing import Array
+from proxstat.rules import LinearHingeRule
+from proxstat.rules._protocol import Score, Task
+
+__all__ = [
+    "BaselineResults",
+    "CausalForest",
+    "InstrumentalRule",
+    "OutcomeRegression",
+    "OutcomeWeightedLearning",
+]
+
+_LEAST_PROBABILITY = 0.01
+_LEAST_COMPLIANCE = 0.05
+
+
+def _proxies(rows: Rows, sides: str) -> Array:
+    return np.hstack([rows.proxies(side) for side in sides])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BaselineResults:
+    """A comparator's fitted rule. A baseline's ``fit`` makes these."""
+
+    _encoding: Encoding
+    _score: Score
+    _sides: str
+
+    def predict(self, new: Any) -> pd.Series:
+        """Decisions in the treatment's own labels, on the index of ``new``."""
+        rows, complete, index = self._encoding.encode(new, self._sides)
+        with one_thread():
+            scores = (
+                self._score(rows.x, _proxies(rows, self._sides)) if len(rows.x) else np.empty(0)
+            )
+        return self._encoding.treatment.decisions(scores > 0, complete, index)
+
+
+class _Baseline(Model, ABC):
+    _sides = "xzw"
+
+    def _check_proxies(self) -> None:
+        sample = self._data.sample
+        if not sample.x.shape[1] + _proxies(sample.rows, self._sides).shape[1]:
+            raise ValueError("A baseline needs at least one covariate to base its rule on.")
+
+    @abstractmethod
+    def _learn(self, sample: Sample, proxies: Array, run: Run) -> Score: ...
+
+    def fit(self, *, seed: int | None = None) -> BaselineResults:
+        """Learn the rule. ``seed`` fixes every random choice."""
+        sample, run = self._data.sample, Run.checked(seed, 1, False)
+        signed = replace(sample, y=self._sign * sample.y)
+        with one_thread():
+            score = self._learn(signed, _proxies(sample.rows, self._sides), run)
+        return BaselineResults(self._data.encoding, score, self._sides)
+
+
+def _chance(inputs: Array, happened: Array, weights: Array) -> Array:
+    """The fitted probability of what each row did."""
+    fitted = LogisticRegression(max_iter=1000).fit(inputs, happened, sample_weight=weights)
+    own = fitted.predict_proba(inputs)[np.arange(len(inputs)), happened.astype(int)]
+    return np.maximum(own, _LEAST_PROBABILITY)
+
+
+def _regression_effect(fit: SmoothFit, x: Array, proxies: Array) -> Array:
+    return np.diff(fit(x, proxies), axis=0)[0]
+
+
+def _forest_effect(forest: Any, x: Array, proxies: Array) -> Array:
+    return np.ravel(forest.predict(np.hstack([x, proxies])))
+
+
+class OutcomeRegression(_Baseline):
+    """Treat where a regression of Y on treatment, X, Z and W predicts a gain.
+
+    It uses the adaptive regression of the default fit, so the two differ only in the correction.
+
+    Examples
+    --------
+    >>> import proxstat as ps
+    >>> data = ps.datasets.simulate(scenario=1, n=500, seed=0)
+    >>> results = ps.baselines.OutcomeRegression(data, **ps.datasets.roles(data)).fit(seed=0)
+    >>> sorted(results.predict(data).unique().tolist())
+    [-1, 1]
+    """
+
+    def _learn(self, sample: Sample, proxies: Array, run: Run) -> Score:
+        return partial(
+            _regression_effect, fit_smooth(sample.space, sample.y, proxies, sample.arm)[0]
+        )
+
+
+class OutcomeWeightedLearning(_Baseline):
+    """A linear hinge rule on the centred outcome, weighted by a logistic propensity score."""
+
+    def _learn(self, sample: Sample, proxies: Array, run: Run) -> Score:
+        chance = _chance(np.hstack([sample.x, proxies]), sample.arm > 0, sample.weights)
+        contrast = sample.arm * (sample.y - sample.mean(sample.y)) / chance
+        return LinearHingeRule()._fit(Task(sample, proxies, contrast), run)
+
+
+class CausalForest(_Baseline):
+    """Treat where econml's causal forest predicts a gain. Needs the ``forest`` extra.
+
+    The forest has 200 trees. Outcome and treatment are first centred on adaptive regressions.
+    """
+
+    def _learn(self, sample: Sample, proxies: Array, run: Run) -> Score:
+        try:
+            from econml.grf import CausalForest as Forest
+        except ModuleNotFoundError:
+            raise ImportError(
+                "CausalForest needs econml. Run `pip install econml`, or `pip install '.[forest]'` "
+                "in the proxstat source folder."
+            ) from None
+        arm, y = (
+            part - fit_smooth(sample.space, part, proxies)[1] for part in (sample.arm, sample.y)
+        )
+        forest = Forest(n_estimators=200, inference=False, n_jobs=1, random_state=run.integer())
+        forest.fit(np.hstack([sample.x, proxies]), arm, y, sample_weight=sample.weights)
+        return partial(_forest_effect, forest)
+
+
+class InstrumentalRule(_Baseline):
+    """Cui and Tchetgen Tchetgen's linear rule, for data with a binary instrument.
+
+    The instrument must affect the outcome through treatment alone, and the hidden confounder must
+    not change both how people respond to the instrument and how they respond to treatment.
+
+    Parameters
+    ----------
+    data, outcome, treatment, covariates, **options
+        As in :class:`proxstat.ProximalRegime`. Pass any proxies among the covariates.
+    instrument : column name
+        Two levels. New data does not need it.
+    """
+
+    _sides = "x"
+
+    def __init__(
+        self,
+        data: Any,
+        outcome: Hashable,
+        treatment: Hashable,
+        covariates: Names,
+        instrument: Hashable,
+        **options: Any,
+    ) -> None:
+        super().__init__(data, outcome, treatment, covariates, [instrument], None, **options)
+        if self._data.encoding.blocks["z"].two_valued.tolist() != [True]:
+            raise ValueError(f"The instrument {instrument!r} must have exactly two levels.")
+
+    def _learn(self, sample: Sample, proxies: Array, run: Run) -> Score:
+        nudge = np.sign(sample.z[:, 0])
+        uptake = fit_smooth(sample.space, (sample.arm + 1) / 2, arm=nudge)[0]
+        compliance = _regression_effect(uptake, sample.x, proxies)
+        if sample.mean(np.abs(compliance)) < _LEAST_COMPLIANCE:
+            raise ValueError(
+                "The instrument barely moves the treatment, so it cannot identify a rule."
+            )
+        compliance = np.copysign(np.maximum(np.abs(compliance), _LEAST_COMPLIANCE), compliance)
+        surprise = sample.y - fit_smooth(sample.space, sample.y)[1]
+        contrast = nudge * surprise / (compliance * _chance(sample.x, nudge > 0, sample.weights))
+        return LinearHingeRule()._fit(Task(sample, proxies, contrast), run)

@@ -1,0 +1,68 @@
+"""Conditional means of the outcome proxies' factors given (Z, A, X): the instruments for h."""
+
+import numpy as np
+
+from proxstat._data.sample import Sample
+from proxstat._records import record
+from proxstat._regression.smooth import Expansion, SmoothFit, fit_smooth
+from proxstat._typing import Array
+
+# A curve of W is modelled only when its instrument has this concentration parameter, over and
+# above the simpler terms. Weaker ones add noise and no information.
+_LEAST_CONCENTRATION = 30.0
+# Treatment cannot affect W, so it enters W's mean only through the confounder. Interactions with it
+# are seldom large, and a false one passes straight into the estimated effects.
+_ARM_DOUBT = 5.0
+
+
+def _curve_regressors(expansion: Expansion, x: Array, arm: Array, linear: Array) -> Array:
+    """1, A, X and the predicted linear factors, then each curve at the predicted proxies."""
+    predicted = linear.T * expansion.scale + expansion.trend[0] + x @ expansion.trend[1:]
+    return np.vstack([np.ones(len(x)), arm, x.T, linear, expansion.curved(predicted)])
+
+
+@record("first_stage")
+class FirstStage:
+    offered: Expansion  # of W, with every curve
+    kept: Array  # which curves are instrumented well enough
+    linear: list[SmoothFit]
+    curve_coef: Array
+
+    @property
+    def expansion(self) -> Expansion:
+        return self.offered.keeping(self.kept)
+
+    def __call__(self, x: Array, z: Array, arm: Array) -> Array:
+        """The expected value of ``expansion.factors``."""
+        linear = np.array([np.where(arm > 0, *fit(x, z)[::-1]) for fit in self.linear])
+        parts = [np.ones(len(x)), linear]
+        if len(self.kept):
+            parts.append(self.curve_coef.T @ _curve_regressors(self.offered, x, arm, linear))
+        return np.vstack(parts)
+
+
+def fit_first_stage(sample: Sample) -> FirstStage:
+    expansion = Expansion.fit(sample.space, sample.w)
+    fits, fitted = zip(
+        *(
+            fit_smooth(sample.space, factor, sample.z, sample.arm, arm_doubt=_ARM_DOUBT)
+            for factor in expansion.linear(sample.x, sample.w)
+        ),
+        strict=True,
+    )
+    curves = expansion.curved(sample.w)
+    regressors = _curve_regressors(expansion, sample.x, sample.arm, np.array(fitted))
+    weighted = regressors * (sample.weights / sample.n)
+    root = np.linalg.cholesky(weighted @ regressors.T + 1e-6 * np.eye(len(regressors)))
+    loadings = np.linalg.solve(root, weighted @ curves.T)
+    unexplained = np.maximum(sample.mean(curves**2) - (loadings**2).sum(axis=0), 1e-3)
+    beyond_linear = loadings[len(regressors) - len(curves) :].copy()
+    units = min(sample.n_units, sample.n / np.mean(sample.weights**2))
+    kept = []
+    for at, direction in enumerate(beyond_linear.T):
+        strength = direction @ direction
+        if units * strength / unexplained[at] > _LEAST_CONCENTRATION + len(curves):
+            kept.append(at)
+            beyond_linear -= np.outer(direction, direction @ beyond_linear) / strength
+    coef = np.linalg.solve(root.T, loadings[:, kept])
+    return FirstStage(expansion, np.array(kept, dtype=int), list(fits), coef)

@@ -1,0 +1,133 @@
+"""Minimax kernel bridges, on low-rank features.
+
+Each bridge f solves E[target - 1{A = a} f | conditions] = 0. The worst violation over a ball of
+test functions has a closed form, so the estimate is a ridge regression.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxstat._checks import check_count, check_grid, check_positive
+from proxstat._data.sample import Sample
+from proxstat._parallel import Run
+from proxstat._records import record, saved_as
+from proxstat._regression.basis import row_blocks
+from proxstat._regression.nystroem import KernelSum, median_distance, nystroem
+from proxstat._typing import Array
+from proxstat.bridges._parametric import with_constant
+from proxstat.bridges._protocol import Bridge, Bridges
+
+_FOLDS = 3
+_CRITIC_RIDGE = 3.0  # in rows: a test function must vary over a few rows to count
+
+
+@record("kernel_function")
+class KernelFunction:
+    """In each arm, a linear function of (x, proxies) plus a kernel expansion."""
+
+    linear: Array  # (1 + d + k, 2)
+    bumps: KernelSum
+
+    def __call__(self, x: Array, proxies: Array, arm: Array | None = None) -> Array:
+        both = (with_constant(x, proxies) @ self.linear + self.bumps(np.hstack([x, proxies]))).T
+        return both if arm is None else np.where(arm > 0, both[1], both[0])
+
+
+def _solve(sums: Array, size: int, ridge: Array) -> Array:
+    """``sums`` holds the critics' products with themselves, the features and the target."""
+    gram, cross, target = np.split(sums, [len(sums), len(sums) + size], axis=1)
+    projected = np.linalg.solve(gram + _CRITIC_RIDGE * np.eye(len(gram)), cross)
+    return np.linalg.solve(cross.T @ projected + np.diag(ridge), projected.T @ target[:, 0])
+
+
+def _violation(sums: Array, coef: Array, gram: Array) -> float:
+    moment = sums[:, -1] - sums[:, len(sums) : -1] @ coef
+    return float(moment @ np.linalg.solve(gram + _CRITIC_RIDGE * np.eye(len(gram)), moment))
+
+
+@saved_as("KernelBridge")
+@dataclass(frozen=True)
+class KernelBridge(Bridge):
+    """Minimax bridges with a linear plus Gaussian kernel. By name: ``bridge="kernel"``.
+
+    The cost is linear in the number of rows.
+
+    Parameters
+    ----------
+    rank : int
+        The number of Nystroem features.
+    bandwidth : float, optional
+        On standardised columns. By default, the median distance between rows.
+    penalties : sequence of float
+        Ridge on the kernel part, in rows. Each bridge and arm takes the one that violates its
+        moment equation least on held-out rows.
+
+    Examples
+    --------
+    >>> KernelBridge(rank=50).rank
+    50
+    """
+
+    rank: int = 100
+    bandwidth: float | None = None
+    penalties: tuple[float, ...] = (0.01, 0.1, 1.0, 10.0, 100.0)
+
+    def __post_init__(self) -> None:
+        check_count("rank", self.rank)
+        if self.bandwidth is not None:
+            check_positive("bandwidth", self.bandwidth)
+        object.__setattr__(self, "penalties", check_grid("penalties", self.penalties))
+
+    def _fit(self, sample: Sample, run: Run) -> Bridges:
+        points = [np.hstack([sample.x, proxies]) for proxies in (sample.w, sample.z)]
+        maps = [
+            nystroem(at, self.bandwidth or median_distance(at), self.rank, run.integer())
+            for at in points
+        ]
+        of_w, of_z = (with_constant(at, map_(at)) for at, map_ in zip(points, maps, strict=True))
+        fold = sample.folds(min(_FOLDS, sample.n_units), run.rng())
+        everyone = np.ones(sample.n)
+        h = [
+            self._tuned(sample, fold, of_w, maps[0], of_z, arm, arm, sample.y)
+            for arm in sample.in_arm
+        ]
+        q = [
+            self._tuned(sample, fold, of_z, maps[1], of_w, arm, everyone, everyone)
+            for arm in sample.in_arm
+        ]
+        return Bridges(_function(h, maps[0]), _function(q, maps[1]))
+
+    def _tuned(
+        self,
+        sample: Sample,
+        fold: Array,
+        features: Array,
+        bumps: KernelSum,
+        critics: Array,
+        in_arm: Array,
+        counted: Array,
+        target: Array,
+    ) -> Array:
+        size = features.shape[1]
+        sums = np.zeros((fold.max() + 1, critics.shape[1], critics.shape[1] + size + 1))
+        for rows in row_blocks(sample.n):
+            for k, total in enumerate(sums):
+                at = rows.start + np.flatnonzero((fold[rows] == k) & (counted[rows] > 0))
+                right = np.column_stack([critics[at], features[at] * in_arm[at, None], target[at]])
+                total += (critics[at].T * sample.weights[at]) @ right
+        whole = sums.sum(axis=0)
+        ridges = np.full((len(self.penalties), size), 0.5)
+        ridges[:, 0] = 1e-8
+        ridges[:, -len(bumps.centres) :] = np.array(self.penalties)[:, None]
+        gram = whole[:, : len(whole)]
+        losses = [
+            sum(_violation(held, _solve(whole - held, size, ridge), gram) for held in sums)
+            for ridge in ridges
+        ]
+        return _solve(whole, size, ridges[np.argmin(losses)])
+
+
+def _function(by_arm: list[Array], features: KernelSum) -> KernelFunction:
+    linear, rest = np.split(np.column_stack(by_arm), [-len(features.centres)])
+    return KernelFunction(linear, features.combined(rest))

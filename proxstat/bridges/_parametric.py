@@ -1,0 +1,140 @@
+"""Linear h by two-stage least squares, and q = 1 + exp(linear) by penalised moments."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import pinvh
+from scipy.optimize import least_squares
+
+from proxstat._checks import check_positive
+from proxstat._data.sample import Sample
+from proxstat._parallel import Run
+from proxstat._records import record, saved_as
+from proxstat._typing import Array
+from proxstat.bridges._protocol import Bridge, Bridges
+
+_LARGEST_EXPONENT = 30.0
+
+
+def with_constant(*parts: Array) -> Array:
+    return np.column_stack([np.ones(len(parts[0])), *parts])
+
+
+def check_order_condition(n_treatment_proxies: int, n_outcome_proxies: int) -> None:
+    if n_treatment_proxies < n_outcome_proxies:
+        raise ValueError(
+            "Two-stage least squares needs at least as many treatment_proxies as outcome_proxies, "
+            f"but they code to {n_treatment_proxies} and {n_outcome_proxies} columns. "
+            "Add a treatment proxy, or move an outcome proxy to the covariates."
+        )
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Coefficients whose error is, to first order, the sum over rows of scores @ bread."""
+
+    coef: Array
+    scores: Array  # (n, m), weights included
+    bread: Array  # (m, p)
+
+    def influence(self, direction: Array) -> Array:
+        """Each row's share of the error in coef @ direction."""
+        return self.scores @ (self.bread @ direction)
+
+
+def two_stage(y: Array, regressors: Array, instruments: Array, weights: Array) -> Estimate:
+    """Weighted two-stage least squares. A level that the rows lack gets no coefficient."""
+    weighted = instruments * weights[:, None]
+    cross = weighted.T @ regressors
+    first = pinvh(weighted.T @ instruments, rtol=1e-12) @ cross
+    bread = first @ pinvh(cross.T @ first, rtol=1e-12)
+    coef = y @ weighted @ bread
+    return Estimate(coef, weighted * (y - regressors @ coef)[:, None], bread)
+
+
+def linear_bridge(sample: Sample, side: int) -> Estimate:
+    """One arm's h, with coefficients on (1, x, w)."""
+    check_order_condition(sample.z.shape[1], sample.w.shape[1])
+    regressors, instruments = with_constant(sample.x, sample.w), with_constant(sample.x, sample.z)
+    return two_stage(sample.y, regressors, instruments, sample.weights * sample.in_arm[side])
+
+
+def odds(design: Array, coef: Array) -> Array:
+    return np.exp(np.minimum(design @ coef, _LARGEST_EXPONENT))
+
+
+def exponential_bridge(sample: Sample, side: int, penalty: float) -> Estimate:
+    """One arm's q, with coefficients on (1, x, z).
+
+    Minimises n times the squared imbalance in whitened (1, x, w), plus ``penalty`` times the
+    squared slopes. The plain equations may have no root; this always has a minimum.
+    """
+    in_arm, weights = sample.in_arm[side], sample.weights * sample.n_units**0.5 / sample.n
+    balanced = with_constant(sample.x, sample.w)
+    spectrum, axes = np.linalg.eigh((balanced.T * sample.weights) @ balanced / sample.n)
+    balanced = balanced @ (axes[:, spectrum > 1e-9] / spectrum[spectrum > 1e-9] ** 0.5)
+    design = with_constant(sample.x, sample.z)[in_arm]
+    inside, target = balanced[in_arm].T * weights[in_arm], (weights * ~in_arm) @ balanced
+    prior = penalty**0.5 * np.eye(design.shape[1])[1:]
+
+    def imbalance(coef: Array) -> Array:
+        return np.append(inside @ odds(design, coef) - target, prior @ coef)
+
+    def jacobian(coef: Array) -> Array:
+        return np.vstack([(inside * odds(design, coef)) @ design, prior])
+
+    start = np.zeros(design.shape[1])
+    start[0] = np.log(weights[~in_arm].sum() / weights[in_arm].sum())
+    coef = least_squares(imbalance, start, jacobian, method="lm", x_scale=1.0, ftol=1e-12).x
+    residual = np.full(sample.n, -1.0)
+    residual[in_arm] = odds(design, coef)
+    slope = jacobian(coef)
+    bread = -slope[: len(target)] @ pinvh(slope.T @ slope)
+    return Estimate(coef, balanced * (weights * residual)[:, None], bread)
+
+
+@record("linear_bridge")
+class LinearBridge:
+    coef: Array  # (2, 1 + d + k)
+
+    def __call__(self, x: Array, w: Array) -> Array:
+        return self.coef @ with_constant(x, w).T
+
+
+@record("exponential_bridge")
+class ExponentialBridge:
+    coef: Array  # (2, 1 + d + k)
+
+    def __call__(self, x: Array, z: Array, arm: Array) -> Array:
+        both = odds(with_constant(x, z), self.coef.T)
+        return 1 + np.where(arm > 0, both[:, 1], both[:, 0])
+
+
+@saved_as("ParametricBridge")
+@dataclass(frozen=True)
+class ParametricBridge(Bridge):
+    """In each arm, a linear h and q = 1 + exp(linear). By name: ``bridge="parametric"``.
+
+    Parameters
+    ----------
+    penalty : float
+        Ridge on q's standardised slopes, relative to n times its squared imbalance.
+
+    Examples
+    --------
+    >>> ParametricBridge(penalty=10)
+    ParametricBridge(penalty=10)
+    """
+
+    penalty: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_positive("penalty", self.penalty)
+
+    def _fit(self, sample: Sample, run: Run) -> Bridges:
+        outcome = [linear_bridge(sample, side).coef for side in (0, 1)]
+        return Bridges(LinearBridge(np.array(outcome)), self._treatment_bridge(sample))
+
+    def _treatment_bridge(self, sample: Sample) -> ExponentialBridge:
+        coef = [exponential_bridge(sample, side, self.penalty).coef for side in (0, 1)]
+        return ExponentialBridge(np.array(coef))

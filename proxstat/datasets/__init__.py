@@ -1,0 +1,7 @@
+"""Simulated data with a known truth, and the right heart catheterization study."""
+
+from proxstat.datasets._rhc import load_rhc, rhc_roles
+from proxstat.datasets._simulate import roles, simulate
+from proxstat.datasets._truth import oracle_rule, true_value
+
+__all__ = ["load_rhc", "oracle_rule", "rhc_roles", "roles", "simulate", "true_value"]

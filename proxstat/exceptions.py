@@ -1,0 +1,39 @@
+"""Warnings for statistical doubts. Each one appears again under the summary table."""
+
+__all__ = [
+    "BootstrapWarning",
+    "DroppedColumnWarning",
+    "ExtremeWeightWarning",
+    "FewNeighboursWarning",
+    "ProxstatWarning",
+    "SmallSampleWarning",
+    "WeakProxyWarning",
+]
+
+
+class ProxstatWarning(UserWarning):
+    """Base class of every warning that proxstat gives."""
+
+
+class WeakProxyWarning(ProxstatWarning):
+    """The two sets of proxies say little about each other, given treatment and covariates."""
+
+
+class ExtremeWeightWarning(ProxstatWarning):
+    """A few rows carry most of the treatment bridge's weight."""
+
+
+class FewNeighboursWarning(ProxstatWarning):
+    """A kernel is so narrow that a typical row has almost no neighbours."""
+
+
+class DroppedColumnWarning(ProxstatWarning):
+    """Constant or collinear covariates were left out."""
+
+
+class SmallSampleWarning(ProxstatWarning):
+    """There are too few independent units for large-sample intervals."""
+
+
+class BootstrapWarning(ProxstatWarning):
+    """Some bootstrap resamples could not be fitted."""

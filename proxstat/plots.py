@@ -1,0 +1,212 @@
+"""Plots. Each takes matplotlib axes, or makes them, and returns them."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from proxstat import _plot_data
+from proxstat._checks import check_choice
+from proxstat._data.columns import label
+from proxstat._data.tables import as_frame, check_present
+from proxstat._models.regime_results import RegimeResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = [
+    "plot_budget",
+    "plot_concordance",
+    "plot_rule",
+    "plot_study",
+    "plot_switch",
+    "plot_values",
+]
+
+_BLUE, _ORANGE, _GREY = "#2166ac", "#e08214", "#777777"
+
+
+def _axes(ax: "Axes | None", width: float = 6.4, height: float = 4.0) -> "Axes":
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def _text(name: object) -> str:
+    """A user's name, which matplotlib must not read as mathematics."""
+    return str(name).replace("$", r"\$")
+
+
+def _outcome(results: RegimeResults) -> str:
+    if not isinstance(results, RegimeResults):
+        raise TypeError(
+            f"results must come from ProximalRegime.fit, not be a {type(results).__name__}."
+        )
+    return _text(results._facts.encoding.outcome) + ", net of cost" * bool(results._fit.recipe.cost)
+
+
+def plot_values(results: RegimeResults, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
+    """Each regime's value, with its interval.
+
+    Examples
+    --------
+    >>> import proxstat as ps
+    >>> data = ps.datasets.simulate(scenario=1, n=500, seed=0)
+    >>> results = ps.ProximalRegime(data, **ps.datasets.roles(data)).fit(seed=0)
+    >>> ps.plots.plot_values(results).get_xlabel()
+    'Mean of y, with 95% interval'
+    """
+    title = f"Mean of {_outcome(results)}, with {100 * (1 - alpha):g}% interval"
+    values, ends, ax = results.values, results.conf_int(alpha), _axes(ax)
+    rows = -np.arange(len(values))
+    ax.axvline(values["treat_none"], color=_GREY, linestyle=":")
+    ax.errorbar(values, rows, xerr=ends["upper"] - values, fmt="o", color=_BLUE, capsize=3)
+    ax.set_yticks(rows, values.index)
+    ax.set(xlabel=title, ylabel="Regime")
+    return ax
+
+
+def plot_concordance(
+    results: RegimeResults, new: Any = None, n_rows: int = 50, ax: "Axes | None" = None
+) -> "Axes":
+    """The paper's figure: four regimes' decisions for the first rows of ``new``, or of the fit."""
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+
+    _outcome(results)
+    decided = _plot_data.concordance(results, new, n_rows)
+    treatment, ax = results._facts.encoding.treatment, _axes(ax, 8, 2.4)
+    ax.pcolormesh(
+        np.arange(len(decided) + 1) + 0.5, np.arange(5) - 0.5, decided.to_numpy().T,
+        cmap=ListedColormap([_BLUE, _ORANGE]), vmin=0, vmax=1, edgecolor="white", linewidth=0.5,
+    )  # fmt: skip
+    ax.set_yticks(range(4), decided.columns)
+    ax.set(xlabel="Row", ylabel="Regime", ylim=(3.5, -0.5))
+    levels = {_BLUE: treatment.untreated, _ORANGE: treatment.treated}
+    keys = [
+        Patch(color=c, label=_text(f"{treatment.name} = {label(v)}")) for c, v in levels.items()
+    ]
+    ax.legend(handles=keys, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def plot_switch(results: RegimeResults, covariates: Any = None, ax: "Axes | None" = None) -> "Axes":
+    """Where the combined rule follows "z" and where "w". See ``RegimeResults.switch_surface``."""
+    title = f"Advantage of z over w ({_outcome(results)})"
+    surface, ax = results.switch_surface(covariates)["advantage"], _axes(ax)
+    ax.set_xlabel(_text(surface.index.names[0]))
+    if surface.index.nlevels == 1:
+        x, y = surface.index.get_level_values(0), surface.to_numpy()
+        ax.plot(x, y, color="black")
+        for side, colour, where in (("z", _BLUE, y >= 0), ("w", _ORANGE, y < 0)):
+            ax.fill_between(
+                x,
+                y,
+                where=where.tolist(),
+                interpolate=True,
+                color=colour,
+                alpha=0.5,
+                label=f"follow {side}",
+            )
+        ax.set_ylabel(title)
+        ax.legend(frameon=False)
+        return ax
+    grid, limit = surface.unstack(0), surface.abs().max() or 1.0
+    mesh = ax.pcolormesh(grid.columns, grid.index, grid, cmap="RdBu", vmin=-limit, vmax=limit)
+    if surface.min() < 0 < surface.max():
+        ax.contour(grid.columns, grid.index, grid, levels=[0], colors="black")
+    ax.figure.colorbar(mesh, ax=ax, label=title)
+    ax.set(ylabel=_text(surface.index.names[1]), title="Blue: follow z. Red: follow w.")
+    return ax
+
+
+def _draw_tree(nodes: pd.DataFrame, ax: "Axes") -> None:
+    for node in nodes.to_dict("records"):
+        here = node["x"], -node["depth"]
+        if node["parent"] >= 0:
+            above = nodes["x"][node["parent"]], 1 - node["depth"]
+            ax.plot(
+                [above[0], here[0], here[0]], [above[1], above[1], here[1]], color=_GREY, zorder=1
+            )
+        colour = (_ORANGE if node["treats"] else _BLUE) if node["leaf"] else _GREY
+        box = {"boxstyle": "round", "facecolor": "white", "edgecolor": colour, "linewidth": 2}
+        ax.text(*here, _text(node["text"]), ha="center", va="center", fontsize=9, bbox=box)
+    ax.set(xlim=(-0.6, nodes["x"].max() + 0.6), ylim=(-nodes["depth"].max() - 0.5, 0.3))
+    ax.set_axis_off()
+
+
+def plot_rule(results: RegimeResults, regime: str = "z", ax: "Axes | None" = None) -> "Axes":
+    """A tree rule, or the 20 largest coefficients of a linear one for each standard deviation."""
+    _outcome(results)
+    table = _plot_data.rule_layout(results, regime)
+    if "parent" in table:
+        ax = _axes(ax, max(6.4, 1.9 * table["leaf"].sum()))
+        _draw_tree(table, ax)
+    else:
+        ax, sizes = _axes(ax, height=1.6 + 0.2 * len(table)), table["size"]
+        ax.barh(-np.arange(len(table)), sizes, color=np.where(sizes > 0, _ORANGE, _BLUE))
+        ax.set_yticks(-np.arange(len(table)), map(_text, table["name"]))
+        ax.axvline(0, color="black", linewidth=0.8)
+        ax.set_xlabel("Coefficient for one standard deviation (positive favours treating)")
+    ax.set_title(f"Rule {regime}")
+    return ax
+
+
+def plot_budget(
+    results: RegimeResults,
+    budgets: Sequence[float] = (0.0, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0),
+    regime: str = "zw",
+    alpha: float = 0.05,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Value against budget, relative to treating nobody. See ``RegimeResults.budget_curve``."""
+    title = f"Mean of {_outcome(results)}, less that with nobody treated"
+    curve, ax = results.budget_curve(budgets, regime, alpha).sort_index(), _axes(ax)
+    band = f"{100 * (1 - alpha):g}% interval"
+    ax.axhline(0, color=_GREY, linestyle=":")
+    ax.plot(curve.index, curve["gain"], "o-", color=_BLUE, label=f"regime {regime}")
+    ax.fill_between(curve.index, curve["lower"], curve["upper"], color=_BLUE, alpha=0.2, label=band)
+    ax.set(xlabel="Budget: the largest share that may be treated", ylabel=title)
+    ax.legend(frameon=False, loc="upper left")
+    return ax
+
+
+def plot_study(study: Any, column: str = "value", ax: Any = None) -> Any:
+    """The paper's boxplots of a ``run_study`` table: one panel for each scenario.
+
+    ``column`` is "value", "regret" or "gain". ``ax`` holds one axes for each scenario, and an array
+    of them is returned.
+    """
+    table = as_frame(study, "study")
+    check_choice("column", column, ["value", "regret", "gain"])
+    check_present(table, ["scenario", "method", column], "from run_study")
+    panels = table.groupby("scenario", sort=False)
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        across = min(len(panels), 4 if len(panels) > 6 else 3)
+        down = -(-len(panels) // across)
+        figure = plt.figure(figsize=(3.6 * across, 3.4 * down), layout="constrained")
+        ax = [figure.add_subplot(down, across, at + 1) for at in range(len(panels))]
+    axes = np.ravel(ax)
+    if len(axes) != len(panels):
+        raise ValueError(
+            f"ax must hold {len(panels)} axes, one for each scenario, not {len(axes)}."
+        )
+    for panel, (scenario, rows) in zip(axes, panels, strict=True):
+        by_method = dict(list(rows.groupby("method", sort=False)[column]))
+        panel.boxplot(
+            list(by_method.values()), medianprops={"color": _ORANGE}, flierprops={"markersize": 2}
+        )
+        panel.set_xticks(
+            1 + np.arange(len(by_method)),
+            list(by_method),
+            rotation=50,
+            ha="right",
+            rotation_mode="anchor",
+        )
+        panel.set(title=f"Scenario {scenario}", ylabel=f"True {column}")
+    return axes

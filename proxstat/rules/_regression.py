@@ -1,0 +1,66 @@
+"""Rules that regress the contrast and treat where the estimated effect is positive."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxstat._parallel import Run
+from proxstat._records import record, saved_as
+from proxstat._regression.smooth import SmoothFit, fit_smooth
+from proxstat._typing import Array
+from proxstat.rules._protocol import Rule, Score, Task
+
+
+@record("smooth_score")
+class SmoothScore:
+    fit: SmoothFit
+
+    def __call__(self, x: Array, proxies: Array) -> Array:
+        return self.fit.level(x, proxies)
+
+
+@record("linear_score")
+class LinearScore:
+    intercept: float
+    slopes: Array  # on the covariates, then the proxies
+
+    def __call__(self, x: Array, proxies: Array) -> Array:
+        on_x, on_proxies = np.split(self.slopes, [x.shape[1]])
+        return self.intercept + x @ on_x + proxies @ on_proxies
+
+
+@saved_as("RegressionRule")
+@dataclass(frozen=True)
+class RegressionRule(Rule):
+    """The default rule: an adaptive regression of the contrast. By name: ``rule="regression"``.
+
+    It gives each person an estimated effect, and has nothing to tune.
+
+    Examples
+    --------
+    >>> RegressionRule()
+    RegressionRule()
+    """
+
+    def _fit(self, task: Task, run: Run) -> Score:
+        return SmoothScore(fit_smooth(task.sample.space, task.contrast, task.proxies)[0])
+
+
+@saved_as("LinearRule")
+@dataclass(frozen=True)
+class LinearRule(Rule):
+    """Least squares of the contrast, with coefficients to report. By name: ``rule="linear"``.
+
+    Examples
+    --------
+    >>> LinearRule()
+    LinearRule()
+    """
+
+    def _fit(self, task: Task, run: Run) -> Score:
+        inputs, sample = task.inputs, task.sample
+        centre = sample.mean(inputs.T)
+        inputs -= centre
+        weighted = inputs.T * sample.weights
+        slopes = np.linalg.lstsq(weighted @ inputs, weighted @ task.contrast, rcond=1e-10)[0]
+        return LinearScore(float(sample.mean(task.contrast) - centre @ slopes), slopes)

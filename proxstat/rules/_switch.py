@@ -1,0 +1,146 @@
+"""The default switch: low-variance scores, smoothed over the few covariates that matter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxstat._checks import check_count, check_grid
+from proxstat._data.sample import Sample
+from proxstat._parallel import Run
+from proxstat._records import record, saved_as
+from proxstat._regression.basis import row_blocks
+from proxstat._regression.smooth import fit_smooth
+from proxstat._typing import Array
+from proxstat.kernels import nadaraya_watson
+from proxstat.rules._protocol import ConstantPreference, Preference, Rivals, Switch
+
+_CELLS_PER_AXIS = {1: 128, 2: 32, 3: 10}  # about a thousand cells at most
+_EDGE = 3.0  # covariates are clipped at this many standard deviations
+_FOLDS = 5
+_COARSE_BINS = np.array([-1.0, -0.4, 0.0, 0.4, 1.0])
+_LEAN = 0.12  # towards the rule in Z, in standard errors of a mean of h's residuals
+
+
+@record("smoothed_preference")
+class SmoothedPreference:
+    """Nadaraya-Watson over the occupied cells of a grid."""
+
+    columns: Array
+    centres: Array
+    means: Array
+    masses: Array
+    bandwidth: float
+
+    def __call__(self, x: Array) -> Array:
+        query = np.clip(x[:, self.columns], -_EDGE, _EDGE)
+        return nadaraya_watson(
+            self.centres, self.means, query, self.bandwidth, 1, weights=self.masses
+        )
+
+
+class _Grid:
+    """Weights and scores summed by cell and fold, so that no later step grows with n."""
+
+    def __init__(self, sample: Sample, columns: Array, scores: Array, fold: Array) -> None:
+        self.columns, count = columns, _CELLS_PER_AXIS[len(columns)]
+        points = np.clip(sample.x[:, columns], -_EDGE, _EDGE)
+        steps = np.rint((points + _EDGE) * ((count - 1) / (2 * _EDGE))).astype(int)
+        self.cell = np.unique(steps @ count ** np.arange(len(columns)), return_inverse=True)[1]
+        self.fold = fold
+        slot, size = self.cell * _FOLDS + fold, (self.cell.max() + 1) * _FOLDS
+        self.sums = np.hstack(
+            [
+                np.bincount(slot, values, size).reshape(-1, _FOLDS)
+                for values in (sample.weights * scores, sample.weights)
+            ]
+        )
+        self.masses = self.sums[:, _FOLDS:].sum(axis=1)
+        totals = [np.bincount(self.cell, sample.weights * axis) for axis in points.T]
+        self.centres = np.column_stack(totals) / self.masses[:, None]
+
+    def held_out(self, bandwidth: float) -> Array:
+        """Each row's smoothed score, from the other folds."""
+        local = nadaraya_watson(self.centres, self.sums, self.centres, bandwidth, 1)
+        score, mass = (part.sum(axis=1, keepdims=True) - part for part in np.hsplit(local, 2))
+        return (score / np.maximum(mass, 1e-9))[self.cell, self.fold]
+
+    def preference(self, bandwidth: float) -> SmoothedPreference:
+        means = self.sums[:, :_FOLDS].sum(axis=1) / self.masses
+        return SmoothedPreference(self.columns, self.centres, means, self.masses, bandwidth)
+
+
+def _ranked_columns(sample: Sample, scores: Array) -> Array:
+    """Covariates in order of how much of the scores a coarse step function explains."""
+    centred = sample.weights * (scores - sample.mean(scores))
+    dim, bins = sample.x.shape[1], len(_COARSE_BINS) + 1
+    sums = np.zeros((2, dim * bins))
+    for rows in row_blocks(sample.n):
+        slot = (np.searchsorted(_COARSE_BINS, sample.x[rows]) + bins * np.arange(dim)).ravel()
+        for total, values in zip(sums, (centred, sample.weights), strict=True):
+            total += np.bincount(slot, values[rows].repeat(dim), dim * bins)
+    explained = (sums[0] ** 2 / (sums[1] + 10)).reshape(dim, bins).sum(axis=1)
+    return np.argsort(-explained, kind="stable")
+
+
+def switch_scores(rivals: Rivals) -> Array:
+    """Scores whose mean given X is the advantage of the rule in Z, plus a lean towards it.
+
+    Both gains have the same mean given X, so any function of X may be taken from both decisions.
+    The local share treated cancels the most noise.
+    """
+    sample, treats, gains = rivals.sample, rivals.treats, rivals.gains
+    share = np.clip(fit_smooth(sample.space, 0.5 * treats["z"] + 0.5 * treats["w"])[1], 0, 1)
+    scores = (treats["z"] - share) * gains["z"] - (treats["w"] - share) * gains["w"]
+    # The rule in W rests on both bridges and on r, so it must win by more than noise would give.
+    residual = sample.y - sample.observed(rivals.bridges.outcome(sample.x, sample.w))
+    spread = np.sqrt(sample.mean(residual**2))
+    return scores + _LEAN * spread / np.sqrt(sample.n_units)
+
+
+@saved_as("AdaptiveSwitch")
+@dataclass(frozen=True)
+class AdaptiveSwitch(Switch):
+    """The default switch. By name: ``switch="adaptive"``.
+
+    Cross-validation picks the covariates and the bandwidth. It adds a covariate only on clear
+    evidence, so one rule may be followed everywhere.
+
+    Parameters
+    ----------
+    max_covariates : int
+        The most covariates that the switch may depend on, from 0 to 3.
+    bandwidths : sequence of float
+        Candidates, in standard deviations of a covariate.
+
+    Examples
+    --------
+    >>> AdaptiveSwitch(max_covariates=1).max_covariates
+    1
+    """
+
+    max_covariates: int = 3
+    bandwidths: tuple[float, ...] = (0.15, 0.3, 0.6, 1.2)
+
+    def __post_init__(self) -> None:
+        if check_count("max_covariates", self.max_covariates, 0) > max(_CELLS_PER_AXIS):
+            raise ValueError(f"max_covariates must be at most 3, not {self.max_covariates}.")
+        object.__setattr__(self, "bandwidths", check_grid("bandwidths", self.bandwidths))
+
+    def _fit(self, rivals: Rivals, run: Run) -> tuple[Preference, float]:
+        scores = switch_scores(rivals)
+        return self._smooth(rivals.sample, scores, run), float(rivals.sample.mean(scores))
+
+    def _smooth(self, sample: Sample, scores: Array, run: Run) -> Preference:
+        best: Preference = ConstantPreference(float(sample.mean(scores)))
+        fold = sample.folds(min(_FOLDS, sample.n_units), run.rng())
+        errors = (scores - sample.mean(scores)) ** 2
+        ranked = _ranked_columns(sample, scores)[: self.max_covariates]
+        for count in range(1, len(ranked) + 1):
+            grid = _Grid(sample, ranked[:count], scores, fold)
+            tried = {width: (scores - grid.held_out(width)) ** 2 for width in self.bandwidths}
+            bandwidth = min(tried, key=lambda width: sample.mean(tried[width]))
+            progress = np.bincount(sample.units, sample.weights * (errors - tried[bandwidth]))
+            if progress.sum() <= np.sqrt(len(progress)) * progress.std():
+                break
+            best, errors = grid.preference(bandwidth), tried[bandwidth]
+        return best

@@ -1,0 +1,75 @@
+"""A shallow regression tree of the contrast."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.tree import DecisionTreeRegressor
+
+from proxstat._checks import check_count, check_number
+from proxstat._parallel import Run
+from proxstat._records import record, saved_as
+from proxstat._typing import Array
+from proxstat.rules._protocol import Rule, Score, Task
+from proxstat.rules._regression import LinearScore
+
+
+@record("tree_score")
+class TreeScore:
+    """Nodes in arrays, root first. Rows at or under the threshold go left. A leaf's left is -1."""
+
+    left: Array
+    right: Array
+    column: Array
+    threshold: Array
+    effect: Array
+    share: Array
+
+    def __call__(self, x: Array, proxies: Array) -> Array:
+        inputs, node = np.hstack([x, proxies]), np.zeros(len(x), dtype=int)
+        for at in np.flatnonzero(self.left >= 0):  # parents come before their children
+            here = node == at
+            low = inputs[here, self.column[at]] <= self.threshold[at]
+            node[here] = np.where(low, self.left[at], self.right[at])
+        return self.effect[node]
+
+
+@saved_as("TreeRule")
+@dataclass(frozen=True)
+class TreeRule(Rule):
+    """A tree that reads as if-then lines. By name: ``rule="tree"``.
+
+    Parameters
+    ----------
+    depth : int
+        The most conditions in one line.
+    min_share : float
+        The smallest share of the sample in a leaf.
+
+    Examples
+    --------
+    >>> TreeRule(depth=3).depth
+    3
+    """
+
+    depth: int = 2
+    min_share: float = 0.05
+
+    def __post_init__(self) -> None:
+        check_count("depth", self.depth)
+        check_number("min_share", self.min_share, 0, 0.5)
+
+    def _fit(self, task: Task, run: Run) -> Score:
+        inputs, weights = task.inputs, task.sample.weights
+        if not inputs.shape[1]:
+            return LinearScore(float(task.sample.mean(task.contrast)), np.zeros(0))
+        scale = task.contrast.std() or 1.0  # the solver has absolute tolerances
+        solver = DecisionTreeRegressor(
+            max_depth=self.depth,
+            min_weight_fraction_leaf=self.min_share,
+            random_state=run.integer(),
+        )
+        tree = solver.fit(inputs, task.contrast / scale, sample_weight=weights).tree_
+        nodes = tree.children_left, tree.children_right, tree.feature, tree.threshold
+        left, right, column, threshold = map(np.array, nodes)
+        share = tree.weighted_n_node_samples / weights.sum()
+        return TreeScore(left, right, column, threshold, scale * tree.value[:, 0, 0], share)
