@@ -4,6 +4,9 @@ PANEL_ROWS: int
 SCRATCH_LANES: int
 INSTRUCTION_SETS: tuple[str, ...]
 
+def pack_centred(
+    rows: Array, centre: Array, factor: float, points: Array, offsets: Array
+) -> None: ...
 def pair_sums(
     isa: str,
     rows: tuple[Array, Array],

@@ -44,6 +44,23 @@ cdef problem as_problem(
     return problem(as_panels(rows[0], rows[1]), &values[0, 0, 0], values.shape[1], scale, &stop[0])
 
 
+def pack_centred(
+    const double[:, :] rows, const double[::1] centre, double factor, double[:, :, ::1] points,
+    double[:, :, ::1] offsets
+):
+    """Write (rows - centre) * factor into panels, and minus half of each one's squared length."""
+    cdef Py_ssize_t i, k, panel, slot
+    cdef double value
+    with nogil:
+        for panel in range(points.shape[0]):
+            for k in range(rows.shape[1]):
+                for slot in range(PANEL):
+                    i = panel * PANEL + slot
+                    value = (rows[i, k] - centre[k]) * factor if i < rows.shape[0] else 0
+                    points[panel, k, slot] = value
+                    offsets[panel, 0, slot] -= 0.5 * value * value
+
+
 def pair_sums(
     str isa, tuple rows, values, double scale, stop, Py_ssize_t first, Py_ssize_t step,
     double[::1] scratch, double[:, :, ::1] sums

@@ -17,20 +17,24 @@ BEST_ISA = _kernels.INSTRUCTION_SETS[-1]
 # The matrix-product form loses about 2e-16 times the squared radius, in bandwidths. Past this
 # radius that would show at 1e-12, so distances are taken coordinate by coordinate.
 _MAX_SQUARED_RADIUS = 4096.0
-# Multiply-adds in a stripe worth a thread: about a millisecond.
-_STRIPE_WORK = 2e7
+# Multiply-adds in a stripe worth a thread: about two milliseconds.
+_STRIPE_WORK = 8e7
 _MAX_STRIPES = 32
 _NO_WEIGHT = -1e300
 
 
-def _pack(rows: Array, fill: float | Array = 0.0) -> Array:
-    """Rows (n, d) as panels (ceil(n / PANEL), d, PANEL), aligned to a cache line."""
-    n, dim = rows.shape
-    whole, rest = divmod(n, PANEL)
-    size = (whole + bool(rest)) * dim * PANEL
+def _empty_panels(n: int, dim: int) -> Array:
+    """Room for n rows as (ceil(n / PANEL), dim, PANEL), aligned to a cache line."""
+    size = -(-n // PANEL) * dim * PANEL
     buffer = np.empty(size + 8)
     start = -buffer.ctypes.data % 64 // 8
-    packed = buffer[start : start + size].reshape(-1, dim, PANEL)
+    return buffer[start : start + size].reshape(-1, dim, PANEL)
+
+
+def _pack(rows: Array, fill: float | Array = 0.0) -> Array:
+    n, dim = rows.shape
+    whole, rest = divmod(n, PANEL)
+    packed = _empty_panels(n, dim)
     by_row = packed.transpose(0, 2, 1)
     by_row[:whole] = rows[: whole * PANEL].reshape(whole, PANEL, dim)
     if rest:
@@ -49,23 +53,20 @@ class _Frame:
     def __init__(self, points: Array, bandwidth: float) -> None:
         self.centre = points[:: max(1, len(points) // 64)].mean(axis=0)
         self.factor = math.sqrt(math.log2(math.e)) / bandwidth
-        panels = self._centred(points)
-        squares = np.einsum("pkr,pkr->pr", panels, panels)[:, None, :]
-        if squares.max() <= _MAX_SQUARED_RADIUS:
-            self.scale, self.rows = 0.0, (panels, -0.5 * squares)
-        else:
+        self.scale, self.rows = 0.0, self._centred(points)
+        if -2 * self.rows[1].min() > _MAX_SQUARED_RADIUS:
             self.scale = 0.5 * self.factor**2
             self.rows = self.queries(points)
 
-    def _centred(self, points: Array) -> Array:
-        panels = _pack(points, self.centre)
-        panels -= self.centre[:, None]
-        panels *= self.factor
-        return panels
+    def _centred(self, points: Array) -> tuple[Array, Array]:
+        panels = _empty_panels(*points.shape)
+        offsets = np.zeros((len(panels), 1, PANEL))
+        _kernels.pack_centred(points, self.centre, self.factor, panels, offsets)
+        return panels, offsets
 
     def queries(self, points: Array) -> tuple[Array, Array]:
         """Panels without offsets: a query's own offset cancels in a weighted mean."""
-        panels = _pack(points, points[-1]) if self.scale else self._centred(points)
+        panels = _pack(points, points[-1]) if self.scale else self._centred(points)[0]
         return panels, np.zeros((len(panels), 1, PANEL))
 
 
@@ -73,9 +74,10 @@ def _run_stripes(
     stripe: Callable[[Array, int, int], T], n_panels: int, work: float, n_threads: int
 ) -> Iterator[T]:
     """Results of ``stripe(stop, first, step)`` in order. Threads have no say in the split."""
-    count = int(min(_MAX_STRIPES, n_panels, max(1, work // _STRIPE_WORK)))
+    # A power of two shares out evenly over the usual thread counts.
+    count = 2 ** int(math.log2(min(_MAX_STRIPES, n_panels, max(1, work / _STRIPE_WORK))))
     stop = np.zeros(1, dtype=np.intc)
-    if count == 1 or (n_threads == 1 and work < 100 * _STRIPE_WORK * count):
+    if count == 1 or (n_threads == 1 and work < 25 * _STRIPE_WORK * count):
         yield from (stripe(stop, first, count) for first in range(count))
         return
     # Long stripes leave the main thread free, so that it can hear Ctrl-C and raise the flag.
@@ -83,7 +85,8 @@ def _run_stripes(
         try:
             pending = [pool.submit(stripe, stop, first, count) for first in range(count)]
             while pending:
-                if wait(pending[:1], timeout=0.1).done:
+                wait(pending, timeout=0.1)
+                while pending and pending[0].done():
                     yield pending.pop(0).result()
         finally:
             stop[0] = 1

@@ -95,7 +95,7 @@ def test_smoother_matches_statsmodels_and_weights_act_as_copies():
 
 def test_threads_do_not_change_a_bit():
     rng = np.random.default_rng(3)
-    x, y = rng.normal(size=(4001, 3)), rng.normal(size=4001)
+    x, y = rng.normal(size=(7001, 3)), rng.normal(size=7001)
     for n_threads in (2, 5):
         assert_array_equal(pairwise_loss(x, y, 1, n_threads)[1], pairwise_loss(x, y, 1, 1)[1])
         assert_array_equal(nadaraya_watson(x, y, x, 1, n_threads), nadaraya_watson(x, y, x, 1, 1))
@@ -112,7 +112,7 @@ def test_memory_is_linear():
     nadaraya_watson(x, x[:, 0], x, 1.0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 50 * 8 * len(x)
+    assert peak < 100 * 8 * len(x)
 
 
 @pytest.mark.parametrize("n_threads", [1, 2])

@@ -42,7 +42,7 @@ class ProximalATE(Model):
         method: str = "dr",
         *,
         inference: str = "sandwich",
-        penalty: float = 1.0,
+        penalty: float = 0.02,
         n_boot: int = 500,
         seed: int | None = None,
         n_jobs: int | None = None,

@@ -15,6 +15,9 @@ from proxstat._typing import Array
 
 _BLOCK_ROWS = 8192  # keeps a design of a hundred terms near the cache
 _CACHE_CELLS = 2**26
+# Curves and products level off this many standard deviations out, so that no outlier has the
+# leverage to dominate them.
+_REACH = 4.0
 _SHAPING_ROWS = 20_000  # enough to place and orthogonalise the curves
 
 
@@ -29,10 +32,11 @@ def group_sums(values: Array, groups: Array | None) -> Array:
 
 def _raw_curves(columns: Array, centre: Array, width: Array, count: int) -> Array:
     """1, x, x^2 and rational Chebyshev functions, which stay bounded however far x strays."""
+    columns = np.clip(columns, -_REACH, _REACH)
     raw = np.empty((len(columns), count + 2, columns.shape[1]))
     t = (columns - centre[:, None]) / width[:, None]
     u = t / np.sqrt(1 + t * t)
-    raw[:, 0], raw[:, 1], raw[:, 2], raw[:, 3] = 1, columns, np.minimum(columns**2, 16), u
+    raw[:, 0], raw[:, 1], raw[:, 2], raw[:, 3] = 1, columns, columns**2, u
     u *= 2
     for k in range(4, count + 2):
         raw[:, k] = u * raw[:, k - 1] - (raw[:, k - 2] if k > 4 else 1)
@@ -104,9 +108,11 @@ class Basis:
 
 def multiply(terms: Array, features: Array, factors: Array) -> Array:
     design = features[terms[:, 1]]
-    design *= factors[terms[:, 0]]
     paired = np.flatnonzero(terms[:, 2])
-    design[paired] *= features[terms[paired, 2]]
+    if len(paired):
+        first, second = (np.clip(features[at], -_REACH, _REACH) for at in terms[paired, 1:].T)
+        design[paired] = first * second
+    design *= factors[terms[:, 0]]
     return design
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from proxstat._records import record
 from proxstat._typing import Array
 
+_NEGLIGIBLE = 1e-6
 _BLOCK_ROWS = 1024  # keeps the activations in cache
 
 
@@ -15,14 +16,31 @@ class Network:
     weights: list[Array]  # each (inputs, outputs), float32
     biases: list[Array]
 
+    @classmethod
+    def pruned(cls, weights: list[Array], biases: list[Array]) -> "Network":
+        """Without what weight decay has reduced to nothing: it costs time, and breeds denormals."""
+        weights, biases = ([p * (np.abs(p) > _NEGLIGIBLE) for p in ps] for ps in (weights, biases))
+        for at in range(len(weights) - 1):
+            used = (weights[at].any(axis=0) | (biases[at] > 0)) & weights[at + 1].any(axis=1)
+            weights[at], biases[at] = weights[at].compress(used, axis=1), biases[at][used]
+            weights[at + 1] = weights[at + 1][used]
+        return cls(weights, biases)
+
     def __call__(self, inputs: Array) -> Array:
-        out = np.empty(len(inputs))
+        # A constant unit carries each bias inside the matrix product, which saves a pass.
+        matrices = [
+            np.block([[weight.T, bias[:, None]], [np.zeros(len(weight)), 1]]).astype(np.float32)
+            for weight, bias in zip(self.weights, self.biases, strict=True)
+        ]
+        out, zeros = np.empty(len(inputs)), np.zeros(_BLOCK_ROWS * max(map(len, matrices)), np.float32)
         for start in range(0, len(inputs), _BLOCK_ROWS):
-            layer = inputs[start : start + _BLOCK_ROWS].astype(np.float32)
-            for depth, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
-                layer = (np.maximum(layer, 0, out=layer) if depth else layer) @ weight
-                layer += bias
-            out[start : start + _BLOCK_ROWS] = layer[:, 0]
+            block = inputs[start : start + _BLOCK_ROWS].T
+            layer = matrices[0] @ np.vstack([block, np.ones(block.shape[1])], dtype=np.float32)
+            for matrix in matrices[1:]:
+                flat = layer.reshape(-1)
+                np.maximum(flat, zeros[: len(flat)], out=flat)  # NumPy vectorises this, not a scalar
+                layer = matrix @ layer
+            out[start : start + _BLOCK_ROWS] = layer[0]
         return out
 
 

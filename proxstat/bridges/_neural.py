@@ -101,7 +101,7 @@ class NeuralBridge(Bridge):
             settings = self.epochs, self.batch_size, self.learning_rate, self.bandwidth
             return _training().train(rows, [self.width] * depth, penalties, *settings, run.rng())
 
-        penalties = self.penalties
+        penalties = tuple(sorted(self.penalties))  # so that those that collapse first come last
         if self.select == "held_out" and len(penalties) > 1:
             trials, judge = train(equation.take(~held_out), penalties), equation.take(held_out)
             penalties = (penalties[np.argmin([judge.loss(net, self.bandwidth) for net in trials])],)

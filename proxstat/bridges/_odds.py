@@ -78,6 +78,6 @@ def fit_odds_bridge(sample: Sample) -> OddsBridge:
         np.append(prior, np.ones(len(trend))),
     )
     shares = sample.mean(sample.in_arm)
-    cap = float(0.5 * np.log(sample.n) + abs(np.log(shares[0] / shares[1])))
+    cap = float(np.log(sample.n) / 3 + abs(np.log(shares[0] / shares[1])))
     odds = OddsBridge(covariates, slopes, np.ones(2), cap)(sample.x, sample.z, sample.arm) - 1
     return OddsBridge(covariates, slopes, shares[::-1] / sample.mean(sample.in_arm * odds), cap)

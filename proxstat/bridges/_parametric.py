@@ -66,8 +66,9 @@ def odds(design: Array, coef: Array) -> Array:
 def exponential_bridge(sample: Sample, side: int, penalty: float) -> Estimate:
     """One arm's q, with coefficients on (1, x, z).
 
-    Minimises n times the squared imbalance in whitened (1, x, w), plus ``penalty`` times the
-    squared slopes. The plain equations may have no root; this always has a minimum.
+    Minimises n times the squared imbalance in whitened (1, x, w), plus a ridge on the slopes.
+    It is slight for a few slopes, and grows with their number, as the fit becomes less stable.
+    The plain equations may have no root; this always has a minimum.
     """
     in_arm, weights = sample.in_arm[side], sample.weights * sample.n_units**0.5 / sample.n
     balanced = with_constant(sample.x, sample.w)
@@ -75,7 +76,7 @@ def exponential_bridge(sample: Sample, side: int, penalty: float) -> Estimate:
     balanced = balanced @ (axes[:, spectrum > 1e-9] / spectrum[spectrum > 1e-9] ** 0.5)
     design = with_constant(sample.x, sample.z)[in_arm]
     inside, target = balanced[in_arm].T * weights[in_arm], (weights * ~in_arm) @ balanced
-    prior = penalty**0.5 * np.eye(design.shape[1])[1:]
+    prior = penalty**0.5 * (design.shape[1] - 1) * np.eye(design.shape[1])[1:]
 
     def imbalance(coef: Array) -> Array:
         return np.append(inside @ odds(design, coef) - target, prior @ coef)
@@ -118,7 +119,8 @@ class ParametricBridge(Bridge):
     Parameters
     ----------
     penalty : float
-        Ridge on q's standardised slopes, relative to n times its squared imbalance.
+        Times the squared number of q's standardised slopes, the ridge on each. It is weighed against
+        n times the squared imbalance.
 
     Examples
     --------
@@ -126,7 +128,7 @@ class ParametricBridge(Bridge):
     ParametricBridge(penalty=10)
     """
 
-    penalty: float = 1.0
+    penalty: float = 0.02
 
     def __post_init__(self) -> None:
         check_positive("penalty", self.penalty)

@@ -41,6 +41,9 @@ class Moments:
         # never shows. It grows with the number of terms, once they rival the number of rows.
         extreme = np.maximum(self.functions.max(axis=1), -self.functions.min(axis=1))
         ridge = 0.5 * extreme**2 + len(sieve.terms) ** 2 / sample.n
+        # Higher terms in W have weak instruments, and balancing them exactly would double the
+        # weights' variance. This ridge still vanishes beside their information, which grows as n.
+        ridge += sample.n ** (2 / 3) * (sieve.terms[:, 0] > 0)
         # The constant and the proxies themselves carry the correction for confounding, so they
         # get only what is needed when several proxies measure one confounder.
         n_proxies = sample.w.shape[1]

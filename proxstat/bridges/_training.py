@@ -14,6 +14,10 @@ from proxstat._tiles import neighbour_sums
 from proxstat._typing import Array
 from proxstat.bridges._network import Network
 
+_RELU_SLOPE = torch.ops.aten.threshold_backward.default
+# The product of the layers' norms bounds a network's slope, and starts far above 1.
+_COLLAPSED = 1e-6
+
 
 class PairwiseLoss(torch.autograd.Function):
     """The U-statistic of each row of residuals (m, n), at fixed points (n, d)."""
@@ -64,67 +68,98 @@ def _torch_settings() -> Iterator[None]:
 
 
 class _Stack:
-    """Networks of one shape, whose parameters are the rows of one tensor.
+    """Networks of one shape, one for each weight decay, with Adam's state.
 
     Their layers are too small to hide autograd's bookkeeping, so the chain rule through them is
-    written out, into a gradient tensor of the same layout.
+    written out. One vector holds every output bias and then each network's other parameters, so
+    that the part still being trained is always a prefix of it.
     """
 
-    def __init__(self, count: int, sizes: Sequence[int], rng: np.random.Generator) -> None:
-        self.shapes = [(fan_in + 1, fan_out) for fan_in, fan_out in pairwise(sizes)]
-        start = np.concatenate(
-            [
-                rng.uniform(-1, 1, rows * columns) / (rows - 1) ** 0.5
-                for rows, columns in self.shapes
-            ]
-        )
-        self.values = torch.from_numpy(np.tile(start.astype(np.float32), (count, 1)))
-        self.gradient = torch.zeros_like(self.values)
-        self.layers, self.slopes = self._views(self.values), self._views(self.gradient)
+    def __init__(self, penalties: Sequence[float], sizes: Sequence[int], rng: np.random.Generator) -> None:
+        self.count, self.sizes = len(penalties), list(pairwise(sizes))
+        self.lengths = [size for rows, columns in self.sizes for size in (rows * columns, columns)][:-1]
+        start = np.concatenate([rng.uniform(-1, 1, (rows + 1) * columns) / rows**0.5 for rows, columns in self.sizes])
+        values = np.append(np.full(self.count, start[-1]), np.tile(start[:-1], self.count))
+        decay = np.append(penalties, np.repeat(penalties, len(start) - 1))
+        # Rows: values, gradient, Adam's two moments, and the decay.
+        self.state = torch.from_numpy(np.array([values, *np.zeros((3, len(values))), decay], np.float32))
+        self.steps = torch.zeros((), dtype=torch.float32)
+        self.values, self.gradient = self.state[:2]
+        self.output_bias = self.values[: self.count, None]
+        self._keep(self.count)
 
-    def _views(self, flat: torch.Tensor) -> list[tuple[torch.Tensor, torch.Tensor]]:
-        pieces = flat.split([rows * columns for rows, columns in self.shapes], dim=1)
-        blocks = [piece.view(-1, *shape) for piece, shape in zip(pieces, self.shapes, strict=True)]
-        return [(block[:, :-1], block[:, -1:]) for block in blocks]
+    def _views(self, flat: torch.Tensor, count: int) -> tuple[list[torch.Tensor], list[torch.Tensor]]:
+        """The weights and the hidden biases of the first networks."""
+        pieces = flat[self.count :].view(self.count, -1)[:count].split(self.lengths, dim=1)
+        weights = [piece.unflatten(1, size) for piece, size in zip(pieces[::2], self.sizes, strict=True)]
+        return weights, [piece[:, None] for piece in pieces[1::2]]
+
+    def _keep(self, live: int) -> None:
+        self.live, self.trained = live, self.state[:, : self.count + live * sum(self.lengths)].unbind()
+        self.weights, self.biases = self._views(self.values, live)
+        self.weight_slopes, self.bias_slopes = self._views(self.gradient, live)
+        self.transposed = [weight.mT for weight in self.weights]
+
+    def retire_collapsed(self) -> None:
+        """Stop running the last networks, once decay has cut their output off from their input.
+
+        No gradient passes through such a network, so it never recovers. From then on it is its
+        output bias, which goes on being trained.
+        """
+        norms = torch.stack([weight.norm(dim=(1, 2)) for weight in self.weights])
+        alive = torch.nonzero(norms.prod(dim=0) > _COLLAPSED)
+        live = int(alive.max()) + 1 if len(alive) else 0
+        if live < self.live:
+            constant = self.forward(torch.zeros(1, self.sizes[0][0], dtype=torch.float32))
+            self.output_bias[live:] = constant[live:]
+            self._keep(live)
+            self.values[len(self.trained[0]) :] = 0
 
     def forward(self, inputs: torch.Tensor) -> torch.Tensor:
-        layer, self.seen = inputs.expand(len(self.values), -1, -1), []
-        for depth, (weight, bias) in enumerate(self.layers):
-            self.seen.append(layer.relu_() if depth else layer)
-            layer = torch.bmm(layer, weight).add_(bias)
-        return layer[..., 0]
+        self.seen = [inputs.expand(self.live, -1, -1)]
+        for weight, bias in zip(self.weights, self.biases, strict=False):
+            self.seen.append(torch.baddbmm(bias, self.seen[-1], weight).relu_())
+        out = self.output_bias.repeat(1, len(inputs))
+        out[: self.live] += torch.bmm(self.seen[-1], self.weights[-1])[..., 0]
+        return out
 
     def backward(self, upstream: torch.Tensor) -> None:
-        slope = upstream[..., None]
-        for depth in reversed(range(len(self.layers))):
-            seen, (of_weight, of_bias) = self.seen[depth], self.slopes[depth]
-            of_weight.copy_(torch.bmm(seen.mT, slope))
-            torch.sum(slope, dim=1, keepdim=True, out=of_bias)
+        torch.sum(upstream, dim=1, out=self.gradient[: self.count])
+        slope = upstream[: self.live, :, None]
+        for depth in reversed(range(len(self.weights))):
+            torch.bmm(self.seen[depth].mT, slope, out=self.weight_slopes[depth])
             if depth:
-                slope = torch.bmm(slope, self.layers[depth][0].mT)
-                slope = torch.ops.aten.threshold_backward.default(slope, seen, 0)
+                slope = _RELU_SLOPE(torch.bmm(slope, self.transposed[depth]), self.seen[depth], 0)
+                torch.sum(slope, dim=1, keepdim=True, out=self.bias_slopes[depth - 1])
+
+    def step(self, learning_rate: float) -> None:
+        values, gradient, mean, square, decay = self.trained
+        adam(
+            [values], [gradient.addcmul_(values, decay)], [mean], [square], [], [self.steps],
+            fused=True, amsgrad=False, beta1=0.9, beta2=0.999, lr=learning_rate, weight_decay=0.0,
+            eps=1e-8, maximize=False,
+        )  # fmt: skip
 
     def networks(self) -> list[Network]:
-        # Left in, weights that have decayed to almost nothing would make denormal activations.
-        layers = self._views(self.values * (self.values.abs() > 1e-12))
+        weights, biases = self._views(self.values, self.count)
         return [
-            Network(
-                [w[at].numpy().copy() for w, _ in layers],
-                [b[at, 0].numpy().copy() for _, b in layers],
+            Network.pruned(
+                [weight[at].numpy() for weight in weights],
+                [bias[at, 0].numpy() for bias in biases] + [self.output_bias[at].numpy()],
             )
-            for at in range(len(self.values))
+            for at in range(self.count)
         ]
 
 
 def backpropagate(stack: _Stack, batch: Equation, bandwidth: float) -> None:
-    """Fill the stack's gradient of each network's loss on a batch."""
-    rows = torch.from_numpy(np.flatnonzero(batch.active))
-    fitted = torch.zeros(len(stack.values), len(batch.target), dtype=torch.float32)
-    fitted[:, rows] = stack.forward(torch.from_numpy(batch.inputs[batch.active]))
-    residuals = (torch.from_numpy(batch.target) - fitted) * torch.from_numpy(batch.weights)
-    loss = PairwiseLoss.apply(residuals.requires_grad_(), batch.points, bandwidth)
-    (slope,) = torch.autograd.grad(loss.sum(), residuals)
-    stack.backward((slope * torch.from_numpy(-batch.weights))[:, rows])
+    """Fill the stack's gradient of each network's loss on a batch. It runs on active rows only."""
+    fitted = np.zeros((stack.count, len(batch.target)), dtype=np.float32)
+    fitted[:, batch.active] = stack.forward(torch.from_numpy(batch.inputs[batch.active])).numpy()
+    residuals = torch.from_numpy((batch.target - fitted) * batch.weights).requires_grad_()
+    PairwiseLoss.apply(residuals, batch.points, bandwidth).sum().backward()
+    assert residuals.grad is not None
+    slope = (residuals.grad.numpy() * -batch.weights).compress(batch.active, axis=1)
+    stack.backward(torch.from_numpy(slope))
 
 
 def train(
@@ -144,19 +179,13 @@ def train(
     equation = Equation(inputs, equation.points, target, equation.active, weights)
     n = len(target)
     with _torch_settings():
-        stack = _Stack(len(penalties), [inputs.shape[1], *hidden, 1], rng)
-        decay = torch.tensor(penalties, dtype=torch.float32)[:, None]
-        state = [torch.zeros_like(stack.values)], [torch.zeros_like(stack.values)]
-        steps = [torch.zeros((), dtype=torch.float32)]
-        for _ in range(epochs):
+        stack = _Stack(penalties, [inputs.shape[1], *hidden, 1], rng)
+        for epoch in range(epochs):
+            if epoch % 4 == 0:
+                stack.retire_collapsed()
             for rows in np.array_split(rng.permutation(n), min(-(-n // batch_size), n // 2)):
                 backpropagate(stack, equation.take(rows), bandwidth)
-                stack.gradient.addcmul_(stack.values, decay)
-                adam(
-                    [stack.values], [stack.gradient], *state, [], steps,
-                    fused=True, amsgrad=False, beta1=0.9, beta2=0.999, lr=learning_rate,
-                    weight_decay=0.0, eps=1e-8, maximize=False,
-                )  # fmt: skip
+                stack.step(learning_rate)
         if not stack.values.isfinite().all():
             raise ValueError("A network diverged. Rescale the outcome, or lower learning_rate.")
         return stack.networks()
