@@ -15,7 +15,9 @@ RESULTS = HERE / "results"
 REPORT_SEED = 20261220
 
 
-def options(description: str, parts: Mapping[str, Any], arguments: list[str] | None = None) -> argparse.Namespace:
+def options(
+    description: str, parts: Mapping[str, Any], arguments: list[str] | None = None
+) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--n-jobs", type=int, default=-1)
@@ -30,7 +32,9 @@ def options(description: str, parts: Mapping[str, Any], arguments: list[str] | N
     return parsed
 
 
-def main(description: str | None, parts: Mapping[str, Callable[[argparse.Namespace], None]]) -> None:
+def main(
+    description: str | None, parts: Mapping[str, Callable[[argparse.Namespace], None]]
+) -> None:
     parsed = options(description or "", parts)
     for name in parsed.parts or parts:
         parts[name](parsed)

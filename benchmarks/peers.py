@@ -39,7 +39,9 @@ def numpy_smoother(x: Array, y: Array, query: Array, bandwidth: float) -> Array:
     return sums[:, 0] / sums[:, 1]
 
 
-def dense_loss(points: torch.Tensor, residuals: torch.Tensor, bandwidth: float = 1.0) -> torch.Tensor:
+def dense_loss(
+    points: torch.Tensor, residuals: torch.Tensor, bandwidth: float = 1.0
+) -> torch.Tensor:
     kernel = torch.exp(-(torch.cdist(points, points) ** 2) / (2 * bandwidth**2)).fill_diagonal_(0)
     return residuals @ kernel @ residuals / (len(points) * (len(points) - 1))
 

@@ -17,7 +17,9 @@ from torch import Tensor, nn
 from benchmarks.peers import dense_loss
 
 
-def _network(inputs: Tensor, points: Tensor, target: Tensor, active: Tensor, depth: int) -> nn.Module:
+def _network(
+    inputs: Tensor, points: Tensor, target: Tensor, active: Tensor, depth: int
+) -> nn.Module:
     def loss(network: nn.Module, rows: Tensor) -> Tensor:
         return dense_loss(points[rows], target[rows] - active[rows] * network(inputs[rows])[:, 0])
 
@@ -45,7 +47,11 @@ def _hinge_rule(inputs: Tensor, contrast: Tensor, seed: int) -> Tensor:
         if np.ptp(np.sign(gains[rows])) == 0:
             return np.append(np.zeros(features.shape[1]), gains[rows][0])
         solver = LinearSVC(
-            loss="hinge", C=1 / (2 * penalty * len(rows)), intercept_scaling=3, tol=1e-2, random_state=seed
+            loss="hinge",
+            C=1 / (2 * penalty * len(rows)),
+            intercept_scaling=3,
+            tol=1e-2,
+            random_state=seed,
         )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
@@ -59,7 +65,9 @@ def _hinge_rule(inputs: Tensor, contrast: Tensor, seed: int) -> Tensor:
             total += gains[test] @ (features[test] @ coef[:-1] + coef[-1] > 0)
         return total
 
-    return torch.tensor(solve(np.arange(len(gains)), max((1.0, 0.1, 0.01, 0.001), key=value))).float()
+    return torch.tensor(
+        solve(np.arange(len(gains)), max((1.0, 0.1, 0.01, 0.001), key=value))
+    ).float()
 
 
 def plain_decisions(data: pd.DataFrame, new: pd.DataFrame, seed: int) -> np.ndarray:

@@ -72,21 +72,32 @@ def kernels(run: Namespace) -> None:
     with threadpool_limits(1):
         peak = 2 * 2000**3 / fastest(lambda: square @ square, rounds=5)[0]
         for n, d, target in ((10_000, 4, 4), (5735, 70, 1.8)):
-            task, given = f"Loss, n = {n:,}, d = {d}", (rng.normal(size=(n, d)), rng.normal(size=n), d**0.5)
+            task, given = (
+                f"Loss, n = {n:,}, d = {d}",
+                (rng.normal(size=(n, d)), rng.normal(size=n), d**0.5),
+            )
             calls = [partial(pairwise_loss, *given, threads) for threads in (1, 2)]
             np.testing.assert_allclose(calls[0]()[1], peers.numpy_loss(*given)[1], atol=1e-14)
             one, two, blocked = fastest(*calls, partial(peers.numpy_loss, *given), rounds=30)
             rows.append(row(task, "blocked NumPy", one, blocked, target))
-            rows.append(row(task, "dense torch", one, *fastest(partial(peers.torch_loss, *given), rounds=2)))
+            rows.append(
+                row(task, "dense torch", one, *fastest(partial(peers.torch_loss, *given), rounds=2))
+            )
             rows.append(row(task + ", two threads", "one thread", two, one, 1.7))
             # Each pair: d products, two sums, and an exponential of 6 products and 6 single steps.
             shares.append(f"{n * (n - 1) / 2 * (2 * (d + 8) + 6) / one / peak:.0%} at d = {d}")
 
         task = "Smoother, 10,000 by 10,000, d = 2"
-        x, y, query = rng.normal(size=(10_000, 2)), rng.normal(size=10_000), rng.normal(size=(10_000, 2))
+        x, y, query = (
+            rng.normal(size=(10_000, 2)),
+            rng.normal(size=10_000),
+            rng.normal(size=(10_000, 2)),
+        )
         calls = [partial(nadaraya_watson, x, y, query, 0.3, threads) for threads in (1, 2)]
         np.testing.assert_allclose(calls[0](), peers.numpy_smoother(x, y, query, 0.3), atol=1e-9)
-        one, two, blocked = fastest(*calls, partial(peers.numpy_smoother, x, y, query, 0.3), rounds=30)
+        one, two, blocked = fastest(
+            *calls, partial(peers.numpy_smoother, x, y, query, 0.3), rounds=30
+        )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
             peer = KernelReg(y, x, "cc", "lc", bw=[0.3, 0.3])
@@ -105,7 +116,11 @@ def kernels(run: Namespace) -> None:
 
 
 def _decide(data: pd.DataFrame, new: pd.DataFrame, **options: Any) -> pd.Series:
-    return ps.ProximalRegime(data, **ps.datasets.roles(data)).fit(progress=False, **options).predict(new)
+    return (
+        ps.ProximalRegime(data, **ps.datasets.roles(data))
+        .fit(progress=False, **options)
+        .predict(new)
+    )
 
 
 def pipeline(run: Namespace) -> None:
@@ -120,7 +135,9 @@ def pipeline(run: Namespace) -> None:
         new = ps.datasets.simulate(scenario, 10_000, run.seed + 1, test=True)
         ours = [partial(_decide, data, new, seed=run.seed, **options) for options in (preset, {})]
         with threadpool_limits(1):
-            times.append([*fastest(*ours, rounds=2), seconds(partial(plain_decisions, data, new, run.seed))])
+            times.append(
+                [*fastest(*ours, rounds=2), seconds(partial(plain_decisions, data, new, run.seed))]
+            )
     paper, default, plain = np.mean(times, axis=0)
     rows = [
         row("Paper's preset, no inference", "plain Algorithm 1", paper, plain, 8),
@@ -130,7 +147,9 @@ def pipeline(run: Namespace) -> None:
     publish(run, "speed_pipeline", pd.DataFrame(rows, columns=COLUMNS), note)
 
 
-def _timed_fit(table: Callable[[], pd.DataFrame], roles: dict[str, Any] | None) -> tuple[float, float]:
+def _timed_fit(
+    table: Callable[[], pd.DataFrame], roles: dict[str, Any] | None
+) -> tuple[float, float]:
     """Seconds for the default fit, and the process's peak memory in GiB (on Linux)."""
     data = table()
     with warnings.catch_warnings():
@@ -143,7 +162,10 @@ def _timed_fit(table: Callable[[], pd.DataFrame], roles: dict[str, Any] | None) 
 
 def growth(run: Namespace) -> None:
     simulate = partial(ps.datasets.simulate, 7, seed=run.seed)
-    jobs = {f"Scenario 7, {n:,} rows": (partial(simulate, n), None) for n in (10**3, 10**4, 10**5, 10**6)}
+    jobs = {
+        f"Scenario 7, {n:,} rows": (partial(simulate, n), None)
+        for n in (10**3, 10**4, 10**5, 10**6)
+    }
     jobs["5,000 rows, 500 covariates"] = partial(simulate, 5000, noise_covariates=498), None
     if os.environ.get("PROXSTAT_DATA"):
         jobs["RHC, setting 1"] = ps.datasets.load_rhc, ps.datasets.rhc_roles(1)
@@ -154,7 +176,12 @@ def growth(run: Namespace) -> None:
         step = f"{elapsed / before:.1f}: {verdict(elapsed <= 15 * before and memory < 4)}"
         rows.append([name, f"{elapsed:.3g}", f"{memory:.2f}", step if at in (2, 3) else ""])
         before = elapsed
-    columns = ["Default fit with intervals", "Seconds", "Peak GiB", "Step (target: 15, under 4 GiB)"]
+    columns = [
+        "Default fit with intervals",
+        "Seconds",
+        "Peak GiB",
+        "Step (target: 15, under 4 GiB)",
+    ]
     publish(run, "speed_growth", pd.DataFrame(rows, columns=columns), f"One thread. {hardware()}")
 
 

@@ -124,7 +124,7 @@ class OutcomeWeightedLearning(_Baseline):
 class CausalForest(_Baseline):
     """Treat where econml's causal forest predicts a gain. Needs the ``forest`` extra.
 
-    The forest has 200 trees. Outcome and treatment are first centred on adaptive regressions.
+    The forest has 100 trees. Outcome and treatment are first centred on adaptive regressions.
     """
 
     def _learn(self, sample: Sample, proxies: Array, run: Run) -> Score:
@@ -138,7 +138,7 @@ class CausalForest(_Baseline):
         arm, y = (
             part - fit_smooth(sample.space, part, proxies)[1] for part in (sample.arm, sample.y)
         )
-        forest = Forest(n_estimators=200, inference=False, n_jobs=1, random_state=run.integer())
+        forest = Forest(n_estimators=100, inference=False, n_jobs=1, random_state=run.integer())
         forest.fit(np.hstack([sample.x, proxies]), arm, y, sample_weight=sample.weights)
         return partial(_forest_effect, forest)
 

@@ -10,12 +10,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxstat._records import record
-from proxstat._regression.basis import Basis, Space, group_sums, multiply, row_blocks
+from proxstat._regression.basis import (
+    Basis,
+    Space,
+    combine,
+    compact,
+    group_sums,
+    multiply,
+    row_blocks,
+)
 from proxstat._regression.ridge import FREE, Moments, fit_blocks
 from proxstat._regression.screening import Candidate, Screen
 from proxstat._typing import Array
 
-_SELECTED = 1.5  # a block that was picked for looking large is shrunk a little harder
+_SELECTED = 1.75  # a block that was picked for looking large is shrunk a little harder
 _FEW_COVARIATES = 5
 _ROUNDS = 2  # the second sees what the first round's strong terms had hidden
 
@@ -40,9 +48,11 @@ class AdaptiveFit:
     prior: Array  # each term's prior variance, in the response's units
 
     def predict(self, x: Array, factors: Array) -> Array:
-        out = np.empty(len(x))
+        out, (wanted, terms) = np.empty(len(x)), compact(self.terms)
         for rows in row_blocks(len(x)):
-            out[rows] = self.coef @ self.basis.design(self.terms, x[rows], factors[:, rows])
+            out[rows] = combine(
+                terms, self.coef, self.basis.features(x[rows], wanted), factors[:, rows]
+            )
         return out
 
     def select(self, kept: Array) -> "AdaptiveFit":
@@ -95,7 +105,7 @@ class _Model:
         self.coef, self.prior = fit_blocks(moments, blocks, scaled, inflation)
         self.residual = self.y.copy()
         for rows, features in self.space.blocks():
-            self.residual[rows] -= self.coef @ multiply(self.terms, features, self.factors[:, rows])
+            self.residual[rows] -= combine(self.terms, self.coef, features, self.factors[:, rows])
 
     def _clustering(self) -> float:
         """How much grouping multiplies the variance of a typical score."""
@@ -109,9 +119,9 @@ class _Model:
         )
         return max(1.0, ratios.mean())
 
-    def grow(self) -> bool:
+    def grow(self, floor: float) -> bool:
         """Let in the blocks that the residuals call for, and say whether there were any."""
-        screen = Screen(self.space, self.factors, self.residual, self._clustering())
+        screen = Screen(self.space, self.factors, self.residual, self._clustering(), floor)
         candidates = [found for members in self.members for found in screen.single(members)]
         known = np.array([key[1] for key in self.found], dtype=int)
         candidates += screen.pairs(self.rich, known)
@@ -127,15 +137,21 @@ class _Model:
         return len(self.found) > before
 
 
-def fit_adaptive(space: Space, families: Sequence[Family], y: Array) -> tuple[AdaptiveFit, Array]:
-    """The fit and its fitted values. The first family must be the constant factor alone."""
+def fit_adaptive(
+    space: Space, families: Sequence[Family], y: Array, floor: float = 0.0
+) -> tuple[AdaptiveFit, Array]:
+    """The fit and its fitted values. The first family must be the constant factor alone.
+
+    Tests for new terms add ``floor`` times y's variance to the noise. That is for a y which is itself
+    a smooth fit, and whose every wrinkle would otherwise be significant.
+    """
     centre = np.average(y, weights=space.weights) if families[0].free else 0.0
     scale = np.sqrt(np.average((y - centre) ** 2, weights=space.weights))
     scale = scale if scale > 1e-12 * abs(centre) else max(abs(centre), 1.0)
     model = _Model(space, families, (y - centre) / scale)
     model.fit(dense=model.rich[:1])
     for round_ in range(_ROUNDS):
-        if model.grow() or round_ == 0:
+        if model.grow(floor) or round_ == 0:
             model.fit(dense=model.rich)
     coef = model.coef * scale
     coef[0] += centre

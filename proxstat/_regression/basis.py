@@ -13,7 +13,7 @@ import numpy as np
 from proxstat._records import record
 from proxstat._typing import Array
 
-_BLOCK_ROWS = 8192  # keeps a design of a hundred terms near the cache
+_BLOCK_ROWS = 2048  # keeps a design of a hundred terms in cache
 _CACHE_CELLS = 2**26
 # Curves and products level off this many standard deviations out, so that no outlier has the
 # leverage to dominate them.
@@ -55,8 +55,8 @@ class Basis:
 
     @classmethod
     def fit(cls, x: Array, n_curves: int | None = None) -> "Basis":
-        """Fit to standardised columns (n, d). By default the count of curves grows as n^(1/5)."""
-        n_curves = n_curves or int(np.clip(2 * len(x) ** 0.2, 6, 20))
+        """Fit to standardised columns (n, d). By default the count of curves grows as log n."""
+        n_curves = n_curves or max(6, round(1.15 * np.log(len(x))))
         columns = np.ascontiguousarray(x[:: 1 + len(x) // _SHAPING_ROWS].T)
         low, high = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
         curved = np.flatnonzero(((columns > low) & (columns < high)).any(axis=1))
@@ -101,9 +101,33 @@ class Basis:
 
     def design(self, terms: Array, x: Array, factors: Array) -> Array:
         """Terms (p, 3) of the form factor times feature times feature, as (p, n)."""
-        wanted = np.unique(terms[:, 1:])
-        local = np.column_stack([terms[:, 0], np.searchsorted(wanted, terms[:, 1:])])
-        return multiply(local, self.features(x, wanted), factors)
+        wanted, local = compact(terms)
+        out = np.empty((len(terms), len(x)))
+        for rows in row_blocks(len(x)):
+            out[:, rows] = multiply(local, self.features(x[rows], wanted), factors[:, rows])
+        return out
+
+
+def compact(terms: Array) -> tuple[Array, Array]:
+    """The features that terms use, and the terms renumbered to match. The constant stays 0."""
+    wanted = np.union1d(terms[:, 1:], [0])
+    return wanted, np.column_stack([terms[:, 0], np.searchsorted(wanted, terms[:, 1:])])
+
+
+def combine(terms: Array, coef: Array, features: Array, factors: Array) -> Array:
+    """``coef @ multiply(terms, features, factors)``, without forming the design."""
+    paired = terms[:, 2] > 0
+    table = np.zeros((len(factors), terms[:, 1].max(initial=0) + 1))
+    np.add.at(table, tuple(terms[~paired, :2].T), coef[~paired])
+    slopes = table @ features[: table.shape[1]]
+    if paired.any():
+        used, pairs = compact(terms[paired])
+        clipped = np.clip(features[used], -_REACH, _REACH)
+        forms = np.zeros((len(factors), len(used), len(used)))
+        np.add.at(forms, tuple(pairs.T), coef[paired])
+        for factor in np.unique(pairs[:, 0]):
+            slopes[factor] += np.einsum("ij,ij->j", forms[factor] @ clipped, clipped)
+    return np.einsum("ij,ij->j", slopes, factors)
 
 
 def multiply(terms: Array, features: Array, factors: Array) -> Array:

@@ -14,6 +14,7 @@ _FALSE_ENTRIES = {"linear": 0.03, "square": 0.03, "wave": 0.05, "ripple": 0.002,
 _FALSE_SURFACES = 0.01
 _GENTLE_CURVES = 5  # the square and four waves; the rest are ripples
 _PRODUCT_POOL, _SURFACE_POOL = 24, 4
+_CHUNK = 48  # features squared at a time, to stay in cache
 
 
 @dataclass(frozen=True)
@@ -49,21 +50,29 @@ def _terms(factor: Array | int, first: Array, second: Array | int = 0) -> Array:
 class Screen:
     """Scores of every candidate term against one set of residuals."""
 
-    def __init__(self, space: Space, factors: Array, residual: Array, clustering: float) -> None:
-        self.space, self.factors, self.clustering = space, factors, clustering
+    def __init__(
+        self, space: Space, factors: Array, residual: Array, clustering: float, floor: float
+    ) -> None:
+        self.space, self.factors = space, factors
         self.score = space.weights * residual
-        self.noise = clustering * np.mean(self.score**2)
+        self.variance = clustering * (self.score**2 + floor * space.weights**2)
+        self.noise = self.variance.mean() * space.weights
         self.sums = np.zeros((3, len(factors), space.basis.size))
         for rows, features in space.blocks():
             score, robust, classical = self._multipliers(rows, slice(None))
-            squares = (features**2).T
-            self.sums += [score @ features.T, robust @ squares, classical @ squares]
+            variances = np.vstack([robust, classical])
+            for start in range(0, len(features), _CHUNK):
+                chunk, sums = (
+                    features[start : start + _CHUNK].T,
+                    self.sums[..., start : start + _CHUNK],
+                )
+                sums[0] += score @ chunk
+                sums[1:] += (variances @ chunk**2).reshape(2, len(factors), -1)
 
     def _multipliers(self, rows: slice, which: Array | slice) -> tuple[Array, Array, Array]:
         factors = self.factors[which, rows]
-        score = factors * self.score[rows]
-        classical = factors**2 * (self.noise * self.space.weights[rows])
-        return score, self.clustering * score**2, classical
+        squares = factors**2
+        return factors * self.score[rows], squares * self.variance[rows], squares * self.noise[rows]
 
     def single(self, family: Array) -> Iterator[Candidate]:
         """Blocks in one covariate, for a family of factors. A block brings its simpler kin."""
@@ -101,7 +110,7 @@ class Screen:
         by_column[basis.curved] += activity[basis.curve_index[:, 0]]
         pool = 1 + np.sort(np.argsort(-by_column, kind="stable")[:_PRODUCT_POOL])
         smooth = np.sort(np.argsort(-by_column[basis.curved], kind="stable")[:_SURFACE_POOL])
-        depth = basis.n_curves // 2
+        depth = max(3, basis.n_curves // 3)
         sides = np.column_stack([1 + basis.curved[smooth], basis.curve_index[smooth, :depth]])
         for members, false_entries in (
             (pool[:, None], _FALSE_ENTRIES["product"]),

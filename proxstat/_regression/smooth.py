@@ -9,6 +9,7 @@ from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive
 from proxstat._regression.basis import Basis, Space
 from proxstat._typing import Array
 
+FITTED_FLOOR = 0.2  # the ``floor`` for a response made of fitted values
 _MOST_CROSSED = 5  # with more columns than this, their products are left out
 _CURVE_DOUBT = 3.0  # a proxy has many curves, and each is a chance to fit noise
 
@@ -96,14 +97,16 @@ def fit_smooth(
     arm: Array | None = None,
     doubt: float = 1.0,
     arm_doubt: float = 1.0,
+    floor: float = 0.0,
 ) -> tuple[SmoothFit, Array]:
     """The fit and its fitted values.
 
     A ``doubt`` above 1 presumes that y has mean zero, and shrinks every term that much more
-    strictly. ``arm_doubt`` does the same for interactions with the arm.
+    strictly. ``arm_doubt`` does the same for interactions with the arm. ``floor`` is as in
+    ``fit_adaptive``.
     """
     columns = space.x[:, :0] if columns is None else columns
     expansion = Expansion.fit(space, columns)
     linear, curved = expansion.linear(space.x, columns), expansion.curved(columns)
-    fit, fitted = fit_adaptive(space, families(linear, curved, arm, doubt, arm_doubt), y)
+    fit, fitted = fit_adaptive(space, families(linear, curved, arm, doubt, arm_doubt), y, floor)
     return SmoothFit(expansion, fit), fitted

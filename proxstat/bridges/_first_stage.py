@@ -12,7 +12,7 @@ from proxstat._typing import Array
 _LEAST_CONCENTRATION = 30.0
 # Treatment cannot affect W, so it enters W's mean only through the confounder. Interactions with it
 # are seldom large, and a false one passes straight into the estimated effects.
-_ARM_DOUBT = 5.0
+_ARM_DOUBT = 8.0
 
 
 def _curve_regressors(expansion: Expansion, x: Array, arm: Array, linear: Array) -> Array:

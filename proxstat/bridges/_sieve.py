@@ -17,17 +17,11 @@ class Sieve:
     terms: Array
     first_stage: FirstStage
 
-    def _design(self, x: Array, factors: Array) -> Array:
-        out = np.empty((len(self.terms), len(x)))
-        for rows in row_blocks(len(x)):
-            out[:, rows] = self.basis.design(self.terms, x[rows], factors[:, rows])
-        return out
-
     def functions(self, x: Array, w: Array) -> Array:
-        return self._design(x, self.first_stage.expansion.factors(x, w))
+        return self.basis.design(self.terms, x, self.first_stage.expansion.factors(x, w))
 
     def instruments(self, x: Array, z: Array, arm: Array) -> Array:
-        return self._design(x, self.first_stage(x, z, arm))
+        return self.basis.design(self.terms, x, self.first_stage(x, z, arm))
 
 
 class Moments:
@@ -36,7 +30,7 @@ class Moments:
     def __init__(self, sieve: Sieve, sample: Sample, expected: Array) -> None:
         self.sieve, self.sample = sieve, sample
         self.functions = sieve.functions(sample.x, sample.w)
-        self.instruments = sieve._design(sample.x, expected)
+        self.instruments = sieve.basis.design(sieve.terms, sample.x, expected)
         # Half a row's worth at a term's most extreme value: enough to tame a level that one arm
         # never shows. It grows with the number of terms, once they rival the number of rows.
         extreme = np.maximum(self.functions.max(axis=1), -self.functions.min(axis=1))

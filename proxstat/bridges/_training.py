@@ -75,27 +75,42 @@ class _Stack:
     that the part still being trained is always a prefix of it.
     """
 
-    def __init__(self, penalties: Sequence[float], sizes: Sequence[int], rng: np.random.Generator) -> None:
+    def __init__(
+        self, penalties: Sequence[float], sizes: Sequence[int], rng: np.random.Generator
+    ) -> None:
         self.count, self.sizes = len(penalties), list(pairwise(sizes))
-        self.lengths = [size for rows, columns in self.sizes for size in (rows * columns, columns)][:-1]
-        start = np.concatenate([rng.uniform(-1, 1, (rows + 1) * columns) / rows**0.5 for rows, columns in self.sizes])
+        self.lengths = [size for rows, columns in self.sizes for size in (rows * columns, columns)][
+            :-1
+        ]
+        start = np.concatenate(
+            [rng.uniform(-1, 1, (rows + 1) * columns) / rows**0.5 for rows, columns in self.sizes]
+        )
         values = np.append(np.full(self.count, start[-1]), np.tile(start[:-1], self.count))
         decay = np.append(penalties, np.repeat(penalties, len(start) - 1))
         # Rows: values, gradient, Adam's two moments, and the decay.
-        self.state = torch.from_numpy(np.array([values, *np.zeros((3, len(values))), decay], np.float32))
+        self.state = torch.from_numpy(
+            np.array([values, *np.zeros((3, len(values))), decay], np.float32)
+        )
         self.steps = torch.zeros((), dtype=torch.float32)
         self.values, self.gradient = self.state[:2]
         self.output_bias = self.values[: self.count, None]
         self._keep(self.count)
 
-    def _views(self, flat: torch.Tensor, count: int) -> tuple[list[torch.Tensor], list[torch.Tensor]]:
+    def _views(
+        self, flat: torch.Tensor, count: int
+    ) -> tuple[list[torch.Tensor], list[torch.Tensor]]:
         """The weights and the hidden biases of the first networks."""
         pieces = flat[self.count :].view(self.count, -1)[:count].split(self.lengths, dim=1)
-        weights = [piece.unflatten(1, size) for piece, size in zip(pieces[::2], self.sizes, strict=True)]
+        weights = [
+            piece.unflatten(1, size) for piece, size in zip(pieces[::2], self.sizes, strict=True)
+        ]
         return weights, [piece[:, None] for piece in pieces[1::2]]
 
     def _keep(self, live: int) -> None:
-        self.live, self.trained = live, self.state[:, : self.count + live * sum(self.lengths)].unbind()
+        self.live, self.trained = (
+            live,
+            self.state[:, : self.count + live * sum(self.lengths)].unbind(),
+        )
         self.weights, self.biases = self._views(self.values, live)
         self.weight_slopes, self.bias_slopes = self._views(self.gradient, live)
         self.transposed = [weight.mT for weight in self.weights]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from proxstat._data.sample import Sample
-from proxstat._regression.smooth import SmoothFit, fit_smooth
+from proxstat._regression.smooth import FITTED_FLOOR, SmoothFit, fit_smooth
 from proxstat._typing import Array
 from proxstat.bridges._protocol import Bridges
 
@@ -24,7 +24,7 @@ def _residualised(sample: Sample, regression: SmoothFit, by_h: Array, signed_q: 
     """
     fitted = regression(sample.x, sample.w)
     by_r = fitted[1] - fitted[0]
-    gap = fit_smooth(sample.space, by_h - by_r)[1]
+    gap = fit_smooth(sample.space, by_h - by_r, floor=FITTED_FLOOR)[1]
     leftover = signed_q * (sample.y - sample.observed(fitted)) - gap
     return by_r + gap + fit_smooth(sample.space, leftover, sample.w, doubt=_DOUBT)[1]
 

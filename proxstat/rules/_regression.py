@@ -6,7 +6,7 @@ import numpy as np
 
 from proxstat._parallel import Run
 from proxstat._records import record, saved_as
-from proxstat._regression.smooth import SmoothFit, fit_smooth
+from proxstat._regression.smooth import FITTED_FLOOR, SmoothFit, fit_smooth
 from proxstat._typing import Array
 from proxstat.rules._protocol import Rule, Score, Task
 
@@ -43,7 +43,9 @@ class RegressionRule(Rule):
     """
 
     def _fit(self, task: Task, run: Run) -> Score:
-        return SmoothScore(fit_smooth(task.sample.space, task.contrast, task.proxies)[0])
+        return SmoothScore(
+            fit_smooth(task.sample.space, task.contrast, task.proxies, floor=FITTED_FLOOR)[0]
+        )
 
 
 @saved_as("LinearRule")

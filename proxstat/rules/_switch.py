@@ -17,8 +17,9 @@ from proxstat.rules._protocol import ConstantPreference, Preference, Rivals, Swi
 _CELLS_PER_AXIS = {1: 128, 2: 32, 3: 10}  # about a thousand cells at most
 _EDGE = 3.0  # covariates are clipped at this many standard deviations
 _FOLDS = 5
+_SHARE_FLOOR = 1.0  # any function of X is valid as the share treated, so a rough one will do
 _COARSE_BINS = np.array([-1.0, -0.4, 0.0, 0.4, 1.0])
-_LEAN = 0.12  # towards the rule in Z, in standard errors of a mean of h's residuals
+_LEAN = 0.14  # towards the rule in Z, in standard errors of a mean of h's residuals
 
 
 @record("smoothed_preference")
@@ -89,7 +90,9 @@ def switch_scores(rivals: Rivals) -> Array:
     The local share treated cancels the most noise.
     """
     sample, treats, gains = rivals.sample, rivals.treats, rivals.gains
-    share = np.clip(fit_smooth(sample.space, 0.5 * treats["z"] + 0.5 * treats["w"])[1], 0, 1)
+    share = np.clip(
+        fit_smooth(sample.space, 0.5 * treats["z"] + 0.5 * treats["w"], floor=_SHARE_FLOOR)[1], 0, 1
+    )
     scores = (treats["z"] - share) * gains["z"] - (treats["w"] - share) * gains["w"]
     # The rule in W rests on both bridges and on r, so it must win by more than noise would give.
     residual = sample.y - sample.observed(rivals.bridges.outcome(sample.x, sample.w))

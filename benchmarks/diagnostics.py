@@ -1,0 +1,105 @@
+"""How often each diagnostic fires when it should, and when it should not."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+import proxstat as ps
+from benchmarks.common import main, mean_with_error, publish, verdict
+from proxstat.exceptions import ProxstatWarning, WeakProxyWarning
+
+
+def _repeat(run: Namespace, trial: Callable[..., Any], *arguments: Any) -> pd.DataFrame:
+    seeds = range(run.seed, run.seed + (run.replications or 200))
+    return pd.DataFrame(Parallel(run.n_jobs)(delayed(trial)(seed, *arguments) for seed in seeds))
+
+
+def _row(name: str, fired: pd.Series, at_least: float = 0, at_most: float = 100) -> list[object]:
+    goal = f"at least {at_least:g}" if at_least else f"at most {at_most:g}"
+    met = at_least <= 100 * fired.mean() <= at_most
+    return [name, len(fired), mean_with_error(100 * fired, 1), f"{goal}: {verdict(met)}"]
+
+
+def _publish(run: Namespace, name: str, rows: list[list[object]]) -> None:
+    publish(run, name, pd.DataFrame(rows, columns=["Case", "Runs", "Rate %", "Target"]))
+
+
+def _weak_trial(seed: int, scenario: int | str, independent: bool) -> dict[str, bool]:
+    data = ps.datasets.simulate(scenario, 1000, seed)
+    roles = ps.datasets.roles(data)
+    if independent:
+        names = roles["treatment_proxies"]
+        data[names] = np.random.default_rng([seed, 2]).normal(size=(len(data), len(names)))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        ps.ProximalATE(data, **roles).fit("2sls")
+    return {"warned": any(warning.category is WeakProxyWarning for warning in caught)}
+
+
+def _robust_trial(seed: int, loading: float) -> dict[str, bool]:
+    u, e_a, e_z, e_w, e_y = np.random.default_rng(seed).normal(size=(5, 1000))
+    a = u + e_a > 0
+    data = {"y": a + 2 * u + e_y, "a": a, "z": loading * u + e_z, "w": u + 0.3 * e_w}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ProxstatWarning)
+        lower, upper = (
+            ps.ProximalATE(data, "y", "a", None, "z", "w").fit("2sls").weak_proxy_interval()
+        )
+    return {"covered": lower <= 1 <= upper}
+
+
+def proxies(run: Namespace) -> None:
+    rows = [
+        _row("Warning, independent proxies", _repeat(run, _weak_trial, 8, True)["warned"], 95),
+        _row(
+            "Warning, independent proxies, two a side",
+            _repeat(run, _weak_trial, "two_confounders", True)["warned"],
+            95,
+        ),
+        _row("Warning, scenario 8", _repeat(run, _weak_trial, 8, False)["warned"], at_most=5),
+    ]
+    for loading in (0.0, 0.15, 1.0):
+        covered = _repeat(run, _robust_trial, loading)["covered"]
+        rows.append(_row(f"Weak-proxy interval covers, Z = {loading:g} U + noise", covered, 92))
+    _publish(run, "weak_proxies", rows)
+
+
+def _bridge_trial(seed: int, scenario: int | str, bridge: str) -> pd.Series:
+    data = ps.datasets.simulate(8 if scenario == "bent" else scenario, 1000, seed)
+    if scenario == "bent":  # selecting on treatment and x1 bends the log odds, and only q suffers
+        data = ps.datasets.simulate(8, 2500, seed)
+        middle = (data["x1"] - 0.25).abs() < 0.17
+        data = data[(middle == (data["a"] > 0)) | (np.arange(len(data)) % 4 == 0)].head(1000)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ProxstatWarning)
+        model = ps.ProximalRegime(data, **ps.datasets.roles(data))
+        results = model.fit(seed=seed, bridge=bridge, inference=None)
+    return results.diagnostics().bridge_tests["pvalue"] <= 0.05
+
+
+def bridges(run: Namespace) -> None:
+    rows = []
+    for scenario, bridge in (
+        (2, "parametric"),
+        (8, "parametric"),
+        (2, "adaptive"),
+        (8, "adaptive"),
+    ):
+        for name, fired in _repeat(run, _bridge_trial, scenario, bridge).items():
+            rows.append(_row(f"{name}, right: {bridge}, scenario {scenario}", fired, at_most=8))
+    for name, scenario, case in (
+        ("outcome_bridge", "wavy", "wavy design"),
+        ("treatment_bridge", "bent", "log odds that jump in x1"),
+    ):
+        fired = _repeat(run, _bridge_trial, scenario, "parametric")[name]
+        rows.append(_row(f"{name}, wrong: parametric, {case}", fired, 80))
+    _publish(run, "bridge_tests", rows)
+
+
+if __name__ == "__main__":
+    main(__doc__, {"proxies": proxies, "bridges": bridges})
