@@ -16,6 +16,8 @@ from proxstat._checks import check_flag, resolve_seed
 
 T = TypeVar("T")
 
+_QUIET_SECONDS = 1.0  # shorter work shows no bar unless one is asked for
+
 
 @cache
 def _thread_pools() -> ThreadpoolController:
@@ -89,5 +91,5 @@ class Run:
             return results
         from tqdm import tqdm
 
-        delay = 0 if self.progress else 1
+        delay = 0 if self.progress else _QUIET_SECONDS
         return iter(tqdm(results, desc=label, total=len(jobs), delay=delay, leave=False))

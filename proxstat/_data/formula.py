@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, ModelSpec
+from formulaic import Formula, ModelSpec, SimpleFormula
 from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.parser.types import Factor
 from formulaic.transforms import TRANSFORMS
@@ -39,7 +39,7 @@ def _parse(text: str) -> Any:
 def _factors(text: str) -> Iterator[tuple[ast.AST, dict[str, str]]]:
     """Each factor as a syntax tree, with the real names behind any stand-ins."""
     formula = _parse(text)
-    if not hasattr(formula, "differentiate") or any(hasattr(formula, s) for s in ("lhs", "root")):
+    if not isinstance(formula, SimpleFormula):
         raise ValueError(f"{text!r} must be a sum of terms, with no ~ or | in it.")
     for factor in (factor for term in formula for factor in term.factors):
         aliases: dict[str, str] = {}

@@ -7,6 +7,7 @@ which the fit could have moved. What is left is what the model cannot express.
 
 import numpy as np
 from scipy.linalg import orth
+from sklearn.linear_model import LogisticRegression
 
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
@@ -78,21 +79,19 @@ def bridge_tests(sample: Sample, bridge: Bridge, run: Run) -> dict[str, Array]:
     directions = _outcome_directions(bridges, adaptive, held)
     of_h = _statistics(outcome_points(held), residual, directions, held, signs)
 
-    # A change in q's exponent moves its equation in proportion to the chance of the other arm.
-    directions = _treatment_directions(bridges, adaptive, held)
-    treated = directions @ np.linalg.lstsq(directions, held.arm > 0)[0]
-    chances = np.clip([treated, 1 - treated], 0.02, 0.98)
-    residuals = 1 - held.in_arm * bridges.treatment(held.x, held.z, held.arm)
+    # Where an arm is unlikely, q is large and noisy, so those residuals are scaled down. A change in
+    # q's exponent then moves them in proportion to the product of the two chances.
+    fitted = workspace.sample
+    propensity = LogisticRegression(max_iter=1000).fit(
+        np.hstack([fitted.x, fitted.w]), fitted.arm, fitted.weights
+    )
     points = np.hstack([held.x, held.w])
+    chances = propensity.predict_proba(points).T
+    directions = _treatment_directions(bridges, adaptive, held) * chances.prod(axis=0)[:, None]
+    residuals = chances * (1 - held.in_arm * bridges.treatment(held.x, held.z, held.arm))
     of_q = sum(
-        _statistics(
-            points,
-            residual,
-            np.hstack([directions[:, :1], directions * chance[:, None]]),
-            held,
-            signs,
-        )
-        for residual, chance in zip(residuals, chances, strict=True)
+        _statistics(points, residual, with_constant(directions), held, signs)
+        for residual in residuals
     )
 
     both = np.array([of_h, of_q])

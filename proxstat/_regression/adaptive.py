@@ -35,6 +35,7 @@ class Family:
     values: Array
     free: bool = False  # their constant coefficients are not shrunk
     rich: bool = False  # their coefficients get every linear term, and pairs of covariates
+    apart: bool = False  # their constant coefficients are shrunk one by one, and not as a block
     doubt: float = 1.0  # above 1, their terms need that much more evidence
 
 
@@ -78,7 +79,8 @@ class _Model:
         """Terms with their hurdle, which is None where they are free."""
         blocks: list[tuple[Array, float | None]] = []
         for family, members in zip(self.families, self.members, strict=True):
-            blocks.append((np.outer(members, [1, 0, 0]), None if family.free else 1.0))
+            for part in members[:, None] if family.apart else [members]:
+                blocks.append((np.outer(part, [1, 0, 0]), None if family.free else 1.0))
         for factor in dense:
             rest = [(factor, j + 1, 0) for j in range(self.space.basis.dim)]
             terms = np.array([term for term in rest if term not in self.found], dtype=int)
@@ -123,8 +125,10 @@ class _Model:
         """Let in the blocks that the residuals call for, and say whether there were any."""
         screen = Screen(self.space, self.factors, self.residual, self._clustering(), floor)
         candidates = [found for members in self.members for found in screen.single(members)]
-        known = np.array([key[1] for key in self.found], dtype=int)
-        candidates += screen.pairs(self.rich, known)
+        sizes = len(self.y) * self.coef**2 / (np.mean(self.residual**2) + 1e-12)
+        candidates += screen.pairs(
+            self.rich, np.bincount(self.terms[:, 1], sizes, self.space.basis.size)
+        )
         before = len(self.found)
         room = before + int(10 + 2 * len(self.y) ** (1 / 3))
         for found in sorted(candidates, key=lambda found: found.evidence):

@@ -13,7 +13,7 @@ from proxstat._typing import Array
 _FALSE_ENTRIES = {"linear": 0.03, "square": 0.03, "wave": 0.05, "ripple": 0.002, "product": 0.03}
 _FALSE_SURFACES = 0.01
 _GENTLE_CURVES = 5  # the square and four waves; the rest are ripples
-_PRODUCT_POOL, _SURFACE_POOL = 24, 4
+_PRODUCT_POOL, _SURFACE_POOL = 48, 4
 _CHUNK = 48  # features squared at a time, to stay in cache
 
 
@@ -101,11 +101,14 @@ class Screen:
                     sums[at, part] += (values * multipliers[part]) @ values.T
         return sums
 
-    def pairs(self, which: Array, known: Array) -> Iterator[Candidate]:
-        """Blocks in two covariates, among the ``known`` features and the most active others."""
+    def pairs(self, which: Array, fitted: Array) -> Iterator[Candidate]:
+        """Blocks in two covariates, among those most active in the residuals or in the fit.
+
+        ``fitted`` holds each feature's part in the fit, on the scale of a squared t statistic.
+        """
         basis = self.space.basis
         activity = (self.sums[0] ** 2 / (self.sums[1] + 1e-100)).max(axis=0)
-        activity[known] += 100
+        activity += fitted
         by_column = activity[1 : 1 + basis.dim].copy()
         by_column[basis.curved] += activity[basis.curve_index[:, 0]]
         pool = 1 + np.sort(np.argsort(-by_column, kind="stable")[:_PRODUCT_POOL])

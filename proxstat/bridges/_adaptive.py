@@ -36,6 +36,8 @@ def _outcome_bridge(sample: Sample, first_stage: FirstStage, expected: Array) ->
     model = families(expected[1 : 1 + n_proxies], expected[1 + n_proxies :], sample.arm)
     # Several proxies of one confounder have collinear expected values, and need shrinking.
     model[1] = replace(model[1], free=n_proxies == 1)
+    # Rough curves are poorly determined, and must not borrow a strong smooth one's variance.
+    model[2], model[5] = replace(model[2], apart=True), replace(model[5], apart=True)
     linear, curved = surprise[:n_proxies], surprise[n_proxies:]
     controls = [Family(linear, free=True), Family(sample.arm * linear), Family(curved)]
     fit, _ = fit_adaptive(sample.space, model + controls, sample.y)

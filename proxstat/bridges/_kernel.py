@@ -58,7 +58,7 @@ class KernelBridge(Bridge):
     rank : int
         The number of Nystroem features.
     bandwidth : float, optional
-        On standardised columns. By default, the median distance between rows.
+        On standardised columns. By default, half the median distance between rows.
     penalties : sequence of float
         Ridge on the kernel part, in rows. Each bridge and arm takes the one that violates its
         moment equation least on held-out rows.
@@ -82,7 +82,7 @@ class KernelBridge(Bridge):
     def _fit(self, sample: Sample, run: Run) -> Bridges:
         points = [np.hstack([sample.x, proxies]) for proxies in (sample.w, sample.z)]
         maps = [
-            nystroem(at, self.bandwidth or median_distance(at), self.rank, run.integer())
+            nystroem(at, self.bandwidth or median_distance(at) / 2, self.rank, run.integer())
             for at in points
         ]
         of_w, of_z = (with_constant(at, map_(at)) for at, map_ in zip(points, maps, strict=True))

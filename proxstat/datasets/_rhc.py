@@ -63,9 +63,7 @@ def load_rhc(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:
     """
     file = _locate(path)
     try:
-        data = pd.read_csv(
-            file, keep_default_na=False, na_values=["NA", ""], float_precision="round_trip"
-        )
+        data = pd.read_csv(file, keep_default_na=False, na_values=["NA", ""])
         needed = {"t3d30", "swang1", *_COVARIATES, *_TREATMENT_PROXIES, *_OUTCOME_PROXIES} - {"wt0"}
         check_present(data, sorted(needed), "part of the RHC study")
     except ValueError as error:

@@ -81,7 +81,7 @@ def simulate(
     noise_covariates : int
         Add this many irrelevant covariates: noise1, noise2 and so on.
     sampling : {"simple", "weighted", "clustered"}
-        "weighted" favours treated rows with high outcomes and untreated rows with low ones, and adds
+        "weighted" favours rows with high outcomes, above all among the treated, and adds
         a column ``weight``. "clustered" adds a column ``cluster``: groups of ten rows that share
         half the variance of every random draw. The population stays the same.
 
@@ -102,7 +102,9 @@ def simulate(
     if sampling == "simple":
         return draw_table(design, independent_noise(rng, n), *flags, extra)[0]
     pool = draw_table(design, independent_noise(rng, 6 * n + 200), *flags, extra)[0]
-    chance = 0.2 + 0.8 * expit(2 * pool["a"] * (pool["y"] - pool["y"].mean()) / pool["y"].std())
+    chance = 0.2 + 0.8 * expit(
+        (1.5 + 0.5 * pool["a"]) * (pool["y"] - pool["y"].mean()) / pool["y"].std()
+    )
     return (
         pool.assign(weight=1 / chance)[rng.random(len(pool)) < chance]
         .head(n)

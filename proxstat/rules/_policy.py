@@ -117,9 +117,10 @@ def _learn_rule(task: Task, recipe: Recipe, run: Run) -> tuple[Decider, Array, A
     score = recipe.rule._fit(Task(sample, task.proxies, task.contrast - price), run)
     scores = score(sample.x, task.proxies)
     cut = max(0.0, budget_cut(scores, sample.weights, recipe.budget))
+    decider = Decider(score, np.inf if recipe.budget == 0 else cut)  # nobody, in new data too
     if recipe.rule._gives_effects:
-        return Decider(score, cut), scores, scores, cut
-    return Decider(score, cut), scores, task.contrast, price
+        return decider, scores, scores, cut
+    return decider, scores, task.contrast, price
 
 
 def learn(workspace: Workspace, recipe: Recipe, run: Run) -> tuple[Policy, Bridges]:
@@ -142,7 +143,7 @@ def learn(workspace: Workspace, recipe: Recipe, run: Run) -> tuple[Policy, Bridg
     preference, overall = recipe.switch._fit(rivals, run.child("switch"))
 
     shift = 0.0
-    if recipe.budget is not None:
+    if recipe.budget:
         by_z = preference(sample.x) >= 0
         chosen = np.where(by_z, scores["z"], scores["w"])
         margin = chosen - np.where(by_z, deciders["z"].cut, deciders["w"].cut)

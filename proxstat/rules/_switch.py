@@ -18,6 +18,7 @@ _CELLS_PER_AXIS = {1: 128, 2: 32, 3: 10}  # about a thousand cells at most
 _EDGE = 3.0  # covariates are clipped at this many standard deviations
 _FOLDS = 5
 _SHARE_FLOOR = 1.0  # any function of X is valid as the share treated, so a rough one will do
+_WORTHWHILE = 0.25  # switching must gain this share of the lean, or one rule is followed everywhere
 _COARSE_BINS = np.array([-1.0, -0.4, 0.0, 0.4, 1.0])
 _LEAN = 0.14  # towards the rule in Z, in standard errors of a mean of h's residuals
 
@@ -84,7 +85,7 @@ def _ranked_columns(sample: Sample, scores: Array) -> Array:
 
 
 def switch_scores(rivals: Rivals) -> Array:
-    """Scores whose mean given X is the advantage of the rule in Z, plus a lean towards it.
+    """Scores whose mean given X is the advantage of the rule in Z.
 
     Both gains have the same mean given X, so any function of X may be taken from both decisions.
     The local share treated cancels the most noise.
@@ -93,11 +94,15 @@ def switch_scores(rivals: Rivals) -> Array:
     share = np.clip(
         fit_smooth(sample.space, 0.5 * treats["z"] + 0.5 * treats["w"], floor=_SHARE_FLOOR)[1], 0, 1
     )
-    scores = (treats["z"] - share) * gains["z"] - (treats["w"] - share) * gains["w"]
-    # The rule in W rests on both bridges and on r, so it must win by more than noise would give.
+    return (treats["z"] - share) * gains["z"] - (treats["w"] - share) * gains["w"]
+
+
+def _lean(rivals: Rivals) -> float:
+    """The rule in W rests on both bridges and on r, so it must win by more than noise would give."""
+    sample = rivals.sample
     residual = sample.y - sample.observed(rivals.bridges.outcome(sample.x, sample.w))
     spread = np.sqrt(sample.mean(residual**2))
-    return scores + _LEAN * spread / np.sqrt(sample.n_units)
+    return float(_LEAN * spread / np.sqrt(sample.n_units))
 
 
 @saved_as("AdaptiveSwitch")
@@ -130,8 +135,11 @@ class AdaptiveSwitch(Switch):
         object.__setattr__(self, "bandwidths", check_grid("bandwidths", self.bandwidths))
 
     def _fit(self, rivals: Rivals, run: Run) -> tuple[Preference, float]:
-        scores = switch_scores(rivals)
-        return self._smooth(rivals.sample, scores, run), float(rivals.sample.mean(scores))
+        sample, lean = rivals.sample, _lean(rivals)
+        scores = switch_scores(rivals) + lean
+        overall, preference = float(sample.mean(scores)), self._smooth(sample, scores, run)
+        gain = sample.mean(scores * (preference(sample.x) >= 0)) - max(overall, 0)
+        return preference if gain > _WORTHWHILE * lean else ConstantPreference(overall), overall
 
     def _smooth(self, sample: Sample, scores: Array, run: Run) -> Preference:
         best: Preference = ConstantPreference(float(sample.mean(scores)))

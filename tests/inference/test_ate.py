@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.sandbox.regression.gmm import IV2SLS
+
+import proxstat as ps
+from tests.helpers import model
+
+METHODS = ["2sls", "or", "ipw", "dr"]
+
+
+def ate(data, **roles):
+    return model(data, ps.ProximalATE, **roles)
+
+
+def test_two_stage_least_squares_matches_statsmodels(data):
+    table = data.assign(one=1.0, t=1.0 * (data["a"] > 0), z2=data["z"] ** 2)
+    shared = ["t", "one", "x1", "x2"]
+    peer = IV2SLS(table["y"], table[[*shared, "w"]], table[[*shared, "z", "z2"]]).fit()
+    results = ate(table, treatment_proxies=["z", "z2"]).fit("2sls")
+    assert results.params["ate"] == pytest.approx(peer.params["t"])
+    influence = np.linalg.pinv(peer.exog_hat)[0] * peer.resid
+    assert results.bse["ate"] == pytest.approx(np.sqrt(influence @ influence * 600 / 599))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_method_removes_strong_confounding(method):
+    results = ate(ps.datasets.simulate(8, 50_000, seed=0)).fit(method)
+    assert (np.abs(results.params - [0, 7.28, 7.28]) < 3 * results.bse + 0.01).all()
+    assert results.diagnostics().effects.loc["ignoring_confounding", "lower"] > 1.5
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_sandwich_agrees_with_the_bootstrap(method):
+    built = ate(ps.datasets.simulate(7, 2000, seed=0, sampling="weighted"), weights="weight")
+    resampled = built.fit(method, inference="bootstrap", n_boot=600, seed=0)
+    assert_allclose(resampled.bse, built.fit(method).bse, rtol=0.15)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_effect_is_on_the_outcomes_own_scale(data, method):
+    moved = ate(data.assign(y=1000 - 2 * data["y"]), maximize=False).fit(method)
+    assert moved.params["ate"] == pytest.approx(-2 * ate(data).fit(method).params["ate"], rel=1e-4)
+
+
+def test_too_few_treatment_proxies(data):
+    roles = {"covariates": "x1", "outcome_proxies": ["w", "x2"]}
+    for fit in (ate(data, **roles).fit, lambda: model(data, **roles).fit(bridge="parametric")):
+        with pytest.raises(ValueError, match="at least as many treatment_proxies"):
+            fit()
+
+
+def test_the_weak_proxy_interval_matches_a_grid_search(data):
+    lower, upper = ate(data, covariates=None).fit("2sls").weak_proxy_interval()
+    design = np.column_stack([data["z"], data["a"] > 0, np.ones(600)])
+    solver, effects, accepted = (
+        np.linalg.pinv(design),
+        np.linspace(-3, 3, 3001),
+        np.zeros(3001, dtype=bool),
+    )
+    for slope in np.linspace(0, 7, 701):
+        net = (data["y"] - slope * data["w"]).to_numpy()
+        coef = solver @ net
+        influence = solver[:2] * (net - design @ coef)
+        gaps = np.array([np.full(3001, coef[0]), coef[1] - effects])
+        accepted |= (gaps * np.linalg.solve(influence @ influence.T, gaps)).sum(axis=0) <= 6.03
+    assert_allclose([lower, upper], effects[accepted][[0, -1]], atol=0.01)
+
+
+def test_the_weak_proxy_interval_is_unbounded_without_a_link(data):
+    with pytest.warns(ps.exceptions.WeakProxyWarning):
+        results = ate(data.assign(z=np.random.default_rng(0).normal(size=600))).fit("2sls")
+    assert results.weak_proxy_interval().tolist() == [-np.inf, np.inf]

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import minimize_scalar
+
+from proxstat._regression.basis import Space, combine, multiply
+from proxstat._regression.ridge import FREE, Moments, fit_blocks
+from proxstat._regression.smooth import fit_smooth
+
+
+def space_of(x):
+    return Space(x, np.ones(len(x)), None)
+
+
+@pytest.mark.parametrize(
+    ("truth", "dim", "error"),
+    [
+        (lambda x: 0 * x[:, 0], 3, 0.005),
+        (lambda x: x[:, 0] - x[:, 1], 3, 0.005),
+        (lambda x: np.sin(3 * x[:, 0]), 3, 0.03),
+        (lambda x: np.tanh(x[:, 0]) * np.cos(x[:, 1]), 2, 0.03),
+        (lambda x: x[:, 7] * x[:, 30] + x[:, 7] + np.abs(x[:, 30]), 40, 0.05),
+    ],
+)
+def test_planted_functions_are_recovered(truth, dim, error):
+    rng = np.random.default_rng(0)
+    x, new = rng.normal(size=(2, 3000, dim))
+    fit, fitted = fit_smooth(space_of(x), truth(x) + rng.normal(size=3000))
+    assert np.mean((fit.level(new, new[:, :0]) - truth(new)) ** 2) < error
+    assert_allclose(fit.level(x, x[:, :0]), fitted, atol=1e-9)
+
+
+def test_one_block_maximises_the_dense_marginal_likelihood():
+    rng = np.random.default_rng(1)
+    design = np.column_stack([np.ones(300), rng.normal(size=(300, 8))])
+    y = design[:, 1:] @ rng.normal(0, 0.3, 8) + rng.normal(size=300)
+    moments = Moments(design.T @ design, design.T @ y, y @ y, 300)
+    coef, _ = fit_blocks(moments, np.array([FREE] + [0] * 8), np.ones(1), 1.0)
+    x, centred = design[:, 1:] - design[:, 1:].mean(axis=0), y - y.mean()
+
+    def deviance(log_ridge):
+        covariance = np.eye(300) + x @ x.T / np.exp(log_ridge)
+        return (
+            299 * np.log(centred @ np.linalg.solve(covariance, centred))
+            + np.linalg.slogdet(covariance)[1]
+        )
+
+    ridge = np.exp(minimize_scalar(deviance, bounds=(-3, 8)).x)
+    assert_allclose(
+        coef[1:], np.linalg.solve(x.T @ x + ridge * np.eye(8), x.T @ centred), atol=1e-5
+    )
+
+
+def test_combining_matches_the_explicit_design():
+    rng = np.random.default_rng(2)
+    features, factors = 3 * rng.normal(size=(9, 50)), rng.normal(size=(3, 50))
+    terms = np.column_stack(
+        [rng.integers(3, size=40), rng.integers(1, 9, 40), rng.integers(3, size=40)]
+    )
+    coef = rng.normal(size=40)
+    assert_allclose(
+        combine(terms, coef, features, factors), coef @ multiply(terms, features, factors)
+    )
