@@ -15,7 +15,7 @@ from proxstat.exceptions import ProxstatWarning, WeakProxyWarning
 
 
 def _repeat(run: Namespace, trial: Callable[..., Any], *arguments: Any) -> pd.DataFrame:
-    seeds = range(run.seed, run.seed + (run.replications or 200))
+    seeds = range(run.seed, run.seed + (run.replications or 300))
     return pd.DataFrame(Parallel(run.n_jobs)(delayed(trial)(seed, *arguments) for seed in seeds))
 
 

@@ -84,7 +84,7 @@ def _publish_coverage(run: Namespace, name: str, studies: dict[str, pd.DataFrame
 
 
 def coverage(run: Namespace) -> None:
-    parts = _intervals(run, "default", SCENARIOS, 400), _intervals(run, "default", OWN_DESIGNS, 200)
+    parts = _intervals(run, "default", SCENARIOS, 300), _intervals(run, "default", OWN_DESIGNS, 200)
     _publish_coverage(run, "coverage", {"": pd.concat(parts)})
 
 
@@ -98,7 +98,7 @@ def sampling(run: Namespace) -> None:
 
 def null(run: Namespace) -> None:
     table = []
-    for extra, name, count in ((0, "default", 400), (20, "noise", 200)):
+    for extra, name, count in ((0, "default", 300), (20, "noise", 200)):
         rows = _intervals(run, name, [0], count, **({"noise_covariates": extra} if extra else {}))
         declared = rows.loc[rows["method"] == "zw", "gain_lower"] > 0
         rate = mean_with_error(100 * declared, 1)

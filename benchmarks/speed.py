@@ -3,6 +3,10 @@
 import multiprocessing
 import os
 import platform
+import shutil
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
 import warnings
@@ -18,7 +22,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import proxstat as ps
-from benchmarks.common import main, publish, verdict
+from benchmarks.common import HERE, main, publish, verdict
 from proxstat._tiles import BEST_ISA
 from proxstat.kernels import nadaraya_watson, pairwise_loss
 
@@ -108,7 +112,7 @@ def kernels(run: Namespace) -> None:
     tables = [rng.normal(size=(n, 4)) for n in (10_000, 100_000)]
     memory = [peak_bytes(partial(pairwise_loss, x, x[:, 0], 1.0, 2)) // len(x) for x in tables]
     note = (
-        f"Share of peak for the loss: {' and '.join(shares)}, where the peak is a large BLAS matrix "
+        f"Share of peak for the loss: {' and '.join(shares)}, where peak is a large BLAS matrix "
         f"product on one core ({peak / 1e9:.0f} GFLOP/s). Extra memory of the loss at d = 4: "
         f"{memory[0]} bytes a row at n = 10,000, and {memory[1]} at n = 100,000. {hardware()}"
     )
@@ -143,8 +147,8 @@ def pipeline(run: Namespace) -> None:
         row("Paper's preset, no inference", "plain Algorithm 1", paper, plain, 8),
         row("Default fit, with intervals", "plain Algorithm 1", default, plain, 60),
     ]
-    note = f"1,000 rows and 10,000 decisions, one thread, mean over scenarios 1 to {len(times)}. {hardware()}"
-    publish(run, "speed_pipeline", pd.DataFrame(rows, columns=COLUMNS), note)
+    note = f"1,000 rows and 10,000 decisions, one thread, mean over scenarios 1 to {len(times)}."
+    publish(run, "speed_pipeline", pd.DataFrame(rows, columns=COLUMNS), f"{note} {hardware()}")
 
 
 def _timed_fit(
@@ -185,5 +189,33 @@ def growth(run: Namespace) -> None:
     publish(run, "speed_growth", pd.DataFrame(rows, columns=columns), f"One thread. {hardware()}")
 
 
+def from_r(run: Namespace) -> None:
+    if not shutil.which("Rscript"):
+        print("Skipped the fit from R: R is not installed.")
+        return
+    data = ps.datasets.simulate(7, 100_000, run.seed)
+    with tempfile.TemporaryDirectory() as library:
+        subprocess.run(
+            ["R", "CMD", "INSTALL", f"--library={library}", HERE.parent / "R"],
+            check=True,
+            capture_output=True,
+        )
+        settings = os.environ | {"R_LIBS": library, "RETICULATE_PYTHON": sys.executable}
+        command = ["Rscript", HERE / "fit_from_r.R", str(len(data)), str(run.seed), "3"]
+        in_r = min(map(float, subprocess.check_output(command, env=settings).split()))
+    in_python = fastest(
+        lambda: ps.ProximalRegime(data, **ps.datasets.roles(data)).fit(seed=0, progress=False),
+        rounds=3,
+    )[0]
+    cells = [
+        f"{in_r:.2f}",
+        f"{in_python:.2f}",
+        f"{in_r / in_python:.2f}",
+        f"1.2: {verdict(in_r <= 1.2 * in_python)}",
+    ]
+    table = pd.DataFrame([cells], columns=["From R (s)", "From Python (s)", "Ratio", "Target"])
+    publish(run, "speed_r", table, "The default fit on 100,000 rows, start-up aside.")
+
+
 if __name__ == "__main__":
-    main(__doc__, {"kernels": kernels, "pipeline": pipeline, "growth": growth})
+    main(__doc__, {"kernels": kernels, "pipeline": pipeline, "growth": growth, "from_r": from_r})

@@ -37,7 +37,7 @@ def _call(function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
 
 
 def _watched() -> bool:
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    return "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
 
 
 @dataclass(frozen=True)

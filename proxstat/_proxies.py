@@ -57,8 +57,9 @@ def rank_proxies(
 
     The two sides take turns: the treatment side picks the free candidate most associated with
     treatment (logistic regression), then the outcome side the one most associated with the outcome
-    (linear regression). Association cannot show that a proxy is valid. A direct cause of the outcome
-    is not a treatment proxy, however it ranks, and intervals do not allow for choosing on the data.
+    (linear regression). Association cannot show that a proxy is valid. A direct cause of the
+    outcome is not a treatment proxy, however it ranks, and intervals do not allow for choosing on
+    the data.
 
     Parameters
     ----------
@@ -137,7 +138,7 @@ def compare_allocations(
     DataFrame
         A row for each allocation: the proxies; the weakest ``proxy_F``; the regime's ``value``; its
         ``gain`` over treating nobody and the average effect ``ate``, each with an interval; the
-        ``treated_share``; ``agreement`` with the first allocation's decisions; and any ``warnings``.
+        ``treated_share``; ``agreement`` with the first allocation's decisions; and ``warnings``.
 
     Examples
     --------

@@ -56,7 +56,8 @@ def test_a_replication_does_not_depend_on_what_else_is_run():
 
 
 def test_a_killed_study_resumes(tmp_path, monkeypatch):
-    script = f"import proxstat as ps; ps.run_study(replications=15, checkpoint={str(tmp_path)!r}, **{SMALL})"
+    arguments = SMALL | {"replications": 15, "checkpoint": str(tmp_path)}
+    script = f"import proxstat as ps; ps.run_study(**{arguments})"
     with subprocess.Popen([sys.executable, "-c", script]) as process:
         wait_for(lambda: len(list(tmp_path.glob("7-*.json"))) >= 2)
         process.kill()

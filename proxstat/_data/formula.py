@@ -19,7 +19,10 @@ from proxstat._records import Foreign, record
 from proxstat._typing import Array
 
 _EXTRA = {"sqrt": np.sqrt, "abs": np.abs, "log1p": np.log1p, "sin": np.sin, "cos": np.cos}
-_NUMPY = "abs clip cos exp expm1 log log10 log1p log2 maximum minimum power sign sin sqrt square tanh where"
+_NUMPY = (
+    "abs clip cos exp expm1 log log10 log1p log2 maximum minimum power sign sin sqrt square "
+    "tanh where"
+)
 _OWN = "C I Q Treatment Sum Helmert bs cc center cr cs exp log log10 log2 poly scale standardize"
 # Calls that a saved formula may make without being trusted.
 SAFE_CALLS = frozenset([*_EXTRA, *_OWN.split(), *(f"np.{name}" for name in _NUMPY.split())])
@@ -76,7 +79,7 @@ def split_formula(formula: str) -> list[str]:
     if "".join(formula[at] for at in marks) not in ("~", "~|||"):
         raise ValueError(
             "formula must read 'outcome ~ treatment | covariates | treatment proxies | outcome "
-            f"proxies', or 'outcome ~ covariates' with the other roles as arguments, not {formula!r}."
+            f"proxies', or 'outcome ~ covariates' with other roles as arguments, not {formula!r}."
         )
     edges = zip([-1, *marks], [*marks, len(formula)], strict=True)
     return [formula[start + 1 : end].strip() for start, end in edges]

@@ -22,7 +22,7 @@ def check_rows(treats: Array, treatment: Treatment, n_groups: int) -> None:
         found = " and ".join(f"{count} with {level!r}" for level, count in counts.items())
         raise ValueError(
             f"There are too few rows: {found} in {treatment.name!r}. A fit needs at least "
-            f"{SMALLEST_ARM} in each arm and {_FEWEST_ROWS} in all, and a useful one needs hundreds."
+            f"{SMALLEST_ARM} in each arm and {_FEWEST_ROWS} in all, and a good one needs hundreds."
         )
     if n_groups < _FEWEST_GROUPS:
         raise ValueError(
@@ -42,13 +42,13 @@ def check_width(role: str, n_columns: int, n_rows: int) -> None:
     most = min(_MOST_COLUMNS[role], int(0.6 * n_rows))
     if n_columns > most:
         raise ValueError(
-            f"{role} codes to {n_columns:,} columns, and the limit for {n_rows:,} rows is {most:,}. "
-            "Leave some out, or merge levels."
+            f"{role} codes to {n_columns:,} columns, and the limit for {n_rows:,} rows is "
+            f"{most:,}. Leave some out, or merge levels."
         )
     needed = 8 * n_rows * (150 + 10 * n_columns)
     if needed > physical_memory():
         raise ValueError(
-            f"A fit to {n_rows:,} rows by {n_columns:,} columns needs about {needed / 2**30:.1f} GiB, "
+            f"A fit to {n_rows:,} rows by {n_columns:,} columns needs {needed / 2**30:.1f} GiB, "
             f"and this computer has {physical_memory() / 2**30:.1f}. Fit to a random sample of the "
             "rows, or to fewer columns, and then predict for all."
         )

@@ -14,6 +14,11 @@ from proxstat._typing import Array
 SMALLEST_ARM = 10
 
 
+def pick_arm(by_arm: Array, arm: Array) -> Array:
+    """From values (2, n) for both arms, the second where ``arm`` is positive, or else the first."""
+    return np.where(arm > 0, by_arm[1], by_arm[0])
+
+
 @dataclass(frozen=True)
 class Rows:
     """Standardised covariates and proxies. A role that is not needed has no columns."""
@@ -73,7 +78,7 @@ class Sample:
 
     def observed(self, by_arm: Array) -> Array:
         """From values (2, n) for both arms, those of each row's own arm."""
-        return np.where(self.arm > 0, by_arm[1], by_arm[0])
+        return pick_arm(by_arm, self.arm)
 
     def mean(self, values: Array) -> Any:
         """The weighted mean over the last axis."""

@@ -79,7 +79,7 @@ def bridge_tests(sample: Sample, bridge: Bridge, run: Run) -> dict[str, Array]:
     directions = _outcome_directions(bridges, adaptive, held)
     of_h = _statistics(outcome_points(held), residual, directions, held, signs)
 
-    # Where an arm is unlikely, q is large and noisy, so those residuals are scaled down. A change in
+    # Where an arm is unlikely, q is large and noisy, so its residuals are scaled down. A change in
     # q's exponent then moves them in proportion to the product of the two chances.
     fitted = workspace.sample
     propensity = LogisticRegression(max_iter=1000).fit(

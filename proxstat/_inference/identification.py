@@ -44,7 +44,7 @@ def assign_rule(
         both = uses_z & (uses_w | ~by_z)
         if both.any():
             raise ValueError(
-                f"The value of this rule is not identified: for {both.sum():,} of {sample.n:,} rows "
+                f"This rule's value is not identified: for {both.sum():,} of {sample.n:,} rows "
                 "it uses the treatment proxies and the outcome proxies together. A rule may use "
                 "either set, or let the covariates choose between them."
             )

@@ -41,7 +41,7 @@ class ReducedForm:
         )
 
     def _profile(self, mix: Array) -> tuple[Array, Array, Array]:
-        """For mixtures (m, 1 + k_w) of Y and W: Z's statistic, and t's mean and variance given it."""
+        """For mixtures (m, 1 + k_w) of Y and W: Z's statistic, and t's mean and variance."""
         coef = mix @ self.coef
         covariance = np.einsum("mi,iajb,mj->mab", mix, self.covariance, mix, optimize=len(mix) > 1)
         solved = np.linalg.solve(

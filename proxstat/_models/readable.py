@@ -112,9 +112,8 @@ def tree_lines(nodes: pd.DataFrame) -> str:
         paths.append([*paths[node["parent"]], node["condition"]] if node["parent"] >= 0 else [])
         if node["leaf"]:
             test = f"if {' and '.join(paths[-1])} then" if paths[-1] else "always"
-            lines.append(
-                f"{test} {node['decision']}  (effect {node['effect']:+.3g}, {node['share']:.0%} of rows)"
-            )
+            detail = f"effect {node['effect']:+.3g}, {node['share']:.0%} of rows"
+            lines.append(f"{test} {node['decision']}  ({detail})")
     return "\n".join(lines)
 
 

@@ -147,7 +147,7 @@ class RegimeResults(Results, kind="regime"):
         return pd.Series(effects, index, name="effect")
 
     def switch(self, new: Any = None) -> pd.Series:
-        """The rule, "z" or "w", that the combined rule follows for each row. Needs covariates only."""
+        """The rule, "z" or "w", that "zw" follows for each row. Needs covariates only."""
         advantage, complete, index = self._apply(
             new, "x", lambda rows: self._fit.policy.preference(rows.x)
         )
@@ -156,7 +156,7 @@ class RegimeResults(Results, kind="regime"):
         return pd.Series(pd.Categorical.from_codes(codes, ["z", "w"]), index, name="switch")
 
     def switch_surface(self, covariates: Any = None, size: int = 40) -> pd.DataFrame:
-        """The ``advantage`` of "z" over "w" on a grid, which is the index. "z" wins where it is >= 0.
+        """The ``advantage`` of "z" over "w" on a grid, which is the index. "z" wins at >= 0.
 
         Parameters
         ----------
@@ -173,7 +173,7 @@ class RegimeResults(Results, kind="regime"):
         return self._fit.policy.side_of(check_choice("regime", regime, _SINGLE))
 
     def coefficients(self, regime: str = "z") -> pd.Series:
-        """A linear rule's coefficients, in the columns' own units. It treats where the sum is > 0."""
+        """A linear rule's coefficients, in the columns' units. It treats where the sum is > 0."""
         return readable.coefficients(self._facts.encoding, self._fit, self._single(regime))
 
     def rule_text(self, regime: str = "z") -> str:

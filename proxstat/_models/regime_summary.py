@@ -35,11 +35,12 @@ def _method_facts(facts: Facts, fit: RegimeFit) -> list[list[str]]:
         rows.append(["Inference:", "none (inference=None), so values are not estimated"])
     else:
         source = "the scores" if valuation.method == "bootstrap" else "the whole pipeline"
+        count = len(valuation.draws)
         failed = f" ({valuation.n_failed} more failed)" * (valuation.method == "refit")
         rows.append(
             [
                 "Inference:",
-                f"{valuation.n_folds} folds; {len(valuation.draws):,} resamples of {source}{failed}",
+                f"{valuation.n_folds} folds; {count:,} resamples of {source}{failed}",
             ]
         )
     if recipe.cost:
@@ -93,10 +94,10 @@ def summarise(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) 
     notes = [
         "value: the mean outcome if everybody were treated as the regime says. vs none: that value "
         "less the value of treating nobody.",
-        "z uses the covariates and the treatment proxies; w, the covariates and the outcome proxies. "
-        "zw, the default, lets the covariates choose between z and w. union follows one of them for "
-        f"everybody (here {fit.policy.union_side}). x uses the covariates only. treat_all and "
-        "treat_none treat everybody and nobody.",
+        "z uses the covariates and the treatment proxies; w, the covariates and the outcome "
+        "proxies. zw, the default, lets the covariates choose between z and w. union follows one "
+        f"of them for everybody (here {fit.policy.union_side}). x uses the covariates only. "
+        "treat_all and treat_none treat everybody and nobody.",
         _switch_note(facts, fit, estimates, alpha, show),
         *check_notes(facts, None if fit.valuation is None else proximal),
     ]

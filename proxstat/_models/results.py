@@ -116,11 +116,10 @@ class Results(ABC):
         arms = pd.Index([label(treatment.untreated), label(treatment.treated)], name="arm")
         columns = pd.Index(blocks["x"].names + blocks["w"].names, name="column")
         weighting = essentials.weights is not None
+        effect, error = essentials.unadjusted
         effects = {
             "proximal": self._average_effect(alpha),
-            "ignoring_confounding": interval(
-                *essentials.unadjusted[:2].tolist(), alpha=alpha, n_units=facts.n_units
-            ),
+            "ignoring_confounding": interval(effect, error, alpha, facts.n_units),
         }
         return Diagnostics(
             pd.DataFrame(essentials.strength, directions),

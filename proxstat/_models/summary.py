@@ -24,7 +24,7 @@ def _latex(text: str) -> str:
     return text.translate(_LATEX)
 
 
-class Report(Summary):  # type: ignore[misc]
+class Report(Summary):
     """Facts about the fit, a table of estimates whose first row is its header, and notes."""
 
     def __init__(

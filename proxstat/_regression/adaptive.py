@@ -146,8 +146,8 @@ def fit_adaptive(
 ) -> tuple[AdaptiveFit, Array]:
     """The fit and its fitted values. The first family must be the constant factor alone.
 
-    Tests for new terms add ``floor`` times y's variance to the noise. That is for a y which is itself
-    a smooth fit, and whose every wrinkle would otherwise be significant.
+    Tests for new terms add ``floor`` times y's variance to the noise. That is for a y which is
+    itself a smooth fit, and whose every wrinkle would otherwise be significant.
     """
     centre = np.average(y, weights=space.weights) if families[0].free else 0.0
     scale = np.sqrt(np.average((y - centre) ** 2, weights=space.weights))

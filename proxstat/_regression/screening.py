@@ -40,7 +40,7 @@ def _passing(terms: Array, sums: Array, false_entries: float) -> Iterator[tuple[
     evidence = chdtrc(freedom, freedom * (score**2).sum(axis=1) / variance)
     evidence *= len(terms) / false_entries
     for at in np.flatnonzero(evidence < 1):
-        yield at, Candidate(terms[at], variance[at] / classical[at].sum(), evidence[at])
+        yield int(at), Candidate(terms[at], variance[at] / classical[at].sum(), evidence[at])
 
 
 def _terms(factor: Array | int, first: Array, second: Array | int = 0) -> Array:

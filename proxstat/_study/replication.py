@@ -89,7 +89,7 @@ class _Replication:
     def _regime(self, regime: str, paper: bool) -> dict[str, float]:
         settings = self.settings
         if paper not in self.fits:
-            options = {"inference": "bootstrap" if settings.intervals else None}
+            options: dict[str, Any] = {"inference": "bootstrap" if settings.intervals else None}
             options |= {"preset": "paper"} if paper else settings.fit_options
             model = ProximalRegime(self.data, **roles(self.data))
             self.fits[paper] = model.fit(seed=self.seed, n_jobs=1, progress=False, **options)

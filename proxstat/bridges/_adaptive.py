@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from proxstat._data.sample import Sample
+from proxstat._data.sample import Sample, pick_arm
 from proxstat._parallel import Run
 from proxstat._records import record, saved_as
 from proxstat._regression.adaptive import Family, fit_adaptive
@@ -25,8 +25,8 @@ class BalancedBridge:
     coef: Array  # (2, p)
 
     def __call__(self, x: Array, z: Array, arm: Array) -> Array:
-        untreated, treated = self.coef @ self.sieve.instruments(x, z, arm)
-        return self.guess(x, z, arm) + np.where(arm > 0, treated, untreated)
+        corrections = self.coef @ self.sieve.instruments(x, z, arm)
+        return self.guess(x, z, arm) + pick_arm(corrections, arm)
 
 
 def _outcome_bridge(sample: Sample, first_stage: FirstStage, expected: Array) -> SmoothFit:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from proxstat._data.sample import Sample
+from proxstat._data.sample import Sample, pick_arm
 from proxstat._records import record
 from proxstat._regression.smooth import Expansion, SmoothFit, fit_smooth
 from proxstat._typing import Array
@@ -34,7 +34,7 @@ class FirstStage:
 
     def __call__(self, x: Array, z: Array, arm: Array) -> Array:
         """The expected value of ``expansion.factors``."""
-        linear = np.array([np.where(arm > 0, *fit(x, z)[::-1]) for fit in self.linear])
+        linear = np.array([pick_arm(fit(x, z), arm) for fit in self.linear])
         parts = [np.ones(len(x)), linear]
         if len(self.kept):
             parts.append(self.curve_coef.T @ _curve_regressors(self.offered, x, arm, linear))

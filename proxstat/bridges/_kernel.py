@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxstat._checks import check_count, check_grid, check_positive
-from proxstat._data.sample import Sample
+from proxstat._data.sample import Sample, pick_arm
 from proxstat._parallel import Run
 from proxstat._records import record, saved_as
 from proxstat._regression.basis import row_blocks
@@ -31,7 +31,7 @@ class KernelFunction:
 
     def __call__(self, x: Array, proxies: Array, arm: Array | None = None) -> Array:
         both = (with_constant(x, proxies) @ self.linear + self.bumps(np.hstack([x, proxies]))).T
-        return both if arm is None else np.where(arm > 0, both[1], both[0])
+        return both if arm is None else pick_arm(both, arm)
 
 
 def _solve(sums: Array, size: int, ridge: Array) -> Array:

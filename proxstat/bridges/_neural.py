@@ -27,7 +27,7 @@ def _training() -> ModuleType:
             raise
         raise ImportError(
             "The neural bridge and preset='paper' need PyTorch. Run `pip install torch`, or "
-            "`pip install '.[neural]'` in the proxstat source folder. The default fit needs neither."
+            "`pip install '.[neural]'` in the proxstat source folder. The default needs neither."
         ) from None
 
 

@@ -7,7 +7,7 @@ from scipy.linalg import pinvh
 from scipy.optimize import least_squares
 
 from proxstat._checks import check_positive
-from proxstat._data.sample import Sample
+from proxstat._data.sample import Sample, pick_arm
 from proxstat._parallel import Run
 from proxstat._records import record, saved_as
 from proxstat._typing import Array
@@ -107,8 +107,7 @@ class ExponentialBridge:
     coef: Array  # (2, 1 + d + k)
 
     def __call__(self, x: Array, z: Array, arm: Array) -> Array:
-        both = odds(with_constant(x, z), self.coef.T)
-        return 1 + np.where(arm > 0, both[:, 1], both[:, 0])
+        return 1 + pick_arm(odds(with_constant(x, z), self.coef.T).T, arm)
 
 
 @saved_as("ParametricBridge")
@@ -119,8 +118,8 @@ class ParametricBridge(Bridge):
     Parameters
     ----------
     penalty : float
-        Times the squared number of q's standardised slopes, the ridge on each. It is weighed against
-        n times the squared imbalance.
+        Times the squared number of q's standardised slopes, the ridge on each. It is weighed
+        against n times the squared imbalance.
 
     Examples
     --------

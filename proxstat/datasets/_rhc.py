@@ -30,8 +30,8 @@ def _download() -> Path:
         return Path(pooch.retrieve(_URL, f"sha256:{_SHA256}", "rhc.csv", folder, downloader=fetch))
     except (OSError, ValueError) as error:  # requests raises OSError, and a wrong hash ValueError
         raise OSError(
-            f"The RHC data could not be downloaded ({error}). Get {_URL} another way, then pass its "
-            "path to load_rhc, or set PROXSTAT_DATA to the folder that holds it."
+            f"The RHC data could not be downloaded ({error}). Get {_URL} another way, then pass "
+            "its path to load_rhc, or set PROXSTAT_DATA to the folder that holds it."
         ) from None
 
 

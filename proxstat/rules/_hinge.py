@@ -43,7 +43,7 @@ def _linear_hinge(inputs: Array, labels: Array, costs: Array, seed: int) -> Line
         random_state=seed,
     )
     with warnings.catch_warnings():
-        # Only the weakest penalties run out of passes, and cross-validation judges them as they are.
+        # Only the weakest penalties run out of passes, and cross-validation judges those.
         warnings.simplefilter("ignore", ConvergenceWarning)
         solver.fit(inputs, labels, sample_weight=costs / costs.mean())
     return LinearScore(float(solver.intercept_[0]), solver.coef_[0])

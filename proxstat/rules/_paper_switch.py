@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from proxstat._checks import check_number, check_positive
-from proxstat._data.sample import Sample
+from proxstat._data.sample import Sample, pick_arm
 from proxstat._parallel import Run
 from proxstat._records import record, saved_as
 from proxstat._typing import Array
@@ -45,7 +45,7 @@ class PaperPreference:
         if isinstance(outcome, NeuralOutcomeBridge):  # one pass through the network, and not two
             gaps = outcome.at(x, w, 2.0 * by_z - 1)
         else:
-            gaps = np.where(by_z, *outcome(x, w)[::-1])
+            gaps = pick_arm(outcome(x, w), by_z)
         same = by_w == (arm > 0)
         gaps[same] -= sample.y[rows[same]] * self.bridges.treatment(x[same], z[same], arm[same])
         return gaps - self.price * (by_z.astype(float) - by_w)

@@ -98,7 +98,7 @@ def switch_scores(rivals: Rivals) -> Array:
 
 
 def _lean(rivals: Rivals) -> float:
-    """The rule in W rests on both bridges and on r, so it must win by more than noise would give."""
+    """The rule in W rests on both bridges and on r, so it must win by more than noise."""
     sample = rivals.sample
     residual = sample.y - sample.observed(rivals.bridges.outcome(sample.x, sample.w))
     spread = np.sqrt(sample.mean(residual**2))

@@ -1,0 +1,68 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+PIP := $(BIN)/python -m pip install --quiet
+COMPILED := proxstat/_kernels.pyx $(wildcard proxstat/_csrc/*.h)
+R_ENV := RETICULATE_PYTHON="$(BIN)/python" R_LIBS="$(abspath build/R)$${R_LIBS:+:$$R_LIBS}"
+
+.PHONY: demo demo-r test test-python test-r test-install lint lint-r sanitize docs bench reproduce clean
+
+# The package and its own dependencies, at the pinned versions.
+$(VENV)/.base: pyproject.toml setup.py requirements-dev.txt $(COMPILED)
+	test -x "$(BIN)/python" || $(PYTHON) -m venv "$(VENV)"
+	$(PIP) --constraint requirements-dev.txt --editable .
+	touch $@
+
+$(VENV)/.neural: $(VENV)/.base
+	$(PIP) "$$(grep '^torch==' requirements-dev.txt)"
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.neural
+	$(PIP) --requirement requirements-dev.txt
+	touch $@
+
+demo: $(VENV)/$(if $(RHC),.neural,.base)
+	"$(BIN)/python" examples/demo.py $(if $(RHC),--rhc "$(RHC)")
+
+demo-r: $(VENV)/.base
+	mkdir -p build/R
+	$(R_ENV) R CMD INSTALL --library=build/R R
+	$(R_ENV) Rscript examples/demo.R
+
+test: test-python test-r
+
+test-python: $(VENV)/.dev
+	"$(BIN)/pytest" --quiet
+
+test-r: $(VENV)/.dev
+	RETICULATE_PYTHON="$(BIN)/python" bash tools/check-r.sh
+
+test-install: $(VENV)/.dev
+	bash tools/check-install.sh "$(BIN)/python"
+
+lint: $(VENV)/.dev
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	PATH="$(BIN):$$PATH" cython-lint proxstat/_kernels.pyx
+	"$(BIN)/mypy"
+
+lint-r:
+	mkdir -p build/R
+	$(R_ENV) R CMD INSTALL --library=build/R R
+	$(R_ENV) Rscript tools/lint.R
+
+sanitize: $(VENV)/.dev
+	bash tools/sanitize.sh "$(BIN)/python"
+
+docs: $(VENV)/.dev
+	PATH="$(BIN):$$PATH" sphinx-build --quiet --fail-on-warning --fresh-env docs docs/_build/html
+	@echo "The manual is at docs/_build/html/index.html"
+
+bench: $(VENV)/.dev
+	"$(BIN)/python" -m benchmarks.speed
+
+reproduce: $(VENV)/.dev
+	for name in rules diagnostics preset reproduce rhc; do "$(BIN)/python" -m benchmarks.$$name || exit; done
+
+clean:
+	rm -rf build dist demo-output docs/_build docs/vignettes

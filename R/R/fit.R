@@ -1,0 +1,167 @@
+#' Learn whom to treat
+#'
+#' Learns treatment rules from observational data with a hidden confounder, by using two sets of
+#' proxies. The estimand is each regime's value: the mean outcome if everybody in the sampled
+#' population were treated as that regime's fitted rule says.
+#'
+#' Regime `"z"` uses the covariates and the treatment proxies, and `"w"` the covariates and the
+#' outcome proxies. `"zw"`, the default, lets the covariates choose between those two, and `"union"`
+#' follows one of them for everybody. `"x"` uses the covariates only. `"treat_all"` and
+#' `"treat_none"` are for comparison.
+#'
+#' The fit is an ordinary R object, which holds the fitted rows and survives [saveRDS()]. Factors
+#' and text are coded as levels. Labelled columns from haven count as their underlying values, so
+#' apply `haven::as_factor()` to those that hold unordered codes.
+#'
+#' @param data A data frame. A formula may come first, as in [glm()].
+#' @param outcome,treatment Column names. The treatment must have exactly two levels.
+#' @param covariates Names of the measured causes of treatment and outcome, if any.
+#' @param treatment_proxies Names of signs of the hidden confounder that have no direct effect on
+#'   the outcome or on the outcome proxies.
+#' @param outcome_proxies Names of signs of the hidden confounder that neither affect the treatment
+#'   nor respond to it.
+#' @param formula `outcome ~ treatment | covariates | treatment proxies | outcome proxies`, or
+#'   `outcome ~ covariates` with the other roles as arguments. Terms may use `:`, `*`, `I()`,
+#'   `factor()`, `log()`, `exp()`, `sqrt()`, `abs()`, `poly()`, `scale()`, `bs()`, `ifelse()`,
+#'   `pmin()` and `pmax()`. Every variable must be a column of `data`.
+#' @param treated The level that means treated. Not needed for 0/1, -1/1 or logical values.
+#' @param maximize Whether a larger outcome is better.
+#' @param weights Sampling weights: a column name, or one number for each row.
+#' @param groups Clusters: a column name, or one label for each row.
+#' @param missing `"raise"` to stop at missing values, or `"drop"` to leave those rows out.
+#' @param seed Fixes every random choice. By default it is drawn from R's generator.
+#' @param preset `"paper"` for Shen and Cui's Algorithm 1, which needs torch.
+#' @param bridge `"adaptive"`, `"kernel"`, `"neural"` or `"parametric"`, or [settings].
+#' @param rule `"regression"`, `"linear"`, `"linear_hinge"`, `"kernel_hinge"` or `"tree"`, or
+#'   [settings].
+#' @param switch `"adaptive"` or `"paper"`, or [settings].
+#' @param cost The cost of treating one person, in the outcome's units. Values are net of it.
+#' @param budget The largest share of the fitted sample that a learned rule may treat.
+#' @param inference `"bootstrap"` resamples the cross-fitted scores, `"refit"` repeats the whole
+#'   pipeline on each resample, and `NULL` learns the rules alone.
+#' @param n_folds Folds for cross-fitting.
+#' @param n_boot Resamples: 1,000 for `"bootstrap"` and 200 for `"refit"` by default.
+#' @param n_jobs Worker processes. The result does not depend on it.
+#' @param progress Whether to show a progress bar. By default, only in a terminal.
+#' @return A fit of class `proximal_regime`. See [fit-methods], [predict.proximal_regime()],
+#'   [compare_regimes()] and [diagnose()].
+#' @examplesIf proxstat_status()$ready
+#' data <- simulate_scenario(7, n = 1000, seed = 1)
+#' fit <- proximal_regime(y ~ a | x1 + x2 | z | w, data, seed = 1)
+#' summary(fit)
+#' predict(fit, head(data))
+#' @export
+proximal_regime <- function(data, outcome = NULL, treatment = NULL, covariates = NULL,
+                            treatment_proxies = NULL, outcome_proxies = NULL, formula = NULL,
+                            treated = NULL, maximize = TRUE, weights = NULL, groups = NULL,
+                            missing = "raise", seed = NULL, preset = NULL, bridge = NULL,
+                            rule = NULL, switch = NULL, cost = 0, budget = NULL,
+                            inference = "bootstrap", n_folds = 5, n_boot = NULL, n_jobs = NULL,
+                            progress = NULL) {
+  seed <- seed_or_draw(seed)
+  fit_model("ProximalRegime", own_arguments())
+}
+
+#' The average treatment effect
+#'
+#' The estimand is the mean outcome if everybody were treated, less that if nobody were, on the
+#' outcome's own scale.
+#'
+#' @inheritParams proximal_regime
+#' @param method `"2sls"` fits one linear outcome bridge with a constant effect, `"or"` one for each
+#'   arm, and `"ipw"` weights by the treatment bridge. `"dr"` is right if either of the last two is.
+#' @param inference `"sandwich"` or `"bootstrap"`.
+#' @param penalty Ridge on the treatment bridge, as in [parametric_bridge()].
+#' @param n_boot Resamples for the bootstrap.
+#' @return A fit of class `proximal_ate`, with estimates `ate`, `treat_all` and `treat_none`. See
+#'   [fit-methods] and [weak_proxy_interval()].
+#' @examplesIf proxstat_status()$ready
+#' data <- simulate_scenario(8, n = 1000, seed = 1)
+#' fit <- proximal_ate(y ~ a | x1 + x2 | z | w, data, method = "2sls")
+#' confint(fit)
+#' @export
+proximal_ate <- function(data, outcome = NULL, treatment = NULL, covariates = NULL,
+                         treatment_proxies = NULL, outcome_proxies = NULL, formula = NULL,
+                         treated = NULL, maximize = TRUE, weights = NULL, groups = NULL,
+                         missing = "raise", method = "dr", inference = "sandwich", penalty = 0.02,
+                         n_boot = 500, seed = NULL, n_jobs = NULL, progress = NULL) {
+  if (identical(inference, "bootstrap")) seed <- seed_or_draw(seed)
+  fit_model("ProximalATE", own_arguments())
+}
+
+#' The paper's comparators
+#'
+#' Rules that do not use proxies to remove hidden confounding. Any proxies count as covariates.
+#'
+#' @inheritParams proximal_regime
+#' @param data A data frame.
+#' @param method `"regression"` for outcome regression, `"owl"` for outcome weighted learning,
+#'   `"causal_forest"`, which needs econml, or `"instrumental"`.
+#' @param instrument For `"instrumental"`: the name of a column with two levels.
+#' @return An object for [predict()]. It is tied to this release, so fit it again after an upgrade.
+#' @examplesIf proxstat_status()$ready
+#' data <- simulate_scenario(8, n = 500, seed = 1)
+#' plain <- baseline_rule(data, "y", "a", c("x1", "x2", "z", "w"), method = "regression")
+#' predict(plain, head(data))
+#' @export
+baseline_rule <- function(data, outcome, treatment, covariates = NULL, treatment_proxies = NULL,
+                          outcome_proxies = NULL,
+                          method = c("regression", "owl", "causal_forest", "instrumental"),
+                          instrument = NULL, treated = NULL, maximize = TRUE, weights = NULL,
+                          groups = NULL, missing = "raise", seed = NULL) {
+  seed <- seed_or_draw(seed)
+  kind <- switch(match.arg(method),
+    regression = "OutcomeRegression",
+    owl = "OutcomeWeightedLearning",
+    causal_forest = "CausalForest",
+    instrumental = "InstrumentalRule"
+  )
+  fit_model(paste0("baselines.", kind), own_arguments(except = "method"))
+}
+
+model_arguments <- c(
+  "data", "outcome", "treatment", "covariates", "treatment_proxies", "outcome_proxies",
+  "instrument", "treated", "maximize", "weights", "groups", "missing"
+)
+
+# A formula given by position lands in `data`, or in `outcome` when the data is named.
+place_formula <- function(given) {
+  if (inherits(given$data, "formula")) {
+    given[c("formula", "data", "outcome")] <- list(given$data, given$outcome, NULL)
+  } else if (inherits(given$outcome, "formula")) {
+    given[c("formula", "outcome")] <- list(given$outcome, NULL)
+  }
+  if (!is.data.frame(given$data)) fail("data must be a data frame, not a ", class(given$data)[1], ".")
+  given
+}
+
+treatment_column <- function(given) {
+  name <- if (is.null(given$formula)) given[["treatment"]] else c(given[["treatment"]], all.vars(given$formula)[2])
+  if (is.character(name)) given$data[[name[1]]]
+}
+
+fit_model <- function(kind, given) {
+  given <- place_formula(given)
+  formula <- given$formula
+  treatment <- treatment_column(given)
+  labels <- if (inherits(treatment, "haven_labelled")) attr(treatment, "labels")
+  if (isTRUE(given$treated %in% names(labels))) given$treated <- labels[[given$treated]]
+  roles <- Filter(Negate(is.null), given[intersect(names(given), model_arguments)])
+  if (is.null(formula) && !all(c("outcome", "treatment") %in% names(roles))) {
+    fail("Give a formula, or name the outcome and the treatment.")
+  }
+  fit <- python("fit", list(
+    kind = kind,
+    formula = if (!is.null(formula)) formula_text(stats::as.formula(formula)),
+    roles = roles,
+    options = given[setdiff(names(given), c(model_arguments, "formula"))]
+  ))
+  fit <- if (is.raw(fit)) structure(list(state = fit), class = "proxstat_baseline") else new_fit(fit)
+  if (!is.null(labels)) fit$labelled <- attributes(treatment)
+  fit
+}
+
+new_fit <- function(described) {
+  dimnames(described$vcov) <- rep(list(names(described$coefficients)), 2)
+  structure(described, class = c(paste0("proximal_", described$kind), "proxstat_fit"))
+}

@@ -1,0 +1,104 @@
+#' Methods for fits
+#'
+#' `coef()` gives each regime's value, or for [proximal_ate()] the effect and the two means.
+#'
+#' @param object,x A fit from [proximal_regime()] or [proximal_ate()].
+#' @param parm Which estimates, by name or position. All by default.
+#' @param level,conf.level The confidence level.
+#' @param conf.int Whether to include the intervals.
+#' @param ... Not used.
+#' @return `summary()` gives a list of the printed `text` and the `tidy()` table as `coefficients`.
+#'   `tidy()` gives a data frame with a row for each estimate, and `glance()` one with a single row.
+#' @examplesIf proxstat_status()$ready
+#' fit <- proximal_regime(y ~ a | x1 + x2 | z | w, simulate_scenario(7, seed = 1), seed = 1)
+#' coef(fit)
+#' confint(fit, "zw", level = 0.9)
+#' tidy(fit)
+#' glance(fit)
+#' @name fit-methods
+NULL
+
+#' @rdname fit-methods
+#' @export
+print.proxstat_fit <- function(x, ...) {
+  writeLines(x$text)
+  invisible(x)
+}
+
+#' @rdname fit-methods
+#' @export
+summary.proxstat_fit <- function(object, level = 0.95, ...) {
+  no_extras(...)
+  text <- python("summary_text", list(fit = object, alpha = alpha_of(level)))
+  # The text repeats every warning.
+  table <- suppressWarnings(tidy(object, conf.level = level), classes = "proxstat_warning")
+  structure(list(text = text, coefficients = table), class = "summary.proxstat_fit")
+}
+
+#' @export
+print.summary.proxstat_fit <- print.proxstat_fit
+
+#' @export
+print.proxstat_baseline <- function(x, ...) {
+  writeLines("A fitted comparator rule. Use predict() for its decisions.")
+  invisible(x)
+}
+
+#' @rdname fit-methods
+#' @importFrom stats coef confint nobs predict vcov
+#' @export
+coef.proxstat_fit <- function(object, ...) object$coefficients
+
+#' @rdname fit-methods
+#' @export
+vcov.proxstat_fit <- function(object, ...) object$vcov
+
+#' @rdname fit-methods
+#' @export
+nobs.proxstat_fit <- function(object, ...) object$nobs
+
+#' @rdname fit-methods
+#' @export
+confint.proxstat_fit <- function(object, parm, level = 0.95, ...) {
+  no_extras(...)
+  alpha <- alpha_of(level)
+  ends <- as.matrix(member(object, "conf_int", alpha = alpha, kind = "proxstat_fit"))
+  colnames(ends) <- paste(format(100 * c(alpha / 2, 1 - alpha / 2), trim = TRUE), "%")
+  if (missing(parm)) ends else ends[parm, , drop = FALSE]
+}
+
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance
+
+#' @importFrom generics augment
+#' @export
+generics::augment
+
+#' @rdname fit-methods
+#' @export
+tidy.proxstat_fit <- function(x, conf.int = TRUE, conf.level = 0.95, ...) { # nolint: object_name_linter.
+  table <- data.frame(
+    term = names(coef(x)), estimate = coef(x), std.error = sqrt(diag(vcov(x))), row.names = NULL
+  )
+  if (inherits(x, "proximal_ate")) {
+    table$p.value <- unname(member(x, "pvalues", kind = "proximal_ate"))
+  }
+  if (conf.int && !anyNA(coef(x))) {
+    table[c("conf.low", "conf.high")] <- as.data.frame(confint(x, level = conf.level))
+  }
+  table$treated.share <- unname(x$treated_share)
+  table
+}
+
+#' @rdname fit-methods
+#' @export
+glance.proxstat_fit <- function(x, ...) {
+  row <- data.frame(nobs = nobs(x), proxy.F = x$proxy_f, seed = x$seed)
+  row$disagreement <- x$disagreement
+  row
+}

@@ -1,0 +1,113 @@
+blue <- "#2166ac"
+orange <- "#e08214"
+
+in_order <- function(x) factor(x, unique(x))
+
+#' Plot a fit
+#'
+#' @param x A fit. One from [proximal_ate()] has only `"values"`.
+#' @param type `"values"` with their intervals; the `"concordance"` of four regimes' decisions; the
+#'   `"switch"`; a linear or tree `"rule"`; or the gain under each `"budget"`.
+#' @param regime The regime: `"z"` for a rule and `"zw"` for a budget by default.
+#' @param level The confidence level.
+#' @param newdata,n_rows The rows for `"concordance"`: by default the first 50 of the fit.
+#' @param covariates As in [switch_surface()].
+#' @param budgets As in [budget_curve()].
+#' @param ... Not used.
+#' @return The ggplot that was drawn, invisibly.
+#' @examplesIf proxstat_status()$ready
+#' fit <- proximal_regime(y ~ a | x1 + x2 | z | w, simulate_scenario(7, seed = 1), seed = 1)
+#' plot(fit)
+#' plot(fit, "switch", covariates = "x1")
+#' @importFrom ggplot2 .data aes ggplot labs
+#' @export
+plot.proxstat_fit <- function(x, type = c("values", "concordance", "switch", "rule", "budget"),
+                              regime = NULL, level = 0.95, newdata = NULL, n_rows = 50,
+                              covariates = NULL, budgets = c(0, 0.1, 0.2, 0.4, 0.6, 0.8, 1), ...) {
+  no_extras(...)
+  type <- match.arg(type)
+  if (type != "values") check_fit(x, "proximal_regime")
+  if (is.null(regime)) regime <- if (type == "rule") "z" else "zw"
+  figure <- switch(type,
+    values = values_plot(x, level),
+    concordance = concordance_plot(x, newdata, n_rows),
+    switch = switch_plot(switch_surface(x, covariates)),
+    rule = rule_plot(python("rule_layout", list(results = x, regime = regime))),
+    budget = budget_plot(budget_curve(x, budgets, regime, level), x$outcome)
+  )
+  print(figure)
+  invisible(figure)
+}
+
+canvas <- function(...) ggplot(...) + ggplot2::theme_bw()
+
+values_plot <- function(fit, level) {
+  ends <- confint(fit, level = level)
+  table <- data.frame(term = in_order(rownames(ends)), at = coef(fit), low = ends[, 1], high = ends[, 2])
+  canvas(table, aes(.data$at, .data$term, xmin = .data$low, xmax = .data$high)) +
+    ggplot2::geom_pointrange(colour = blue) +
+    ggplot2::scale_y_discrete(limits = rev) +
+    labs(x = sprintf("%s, with %g%% interval", fit$outcome, 100 * level), y = NULL)
+}
+
+concordance_plot <- function(fit, newdata, n_rows) {
+  wide <- python("concordance", list(results = fit, new = newdata, n_rows = n_rows))
+  long <- data.frame(
+    row = seq_len(nrow(wide)),
+    regime = in_order(rep(names(wide), each = nrow(wide))),
+    decision = factor(unlist(wide), 0:1, fit$levels)
+  )
+  canvas(long, aes(.data$row, .data$regime, fill = .data$decision)) +
+    ggplot2::geom_tile(colour = "white") +
+    ggplot2::scale_fill_manual(values = c(blue, orange), drop = FALSE) +
+    ggplot2::scale_y_discrete(limits = rev) +
+    labs(x = "Row", y = "Regime", fill = NULL)
+}
+
+switch_plot <- function(surface) {
+  axes <- names(surface)
+  title <- "Advantage of\nz over w"
+  if (length(axes) == 2) {
+    return(canvas(surface, aes(.data[[axes[1]]], .data$advantage)) +
+      ggplot2::geom_hline(yintercept = 0, linetype = "dotted") +
+      ggplot2::geom_line(colour = blue) +
+      labs(y = title))
+  }
+  canvas(surface, aes(.data[[axes[1]]], .data[[axes[2]]], fill = .data$advantage)) +
+    ggplot2::geom_tile() +
+    ggplot2::scale_fill_gradient2(low = orange, high = blue) +
+    labs(fill = title)
+}
+
+rule_plot <- function(layout) {
+  colours <- ggplot2::scale_colour_manual(
+    values = c("FALSE" = blue, "TRUE" = orange), aesthetics = c("colour", "fill"), guide = "none"
+  )
+  if (is.null(layout$parent)) {
+    return(canvas(layout, aes(.data$size, in_order(.data$name), fill = .data$size > 0)) +
+      ggplot2::geom_col() +
+      ggplot2::scale_y_discrete(limits = rev) +
+      colours +
+      labs(x = "Coefficient for one standard deviation (positive favours treating)", y = NULL))
+  }
+  above <- layout[pmax(layout$parent, 0) + 1, ]
+  layout[c("from_x", "from_y")] <- list(above$x, -above$depth)
+  layout$treats[!layout$leaf] <- NA
+  ggplot(layout, aes(.data$x, -.data$depth)) +
+    ggplot2::geom_segment(aes(xend = .data$from_x, yend = .data$from_y), colour = "grey60") +
+    ggplot2::geom_label(aes(label = .data$text, colour = .data$treats), size = 3) +
+    ggplot2::expand_limits(x = c(-0.5, max(layout$x) + 0.5), y = -max(layout$depth) - 0.3) +
+    colours +
+    ggplot2::theme_void()
+}
+
+budget_plot <- function(curve, outcome) {
+  canvas(curve, aes(.data$budget, .data$gain, ymin = .data$lower, ymax = .data$upper)) +
+    ggplot2::geom_ribbon(fill = blue, alpha = 0.2) +
+    ggplot2::geom_line(colour = blue) +
+    ggplot2::geom_point(colour = blue) +
+    labs(
+      x = "Budget: the largest share that may be treated",
+      y = paste0("Mean of ", outcome, ", less that with nobody treated")
+    )
+}

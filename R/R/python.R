@@ -1,0 +1,80 @@
+session <- new.env(parent = emptyenv())
+
+fail <- function(..., class = character()) {
+  stop(errorCondition(paste0(...), class = c(class, "proxstat_error")))
+}
+
+# Starts Python. A Python that the user has chosen wins over the environment of install_proxstat().
+import_package <- function() {
+  if (!reticulate::py_available() && reticulate::virtualenv_exists("r-proxstat")) {
+    reticulate::use_virtualenv("r-proxstat", required = FALSE)
+  }
+  found <- reticulate::import("proxstat")$`__version__`
+  wanted <- as.character(utils::packageVersion("proxstat"))
+  if (found != wanted) stop("it has proxstat ", found, ", and this R package needs ", wanted)
+  module <- reticulate::import("proxstat._r")
+  reg.finalizer(session, function(session) try(module$stop_workers(), silent = TRUE), onexit = TRUE)
+  module
+}
+
+backend <- function() {
+  if (is.null(session$module)) {
+    session$module <- tryCatch(import_package(), error = function(condition) {
+      fail(
+        "The Python package proxstat could not be loaded: ",
+        sub("\n.*", "", trimws(conditionMessage(condition))), ".\n",
+        "Run install_proxstat() with the path, wheel or git URL of the proxstat source, then ",
+        "restart R. proxstat_status() shows which Python was found.",
+        class = "proxstat_not_installed"
+      )
+    })
+  }
+  session$module
+}
+
+# Calls a function of the Python package by name, and signals its warnings and error in R.
+python <- function(name, arguments) {
+  session$failure <- NULL
+  names(arguments) <- as.character(names(arguments))
+  request <- pack_list(arguments)
+  reply <- backend()$call(name, request)
+  for (doubt in reply$warnings) {
+    warning(warningCondition(doubt$message, class = c(doubt$class, "proxstat_warning")))
+  }
+  if (!is.null(session$failure)) stop(session$failure)
+  if (!is.null(reply$error)) fail(reply$error$message, class = reply$error$class)
+  from_python(reply$value)
+}
+
+# Calls a method of a fit, or reads one of its properties.
+member <- function(fit, name, ..., kind = "proximal_regime") {
+  check_fit(fit, kind)
+  python("member", list(fit = fit, name = name, ...))
+}
+
+check_fit <- function(fit, kind) {
+  if (!inherits(fit, kind)) fail("Expected a ", kind, " object, not a ", class(fit)[1], ".")
+}
+
+# The arguments of the calling function, as a named list. Its dots are spliced in.
+own_arguments <- function(except = character()) {
+  frame <- parent.frame()
+  formal <- setdiff(names(formals(sys.function(sys.parent()))), except)
+  named <- lapply(stats::setNames(nm = setdiff(formal, "...")), get, envir = frame)
+  if ("..." %in% formal) c(named, eval(quote(list(...)), frame)) else named
+}
+
+# Without a seed, one is drawn from R's generator, so that set.seed() makes a result repeatable.
+seed_or_draw <- function(seed) if (is.null(seed)) sample.int(.Machine$integer.max, 1) else seed
+
+alpha_of <- function(level) {
+  if (!is.numeric(level) || length(level) != 1 || !isTRUE(level > 0 && level < 1)) {
+    fail("level must lie between 0 and 1, such as 0.95.")
+  }
+  round(1 - level, 12)
+}
+
+# A method must take dots, but a misspelt argument must not vanish into them.
+no_extras <- function(...) {
+  if (...length()) fail("Unused arguments: ", toString(names(list(...))), ".")
+}

@@ -1,0 +1,73 @@
+#' Compare and value rules
+#'
+#' `compare_regimes()` gives one regime's value less another's. `switch_gain()` compares `"zw"` with
+#' the better of `"z"` and `"w"`. `evaluate_rule()` values a rule of your own, such as a guideline.
+#' `budget_curve()` fits again under each budget, for the gain over treating nobody.
+#'
+#' @param fit A fit from [proximal_regime()].
+#' @param first,second,regime Names of regimes.
+#' @param rule A function from a data frame of covariates and proxies to each row's treatment label,
+#'   or `TRUE` to treat. It must have been chosen without looking at these data's outcomes, and is
+#'   refused if it uses both sets of proxies for the same covariates.
+#' @param against A regime whose value is subtracted.
+#' @param budgets Shares from 0 to 1.
+#' @param level The confidence level.
+#' @param n_jobs Worker processes.
+#' @return A named vector of `estimate`, `std_err`, `lower`, `upper` and `pvalue`. For
+#'   `budget_curve()`, a data frame with a row for each budget.
+#' @examplesIf proxstat_status()$ready
+#' fit <- proximal_regime(y ~ a | x1 + x2 | z | w, simulate_scenario(7, seed = 1), seed = 1)
+#' compare_regimes(fit, "zw", "treat_none")
+#' evaluate_rule(fit, function(rows) rows$z > 0.5, against = "zw")
+#' budget_curve(fit, c(0.2, 0.5))
+#' @export
+compare_regimes <- function(fit, first = "zw", second = "treat_none", level = 0.95) {
+  member(fit, "compare", first = first, second = second, alpha = alpha_of(level))
+}
+
+#' @rdname compare_regimes
+#' @export
+switch_gain <- function(fit, level = 0.95) member(fit, "switch_gain", alpha = alpha_of(level))
+
+#' @rdname compare_regimes
+#' @export
+evaluate_rule <- function(fit, rule, against = NULL, level = 0.95) {
+  member(fit, "evaluate", rule = rule, against = against, alpha = alpha_of(level))
+}
+
+#' @rdname compare_regimes
+#' @export
+budget_curve <- function(fit, budgets = c(0, 0.1, 0.2, 0.4, 0.6, 0.8, 1), regime = "zw",
+                         level = 0.95, n_jobs = NULL) {
+  alpha <- alpha_of(level)
+  member(fit, "budget_curve", budgets = budgets, regime = regime, alpha = alpha, n_jobs = n_jobs)
+}
+
+#' Read a fitted rule
+#'
+#' @param fit A fit from [proximal_regime()].
+#' @param regime `"z"`, `"w"`, `"union"` or `"x"`.
+#' @param covariates One or two coded covariate names. By default, those that the switch looks at.
+#' @param size Grid points along each covariate.
+#' @return `rule_coefficients()` gives a linear rule's coefficients in the columns' own units: it
+#'   treats where their sum is positive. `rule_text()` gives a tree's if-then lines.
+#'   `switch_surface()` gives a grid with the `advantage` of `"z"` over `"w"`, with the other
+#'   covariates at their means.
+#' @examplesIf proxstat_status()$ready
+#' fit <- proximal_regime(y ~ a | x1 + x2 | z | w, simulate_scenario(7, seed = 1), rule = "linear")
+#' rule_coefficients(fit, "w")
+#' switch_surface(fit, "x1", size = 5)
+#' @export
+rule_coefficients <- function(fit, regime = "z") member(fit, "coefficients", regime = regime)
+
+#' @rdname rule_coefficients
+#' @export
+rule_text <- function(fit, regime = "z") {
+  strsplit(member(fit, "rule_text", regime = regime), "\n", fixed = TRUE)[[1]]
+}
+
+#' @rdname rule_coefficients
+#' @export
+switch_surface <- function(fit, covariates = NULL, size = 40) {
+  member(fit, "switch_surface", covariates = covariates, size = size)
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(proxstat)
+
+test_check("proxstat")

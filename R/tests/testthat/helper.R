@@ -1,0 +1,36 @@
+# With PROXSTAT_REQUIRE_R set, as it is in CI, a test that would be skipped fails.
+need <- function(available, what) {
+  if (!available && nzchar(Sys.getenv("PROXSTAT_REQUIRE_R"))) stop("The tests need ", what)
+  testthat::skip_if_not(available, paste("needs", what))
+}
+
+need_python <- function() need(proxstat_status()$ready, "the Python package proxstat")
+
+people <- function(n = 400) {
+  need_python()
+  data <- simulate_scenario(8, n, seed = 3)
+  data$site <- factor(rep_len(c("west", "east", "north"), n), c("west", "unused", "north", "east"))
+  data
+}
+
+quick <- function(data, covariates = c("x1", "x2", "site"), ...) {
+  proximal_regime(data, "y", "a", covariates, "z", "w", seed = 1, n_folds = 2, n_boot = 200, ...)
+}
+
+in_new_process <- function(binary, lines, env = character()) {
+  script <- tempfile()
+  writeLines(lines, script)
+  output <- system2(binary, shQuote(script), stdout = TRUE, stderr = TRUE, env = env)
+  if (!is.null(attr(output, "status"))) stop(paste(output, collapse = "\n"))
+  output
+}
+
+in_python <- function(...) {
+  in_new_process(proxstat_status()$python, c("import pandas as pd, proxstat as ps", ...))
+}
+
+in_r <- function(..., env = character()) {
+  in_new_process(file.path(R.home("bin"), "Rscript"), c("library(proxstat)", ...), env)
+}
+
+quoted <- function(path) deparse(normalizePath(path, "/", mustWork = FALSE))

@@ -1,0 +1,86 @@
+test_that("the model methods return plain R objects that agree", {
+  fit <- quick(people())
+  table <- tidy(fit, conf.level = 0.9)
+  expect_identical(class(table), "data.frame")
+  expect_identical(stats::setNames(table$estimate, table$term), coef(fit))
+  expect_equal(table$conf.high, table$estimate + stats::qt(0.95, 399) * table$std.error)
+  expect_identical(dimnames(confint(fit, "z")), list("z", c("2.5 %", "97.5 %")))
+  contrast <- c(0, 1, -1, 0, 0, 0, 0)
+  expect_equal(compare_regimes(fit, "z", "x")[["estimate"]], coef(fit)[["z"]] - coef(fit)[["x"]])
+  expect_equal(compare_regimes(fit, "z", "w")[["std_err"]]^2, sum(vcov(fit) * contrast %o% contrast))
+  expect_output(print(summary(fit, level = 0.9)), "\\[0.05")
+  expect_identical(glance(fit)$nobs, 400L)
+  expect_identical(augment(fit)$.decision, predict(fit))
+  expect_identical(levels(augment(fit, people(50))$.switch), c("z", "w"))
+  expect_equal(
+    evaluate_rule(fit, function(rows) rows$site != "unused", "z"),
+    compare_regimes(fit, "treat_all", "z")
+  )
+})
+
+test_that("two-stage least squares matches lm", {
+  data <- people()
+  data$predicted <- stats::fitted(stats::lm(w ~ a + x1 + z, data))
+  fit <- proximal_ate(y ~ a | x1 | z | w, data, method = "2sls")
+  expect_equal(coef(fit)[["ate"]], 2 * coef(stats::lm(y ~ a + x1 + predicted, data))[["a"]])
+  plain <- 2 * coef(stats::lm(y ~ a + x1 + z + w, data))[["a"]]
+  expect_equal(diagnose(fit)$effects["ignoring_confounding", "estimate"], plain)
+  expect_lt(weak_proxy_interval(fit)[["lower"]], confint(fit)["ate", 1])
+  expect_error(compare_regimes(fit), "Expected a proximal_regime")
+})
+
+test_that("the kernels match dense formulas", {
+  data <- people(70)
+  points <- as.matrix(data[c("x1", "z")])
+  kernel <- unname(exp(-as.matrix(stats::dist(points))^2 / (2 * 0.7^2)))
+  responses <- unname(as.matrix(data[c("y", "w")]))
+  expect_equal(nadaraya_watson(points, responses, points, 0.7), kernel %*% responses / rowSums(kernel))
+  sums <- drop(kernel %*% data$y - data$y) / (70 * 69)
+  expect_equal(pairwise_loss(points, data$y, 0.7), list(loss = sum(data$y * sums), gradient = 2 * sums))
+})
+
+test_that("every built-in option can be reached", {
+  data <- people()
+  steps <- list(
+    bridge = adaptive_bridge(), bridge = kernel_bridge(rank = 10), bridge = parametric_bridge(),
+    rule = regression_rule(), rule = linear_rule(), rule = linear_hinge_rule(0.1),
+    rule = kernel_hinge_rule(0.01, 1), rule = tree_rule(), switch = adaptive_switch(1)
+  )
+  names <- c(
+    "adaptive", "kernel", "parametric", "regression", "linear", "linear_hinge", "kernel_hinge",
+    "tree", "adaptive"
+  )
+  for (at in seq_along(steps)) {
+    fit <- do.call(quick, c(list(data, inference = NULL), steps[at]))
+    expect_output(print(fit), paste(names[at], names(steps)[at]))
+  }
+  expect_error(quick(data, rule = tree_rule(depth = 0)), "depth must be at least 1")
+  limited <- quick(data, budget = 0.25, weights = rep(1:2, 200), groups = rep(1:100, 4))
+  expect_lte(stats::weighted.mean(predict(limited) == 1, rep(1:2, 200)), 0.25)
+})
+
+test_that("plots show the fit's own numbers", {
+  data <- people()
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  linear <- quick(data, rule = "linear")
+  tree <- quick(data, rule = "tree", inference = NULL)
+  expect_equal(plot(linear)$data$at, unname(coef(linear)))
+  expect_identical(plot(linear, "concordance")$data$decision[1:50] == "a = 1", predict(linear, regime = "z")[1:50] == 1)
+  expect_setequal(plot(linear, "rule")$data$name, names(rule_coefficients(linear))[-1])
+  expect_identical(sum(plot(tree, "rule")$data$leaf), length(rule_text(tree)))
+  expect_identical(dim(plot(linear, "switch", covariates = c("x1", "x2"))$data), c(1600L, 3L))
+  expect_identical(plot(linear, "budget", budgets = 0:1)$data$gain[1], 0)
+})
+
+test_that("studies, comparators and proxy helpers work", {
+  data <- people()
+  study <- run_study(c(8, "wavy"), 300, 2, methods = c("zw", "owl"), n_test = 500)
+  expect_identical(study$scenario, rep(c("8", "wavy"), each = 4))
+  expect_s3_class(plot_study(study), "ggplot")
+  plain <- baseline_rule(data, "y", "a", c("x1", "x2"), "z", "w")
+  expect_lt(true_value(8, function(rows) predict(plain, rows), 5000), true_value(8, oracle_rule(8), 5000))
+  expect_setequal(rank_proxies(data, "y", "a", c("z", "w"))$candidate, c("z", "w"))
+  table <- compare_allocations(data, "y", "a", list(first = c("z", "w")), "x1", seed = 1)
+  expect_equal(table$value, coef(proximal_regime(y ~ a | x1 | z | w, data, seed = 1))[["zw"]])
+})

@@ -1,0 +1,94 @@
+expect_same_as_python <- function(fit, data, setup) {
+  files <- replicate(3, tempfile())
+  save_proxstat(fit, files[1])
+  in_python(
+    setup,
+    sprintf("assert [*ps.load(%s).predict(data)] == [*fit.predict(data)]", quoted(files[1])),
+    sprintf("fit.save(%s)", quoted(files[2])),
+    "numbers = [fit.values, *fit.conf_int().T.values, fit.predict(data) == treated]",
+    sprintf("pd.concat(map(pd.Series, numbers)).to_numpy(float).tofile(%s)", quoted(files[3]))
+  )
+  theirs <- readBin(files[3], double(), 1e5)
+  decisions <- as.character(predict(fit, data))
+  testthat::expect_lt(max(abs(c(coef(fit), confint(fit)) - theirs[1:21])), 1e-10)
+  testthat::expect_identical(decisions %in% c("drug", "RHC"), theirs[-(1:21)] == 1)
+  testthat::expect_identical(as.character(predict(load_proxstat(files[2]), data)), decisions)
+}
+
+test_that("R and Python agree on simulated data with factors, and open each other's files", {
+  data <- people()
+  data$a <- factor(data$a, c(-1, 1), c("none", "drug"))
+  fit <- proximal_regime(y ~ a | x1 + poly(x2, 2) + site | z | w, data, treated = "drug", seed = 1)
+  expect_same_as_python(fit, data, c(
+    "data, treated = ps.datasets.simulate(8, 400, 3), 'drug'",
+    "data['site'] = (['west', 'east', 'north'] * 134)[:400]",
+    "data['a'] = data['a'].map({-1: 'none', 1: 'drug'})",
+    "formula = 'y ~ a | x1 + poly(x2, 2) + site | z | w'",
+    "fit = ps.ProximalRegime.from_formula(formula, data, treated=treated).fit(seed=1)"
+  ))
+})
+
+test_that("R and Python agree on RHC read by read.csv", {
+  need_python()
+  folder <- Sys.getenv("PROXSTAT_DATA")
+  skip_if_not(nzchar(folder), "needs PROXSTAT_DATA set to the folder that holds rhc.csv")
+  data <- read.csv(file.path(folder, "rhc.csv"), stringsAsFactors = TRUE)
+  data$cat2 <- ifelse(is.na(data$cat2), "None", as.character(data$cat2))
+  data$wt0 <- data$wtkilo1 == 0
+  expect_warning(
+    fit <- do.call(proximal_regime, c(list(data, seed = 1), rhc_roles(1))),
+    class = "WeakProxyWarning"
+  )
+  expect_same_as_python(fit, data, c(
+    "data, treated = ps.datasets.load_rhc(), 'RHC'",
+    "fit = ps.ProximalRegime(data, **ps.datasets.rhc_roles(1)).fit(seed=1)"
+  ))
+  expect_equal(load_rhc()$age, data$age)
+})
+
+test_that("the neural preset runs", {
+  data <- people()
+  need(!"torch" %in% proxstat_status()$missing, "torch")
+  fit <- quick(data, c("x1", "x2"), preset = "paper", inference = NULL)
+  expect_gt(mean(predict(fit, data) == oracle_rule(8)(data)), 0.6)
+})
+
+test_that("a fit survives saveRDS and a new R process", {
+  data <- people()
+  fit <- quick(data)
+  file <- tempfile()
+  saveRDS(list(fit = fit, data = data), file)
+  output <- in_r(
+    sprintf("saved <- readRDS(%s)", quoted(file)),
+    "stopifnot(length(capture.output(saved$fit)) > 9, !reticulate::py_available())",
+    "cat(predict(saved$fit, saved$data), '\\n')"
+  )
+  expect_identical(scan(text = utils::tail(output, 1), what = 0L, quiet = TRUE), predict(fit, data))
+})
+
+test_that("without the Python package, library() works and the first call says what to do", {
+  need_python()
+  empty <- tempfile()
+  system2(proxstat_status()$python, c("-m", "venv", "--without-pip", shQuote(empty)))
+  output <- in_r(
+    "stopifnot(!reticulate::py_available())",
+    "tryCatch(simulate_scenario(), proxstat_not_installed = function(e) message(conditionMessage(e)))",
+    "stopifnot(!proxstat_status()$ready, 'torch' %in% proxstat_status()$missing)",
+    env = c(paste0("RETICULATE_PYTHON=", reticulate::virtualenv_python(empty)), "PYTHONPATH=")
+  )
+  expect_match(output, "Run install_proxstat\\(\\) with the path", all = FALSE)
+})
+
+test_that("installing never goes by the bare name", {
+  for (name in c("proxstat", "proxstat==0.1.0", "missing.whl")) {
+    expect_error(install_proxstat(name), "no package index")
+  }
+  expect_error(install_proxstat(), "no package index")
+  expect_identical(
+    pip_requirement("file:///src/proxstat.git", "neural"),
+    "proxstat[neural] @ git+file:///src/proxstat.git"
+  )
+  wheel <- tempfile(fileext = ".whl")
+  file.create(wheel)
+  expect_identical(pip_requirement(wheel, character()), normalizePath(wheel))
+})

@@ -1,0 +1,40 @@
+"""Sphinx settings."""
+
+import os
+import shutil
+from pathlib import Path
+
+import proxstat
+
+project = "proxstat"
+author = copyright = "the proxstat developers"
+release = proxstat.__version__
+
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build", "conf.py", "jupyter_execute"]
+html_theme = "furo"
+html_title = "proxstat"
+myst_heading_anchors = 2
+
+autodoc_default_options = {"members": True, "inherited-members": True}
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+autoclass_content = "both"
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+
+# The tutorials are plain scripts, which Sphinx can read only from inside this folder.
+here = Path(__file__).parent
+shutil.rmtree(here / "vignettes", ignore_errors=True)
+shutil.copytree(here.parent / "vignettes", here / "vignettes")
+nb_custom_formats = {".py": ["jupytext.reads", {"fmt": "py:percent"}]}
+nb_execution_mode = "force"
+nb_execution_timeout = 300
+nb_execution_raise_on_error = True
+nb_merge_streams = True
+nb_output_stderr = "remove"
+if os.environ.get("PROXSTAT_DATA"):
+    os.environ["PROXSTAT_DATA"] = str(Path(os.environ["PROXSTAT_DATA"]).resolve())
+else:
+    nb_execution_excludepatterns = ["rhc_study.py"]
+    print("SKIPPED the RHC tutorial: set PROXSTAT_DATA to the folder that holds rhc.csv.")

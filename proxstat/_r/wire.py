@@ -1,0 +1,136 @@
+"""Values to and from R, as bytes in plain lists.
+
+Some releases of reticulate cannot convert NumPy 2 arrays, and turn NA into a number, so nothing
+here relies on its conversion of arrays or tables. ``R/R/wire.R`` is the other half.
+"""
+
+import pickle
+from collections.abc import Iterable
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from proxstat import bridges, rules
+from proxstat._data.columnar import pack_column, unpack_column
+from proxstat._data.columns import label
+from proxstat._data.tables import plain
+from proxstat._models.results import Results, loads
+from proxstat._typing import Array
+from proxstat.baselines import BaselineResults
+
+_SETTINGS = {name: getattr(module, name) for module in (bridges, rules) for name in module.__all__}
+_DTYPES = {"double": float, "logical": bool, "integer": int, "factor": int, "text": int}
+
+
+def _strings(content: bytes) -> list[str]:
+    return bytes(content).decode().split("\0")[:-1]
+
+
+def _string_bytes(values: Iterable[Any]) -> bytearray:
+    return bytearray("".join(label(value).replace("\0", "") + "\0" for value in values).encode())
+
+
+def _doubles(content: bytes) -> Array:
+    return np.frombuffer(content, dtype="<f8").copy()
+
+
+def _column_from_r(sent: dict[str, Any]) -> pd.Series:
+    kind, values = sent["kind"], _doubles(sent["values"])
+    missing = np.isnan(values)
+    if kind == "time":
+        return pd.Series(pd.to_datetime(values, unit="s"))
+    if kind == "other":  # a list or matrix column, which is an error only if it is used
+        return pd.Series([[]] * len(values), dtype=object)
+    values[missing] = 0
+    packed = {
+        "values": values.astype(_DTYPES[kind]),
+        "missing": missing,
+        "levels": _strings(sent["levels"]),
+    }
+    return unpack_column(sent | packed)
+
+
+def _column_to_r(series: pd.Series) -> dict[str, Any]:
+    packed = pack_column(series)
+    values = packed["values"]
+    if packed["kind"] == "time":
+        values = values.astype("datetime64[us]").astype(np.int64) / 1e6
+    return {
+        "type": "column",
+        "kind": packed["kind"],
+        "values": bytearray(np.where(packed["missing"], np.nan, values).astype("<f8").tobytes()),
+        "levels": _string_bytes(packed.get("levels", [])),
+        "ordered": packed.get("ordered", False),
+    }
+
+
+def _callback(function: Any) -> Any:
+    def call(table: pd.DataFrame) -> Any:
+        answer = function(to_r(table))
+        if answer is None:  # R holds the condition, and signals it once Python has unwound
+            raise RuntimeError("The rule failed in R.")
+        return np.asarray(from_r(answer))
+
+    return call
+
+
+def from_r(sent: Any) -> Any:
+    match sent:
+        case float() if sent.is_integer() and abs(sent) < 2**53:  # R writes 1 for a count, too
+            return int(sent)
+        case {"type": "column"}:
+            return _column_from_r(sent)
+        case {"type": "frame", "names": names, "columns": columns, "n": n}:
+            frame = pd.DataFrame(dict(enumerate(map(_column_from_r, columns))), index=range(n))
+            return frame.set_axis(_strings(names), axis=1)
+        case {"type": "matrix", "values": values, "rows": rows, "columns": columns}:
+            return _doubles(values).reshape((rows, columns), order="F")
+        case {"type": "list", "items": items}:
+            return [from_r(item) for item in items]
+        case {"type": "dict", "names": names, "items": items}:
+            return dict(zip(_strings(names), map(from_r, items), strict=True))
+        case {"type": "settings", "name": name, "arguments": arguments}:
+            return _SETTINGS[name](**from_r(arguments))
+        case {"type": "function", "value": function}:
+            return _callback(function)
+        # These bytes are part of an R object, and are as trusted as the session that holds it.
+        case {"type": "fit", "state": state}:
+            return loads(bytes(state), True, "The fit")
+        case {"type": "baseline", "state": state}:
+            return pickle.loads(state)
+    return sent
+
+
+def _labels(index: pd.Index) -> dict[str, bytearray]:
+    return {} if index.dtype.kind in "iu" else {"labels": _string_bytes(index)}
+
+
+def to_r(value: Any) -> Any:
+    match value:
+        case pd.DataFrame():
+            table = value.reset_index() if any(value.index.names) else value
+            columns = [_column_to_r(series) for _, series in table.items()]
+            frame = {"type": "frame", "names": _string_bytes(table.columns), "columns": columns}
+            return frame | {"n": len(table)} | _labels(table.index)
+        case pd.Series():
+            return _column_to_r(value) | _labels(value.index)
+        case np.ndarray():
+            rows = {"rows": len(value)} if value.ndim == 2 else {}
+            return _column_to_r(pd.Series(value.ravel(order="F"))) | rows
+        case list():
+            return _column_to_r(pd.Series(value, dtype=object))
+        case tuple():
+            return {"type": "list", "items": [to_r(item) for item in value]}
+        case dict():
+            return to_r(tuple(value.values())) | {"names": _string_bytes(value)}
+        case Results():
+            return bytearray(value._dumps(include_data=value._training is not None))
+        case BaselineResults():
+            return bytearray(pickle.dumps(value))
+        case _ if is_dataclass(value):
+            return to_r({field.name: getattr(value, field.name) for field in fields(value)})
+        case int() if abs(value) >= 2**31:
+            return float(value)
+    return plain(value)

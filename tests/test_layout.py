@@ -1,0 +1,50 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import proxstat
+
+ROOT = Path(proxstat.__file__).parent
+LAYERS = [
+    "_version _typing _checks _files _parallel _records exceptions",
+    "_kernels _tiles kernels",
+    "_regression",
+    "_data",
+    "bridges",
+    "rules",
+    "_inference",
+    "_diagnostics _storage",
+    "_models",
+    "_plot_data plots _proxies baselines datasets",
+    "_study _r",
+]
+LEVEL = {name: level for level, layer in enumerate(LAYERS) for name in layer.split()}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+
+
+def test_imports_run_one_way():
+    for path in set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"}:
+        own = path.relative_to(ROOT).parts[0].removesuffix(".py")
+        for package, *rest in imports(path):
+            if package == "proxstat":
+                assert LEVEL[rest[0] if rest else "_r"] <= LEVEL[own], (path, rest)
+            assert package != "torch" or path.name == "_training.py"
+            assert package != "pandas" or own not in (
+                "_regression",
+                "bridges",
+                "rules",
+                "_inference",
+            )
+
+
+def test_importing_loads_neither_torch_nor_matplotlib():
+    script = "import proxstat, sys; print({'torch', 'matplotlib'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
