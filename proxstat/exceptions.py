@@ -20,7 +20,7 @@ class WeakProxyWarning(ProxstatWarning):
 
 
 class ExtremeWeightWarning(ProxstatWarning):
-    """A few rows carry most of the treatment bridge's weight."""
+    """The treatment bridge puts its weight on a few rows, or fails to balance the arms."""
 
 
 class FewNeighboursWarning(ProxstatWarning):

@@ -131,12 +131,14 @@ place_formula <- function(given) {
   } else if (inherits(given$outcome, "formula")) {
     given[c("formula", "outcome")] <- list(given$outcome, NULL)
   }
-  if (!is.data.frame(given$data)) fail("data must be a data frame, not a ", class(given$data)[1], ".")
+  if (!is.data.frame(given$data)) {
+    fail("data must be a data frame, not a ", class(given$data)[1], ".")
+  }
   given
 }
 
 treatment_column <- function(given) {
-  name <- if (is.null(given$formula)) given[["treatment"]] else c(given[["treatment"]], all.vars(given$formula)[2])
+  name <- c(given[["treatment"]], all.vars(given$formula)[2])
   if (is.character(name)) given$data[[name[1]]]
 }
 
@@ -156,12 +158,15 @@ fit_model <- function(kind, given) {
     roles = roles,
     options = given[setdiff(names(given), c(model_arguments, "formula"))]
   ))
-  fit <- if (is.raw(fit)) structure(list(state = fit), class = "proxstat_baseline") else new_fit(fit)
+  fit <- new_fit(fit)
   if (!is.null(labels)) fit$labelled <- attributes(treatment)
   fit
 }
 
 new_fit <- function(described) {
+  if (is.raw(described)) {
+    return(structure(list(state = described), class = "proxstat_baseline"))
+  }
   dimnames(described$vcov) <- rep(list(names(described$coefficients)), 2)
   structure(described, class = c(paste0("proximal_", described$kind), "proxstat_fit"))
 }

@@ -31,7 +31,8 @@ function_text <- function(name, arguments) {
   if (name == "log" && length(arguments) > 1) fail("In a formula, use log(), log2() or log10().")
   parts <- vapply(arguments, formula_text, "", inside = TRUE)
   if (!is.null(names(parts))) parts <- paste0(sub("(.)$", "\\1=", names(parts)), parts)
-  paste0(if (name %in% shared_functions) name else python_functions[[name]], "(", toString(parts), ")")
+  if (!name %in% shared_functions) name <- python_functions[[name]]
+  paste0(name, "(", toString(parts), ")")
 }
 
 # Inside a function call the operators are arithmetic. Outside they combine terms.
@@ -48,6 +49,7 @@ formula_text <- function(expression, inside = FALSE) {
   if (name == "(") {
     return(paste0("(", parts, ")"))
   }
-  text <- paste(c(if (length(parts) == 1) "", parts), collapse = paste0(" ", sub("^", "**", name, fixed = TRUE), " "))
+  operator <- if (name == "^") "**" else name
+  text <- if (length(parts) == 1) paste(operator, parts) else paste(parts[1], operator, parts[2])
   if (inside) paste0("(", text, ")") else text
 }

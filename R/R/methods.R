@@ -81,7 +81,8 @@ generics::augment
 
 #' @rdname fit-methods
 #' @export
-tidy.proxstat_fit <- function(x, conf.int = TRUE, conf.level = 0.95, ...) { # nolint: object_name_linter.
+tidy.proxstat_fit <- function(x, conf.int = TRUE, conf.level = 0.95, # nolint: object_name_linter.
+                              ...) {
   table <- data.frame(
     term = names(coef(x)), estimate = coef(x), std.error = sqrt(diag(vcov(x))), row.names = NULL
   )

@@ -43,7 +43,9 @@ canvas <- function(...) ggplot(...) + ggplot2::theme_bw()
 
 values_plot <- function(fit, level) {
   ends <- confint(fit, level = level)
-  table <- data.frame(term = in_order(rownames(ends)), at = coef(fit), low = ends[, 1], high = ends[, 2])
+  table <- data.frame(
+    term = in_order(rownames(ends)), at = coef(fit), low = ends[, 1], high = ends[, 2]
+  )
   canvas(table, aes(.data$at, .data$term, xmin = .data$low, xmax = .data$high)) +
     ggplot2::geom_pointrange(colour = blue) +
     ggplot2::scale_y_discrete(limits = rev) +

@@ -119,7 +119,7 @@ def _check_levels(name: Hashable, levels: list[str], n_rows: int, declared: bool
 @record("column")
 class Column:
     name: Hashable
-    kind: str  # "number", "decimal_comma", "date" or "levels"
+    kind: str  # "number", "flag", "decimal_comma", "date" or "levels"
     levels: list[str]
 
     @classmethod
@@ -127,7 +127,7 @@ class Column:
         """Decide how to read a column. With ``numeric``, levels are not an option."""
         name = series.name
         if _is_numeric(series):
-            return cls(name, "number", [])
+            return cls(name, "flag" if series.dtype.kind == "b" else "number", [])
         if _is_dated(series):
             return cls(name, "date", [])
         values = distinct(series)[1]

@@ -31,6 +31,8 @@ def formula_frame(
 ) -> pd.DataFrame:
     def typed(column: Column) -> Any:
         read = values[column.name]
+        if column.kind == "flag":
+            return read != 0
         return pd.Categorical.from_codes(read.astype(int), column.levels) if column.levels else read
 
     return pd.DataFrame({column.name: typed(column) for column in columns}, index=range(n))

@@ -16,7 +16,7 @@ _MOST_COLUMNS = {"covariates": 2000, "treatment_proxies": 30, "outcome_proxies":
 _COLLINEAR = 1e-10  # the share of a column's variance that earlier columns leave unexplained
 
 
-def check_rows(treats: Array, treatment: Treatment, n_groups: int) -> None:
+def check_rows(treats: Array, treatment: Treatment, groups: Array | None) -> None:
     counts = {treatment.treated: int(treats.sum()), treatment.untreated: int((~treats).sum())}
     if len(treats) < _FEWEST_ROWS or min(counts.values()) < SMALLEST_ARM:
         found = " and ".join(f"{count} with {level!r}" for level, count in counts.items())
@@ -24,10 +24,13 @@ def check_rows(treats: Array, treatment: Treatment, n_groups: int) -> None:
             f"There are too few rows: {found} in {treatment.name!r}. A fit needs at least "
             f"{SMALLEST_ARM} in each arm and {_FEWEST_ROWS} in all, and a good one needs hundreds."
         )
-    if n_groups < _FEWEST_GROUPS:
+    if groups is None:
+        return
+    fewest = min(len(np.unique(groups[arm])) for arm in (treats, ~treats))
+    if fewest < _FEWEST_GROUPS:
         raise ValueError(
-            f"groups has {n_groups} distinct values, and standard errors need at least "
-            f"{_FEWEST_GROUPS}. With so few, make it a covariate."
+            f"groups has {fewest} distinct values in one arm, and standard errors need at least "
+            f"{_FEWEST_GROUPS} in each. With so few, use finer groups, or make them a covariate."
         )
 
 

@@ -171,7 +171,7 @@ def prepare(
     given = frame[names["treatment"][0]]
     treatment = Treatment.learn(given, treated)
     treats = treatment.read(given)
-    limits.check_rows(treats, treatment, len(frame) if codes is None else codes.max() + 1)
+    limits.check_rows(treats, treatment, codes)
 
     outcome = _Role("outcome", frame[names["outcome"]], roles["outcome"])
     if len(outcome.names) != 1:

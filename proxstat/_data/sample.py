@@ -104,7 +104,7 @@ class Sample:
         """A fold for each row. Units stay whole, and the arms are spread evenly."""
         if self.n_units < n_folds:
             raise ValueError(
-                f"{n_folds} folds need at least {n_folds} groups, but there are {self.n_units}."
+                f"{n_folds} folds need as many rows or groups, but there are {self.n_units}."
             )
         # Measured against the first row's arm, so that swapping the labels changes nothing.
         share = np.bincount(self.units, self.arm == self.arm[0]) / np.bincount(self.units)

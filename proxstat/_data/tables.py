@@ -13,7 +13,8 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, Mapping):
-        return pd.DataFrame(dict(data))
+        one_row = all(np.isscalar(value) for value in data.values())
+        return pd.DataFrame(dict(data), index=[0] if one_row else None)
     if hasattr(data, "to_pandas"):
         try:
             frame = data.to_pandas()

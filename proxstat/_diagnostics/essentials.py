@@ -8,9 +8,12 @@ from proxstat._diagnostics.strength import WEAK_F, proxy_strength, strong_direct
 from proxstat._diagnostics.weights import balance, weight_spread
 from proxstat._inference.ate import sandwich
 from proxstat._records import record
+from proxstat._regression.basis import group_sums
 from proxstat._typing import Array
 
-_FEW_UNITS = 30
+_FEW_UNITS = 15  # in one arm
+_FEW_KEPT = 0.1
+_LARGE_GAP = 0.5
 
 
 @record("doubt")
@@ -53,7 +56,9 @@ class Essentials:
     def unrelated(self) -> bool:
         return strong_directions(self.strength["F"]) == 0
 
-    def doubts(self, n_units: int) -> list[Doubt]:
+    def doubts(self, sample: Sample) -> list[Doubt]:
+        masses = group_sums(sample.in_arm * sample.weights, sample.groups)
+        units = (masses.sum(axis=1) ** 2 / (masses**2).sum(axis=1)).min()
         found, statistics = [], self.strength["F"]
         strong = strong_directions(statistics)
         if self.unrelated:
@@ -71,16 +76,21 @@ class Essentials:
                 f"than {strong} dimension{'s' * (strong > 1)}."
             )
             found.append(Doubt.of(exceptions.WeakProxyWarning, message))
-        if self.weights is not None:
+        if self.weights is not None and self.balance is not None:
             kept = (self.weights["effective_rows"] / self.weights["rows"]).min()
-            if kept < 0.1:
+            gap = np.abs(self.balance["after"]).max()
+            if kept < _FEW_KEPT or gap > _LARGE_GAP:
                 message = (
-                    f"The weights are extreme: one arm keeps an effective {kept:.0%} of its rows. "
-                    "The arms may overlap poorly, and estimates that use the weights are fragile."
+                    f"The weights are extreme or fail to balance: one arm keeps an effective "
+                    f"{kept:.0%} of its rows, and a gap of {gap:.2f} SD remains. The arms may "
+                    "overlap poorly, and then the estimates rest on extrapolation."
                 )
                 found.append(Doubt.of(exceptions.ExtremeWeightWarning, message))
-        if n_units < _FEW_UNITS:
-            message = f"There are only {n_units} groups, so the intervals may be too narrow."
+        if units < _FEW_UNITS:
+            message = (
+                f"One arm has the weight of only {units:.0f} independent rows or groups, so the "
+                "intervals may be too narrow."
+            )
             found.append(Doubt.of(exceptions.SmallSampleWarning, message))
         return found
 

@@ -31,6 +31,8 @@ def _statistics(
     """The U-statistic of the residuals, followed by its multiplier-bootstrap copies."""
     root = np.sqrt(held.weights)[:, None]
     span = orth(directions * root, rcond=1e-8)
+    if span.shape[1] > held.n / 2:  # the projection would leave too little to test
+        return np.full(1 + _N_BOOT, np.nan)
     values = residual[:, None] * root
     values -= span @ (span.T @ values)
     # Projection shrinks each residual by its leverage, and would shrink the copies a second time.
@@ -98,5 +100,5 @@ def bridge_tests(sample: Sample, bridge: Bridge, run: Run) -> dict[str, Array]:
     observed, copies = both[:, 0], both[:, 1:]
     return {
         "statistic": (observed - copies.mean(axis=1)) / (copies.std(axis=1) + 1e-300),
-        "pvalue": (1 + (copies >= observed[:, None]).sum(axis=1)) / (1 + _N_BOOT),
+        "pvalue": np.where(np.isnan(observed), np.nan, (both >= observed[:, None]).mean(axis=1)),
     }

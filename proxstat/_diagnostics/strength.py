@@ -30,7 +30,9 @@ def proxy_strength(sample: Sample) -> dict[str, Array]:
     left, correlations, right = np.linalg.svd((z.T * weights) @ w)
     z, w = z @ left, w @ right.T
     coef = (z.T * weights) @ w
-    influence = ((z.T * weights)[:, None] * (w - z @ coef).T).reshape(-1, sample.n)
+    # Leave-one-out residuals, or else one outlying row would look like a perfect instrument.
+    residuals = (w - z @ coef).T / np.maximum(1 - weights * (z**2).sum(axis=1), 1e-12)
+    influence = ((z.T * weights)[:, None] * residuals).reshape(-1, sample.n)
     lost = sample.n / max(sample.n - sample.x.shape[1] - z.shape[1] - 1, 1)
     covariance = lost * sandwich(sample, influence)
     cell = np.arange(coef.size).reshape(coef.shape)

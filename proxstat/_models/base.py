@@ -134,7 +134,7 @@ class Model:
         """Make the quick checks, and give every warning that the fit calls for."""
         data, sample = self._data, self._data.sample
         essentials = Essentials.measure(sample, q)
-        doubts = essentials.doubts(sample.n_units) + doubts
+        doubts = essentials.doubts(sample) + doubts
         warn(doubts, stacklevel=4)
         return Facts(
             encoding=data.encoding,

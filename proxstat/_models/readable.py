@@ -1,5 +1,6 @@
 """Fitted rules and the switch, in the user's own units and labels."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -109,7 +110,11 @@ def tree_lines(nodes: pd.DataFrame) -> str:
     paths: list[list[str]] = []
     lines = []
     for node in nodes.to_dict("records"):
-        paths.append([*paths[node["parent"]], node["condition"]] if node["parent"] >= 0 else [])
+        # A later bound on the same column, from the same side, is tighter and replaces the earlier.
+        bound = re.match(r".* (>|<=) ", node["condition"])
+        above = paths[node["parent"]] if node["parent"] >= 0 else None
+        kept = [test for test in above or [] if not (bound and test.startswith(bound[0]))]
+        paths.append([] if above is None else [*kept, node["condition"]])
         if node["leaf"]:
             test = f"if {' and '.join(paths[-1])} then" if paths[-1] else "always"
             detail = f"effect {node['effect']:+.3g}, {node['share']:.0%} of rows"

@@ -73,7 +73,7 @@ class _Model:
         self.found: dict[tuple[int, ...], Candidate] = {}
         self.residual = y
         # Covariates adjust for confounding, so they are left unshrunk while the rows allow it.
-        self.free_covariates = families[0].free and space.basis.dim <= len(y) / 20
+        self.free_covariates = families[0].free and not space.crowded
 
     def _blocks(self, dense: Array) -> list[tuple[Array, float | None]]:
         """Terms with their hurdle, which is None where they are free."""

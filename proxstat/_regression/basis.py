@@ -15,6 +15,7 @@ from proxstat._typing import Array
 
 _BLOCK_ROWS = 2048  # keeps a design of a hundred terms in cache
 _CACHE_CELLS = 2**26
+_ROWS_PER_COVARIATE = 20
 # Curves and products level off this many standard deviations out, so that no outlier has the
 # leverage to dominate them.
 _REACH = 4.0
@@ -158,17 +159,42 @@ class Space:
                     self._cache[rows.start] = features
             yield rows, features
 
+    @property
+    def crowded(self) -> bool:
+        """Whether there are too many covariates to fit them all without shrinkage."""
+        return self.basis.dim > len(self.x) / _ROWS_PER_COVARIATE
+
     @cached_property
     def _linear_gram(self) -> Array:
-        gram = sum(
-            (features[: 1 + self.basis.dim] * self.weights[rows]) @ features[: 1 + self.basis.dim].T
+        size = 1 + self.basis.dim
+        products = (
+            (features[:size] * self.weights[rows]) @ features[:size].T
             for rows, features in self.blocks()
         )
-        # The ridge is slight until the columns approach the rows in number.
-        ridge = 1e-6 + self.basis.dim**2 / len(self.x) * (self.basis.dim > len(self.x) / 20)
-        return np.linalg.inv(gram + ridge * np.eye(1 + self.basis.dim))
+        return sum(products, 1e-6 * np.eye(size))
+
+    def _forward_selection(self, cross: Array, total: float) -> Array:
+        gram, n, active = self._linear_gram, len(self.x), [0]
+        while True:
+            coef = np.zeros(len(gram))
+            coef[active] = np.linalg.solve(gram[np.ix_(active, active)], cross[active])
+            gains = (cross - gram @ coef) ** 2 / np.diag(gram)
+            needed = 2 * np.log(2 * len(gram)) * max((total - coef @ cross) / n, 1e-9)
+            if gains.max() <= needed or len(active) > n / _ROWS_PER_COVARIATE:
+                return coef
+            active.append(int(gains.argmax()))
 
     def linear_fit(self, values: Array) -> Array:
-        """Least-squares coefficients (1 + d, k) of values (n, k) on a constant and x."""
+        """Least-squares coefficients (1 + d, k) of values (n, k) on a constant and x.
+
+        Of many covariates, only the clearly relevant are used. The noise of the others would enter
+        both bridges alike, and their errors would no longer cancel.
+        """
         weighted = values * self.weights[:, None]
-        return self._linear_gram @ np.vstack([weighted.sum(axis=0), self.x.T @ weighted])
+        cross = np.vstack([weighted.sum(axis=0), self.x.T @ weighted])
+        if not self.crowded:
+            return np.linalg.solve(self._linear_gram, cross)
+        coef = np.zeros_like(cross)
+        for at, total in enumerate((weighted * values).sum(axis=0)):
+            coef[:, at] = self._forward_selection(cross[:, at], total)
+        return coef

@@ -47,7 +47,13 @@ def two_stage(y: Array, regressors: Array, instruments: Array, weights: Array) -
     weighted = instruments * weights[:, None]
     cross = weighted.T @ regressors
     first = pinvh(weighted.T @ instruments, rtol=1e-12) @ cross
-    bread = first @ pinvh(cross.T @ first, rtol=1e-12)
+    inverse, rank = pinvh(cross.T @ first, rtol=1e-12, return_rank=True)
+    if rank < pinvh((regressors.T * weights) @ regressors, rtol=1e-12, return_rank=True)[1]:
+        raise ValueError(
+            "In one arm the treatment proxies vary too little to stand in for the outcome proxies. "
+            "Merge the proxies' rare levels, or leave those proxies out."
+        )
+    bread = first @ inverse
     coef = y @ weighted @ bread
     return Estimate(coef, weighted * (y - regressors @ coef)[:, None], bread)
 

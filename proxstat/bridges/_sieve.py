@@ -47,7 +47,9 @@ class Moments:
 
     def _operator(self, in_arm: Array, ridge: Array) -> Array:
         size = len(ridge)
-        gram, cross = 1e-9 * self.sample.n * np.eye(size), np.zeros((size, size))
+        # With many terms an arm's own rows barely span them, and new rows would get huge weights.
+        crowding = (size > self.sample.n / 8) * ridge
+        gram, cross = np.diag(1e-9 * self.sample.n + crowding), np.zeros((size, size))
         for rows in row_blocks(self.sample.n):
             at = rows.start + np.flatnonzero(in_arm[rows])
             instruments = self.instruments[:, at]

@@ -31,6 +31,12 @@ def test_the_encoding_is_remembered_for_new_data(mixed):
         results.predict(table.assign(stage=9))
 
 
+def test_boolean_columns_stay_boolean(mixed):
+    built = ps.ProximalATE.from_formula("y ~ a | I(~flag & (x1 > 0)) | z | w", mixed)
+    by_hand = model(mixed.eval("b = ~flag & (x1 > 0)"), ps.ProximalATE, covariates="b")
+    assert_allclose(built.fit().params, by_hand.fit().params)
+
+
 def test_no_covariates_and_a_local_function(data):
     def halve(values):
         return values / 2

@@ -10,7 +10,7 @@ from tests.helpers import MODELS, model
 
 def test_strength_and_the_uncorrected_effect_match_statsmodels(data):
     report = model(data).fit(seed=0).diagnostics()
-    first_stage = smf.ols("w ~ z + a + x1 + x2", data).fit(cov_type="HC1")
+    first_stage = smf.ols("w ~ z + a + x1 + x2", data).fit(cov_type="HC3")
     assert report.proxy_strength.loc[1, "F"] == pytest.approx(
         first_stage.tvalues["z"] ** 2, rel=0.01
     )
@@ -47,11 +47,20 @@ def test_one_strong_pair_does_not_hide_a_weak_one():
         ps.ProximalATE(data, **roles).fit("2sls")
 
 
-def test_poor_overlap_warns():
+@pytest.mark.filterwarnings("ignore::proxstat.exceptions.ExtremeWeightWarning")
+def test_one_outlier_is_not_a_strong_proxy(data):
+    data.loc[0, "z"] = 1e4
+    with pytest.warns(WeakProxyWarning, match="do not rely"):
+        model(data, ps.ProximalATE).fit("2sls")
+
+
+@pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.parametrize("gap", [0.4, 3])
+def test_poor_overlap_warns(kind, gap):
     data = ps.datasets.simulate(8, 2000, seed=0)
-    data["x1"] += 0.4 * data["a"]
+    data["x1"] += gap * data["a"]
     with pytest.warns(ExtremeWeightWarning):
-        model(data, ps.ProximalATE).fit()
+        model(data, kind).fit(seed=0)
 
 
 def test_the_bridge_tests_tell_a_wrong_model_from_a_right_one():

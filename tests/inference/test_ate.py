@@ -50,6 +50,12 @@ def test_too_few_treatment_proxies(data):
             fit()
 
 
+def test_an_arm_without_enough_instruments_is_refused(data):
+    rare = data.assign(z2=(data["a"] > 0) * data["x2"] ** 2, w2=data["w"] ** 2)
+    with pytest.raises(ValueError, match="In one arm"):
+        ate(rare, treatment_proxies=["z", "z2"], outcome_proxies=["w", "w2"]).fit()
+
+
 def test_the_weak_proxy_interval_matches_a_grid_search(data):
     lower, upper = ate(data, covariates=None).fit("2sls").weak_proxy_interval()
     design = np.column_stack([data["z"], data["a"] > 0, np.ones(600)])

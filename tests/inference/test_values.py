@@ -45,7 +45,7 @@ def test_refitting_keeps_the_estimates_and_roughly_the_errors():
     assert "24 resamples of the whole pipeline (0 more failed)" in str(refit.summary())
 
 
-@pytest.mark.filterwarnings("ignore::proxstat.exceptions.WeakProxyWarning")
+@pytest.mark.filterwarnings("ignore::proxstat.exceptions.ProxstatWarning")
 def test_failed_resamples_are_counted_and_reported(data):
     scarce = data[(data["a"] < 0) | (data["a"].eq(1).cumsum() <= 11)]
     with pytest.warns(ps.exceptions.BootstrapWarning, match=r"\d+ of 12 resamples"):

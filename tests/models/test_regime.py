@@ -30,6 +30,14 @@ def test_decisions_do_not_depend_on_units_or_labels(change, roles, sign, scenari
         assert_array_equal(sign * after.predict(change(new), regime), before.predict(new, regime))
 
 
+def test_covariates_that_rival_the_rows_leave_a_usable_interval():
+    data = ps.datasets.simulate(8, 600, seed=0, noise_covariates=220)
+    value = (
+        ps.ProximalRegime(data, **ps.datasets.roles(data)).fit(seed=0).conf_int().loc["treat_none"]
+    )
+    assert 4 < value["lower"] < 7.28 < value["upper"] < 11
+
+
 def test_values_are_on_the_outcomes_own_scale(data):
     estimate, error = numbers(data)
     assert_allclose(

@@ -34,3 +34,20 @@ in_r <- function(..., env = character()) {
 }
 
 quoted <- function(path) deparse(normalizePath(path, "/", mustWork = FALSE))
+
+expect_same_as_python <- function(fit, data, setup) {
+  files <- replicate(3, tempfile())
+  save_proxstat(fit, files[1])
+  in_python(
+    setup,
+    sprintf("assert [*ps.load(%s).predict(data)] == [*fit.predict(data)]", quoted(files[1])),
+    sprintf("fit.save(%s)", quoted(files[2])),
+    "numbers = [fit.values, *fit.conf_int().T.values, fit.predict(data) == treated]",
+    sprintf("pd.concat(map(pd.Series, numbers)).to_numpy(float).tofile(%s)", quoted(files[3]))
+  )
+  theirs <- readBin(files[3], double(), 1e5)
+  decisions <- as.character(predict(fit, data))
+  testthat::expect_lt(max(abs(c(coef(fit), confint(fit)) - theirs[1:21])), 1e-10)
+  testthat::expect_identical(decisions %in% c("drug", "RHC"), theirs[-(1:21)] == 1)
+  testthat::expect_identical(as.character(predict(load_proxstat(files[2]), data)), decisions)
+}

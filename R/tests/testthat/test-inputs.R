@@ -32,7 +32,8 @@ test_that("decisions have the treatment's own type and levels", {
 test_that("column types do not change the fit", {
   data <- people()
   expected <- coef(quick(data))
-  accented <- c(east = "\u00e9st", north = "\u00f1orth", west = "\u00f6est")[as.character(data$site)]
+  accents <- c(east = "\u00e9st", north = "\u00f1orth", west = "\u00f6est")
+  accented <- accents[as.character(data$site)]
   latin <- iconv(unname(accented), "UTF-8", "latin1")
   unmarked <- latin
   Encoding(unmarked) <- "unknown"

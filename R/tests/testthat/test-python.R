@@ -1,20 +1,3 @@
-expect_same_as_python <- function(fit, data, setup) {
-  files <- replicate(3, tempfile())
-  save_proxstat(fit, files[1])
-  in_python(
-    setup,
-    sprintf("assert [*ps.load(%s).predict(data)] == [*fit.predict(data)]", quoted(files[1])),
-    sprintf("fit.save(%s)", quoted(files[2])),
-    "numbers = [fit.values, *fit.conf_int().T.values, fit.predict(data) == treated]",
-    sprintf("pd.concat(map(pd.Series, numbers)).to_numpy(float).tofile(%s)", quoted(files[3]))
-  )
-  theirs <- readBin(files[3], double(), 1e5)
-  decisions <- as.character(predict(fit, data))
-  testthat::expect_lt(max(abs(c(coef(fit), confint(fit)) - theirs[1:21])), 1e-10)
-  testthat::expect_identical(decisions %in% c("drug", "RHC"), theirs[-(1:21)] == 1)
-  testthat::expect_identical(as.character(predict(load_proxstat(files[2]), data)), decisions)
-}
-
 test_that("R and Python agree on simulated data with factors, and open each other's files", {
   data <- people()
   data$a <- factor(data$a, c(-1, 1), c("none", "drug"))
@@ -72,7 +55,7 @@ test_that("without the Python package, library() works and the first call says w
   system2(proxstat_status()$python, c("-m", "venv", "--without-pip", shQuote(empty)))
   output <- in_r(
     "stopifnot(!reticulate::py_available())",
-    "tryCatch(simulate_scenario(), proxstat_not_installed = function(e) message(conditionMessage(e)))",
+    "tryCatch(simulate_scenario(), proxstat_not_installed = function(e) message(e$message))",
     "stopifnot(!proxstat_status()$ready, 'torch' %in% proxstat_status()$missing)",
     env = c(paste0("RETICULATE_PYTHON=", reticulate::virtualenv_python(empty)), "PYTHONPATH=")
   )
