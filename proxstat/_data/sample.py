@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import pinvh
 
 from proxstat._records import record
-from proxstat._regression.basis import Space
+from proxstat._regression.space import Space
 from proxstat._typing import Array
 
 SMALLEST_ARM = 10

@@ -8,7 +8,7 @@ from proxstat._diagnostics.strength import WEAK_F, proxy_strength, strong_direct
 from proxstat._diagnostics.weights import balance, weight_spread
 from proxstat._inference.ate import sandwich
 from proxstat._records import record
-from proxstat._regression.basis import group_sums
+from proxstat._regression.space import group_sums
 from proxstat._typing import Array
 
 _FEW_UNITS = 15  # in one arm

@@ -8,7 +8,7 @@ import numpy as np
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
 from proxstat._records import saved_as
-from proxstat._regression.basis import group_sums
+from proxstat._regression.space import group_sums
 from proxstat._typing import Array
 from proxstat.bridges._parametric import (
     Estimate,

@@ -10,17 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxstat._records import record
-from proxstat._regression.basis import (
-    Basis,
-    Space,
-    combine,
-    compact,
-    group_sums,
-    multiply,
-    row_blocks,
-)
+from proxstat._regression.basis import Basis, combine, compact, multiply, row_blocks
 from proxstat._regression.ridge import FREE, Moments, fit_blocks
 from proxstat._regression.screening import Candidate, Screen
+from proxstat._regression.space import Space, group_sums
 from proxstat._typing import Array
 
 _SELECTED = 1.75  # a block that was picked for looking large is shrunk a little harder

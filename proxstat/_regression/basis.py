@@ -5,17 +5,12 @@ column that takes more than two values. Matrices here have one row for each feat
 for each observation, so that picking features copies contiguous memory.
 """
 
-from collections.abc import Iterator
-from functools import cached_property
-
 import numpy as np
 
 from proxstat._records import record
 from proxstat._typing import Array
 
 _BLOCK_ROWS = 2048  # keeps a design of a hundred terms in cache
-_CACHE_CELLS = 2**26
-_ROWS_PER_COVARIATE = 20
 # Curves and products level off this many standard deviations out, so that no outlier has the
 # leverage to dominate them.
 _REACH = 4.0
@@ -24,11 +19,6 @@ _SHAPING_ROWS = 20_000  # enough to place and orthogonalise the curves
 
 def row_blocks(n: int) -> list[slice]:
     return [slice(start, start + _BLOCK_ROWS) for start in range(0, n, _BLOCK_ROWS)]
-
-
-def group_sums(values: Array, groups: Array | None) -> Array:
-    """Sums of values (k, n) within each independent unit."""
-    return values if groups is None else np.array([np.bincount(groups, row) for row in values])
 
 
 def _raw_curves(columns: Array, centre: Array, width: Array, count: int) -> Array:
@@ -139,62 +129,3 @@ def multiply(terms: Array, features: Array, factors: Array) -> Array:
         design[paired] = first * second
     design *= factors[terms[:, 0]]
     return design
-
-
-class Space:
-    """Covariates, weights and groups, with the features that every regression on them shares."""
-
-    def __init__(self, x: Array, weights: Array, groups: Array | None) -> None:
-        self.x, self.weights, self.groups = x, weights, groups
-        self.basis = Basis.fit(x)
-        self._cache: dict[int, Array] = {}
-
-    def blocks(self) -> Iterator[tuple[slice, Array]]:
-        """Row ranges with all their features, kept for the next pass as far as memory allows."""
-        for rows in row_blocks(len(self.x)):
-            features = self._cache.get(rows.start)
-            if features is None:
-                features = self.basis.features(self.x[rows])
-                if rows.start * self.basis.size < _CACHE_CELLS:
-                    self._cache[rows.start] = features
-            yield rows, features
-
-    @property
-    def crowded(self) -> bool:
-        """Whether there are too many covariates to fit them all without shrinkage."""
-        return self.basis.dim > len(self.x) / _ROWS_PER_COVARIATE
-
-    @cached_property
-    def _linear_gram(self) -> Array:
-        size = 1 + self.basis.dim
-        products = (
-            (features[:size] * self.weights[rows]) @ features[:size].T
-            for rows, features in self.blocks()
-        )
-        return sum(products, 1e-6 * np.eye(size))
-
-    def _forward_selection(self, cross: Array, total: float) -> Array:
-        gram, n, active = self._linear_gram, len(self.x), [0]
-        while True:
-            coef = np.zeros(len(gram))
-            coef[active] = np.linalg.solve(gram[np.ix_(active, active)], cross[active])
-            gains = (cross - gram @ coef) ** 2 / np.diag(gram)
-            needed = 2 * np.log(2 * len(gram)) * max((total - coef @ cross) / n, 1e-9)
-            if gains.max() <= needed or len(active) > n / _ROWS_PER_COVARIATE:
-                return coef
-            active.append(int(gains.argmax()))
-
-    def linear_fit(self, values: Array) -> Array:
-        """Least-squares coefficients (1 + d, k) of values (n, k) on a constant and x.
-
-        Of many covariates, only the clearly relevant are used. The noise of the others would enter
-        both bridges alike, and their errors would no longer cancel.
-        """
-        weighted = values * self.weights[:, None]
-        cross = np.vstack([weighted.sum(axis=0), self.x.T @ weighted])
-        if not self.crowded:
-            return np.linalg.solve(self._linear_gram, cross)
-        coef = np.zeros_like(cross)
-        for at, total in enumerate((weighted * values).sum(axis=0)):
-            coef[:, at] = self._forward_selection(cross[:, at], total)
-        return coef

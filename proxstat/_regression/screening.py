@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from proxstat._regression.basis import Space
+from proxstat._regression.space import Space
 from proxstat._typing import Array
 
 # Expected number of pure-noise blocks let in from each family. Shrinkage deals with those.

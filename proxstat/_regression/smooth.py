@@ -6,7 +6,8 @@ import numpy as np
 
 from proxstat._records import record
 from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive
-from proxstat._regression.basis import Basis, Space
+from proxstat._regression.basis import Basis
+from proxstat._regression.space import Space
 from proxstat._typing import Array
 
 FITTED_FLOOR = 0.2  # the ``floor`` for a response made of fitted values

@@ -3,9 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
-from proxstat._regression.basis import Space, combine, multiply
+from proxstat._regression.basis import combine, multiply
 from proxstat._regression.ridge import FREE, Moments, fit_blocks
 from proxstat._regression.smooth import fit_smooth
+from proxstat._regression.space import Space
 
 
 def space_of(x):
