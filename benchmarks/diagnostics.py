@@ -89,6 +89,7 @@ def bridges(run: Namespace) -> None:
         (8, "parametric"),
         (2, "adaptive"),
         (8, "adaptive"),
+        ("wide", "adaptive"),
     ):
         for name, fired in _repeat(run, _bridge_trial, scenario, bridge).items():
             rows.append(_row(f"{name}, right: {bridge}, scenario {scenario}", fired, at_most=8))

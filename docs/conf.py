@@ -2,7 +2,10 @@
 
 import os
 import shutil
+from functools import partialmethod
 from pathlib import Path
+
+from jupyter_client import KernelManager
 
 import proxstat
 
@@ -33,6 +36,8 @@ nb_execution_timeout = 300
 nb_execution_raise_on_error = True
 nb_merge_streams = True
 nb_output_stderr = "remove"
+if os.name == "posix":  # local sockets, so that the tutorials open no port; myst-nb has no setting
+    KernelManager.__init__ = partialmethod(KernelManager.__init__, transport="ipc")
 if os.environ.get("PROXSTAT_DATA"):
     os.environ["PROXSTAT_DATA"] = str(Path(os.environ["PROXSTAT_DATA"]).resolve())
 else:

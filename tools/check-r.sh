@@ -29,7 +29,7 @@ export R_PROFILE_USER=$work/profile.R
 
 R CMD build "$source"
 R CMD check --no-manual proxstat_*.tar.gz || status=$?
-tail -n 40 proxstat.Rcheck/tests/testthat.Rout* | grep -av '^>' || true
+tail -n 40 proxstat.Rcheck/tests/testthat.Rout* | grep -a -A99 'test_check' || true
 [ "${status:-0}" = 0 ] || exit "$status"
 if grep -E '^Status:.*(WARNING|ERROR)' proxstat.Rcheck/00check.log; then exit 1; fi
 if [ -n "${PROXSTAT_REQUIRE_R:-}" ] && [ -n "${PROXSTAT_DATA:-}" ]; then

@@ -40,7 +40,8 @@ ax = ps.plots.plot_rule(tree, "z")
 
 # %% [markdown]
 # A linear rule treats where its intercept plus the sum of coefficient times column is positive. The
-# true effect here is about `0.6 + 3 x1 - 5 x2`.
+# true effect here is about `0.6 + 3 x1 - 5 x2`. The intercept carries the correction for
+# confounding, and is the least certain part.
 
 # %%
 linear = model.fit(seed=0, rule="linear")

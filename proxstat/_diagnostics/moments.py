@@ -54,11 +54,16 @@ def _outcome_directions(bridges: Bridges, adaptive: Bridges, held: Sample) -> Ar
     return np.column_stack([linear, held.arm if shared_slopes else linear * held.arm[:, None]])
 
 
-def _treatment_directions(bridges: Bridges, adaptive: Bridges, held: Sample) -> Array:
+def _treatment_directions(
+    bridges: Bridges, adaptive: Bridges, held: Sample, chance: Array
+) -> Array:
+    """``chance`` is that of the arm. The exponent acts through the other arm's chance."""
     assert isinstance(adaptive.treatment, BalancedBridge)
+    own = chance[:, None]
     if isinstance(bridges.treatment, ExponentialBridge):
-        return with_constant(held.x, held.w)
-    return adaptive.treatment.sieve.functions(held.x, held.w).T
+        return with_constant(with_constant(held.x, held.w) * own * (1 - own))
+    functions = adaptive.treatment.sieve.functions(held.x, held.w).T
+    return with_constant(functions * own * (1 - own), functions * own**2)
 
 
 def _at_most(sample: Sample, rows: int, rng: np.random.Generator) -> Sample:
@@ -81,19 +86,19 @@ def bridge_tests(sample: Sample, bridge: Bridge, run: Run) -> dict[str, Array]:
     directions = _outcome_directions(bridges, adaptive, held)
     of_h = _statistics(outcome_points(held), residual, directions, held, signs)
 
-    # Where an arm is unlikely, q is large and noisy, so its residuals are scaled down. A change in
-    # q's exponent then moves them in proportion to the product of the two chances.
+    # Where an arm is unlikely, q is large and noisy, so its residuals are scaled down.
     fitted = workspace.sample
     propensity = LogisticRegression(max_iter=1000).fit(
         np.hstack([fitted.x, fitted.w]), fitted.arm, fitted.weights
     )
     points = np.hstack([held.x, held.w])
     chances = propensity.predict_proba(points).T
-    directions = _treatment_directions(bridges, adaptive, held) * chances.prod(axis=0)[:, None]
     residuals = chances * (1 - held.in_arm * bridges.treatment(held.x, held.z, held.arm))
     of_q = sum(
-        _statistics(points, residual, with_constant(directions), held, signs)
-        for residual in residuals
+        _statistics(
+            points, residual, _treatment_directions(bridges, adaptive, held, chance), held, signs
+        )
+        for residual, chance in zip(residuals, chances, strict=True)
     )
 
     both = np.array([of_h, of_q])

@@ -63,7 +63,7 @@ def run_study(
     decompose : bool
         For the combined rules, add the oracle switch's gain ``G`` and the fitted one's loss ``K``.
     simulate_options, fit_options : dict, optional
-        Further arguments of ``simulate``, and of ``fit`` for the regimes without "paper_".
+        Further arguments of ``simulate``, and of ``fit`` for all but the preset.
     checkpoint : path, optional
         A folder that keeps each finished replication. Call again to resume, or to add more.
     progress : bool, optional
