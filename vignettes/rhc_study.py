@@ -67,6 +67,9 @@ report = results.diagnostics()
 print(report.bridge_tests, report.weights, sep="\n\n")
 
 # %% [markdown]
+# The outcome bridge passes its test, and the treatment bridge does not. Regime `w` leans on the
+# treatment bridge most, so trust its value least, and say so in the report.
+#
 # ## Write it up
 #
 # The saved file holds the rules and the summary, and no patient's row.

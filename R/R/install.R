@@ -19,6 +19,15 @@
 #' @export
 install_proxstat <- function(source, extras = character(), envname = "r-proxstat", python = NULL) {
   requirement <- pip_requirement(if (missing(source)) "" else source, extras)
+  # R puts the system's library folder first, where a Python of the user's own can pick up the
+  # system's libpython and lose its ssl module. The loader still searches that folder last.
+  libraries <- Sys.getenv("LD_LIBRARY_PATH")
+  if (nzchar(libraries)) {
+    on.exit(Sys.setenv(LD_LIBRARY_PATH = libraries))
+    folders <- strsplit(libraries, ":", fixed = TRUE)[[1]]
+    own <- grep("^/usr/lib(64|/[^/]+-linux-gnu)?$", folders, value = TRUE, invert = TRUE)
+    Sys.setenv(LD_LIBRARY_PATH = paste(own, collapse = ":"))
+  }
   if (!reticulate::virtualenv_exists(envname)) {
     reticulate::virtualenv_create(envname, python = python, packages = FALSE)
   }
@@ -38,7 +47,8 @@ pip_requirement <- function(source, extras) {
   source <- sub("^((https?|ssh|file)://.*\\.git(@.*)?)$", "git+\\1", as.character(source)[1])
   archive <- grepl("\\.(whl|tar\\.gz)$", source)
   if (grepl("^git\\+[a-z]+://", source) || (archive && grepl("^https://", source))) {
-    return(paste0("proxstat", wanted, " @ ", source))
+    # Older pip rejects a URL without a host.
+    return(paste0("proxstat", wanted, " @ ", sub("file:///", "file://localhost/", source)))
   }
   if (!file.exists(if (archive) source else file.path(source, "pyproject.toml"))) {
     fail(

@@ -69,7 +69,7 @@ test_that("installing never goes by the bare name", {
   expect_error(install_proxstat(), "no package index")
   expect_identical(
     pip_requirement("file:///src/proxstat.git", "neural"),
-    "proxstat[neural] @ git+file:///src/proxstat.git"
+    "proxstat[neural] @ git+file://localhost/src/proxstat.git"
   )
   wheel <- tempfile(fileext = ".whl")
   file.create(wheel)
