@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 
 import proxstat as ps
 from benchmarks.common import main, mean_with_error, publish, verdict
-from proxstat.exceptions import ProxstatWarning, WeakProxyWarning
+from proxstat.exceptions import MisfitWarning, ProxstatWarning, WeakProxyWarning
 
 
 def _repeat(run: Namespace, trial: Callable[..., Any], *arguments: Any) -> pd.DataFrame:
@@ -29,16 +29,20 @@ def _publish(run: Namespace, name: str, rows: list[list[object]]) -> None:
     publish(run, name, pd.DataFrame(rows, columns=["Case", "Runs", "Rate %", "Target"]))
 
 
+def _warned(data: pd.DataFrame, method: str, category: type[Warning]) -> dict[str, bool]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        ps.ProximalATE(data, **ps.datasets.roles(data)).fit(method)
+    return {"warned": any(warning.category is category for warning in caught)}
+
+
 def _weak_trial(seed: int, scenario: int | str, independent: bool) -> dict[str, bool]:
     data = ps.datasets.simulate(scenario, 1000, seed)
     roles = ps.datasets.roles(data)
     if independent:
         names = roles["treatment_proxies"]
         data[names] = np.random.default_rng([seed, 2]).normal(size=(len(data), len(names)))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        ps.ProximalATE(data, **roles).fit("2sls")
-    return {"warned": any(warning.category is WeakProxyWarning for warning in caught)}
+    return _warned(data, "2sls", WeakProxyWarning)
 
 
 def _robust_trial(seed: int, loading: float) -> dict[str, bool]:
@@ -102,5 +106,17 @@ def bridges(run: Namespace) -> None:
     _publish(run, "bridge_tests", rows)
 
 
+def _misfit_trial(seed: int, scenario: int | str) -> dict[str, bool]:
+    return _warned(ps.datasets.simulate(scenario, 1000, seed), "dr", MisfitWarning)
+
+
+def misfit(run: Namespace) -> None:
+    rows = [
+        _row("MisfitWarning, dr, scenario 8", _repeat(run, _misfit_trial, 8)["warned"], at_most=5),
+        _row("MisfitWarning, dr, wavy design", _repeat(run, _misfit_trial, "wavy")["warned"], 80),
+    ]
+    _publish(run, "misfit", rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, {"proxies": proxies, "bridges": bridges})
+    main(__doc__, {"proxies": proxies, "bridges": bridges, "misfit": misfit})

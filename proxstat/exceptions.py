@@ -5,6 +5,7 @@ __all__ = [
     "DroppedColumnWarning",
     "ExtremeWeightWarning",
     "FewNeighboursWarning",
+    "MisfitWarning",
     "ProxstatWarning",
     "SmallSampleWarning",
     "WeakProxyWarning",
@@ -25,6 +26,10 @@ class ExtremeWeightWarning(ProxstatWarning):
 
 class FewNeighboursWarning(ProxstatWarning):
     """A kernel is so narrow that a typical row has almost no neighbours."""
+
+
+class MisfitWarning(ProxstatWarning):
+    """A held-out test rejects the parametric bridges that an average effect rests on."""
 
 
 class DroppedColumnWarning(ProxstatWarning):

@@ -10,7 +10,7 @@ from scipy.linalg import orth
 from sklearn.linear_model import LogisticRegression
 
 from proxstat._data.sample import Sample
-from proxstat._parallel import Run
+from proxstat._parallel import Run, one_thread
 from proxstat._regression.nystroem import median_distance
 from proxstat._regression.smooth import SmoothFit
 from proxstat._typing import Array
@@ -73,8 +73,7 @@ def _at_most(sample: Sample, rows: int, rng: np.random.Generator) -> Sample:
     )
 
 
-def bridge_tests(sample: Sample, bridge: Bridge, run: Run) -> dict[str, Array]:
-    """Statistics, in bootstrap standard deviations, and p-values: for h and then for q."""
+def _observed_and_copies(sample: Sample, bridge: Bridge, run: Run) -> Array:
     rng = run.rng()
     train, held = sample.split(sample.folds(2, rng) == 0)
     workspace = Workspace(_at_most(train, _MOST_FITTED, rng))
@@ -101,7 +100,16 @@ def bridge_tests(sample: Sample, bridge: Bridge, run: Run) -> dict[str, Array]:
         for residual, chance in zip(residuals, chances, strict=True)
     )
 
-    both = np.array([of_h, of_q])
+    return np.array([of_h, of_q])
+
+
+def bridge_tests(sample: Sample, bridge: Bridge, seed: int) -> dict[str, Array]:
+    """Statistics, in bootstrap standard deviations, and p-values: for h and then for q."""
+    try:
+        with one_thread():
+            both = _observed_and_copies(sample, bridge, Run(seed).child("diagnostics"))
+    except ValueError:  # half of the sample cannot be fitted: there is no test to report
+        both = np.full((2, 1 + _N_BOOT), np.nan)
     observed, copies = both[:, 0], both[:, 1:]
     return {
         "statistic": (observed - copies.mean(axis=1)) / (copies.std(axis=1) + 1e-300),

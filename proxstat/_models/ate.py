@@ -6,6 +6,8 @@ import numpy as np
 
 from proxstat._checks import check_choice, check_count, check_positive
 from proxstat._data.sample import Sample
+from proxstat._diagnostics.essentials import Doubt
+from proxstat._diagnostics.moments import bridge_tests
 from proxstat._inference.ate import METHODS, AdditiveBridge, average_effect
 from proxstat._inference.bootstrap import refit_draws
 from proxstat._inference.estimates import Estimates
@@ -16,10 +18,27 @@ from proxstat._models.facts import Training
 from proxstat._parallel import Run, one_thread
 from proxstat._typing import Array
 from proxstat.bridges import ParametricBridge
+from proxstat.exceptions import MisfitWarning
+
+_CLEAR_REJECTION, _REJECTION = 0.002, 0.1
 
 
 def _estimate(method: str, penalty: float, sample: Sample, run: Run) -> Array:
     return average_effect(sample, method, penalty)[0]
+
+
+def _misfit(method: str, tests: dict[str, Array]) -> list[Doubt]:
+    """A warning when the data clearly reject every bridge that the method could rest on."""
+    of_h, of_q = tests["pvalue"]
+    relied_on = np.array({"dr": [of_h, of_q], "ipw": [of_q]}.get(method, [of_h]))
+    if not (relied_on.min() <= _CLEAR_REJECTION and relied_on.max() <= _REJECTION):
+        return []
+    message = (
+        f"The data reject the linear model behind method={method!r}, so the estimate may be biased "
+        "and its interval wrong. Add curves or interactions in a formula, or use the adaptive "
+        "bridges: compare 'treat_all' with 'treat_none' in a regime fit."
+    )
+    return [Doubt.of(MisfitWarning, message)]
 
 
 class ProximalATE(Model):
@@ -77,10 +96,13 @@ class ProximalATE(Model):
                     partial(_estimate, method, penalty), sample, n_boot, run
                 )
                 covariance, n_draws = np.cov(draws.T), len(draws)
-            facts = self._facts(run.seed, q, failure_doubts(failures, n_boot))
+            tests = bridge_tests(sample, bridge, run.seed)
+            facts = self._facts(
+                run.seed, q, failure_doubts(failures, n_boot) + _misfit(method, tests)
+            )
             reduced_form = ReducedForm.fit(sample)
         estimates = Estimates(
             ["ate", "treat_all", "treat_none"], values, covariance, sample.n_units
         )
         fit = ATEFit(method, bridge, n_draws, estimates, reduced_form)
-        return ATEResults(facts, fit, Training(sample, self._data.table))
+        return ATEResults(facts, fit, Training(sample, self._data.table), tests)

@@ -77,6 +77,8 @@ class ATEResults(Results, kind="ate"):
         notes = [
             "ate: the mean outcome if everybody were treated (treat_all), less that if nobody were "
             "(treat_none).",
+            "Held-out tests of the linear bridges: p = {:.3f} for the outcome's, and {:.3f} for "
+            "the treatment's.".format(*self._bridge_tests()["pvalue"]),
             *check_notes(facts, None),
         ]
         if any(doubt.category == "WeakProxyWarning" for doubt in facts.doubts):

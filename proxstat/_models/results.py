@@ -17,7 +17,6 @@ from proxstat._diagnostics.report import Diagnostics
 from proxstat._files import write_atomically
 from proxstat._inference.estimates import Estimates, interval
 from proxstat._models.facts import Facts, Training, warn
-from proxstat._parallel import Run, one_thread
 from proxstat._typing import Array
 from proxstat.bridges._protocol import Bridge
 
@@ -97,18 +96,13 @@ class Results(ABC):
 
     def _bridge_tests(self) -> dict[str, Array]:
         if self._tests is None:
-            sample, run = self._rows("diagnostics").sample, Run(self.seed).child("diagnostics")
-            try:
-                with one_thread():
-                    self._tests = bridge_tests(sample, self._bridge, run)
-            except ValueError:  # half of the sample cannot be fitted: there is no test to report
-                self._tests = {name: np.full(2, np.nan) for name in ("statistic", "pvalue")}
+            self._tests = bridge_tests(self._rows("diagnostics").sample, self._bridge, self.seed)
         return self._tests
 
     def diagnostics(self, alpha: float = 0.05) -> Diagnostics:
         """Proxy strength, tests of the bridges, weights, balance, and the uncorrected effect.
 
-        The first call fits the bridges again, on half of the rows.
+        The bridge tests fit the bridges again on half of the rows, once for each fit.
         """
         facts, essentials = self._facts, self._facts.essentials
         treatment, blocks = facts.encoding.treatment, facts.encoding.blocks

@@ -62,6 +62,7 @@ def run_study(
         ``gain_`` for the gain.
     decompose : bool
         For the combined rules, add the oracle switch's gain ``G`` and the fitted one's loss ``K``.
+        Monte Carlo noise inflates both by the same small amount.
     simulate_options, fit_options : dict, optional
         Further arguments of ``simulate``, and of ``fit`` for all but the preset.
     checkpoint : path, optional

@@ -73,9 +73,17 @@ def test_the_bridge_tests_tell_a_wrong_model_from_a_right_one():
     assert (right > 0.01).all()
 
 
+def test_an_effect_from_two_wrong_bridges_comes_with_a_warning():
+    with pytest.warns(ps.exceptions.MisfitWarning):
+        results = model(ps.datasets.simulate("wavy", 2000, seed=0), ps.ProximalATE).fit()
+    assert "Warning: The data reject" in str(results.summary())
+
+
 def test_a_constant_effect_is_tested_as_one():
     built = model(ps.datasets.simulate(2, 4000, seed=0).eval("y = y + 8 * a * x1"), ps.ProximalATE)
-    additive, by_arm = (built.fit(method).diagnostics() for method in ("2sls", "dr"))
+    with pytest.warns(ps.exceptions.MisfitWarning, match="'2sls'"):
+        additive = built.fit("2sls").diagnostics()
+    by_arm = built.fit("dr").diagnostics()
     assert (
         additive.bridge_tests.loc["outcome_bridge", "pvalue"]
         < 0.01
