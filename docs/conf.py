@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import tempfile
 from functools import partialmethod
 from pathlib import Path
 
@@ -37,7 +38,9 @@ nb_execution_raise_on_error = True
 nb_merge_streams = True
 nb_output_stderr = "remove"
 if os.name == "posix":  # local sockets, so that the tutorials open no port; myst-nb has no setting
-    KernelManager.__init__ = partialmethod(KernelManager.__init__, transport="ipc")
+    sockets = tempfile.TemporaryDirectory()
+    address = {"transport": "ipc", "ip": f"{sockets.name}/kernel"}
+    KernelManager.__init__ = partialmethod(KernelManager.__init__, **address)
 if os.environ.get("PROXSTAT_DATA"):
     os.environ["PROXSTAT_DATA"] = str(Path(os.environ["PROXSTAT_DATA"]).resolve())
 else:

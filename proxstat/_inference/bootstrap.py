@@ -1,4 +1,4 @@
-"""Two bootstraps: of fixed scores, and of a whole estimator."""
+"""Resampling: a bootstrap of fixed scores, and a bootstrap and a jackknife of an estimator."""
 
 from collections.abc import Callable
 
@@ -59,3 +59,16 @@ def refit_draws(
             "The sample is too small for this bootstrap."
         )
     return np.array(draws), failures
+
+
+def _without(
+    estimator: Callable[[Sample, Run], Array], sample: Sample, unit: int, run: Run
+) -> Array:
+    return estimator(sample.take(sample.units != unit), run.serial())
+
+
+def jackknife(estimator: Callable[[Sample, Run], Array], sample: Sample, run: Run) -> Array:
+    """The covariance from leaving out each unit in turn."""
+    jobs = [(estimator, sample, unit, run) for unit in range(sample.n_units)]
+    estimates = np.array(list(run.map(_without, jobs, "Groups")))
+    return (sample.n_units - 1) * np.cov(estimates.T, ddof=0)

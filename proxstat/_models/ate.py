@@ -9,7 +9,7 @@ from proxstat._data.sample import Sample
 from proxstat._diagnostics.essentials import Doubt
 from proxstat._diagnostics.moments import bridge_tests
 from proxstat._inference.ate import METHODS, AdditiveBridge, average_effect
-from proxstat._inference.bootstrap import refit_draws
+from proxstat._inference.bootstrap import jackknife, refit_draws
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.weak import ReducedForm
 from proxstat._models.ate_results import ATEFit, ATEResults
@@ -20,6 +20,7 @@ from proxstat._typing import Array
 from proxstat.bridges import ParametricBridge
 from proxstat.exceptions import MisfitWarning
 
+_FEW_GROUPS = 200  # the plain sandwich runs narrow when single groups have much leverage
 _CLEAR_REJECTION, _REJECTION = 0.002, 0.1
 
 
@@ -76,6 +77,7 @@ class ProximalATE(Model):
             "ipw" weights by q = 1 + exp(linear). "dr" is right if either that h or that q is.
         inference : {"sandwich", "bootstrap"}
             Both count the error of the bridges. The bootstrap fits them again on each resample.
+            With up to 200 groups, the sandwich gives way to a jackknife that leaves out each group.
         penalty : float
             Ridge on q, as in :class:`proxstat.bridges.ParametricBridge`.
         n_boot, seed, n_jobs, progress
@@ -90,12 +92,16 @@ class ProximalATE(Model):
         bridge = (AdditiveBridge if method == "2sls" else ParametricBridge)(penalty)
         with one_thread():
             values, covariance, q = average_effect(sample, method, penalty)
-            n_draws, failures = 0, list[str]()
+            estimator, source, failures = (
+                partial(_estimate, method, penalty),
+                "sandwich",
+                list[str](),
+            )
             if inference == "bootstrap":
-                draws, failures = refit_draws(
-                    partial(_estimate, method, penalty), sample, n_boot, run
-                )
-                covariance, n_draws = np.cov(draws.T), len(draws)
+                draws, failures = refit_draws(estimator, sample, n_boot, run)
+                covariance, source = np.cov(draws.T), f"{len(draws):,} resamples; seed {run.seed}"
+            elif sample.groups is not None and sample.n_units <= _FEW_GROUPS:
+                covariance, source = jackknife(estimator, sample, run), "jackknife over groups"
             tests = bridge_tests(sample, bridge, run.seed)
             facts = self._facts(
                 run.seed, q, failure_doubts(failures, n_boot) + _misfit(method, tests)
@@ -104,5 +110,5 @@ class ProximalATE(Model):
         estimates = Estimates(
             ["ate", "treat_all", "treat_none"], values, covariance, sample.n_units
         )
-        fit = ATEFit(method, bridge, n_draws, estimates, reduced_form)
+        fit = ATEFit(method, bridge, source, estimates, reduced_form)
         return ATEResults(facts, fit, Training(sample, self._data.table), tests)

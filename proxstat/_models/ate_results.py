@@ -16,7 +16,7 @@ from proxstat.bridges._protocol import Bridge
 class ATEFit:
     method: str
     bridge: Bridge
-    n_draws: int  # 0 for the sandwich
+    inference: str  # where the covariance came from, in words
     estimates: Estimates
     reduced_form: ReducedForm
 
@@ -72,8 +72,7 @@ class ATEResults(Results, kind="ate"):
             table.append(
                 [name, *numbers, pvalue_text(row["pvalue"], facts) if name == "ate" else ""]
             )
-        inference = f"{fit.n_draws:,} resamples; seed {facts.seed}" if fit.n_draws else "sandwich"
-        method = [["Method:", METHODS[fit.method]], ["Inference:", inference]]
+        method = [["Method:", METHODS[fit.method]], ["Inference:", fit.inference]]
         notes = [
             "ate: the mean outcome if everybody were treated (treat_all), less that if nobody were "
             "(treat_none).",

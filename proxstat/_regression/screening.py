@@ -14,6 +14,9 @@ _FALSE_ENTRIES = {"linear": 0.03, "square": 0.03, "wave": 0.05, "ripple": 0.002,
 _FALSE_SURFACES = 0.01
 _GENTLE_CURVES = 5  # the square and four waves; the rest are ripples
 _PRODUCT_POOL, _SURFACE_POOL = 48, 4
+# Past this many rows, tests gain power only as n^(1/4). Otherwise ever more terms, too small to
+# change a decision, would be let in, and the cost would outgrow the rows.
+_AMPLE_ROWS = 100_000
 _CHUNK = 48  # features squared at a time, to stay in cache
 
 
@@ -55,7 +58,8 @@ class Screen:
     ) -> None:
         self.space, self.factors = space, factors
         self.score = space.weights * residual
-        self.variance = clustering * (self.score**2 + floor * space.weights**2)
+        caution = max(1.0, len(residual) / _AMPLE_ROWS) ** 0.75
+        self.variance = caution * clustering * (self.score**2 + floor * space.weights**2)
         self.noise = self.variance.mean() * space.weights
         self.sums = np.zeros((3, len(factors), space.basis.size))
         for rows, features in space.blocks():
@@ -113,7 +117,7 @@ class Screen:
         by_column[basis.curved] += activity[basis.curve_index[:, 0]]
         pool = 1 + np.sort(np.argsort(-by_column, kind="stable")[:_PRODUCT_POOL])
         smooth = np.sort(np.argsort(-by_column[basis.curved], kind="stable")[:_SURFACE_POOL])
-        depth = max(3, basis.n_curves // 3)
+        depth = np.clip(basis.n_curves // 3, 3, 4)
         sides = np.column_stack([1 + basis.curved[smooth], basis.curve_index[smooth, :depth]])
         for members, false_entries in (
             (pool[:, None], _FALSE_ENTRIES["product"]),

@@ -43,6 +43,14 @@ def test_the_effect_is_on_the_outcomes_own_scale(data, method):
     assert moved.params["ate"] == pytest.approx(-2 * ate(data).fit(method).params["ate"], rel=1e-4)
 
 
+def test_few_groups_get_a_jackknife(data):
+    group = np.arange(600) % 40
+    left_out = [ate(data[group != at]).fit("2sls").params["ate"] for at in range(40)]
+    assert ate(data, groups=group).fit("2sls").bse["ate"] == pytest.approx(
+        np.sqrt(39 * np.var(left_out))
+    )
+
+
 def test_too_few_treatment_proxies(data):
     roles = {"covariates": "x1", "outcome_proxies": ["w", "x2"]}
     for fit in (ate(data, **roles).fit, lambda: model(data, **roles).fit(bridge="parametric")):
