@@ -18,6 +18,8 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build", "conf.py", "jupyter_execute"]
 html_theme = "furo"
 html_title = "proxstat"
+html_static_path = ["_static"]
+html_css_files = ["tables.css"]
 myst_heading_anchors = 2
 
 autodoc_default_options = {"members": True, "inherited-members": True}

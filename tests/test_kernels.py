@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 import time
 import tracemalloc
@@ -116,7 +117,10 @@ def test_memory_is_linear():
 
 
 @pytest.mark.parametrize("n_threads", [1, 2])
-def test_ctrl_c_abandons_the_work(n_threads):
+def test_ctrl_c_abandons_the_work(n_threads, request):
+    # A process started in the background ignores the signal.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     x = np.random.default_rng(5).normal(size=(2_000_000, 1))  # a quarter of an hour's work
     threading.Timer(0.5, _thread.interrupt_main).start()
     start = time.monotonic()

@@ -136,7 +136,8 @@ def test_progress_shows_in_a_terminal_and_not_in_a_pipe(data, capsys, monkeypatc
 
 def test_ctrl_c_stops_a_long_fit():
     script = """
-import _thread, threading, proxstat as ps
+import _thread, signal, threading, proxstat as ps
+signal.signal(signal.SIGINT, signal.default_int_handler)
 data = ps.datasets.simulate(8, 20_000, 0)
 threading.Timer(1, _thread.interrupt_main).start()
 ps.ProximalRegime(data, **ps.datasets.roles(data)).fit(inference="refit", n_boot=10_000)
