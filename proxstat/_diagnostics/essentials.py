@@ -6,7 +6,7 @@ from proxstat import exceptions
 from proxstat._data.sample import Sample
 from proxstat._diagnostics.strength import WEAK_F, proxy_strength, strong_directions
 from proxstat._diagnostics.weights import balance, weight_spread
-from proxstat._inference.ate import sandwich
+from proxstat._inference.ate import partial_regression, sandwich
 from proxstat._records import record
 from proxstat._regression.space import group_sums
 from proxstat._typing import Array
@@ -30,13 +30,10 @@ class Doubt:
 
 def _unadjusted_effect(sample: Sample) -> Array:
     """The least-squares effect given X, Z and W, and its standard error."""
-    net = sample.net_of_covariates(np.column_stack([sample.y, sample.arm > 0, sample.z, sample.w]))
-    y, regressors = net[:, 0], net[:, 1:]
-    weighted = regressors.T * sample.weights
-    solver = np.linalg.solve(weighted @ regressors, weighted)
-    coef = solver @ y
-    variance = sandwich(sample, solver[:1] * (y - regressors @ coef))[0, 0]
-    return np.array([coef[0], np.sqrt(variance)])
+    regressors = np.column_stack([sample.arm > 0, sample.z, sample.w])
+    coef, residuals, solver = partial_regression(sample, sample.y[:, None], regressors)
+    variance = sandwich(sample, solver[:1] * residuals.T)[0, 0]
+    return np.array([coef[0, 0], np.sqrt(variance)])
 
 
 @record("essentials")

@@ -10,7 +10,7 @@ from scipy.special import fdtri
 
 from proxstat._checks import check_alpha
 from proxstat._data.sample import Sample
-from proxstat._inference.ate import sandwich
+from proxstat._inference.ate import partial_regression, sandwich
 from proxstat._records import record
 from proxstat._typing import Array
 
@@ -29,12 +29,9 @@ class ReducedForm:
     @classmethod
     def fit(cls, sample: Sample) -> "ReducedForm":
         scale = float(sample.y.std())
-        both = np.column_stack([sample.y / scale, sample.w, sample.z, sample.arm > 0])
-        responses, regressors = np.hsplit(sample.net_of_covariates(both), [1 + sample.w.shape[1]])
-        weighted = regressors.T * sample.weights
-        solver = np.linalg.solve(weighted @ regressors, weighted)
-        coef = solver @ responses
-        residuals = responses - regressors @ coef
+        responses = np.column_stack([sample.y / scale, sample.w])
+        regressors = np.column_stack([sample.z, sample.arm > 0])
+        coef, residuals, solver = partial_regression(sample, responses, regressors)
         influence = (residuals.T[:, None] * solver).reshape(-1, sample.n)
         return cls(
             coef.T, sandwich(sample, influence).reshape(2 * coef.T.shape), scale, sample.n_units
@@ -51,25 +48,25 @@ class ReducedForm:
         shift, explained = np.einsum("ma,mak->km", covariance[:, :-1, -1], solved)
         return statistic, coef[:, -1] - shift, covariance[:, -1, -1] - explained
 
-    def _least(self, mixtures: Array, free: slice) -> tuple[float, Array]:
-        """Z's smallest statistic, searched from the best of some mixtures."""
+    def _least(self, mixtures: Array) -> tuple[float, Array]:
+        """Z's smallest statistic, over W's part of a mixture, from the best of those given."""
         best = mixtures[np.argmin(self._profile(mixtures)[0])].copy()
 
         def statistic(part: Array) -> float:
-            best[free] = part
+            best[1:] = part
             return float(self._profile(best[None])[0][0])
 
-        return statistic(minimize(statistic, best[free].copy()).x), best
+        return statistic(minimize(statistic, best[1:].copy()).x), best
 
     def interval(self, alpha: float) -> tuple[float, float]:
         """Infinite when W cannot be shown to depend on Z, and NaN when no b fits at all."""
         width, freedom = self.coef.shape
         critical = freedom * fdtri(freedom, max(self.n_units - freedom, 1), 1 - check_alpha(alpha))
         mixtures = np.random.default_rng(0).normal(size=(_DIRECTIONS, width))
-        if self._least(mixtures * (np.arange(width) > 0), slice(1, None))[0] <= critical:
+        if self._least(mixtures * (np.arange(width) > 0))[0] <= critical:
             return -np.inf, np.inf
         mixtures /= mixtures[:, :1]
-        least, centre = self._least(mixtures, slice(1, None))
+        least, centre = self._least(mixtures)
         if least > critical:
             return np.nan, np.nan
         mixtures = np.vstack([centre, mixtures])
