@@ -3,10 +3,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
+import proxstat as ps
 from proxstat._regression.basis import combine, multiply
 from proxstat._regression.ridge import FREE, Moments, fit_blocks
 from proxstat._regression.smooth import fit_smooth
 from proxstat._regression.space import Space
+from tests.helpers import quick
 
 
 def space_of(x):
@@ -62,3 +64,12 @@ def test_combining_matches_the_explicit_design():
     assert_allclose(
         combine(terms, coef, features, factors), coef @ multiply(terms, features, factors)
     )
+
+
+def test_damped_screening_decides_like_the_exact_one(monkeypatch):
+    data, decisions = ps.datasets.simulate(7, 50_000, seed=0), []
+    for ample in (np.inf, 5000):  # none, and the damping that a million rows get
+        monkeypatch.setattr("proxstat._regression.screening._AMPLE_ROWS", ample)
+        decisions.append(quick(data).predict)
+    exact, damped = (ps.datasets.true_value(7, rule) for rule in decisions)
+    assert abs(exact - damped) < 0.005
