@@ -1,11 +1,14 @@
 """Command-line options and output that every benchmark shares."""
 
 import argparse
+import json
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from joblib import Parallel, delayed
 
 import proxstat as ps
 
@@ -49,6 +52,27 @@ def study(run: argparse.Namespace, name: str, replications: int, **settings: Any
         checkpoint=run.checkpoints / f"{name}-{run.seed}",
         **settings,
     )
+
+
+def _trial(path: Path, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+    if not path.exists():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ps.exceptions.ProxstatWarning)
+            partial = path.with_suffix(".partial")
+            partial.write_text(json.dumps(function(*arguments), default=float))
+        partial.replace(path)
+    return json.loads(path.read_text())
+
+
+def trials(
+    run: argparse.Namespace, function: Callable[..., Any], count: int, *arguments: Any
+) -> pd.DataFrame:
+    """A row of ``function(seed, *arguments)`` for each of ``count`` seeds, each computed once."""
+    folder = run.checkpoints / "-".join(map(str, [function.__name__.strip("_"), *arguments]))
+    folder.mkdir(parents=True, exist_ok=True)
+    seeds = range(run.seed, run.seed + (run.replications or count))
+    jobs = (delayed(_trial)(folder / f"{seed}.json", function, seed, *arguments) for seed in seeds)
+    return pd.DataFrame(Parallel(run.n_jobs)(jobs))
 
 
 def mean_with_error(values: pd.Series, digits: int = 3) -> str:

@@ -1,0 +1,211 @@
+"""Designs shaped like applied data, each with a planted truth.
+
+A design returns a table of ``y``, ``a``, ``x*``, ``z*`` and ``w*``, with each row's true ``effect``,
+which no fit sees.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy.special import expit, ndtr
+
+import proxstat as ps
+
+Array = NDArray[Any]
+
+
+def _table(x: Array, z: Array, w: Array, a: Array, y: Array, effect: Array) -> pd.DataFrame:
+    columns = {"y": y, "a": a.astype(int), "effect": effect}
+    for role, block in (("x", x), ("z", z), ("w", w)):
+        for number, column in enumerate(block.reshape(len(y), -1).T, 1):
+            columns[f"{role}{number}"] = column
+    return pd.DataFrame(columns)
+
+
+def _treat(rng: Generator, log_odds: Array) -> Array:
+    return rng.random(len(log_odds)) < expit(log_odds)
+
+
+def _linear(
+    n: int, rng: Generator, loading: float = 1, intercept: float = 0, selection: float = 0.8
+) -> pd.DataFrame:
+    x = rng.normal(size=(n, 4))
+    u, effect = rng.normal(0.4 * x[:, 0]), 0.3 + x[:, 1]
+    z, w = rng.normal(loading * u + 0.3 * x[:, 2], size=(2, n))
+    a = _treat(rng, intercept + selection * u + 0.3 * (z + x[:, 3]))
+    y = rng.normal(x[:, 0] + 0.5 * x[:, 3] - 2 * u + 0.3 * w + a * effect)
+    return _table(x, z, w, a, y, effect)
+
+
+def _measured_by(
+    measure: Callable[[Generator, Array], Array], n: int, rng: Generator
+) -> pd.DataFrame:
+    """One outcome model, under different ways of measuring the confounder."""
+    x = rng.normal(size=(n, 4))
+    u, effect = rng.normal(0.4 * x[:, 0]), 0.3 + x[:, 1]
+    z, w, a = measure(rng, u), measure(rng, u), _treat(rng, u + 0.3 * x[:, 3])
+    return _table(x, z, w, a, rng.normal(x[:, 0] - 2 * u + a * effect), effect)
+
+
+def _curved(n: int, rng: Generator) -> pd.DataFrame:
+    x = rng.normal(size=(n, 4))
+    u, effect = rng.normal(0.4 * x[:, 0]), 0.3 + x[:, 1]
+    z, w = rng.normal(u, 0.8, (2, n))
+    a = _treat(rng, -0.5 + u * (0.6 + 0.4 * u))
+    return _table(x, z, w, a, rng.normal(x[:, 0] - u * (1 + 0.8 * u) + a * effect), effect)
+
+
+def _steps(n: int, rng: Generator) -> pd.DataFrame:
+    x = rng.normal(size=(n, 10))
+    u, frail = rng.normal(0.4 * x[:, 0]), (x[:, 2:4] > 0).all(axis=1)
+    effect = np.where((x[:, 1] > 0) & (x[:, 4] > -0.5) & (x[:, 5] < 0.5), 2.2, -0.8)
+    z, w = rng.normal(u, size=(2, n))
+    a = _treat(rng, u + 1.5 * frail - 0.4)
+    return _table(x, z, w, a, rng.normal(2 * (frail - u) + a * effect), effect)
+
+
+@cache
+def _rhc_covariates() -> Array:
+    study = ps.datasets.load_rhc()[ps.datasets.rhc_roles(1)["covariates"]]
+    coded = pd.get_dummies(study, drop_first=True).astype(float)
+    return ((coded - coded.mean()) / coded.std(ddof=0)).to_numpy()
+
+
+def _icu(n: int, rng: Generator) -> pd.DataFrame:
+    x = rng.choice(_rhc_covariates(), n, replace=n > len(_rhc_covariates()))
+    loadings = np.random.default_rng(5).normal(size=(5, x.shape[1])) / x.shape[1] ** 0.5
+    of_u, of_z, of_w, of_a, of_y = loadings @ x.T
+    u, effect = rng.normal(0.7 * of_u), 0.3 + 0.7 * x[:, 0]
+    z, w = (rng.normal(np.outer(u, [0.7, 0.4]) + 0.5 * own[:, None]) for own in (of_z, of_w))
+    a = _treat(rng, 0.7 * (u + of_a) - 0.5)
+    return _table(x, z, w, a, rng.normal(2 * (of_y - u) + of_a + a * effect, 3), effect)
+
+
+def _zivich(n: int, rng: Generator) -> pd.DataFrame:
+    x = rng.normal(size=n)
+    u = rng.normal(x)
+    z, w = rng.normal(u, size=(2, n))
+    a = _treat(rng, x + u + z)
+    return _table(x, z, w, a, rng.normal(x + u + w - a), np.full(n, -1.0))
+
+
+def _modifier(n: int, rng: Generator) -> pd.DataFrame:
+    x = rng.normal(size=(n, 2))
+    u = rng.normal(0.3 * x[:, 0])
+    z, w = rng.normal(u, size=(2, n))
+    a, effect = _treat(rng, 1.5 * u + 0.3 * (z - x[:, 1])), 0.2 + 0.5 * x[:, 1] + u
+    return _table(x, z, w, a, rng.normal(x[:, 0] - 3 * u + 0.3 * w + a * effect, 0.5), effect)
+
+
+def _binary_modifier(n: int, rng: Generator) -> pd.DataFrame:
+    x, u = rng.uniform(-1, 1, n), rng.integers(2, size=n)
+    z, w = rng.binomial(1, 0.2 + 0.6 * u, (2, n))
+    a, effect = rng.binomial(1, 0.2 + 0.5 * u + 0.1 * z), 0.4 * u + 0.05 * x - 0.2
+    return _table(x, z, w, a, rng.binomial(1, 0.75 - 0.6 * u + a * effect), effect)
+
+
+def _counts(n: int, rng: Generator) -> pd.DataFrame:
+    x = rng.normal(size=(n, 3))
+    u, effect = rng.gamma(2, 0.7, n), 0.3 + x[:, 1]
+    z, w = rng.poisson(0.2 + 2 * u, (2, n))
+    a = _treat(rng, 0.8 * u - 1.2 + 0.3 * x[:, 2])
+    return _table(x, z, w, a, rng.normal(x[:, 0] - 2 * u + a * effect), effect)
+
+
+def _tails(n: int, rng: Generator) -> pd.DataFrame:
+    x = rng.lognormal(size=(n, 4))
+    u, effect = rng.normal(0.4 * np.log(x[:, 0])), 0.3 + np.log(x[:, 1])
+    z, w = u + 0.6 * rng.standard_t(3, (2, n))
+    a = _treat(rng, u + 0.4 * np.log(x[:, 3]))
+    y = 0.5 * x[:, 0] + np.log(x[:, 3]) - 2 * u + a * effect + rng.standard_t(4, n)
+    return _table(x, z, w, a, y, effect)
+
+
+def _risk(n: int, rng: Generator) -> pd.DataFrame:
+    x = rng.normal(size=(n, 5))
+    u = rng.normal(0.3 * x[:, 0])
+    z, w = rng.normal(u, 0.7, (2, n))
+    a, index = _treat(rng, u + 0.4 * x[:, 2] - 0.5), 0.7 - 0.7 * u + 0.3 * x[:, 2]
+    untreated, treated = ndtr(index), ndtr(index + 0.1 + 0.5 * x[:, 1])
+    y = rng.binomial(1, np.where(a, treated, untreated))
+    return _table(x, z, w, a, y, treated - untreated)
+
+
+def _panel(n: int, rng: Generator) -> pd.DataFrame:
+    x = np.column_stack([rng.normal(size=(n, 3)), rng.random((n, 4)) < [0.5, 0.1, 0.02, 0.005]])
+    u = rng.normal(0.3 * x[:, :2])
+    z, w = (np.column_stack([np.exp(m[:, 0]), m[:, 1]]) for m in rng.normal(u, 0.7, (2, n, 2)))
+    a, effect = _treat(rng, u @ [0.7, -0.5] + 0.5 * x[:, 3] - 0.5), 0.8 * x[:, 2] + 0.5 * x[:, 3]
+    y = rng.normal(x[:, 0] + x[:, 4:].sum(axis=1) + u @ [-1.5, 1] + a * effect)
+    return _table(x, z, w, a, y, effect)
+
+
+def _costs(n: int, rng: Generator) -> pd.DataFrame:
+    x = rng.normal(size=(n, 3))
+    u = rng.normal(0.3 * x[:, 0])
+    z, w = rng.lognormal(0.6 * u, 0.4, (2, n))
+    a, untreated = _treat(rng, 0.8 * u + 0.3 * x[:, 2]), np.exp(0.5 * u + 0.3 * x[:, 2])
+    effect = untreated * np.expm1(0.1 + 0.3 * x[:, 1])
+    return _table(x, z, w, a, (untreated + a * effect) * rng.gamma(4, 0.25, n), effect)
+
+
+@dataclass(frozen=True)
+class Design:
+    shape: str
+    rows: int
+    generate: Callable[[int, Generator], pd.DataFrame]
+    tuned_on: bool = True  # whether any default was chosen with this design's results in view
+
+
+def _eight(rng: Generator, u: Array) -> Array:
+    return rng.normal(0.6 * u[:, None], size=(len(u), 8))
+
+
+DESIGNS = {
+    "plain": Design("Linear and normal", 2000, _linear),
+    "weak": Design("Noisy proxies", 2000, partial(_linear, loading=0.4)),
+    "rare": Design("4% treated", 3000, partial(_linear, intercept=-3.8)),
+    "overlap": Design(
+        "The confounder nearly decides treatment", 2000, partial(_linear, selection=2.5)
+    ),
+    "many": Design("Eight proxies a side", 2000, partial(_measured_by, _eight)),
+    "labs": Design(
+        "Log-normal proxies",
+        2000,
+        partial(_measured_by, lambda rng, u: rng.lognormal(0.8 * u, 0.6)),
+    ),
+    "curved": Design("A U-shaped confounder", 2000, _curved),
+    "icu": Design("The heart study's 67 covariates", 3000, _icu),
+    "zivich": Design("Zivich and others' (2023), with a constant effect", 500, _zivich),
+    "modifier": Design("The confounder changes the effect", 1000, _modifier),
+    "counts": Design("Count proxies of a skewed confounder", 2000, _counts),
+    "tails": Design("Log-normal covariates, heavy-tailed noise", 2000, _tails),
+    "steps": Design("An effect that follows three thresholds", 3000, _steps, False),
+    "binary_modifier": Design("Binary confounder, proxies, outcome", 4000, _binary_modifier, False),
+    "percent": Design(
+        "Proxies that crowd towards 100%",
+        2000,
+        partial(_measured_by, lambda rng, u: 100 * expit(rng.normal(1.5 + u, 0.7))),
+        False,
+    ),
+    "risk": Design("A binary outcome with a probit link", 3000, _risk, False),
+    "panel": Design("Two confounders, mixed scales, rare levels", 2000, _panel, False),
+    "costs": Design("Skewed outcome and proxies, a relative effect", 2000, _costs, False),
+}
+
+
+def draw(name: str, seed: Any, n: int | None = None) -> pd.DataFrame:
+    design = DESIGNS[name]
+    return design.generate(n or design.rows, np.random.default_rng(seed))
+
+
+def roles(table: pd.DataFrame) -> dict[str, Any]:
+    prefixes = {"covariates": "x", "treatment_proxies": "z", "outcome_proxies": "w"}
+    named = {role: [c for c in table if c.startswith(first)] for role, first in prefixes.items()}
+    return {"outcome": "y", "treatment": "a", **named}
