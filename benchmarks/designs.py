@@ -1,7 +1,7 @@
 """Designs shaped like applied data, each with a planted truth.
 
-A design returns a table of ``y``, ``a``, ``x*``, ``z*`` and ``w*``, with each row's true ``effect``,
-which no fit sees.
+A design returns a table of ``y``, ``a``, ``x*``, ``z*`` and ``w*``, with each row's true
+``effect``, which no fit sees.
 """
 
 from collections.abc import Callable

@@ -21,8 +21,10 @@ def _first_release(seed: int, name: str) -> dict[str, float]:
     if ps.__version__ != "0.1.0":
         raise RuntimeError(f"The baseline must run on commit {COMMIT}, not on {ps.__version__}.")
     data = designs.draw(name, seed)
-    results = ps.ProximalRegime(data, **designs.roles(data)).fit(seed=seed)
-    return results.compare("treat_all", "treat_none").to_dict()
+    # That release scored these two regimes alike under any rule, so the quickest is used.
+    quick = {"rule": "linear", "switch": ps.rules.AdaptiveSwitch(0), "n_boot": 50}
+    results = ps.ProximalRegime(data, **designs.roles(data)).fit(seed=seed, **quick)
+    return results.compare("treat_all", "treat_none")[["estimate"]].to_dict()
 
 
 def effects(run: Namespace, name: str, count: int) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 import proxstat as ps
 from benchmarks.common import main, mean_with_error, publish
 from benchmarks.plain_algorithm import plain_decisions
-from proxstat._files import write_atomically
+from proxstat._storage.files import write_atomically
 
 TEST_ROWS = 3000
 

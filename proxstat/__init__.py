@@ -3,11 +3,11 @@
 from proxstat import baselines, bridges, datasets, exceptions, kernels, plots, rules
 from proxstat._diagnostics.report import Diagnostics
 from proxstat._models.ate import ProximalATE
-from proxstat._models.ate_results import ATEResults
 from proxstat._models.regime import ProximalRegime
-from proxstat._models.regime_results import RegimeResults
-from proxstat._models.results import load
 from proxstat._proxies import compare_allocations, rank_proxies
+from proxstat._results.ate import ATEResults
+from proxstat._results.base import load
+from proxstat._results.regime import RegimeResults
 from proxstat._study.runner import run_study
 from proxstat._version import __version__
 

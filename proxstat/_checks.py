@@ -38,6 +38,11 @@ def check_count(name: str, value: Any, minimum: int = 1) -> int:
     return int(value)
 
 
+def check_splits(n_folds: Any, n_repeats: Any) -> tuple[int, int | None]:
+    repeats = None if n_repeats is None else check_count("n_repeats", n_repeats)
+    return check_count("n_folds", n_folds, 2), repeats
+
+
 def check_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite number from ``low`` to ``high``, ends included."""
     if isinstance(value, bool) or not isinstance(value, Real):

@@ -7,8 +7,8 @@ import pandas as pd
 
 from proxstat._checks import check_count
 from proxstat._data.tables import as_frame
-from proxstat._models import readable
-from proxstat._models.regime_results import RegimeResults
+from proxstat._reports import readable
+from proxstat._results.regime import RegimeResults
 from proxstat.rules._regression import LinearScore
 from proxstat.rules._tree import TreeScore
 

@@ -12,9 +12,9 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from proxstat._data.prepare import prepare
 from proxstat._data.sample import Sample
 from proxstat._data.tables import as_names
-from proxstat._inference.ate import sandwich
 from proxstat._models.base import Names
 from proxstat._models.regime import ProximalRegime
+from proxstat._scoring.scores import sandwich
 from proxstat._typing import Array
 from proxstat.bridges._parametric import with_constant
 from proxstat.exceptions import ProxstatWarning
@@ -93,7 +93,7 @@ def rank_proxies(
     table = pd.DataFrame(
         {
             "with_treatment": _associations(
-                sample, 1.0 * (sample.arm > 0), design[:, :-1], families.Binomial(), members
+                sample, sample.arm, design[:, :-1], families.Binomial(), members
             ),
             "with_outcome": _associations(sample, sample.y, design, families.Gaussian(), members),
         },
@@ -180,7 +180,7 @@ def compare_allocations(
                 **{f"ate{suffix}": effect[key] for key, suffix in _SUFFIXES.items()},
                 "treated_share": results.treated_share[regime],
                 "agreement": np.mean(decisions == first),
-                "warnings": ", ".join(doubt.category for doubt in results._facts.doubts),
+                "warnings": ", ".join(caveat.category for caveat in results._facts.caveats),
             }
         )
     return pd.DataFrame(rows, pd.Index(list(given), name="allocation"))

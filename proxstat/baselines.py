@@ -7,7 +7,6 @@ covariates. ``fit`` returns results with the same ``predict``.
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,11 @@ from sklearn.linear_model import LogisticRegression
 
 from proxstat._data.encoding import Encoding
 from proxstat._data.sample import Rows, Sample
+from proxstat._diagnostics.caveats import warn, wild_cells
 from proxstat._models.base import Model, Names
 from proxstat._parallel import Run, one_thread
-from proxstat._regression.smooth import SmoothFit, fit_smooth
+from proxstat._regression.smooth import SmoothFit, effect_coded, fit_smooth
+from proxstat._storage.records import Foreign, record, saved_as
 from proxstat._typing import Array
 from proxstat.rules import LinearHingeRule
 from proxstat.rules._protocol import Score, Task
@@ -39,6 +40,7 @@ def _proxies(rows: Rows, sides: str) -> Array:
     return np.hstack([rows.proxies(side) for side in sides])
 
 
+@saved_as("baseline")
 @dataclass(frozen=True, repr=False, eq=False)
 class BaselineResults:
     """A comparator's fitted rule. A baseline's ``fit`` makes these."""
@@ -71,6 +73,7 @@ class _Baseline(Model, ABC):
     def fit(self, *, seed: int | None = None) -> BaselineResults:
         """Learn the rule. ``seed`` fixes every random choice."""
         sample, run = self._data.sample, Run.checked(seed, 1, False)
+        warn(wild_cells(self._wild, moved=True))
         signed = replace(sample, y=self._sign * sample.y)
         with one_thread():
             score = self._learn(signed, _proxies(sample.rows, self._sides), run)
@@ -84,12 +87,20 @@ def _chance(inputs: Array, happened: Array, weights: Array) -> Array:
     return np.maximum(own, _LEAST_PROBABILITY)
 
 
-def _regression_effect(fit: SmoothFit, x: Array, proxies: Array) -> Array:
-    return np.diff(fit(x, proxies), axis=0)[0]
+@record("regression_effect")
+class _RegressionEffect:
+    fit: SmoothFit
+
+    def __call__(self, x: Array, proxies: Array) -> Array:
+        return np.diff(self.fit(x, proxies), axis=0)[0]
 
 
-def _forest_effect(forest: Any, x: Array, proxies: Array) -> Array:
-    return np.ravel(forest.predict(np.hstack([x, proxies])))
+@record("forest_effect")
+class _ForestEffect:
+    forest: Foreign
+
+    def __call__(self, x: Array, proxies: Array) -> Array:
+        return np.ravel(self.forest.value.predict(np.hstack([x, proxies])))
 
 
 class OutcomeRegression(_Baseline):
@@ -107,17 +118,15 @@ class OutcomeRegression(_Baseline):
     """
 
     def _learn(self, sample: Sample, proxies: Array, run: Run) -> Score:
-        return partial(
-            _regression_effect, fit_smooth(sample.space, sample.y, proxies, sample.arm)[0]
-        )
+        return _RegressionEffect(fit_smooth(sample.space, sample.y, proxies, sample.arm)[0])
 
 
 class OutcomeWeightedLearning(_Baseline):
     """A linear hinge rule on the centred outcome, weighted by a logistic propensity score."""
 
     def _learn(self, sample: Sample, proxies: Array, run: Run) -> Score:
-        chance = _chance(np.hstack([sample.x, proxies]), sample.arm > 0, sample.weights)
-        contrast = sample.arm * (sample.y - sample.mean(sample.y)) / chance
+        chance = _chance(np.hstack([sample.x, proxies]), sample.arm, sample.weights)
+        contrast = effect_coded(sample.arm) * (sample.y - sample.mean(sample.y)) / chance
         return LinearHingeRule()._fit(Task(sample, proxies, contrast), run)
 
 
@@ -136,11 +145,12 @@ class CausalForest(_Baseline):
                 "in the proxstat source folder."
             ) from None
         arm, y = (
-            part - fit_smooth(sample.space, part, proxies)[1] for part in (sample.arm, sample.y)
+            part - fit_smooth(sample.space, part, proxies)[1]
+            for part in (effect_coded(sample.arm), sample.y)
         )
         forest = Forest(n_estimators=100, inference=False, n_jobs=1, random_state=run.integer())
         forest.fit(np.hstack([sample.x, proxies]), arm, y, sample_weight=sample.weights)
-        return partial(_forest_effect, forest)
+        return _ForestEffect(Foreign(forest, "a forest"))
 
 
 class InstrumentalRule(_Baseline):
@@ -173,14 +183,16 @@ class InstrumentalRule(_Baseline):
             raise ValueError(f"The instrument {instrument!r} must have exactly two levels.")
 
     def _learn(self, sample: Sample, proxies: Array, run: Run) -> Score:
-        nudge = np.sign(sample.z[:, 0])
-        uptake = fit_smooth(sample.space, (sample.arm + 1) / 2, arm=nudge)[0]
-        compliance = _regression_effect(uptake, sample.x, proxies)
+        nudge = sample.z[:, 0] > 0
+        uptake = fit_smooth(sample.space, sample.arm, arm=nudge)[0]
+        compliance = _RegressionEffect(uptake)(sample.x, proxies)
         if sample.mean(np.abs(compliance)) < _LEAST_COMPLIANCE:
             raise ValueError(
                 "The instrument barely moves the treatment, so it cannot identify a rule."
             )
         compliance = np.copysign(np.maximum(np.abs(compliance), _LEAST_COMPLIANCE), compliance)
-        surprise = sample.y - fit_smooth(sample.space, sample.y)[1]
-        contrast = nudge * surprise / (compliance * _chance(sample.x, nudge > 0, sample.weights))
+        residual = sample.y - fit_smooth(sample.space, sample.y)[1]
+        contrast = (
+            effect_coded(nudge) * residual / (compliance * _chance(sample.x, nudge, sample.weights))
+        )
         return LinearHingeRule()._fit(Task(sample, proxies, contrast), run)

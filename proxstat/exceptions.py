@@ -6,6 +6,7 @@ __all__ = [
     "ExtremeWeightWarning",
     "FewNeighboursWarning",
     "MisfitWarning",
+    "OutlierWarning",
     "ProxstatWarning",
     "SmallSampleWarning",
     "WeakProxyWarning",
@@ -29,7 +30,11 @@ class FewNeighboursWarning(ProxstatWarning):
 
 
 class MisfitWarning(ProxstatWarning):
-    """A held-out test rejects the parametric bridges that an average effect rests on."""
+    """The data reject the bridges that the estimates rest on, or cannot test a parametric one."""
+
+
+class OutlierWarning(ProxstatWarning):
+    """A few cells of a covariate or proxy lie far beyond the rest of their column."""
 
 
 class DroppedColumnWarning(ProxstatWarning):

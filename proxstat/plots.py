@@ -10,7 +10,7 @@ from proxstat import _plot_data
 from proxstat._checks import check_choice
 from proxstat._data.columns import label
 from proxstat._data.tables import as_frame, check_present
-from proxstat._models.regime_results import RegimeResults
+from proxstat._results.regime import RegimeResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

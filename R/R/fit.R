@@ -40,6 +40,8 @@
 #' @param inference `"bootstrap"` resamples the cross-fitted scores, `"refit"` repeats the whole
 #'   pipeline on each resample, and `NULL` learns the rules alone.
 #' @param n_folds Folds for cross-fitting.
+#' @param n_repeats Splits into folds, over which each row's scores are averaged. By default, enough
+#'   that the seed moves the main estimates by about a quarter of a standard error at most.
 #' @param n_boot Resamples: 1,000 for `"bootstrap"` and 200 for `"refit"` by default.
 #' @param n_jobs Worker processes. The result does not depend on it.
 #' @param progress Whether to show a progress bar. By default, only in a terminal.
@@ -57,7 +59,7 @@ proximal_regime <- function(data, outcome = NULL, treatment = NULL, covariates =
                             missing = "raise", seed = NULL, preset = NULL, bridge = NULL,
                             rule = NULL, switch = NULL, cost = 0, budget = NULL,
                             inference = "bootstrap", n_folds = 5, n_boot = NULL, n_jobs = NULL,
-                            progress = NULL) {
+                            progress = NULL, n_repeats = NULL) {
   seed <- seed_or_draw(seed)
   fit_model("ProximalRegime", own_arguments())
 }
@@ -65,26 +67,34 @@ proximal_regime <- function(data, outcome = NULL, treatment = NULL, covariates =
 #' The average treatment effect
 #'
 #' The estimand is the mean outcome if everybody were treated, less that if nobody were, on the
-#' outcome's own scale.
+#' outcome's own scale. It is taken over everybody, or over one arm.
 #'
 #' @inheritParams proximal_regime
-#' @param method `"2sls"` fits one linear outcome bridge with a constant effect, `"or"` one for each
-#'   arm, and `"ipw"` weights by the treatment bridge. `"dr"` is right if either of the last two is.
+#' @param method `"adaptive"`, the default, averages the cross-fitted scores that value a regime.
+#'   The others are parametric. `"2sls"` fits one linear outcome bridge with a constant effect,
+#'   `"or"` one for each arm, and `"ipw"` weights by the treatment bridge. `"dr"` is right if either
+#'   of the last two is.
+#' @param target `"all"`, `"treated"` or `"untreated"`: the people to average over. The effect on
+#'   the treated needs only that some of the untreated resemble each of them.
+#' @param seed Without one, the sandwich uses 0, and the bootstrap draws from R's generator.
 #' @param inference `"sandwich"` or `"bootstrap"`.
-#' @param penalty Ridge on the treatment bridge, as in [parametric_bridge()].
+#' @param penalty Ridge on a parametric treatment bridge, as in [parametric_bridge()]. With no
+#'   `method`, it selects `"dr"`.
 #' @param n_boot Resamples for the bootstrap.
 #' @return A fit of class `proximal_ate`, with estimates `ate`, `treat_all` and `treat_none`. See
 #'   [fit-methods] and [weak_proxy_interval()].
 #' @examplesIf proxstat_status()$ready
 #' data <- simulate_scenario(8, n = 1000, seed = 1)
-#' fit <- proximal_ate(y ~ a | x1 + x2 | z | w, data, method = "2sls")
+#' fit <- proximal_ate(y ~ a | x1 + x2 | z | w, data)
 #' confint(fit)
+#' coef(proximal_ate(y ~ a | x1 + x2 | z | w, data, target = "treated"))
 #' @export
 proximal_ate <- function(data, outcome = NULL, treatment = NULL, covariates = NULL,
                          treatment_proxies = NULL, outcome_proxies = NULL, formula = NULL,
                          treated = NULL, maximize = TRUE, weights = NULL, groups = NULL,
-                         missing = "raise", method = "dr", inference = "sandwich", penalty = 0.02,
-                         n_boot = 500, seed = NULL, n_jobs = NULL, progress = NULL) {
+                         missing = "raise", method = NULL, inference = "sandwich", penalty = NULL,
+                         n_boot = 500, seed = NULL, n_jobs = NULL, progress = NULL, target = "all",
+                         n_folds = 5, n_repeats = NULL) {
   if (identical(inference, "bootstrap")) seed <- seed_or_draw(seed)
   fit_model("ProximalATE", own_arguments())
 }
@@ -98,7 +108,8 @@ proximal_ate <- function(data, outcome = NULL, treatment = NULL, covariates = NU
 #' @param method `"regression"` for outcome regression, `"owl"` for outcome weighted learning,
 #'   `"causal_forest"`, which needs econml, or `"instrumental"`.
 #' @param instrument For `"instrumental"`: the name of a column with two levels.
-#' @return An object for [predict()]. It is tied to this release, so fit it again after an upgrade.
+#' @return An object for [predict()], which survives [saveRDS()]. A causal forest opens only where
+#'   econml can read it.
 #' @examplesIf proxstat_status()$ready
 #' data <- simulate_scenario(8, n = 500, seed = 1)
 #' plain <- baseline_rule(data, "y", "a", c("x1", "x2", "z", "w"), method = "regression")

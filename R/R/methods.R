@@ -101,5 +101,21 @@ tidy.proxstat_fit <- function(x, conf.int = TRUE, conf.level = 0.95, # nolint: o
 glance.proxstat_fit <- function(x, ...) {
   row <- data.frame(nobs = nobs(x), proxy.F = x$proxy_f, seed = x$seed)
   row$disagreement <- x$disagreement
+  row$n.repeats <- x$n_repeats
   row
+}
+
+#' Each row's scores
+#'
+#' Every estimate is the mean of a column of scores, with any sampling weights. One row's score is
+#' mostly noise, and is no estimate of that person's outcome.
+#'
+#' @param fit A fit from [proximal_regime()] or [proximal_ate()] that holds its rows.
+#' @return A data frame with a row for each fitted row, and a column for each of `coef(fit)`.
+#' @examplesIf proxstat_status()$ready
+#' fit <- proximal_ate(y ~ a | x1 + x2 | z | w, simulate_scenario(8, seed = 1))
+#' colMeans(row_scores(fit))
+#' @export
+row_scores <- function(fit) {
+  member(fit, "scores", kind = "proxstat_fit")[names(coef(fit))]
 }

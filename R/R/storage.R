@@ -6,7 +6,7 @@
 #'
 #' @param fit A fit from [proximal_regime()] or [proximal_ate()].
 #' @param path The file.
-#' @param include_data Whether to store the fitted rows, which [evaluate_rule()] and
+#' @param include_data Whether to store the fitted rows, which [row_scores()], [evaluate_rule()] and
 #'   [budget_curve()] need.
 #' @param trusted Whether code in the file may run. Only fits with a Python user's own learner or
 #'   functions hold any.

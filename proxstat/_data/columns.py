@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from proxstat._records import record
+from proxstat._storage.records import record
 from proxstat._typing import Array
 
 MOST_LEVELS = 100

@@ -11,7 +11,7 @@ from proxstat._data.formula import FittedTerms
 from proxstat._data.sample import Rows
 from proxstat._data.tables import as_frame, check_present
 from proxstat._data.treatment import Treatment
-from proxstat._records import record
+from proxstat._storage.records import record
 from proxstat._typing import Array
 
 ROLES = {"x": "covariates", "z": "treatment_proxies", "w": "outcome_proxies"}
@@ -55,6 +55,7 @@ class Block:
     low: Array  # with ``high``: the two values of a two-valued column, or else a range to plot
     high: Array
     two_valued: Array
+    limits: Array | None = None  # (2, k): where standardised columns with wild cells are clipped
 
     def encode(self, values: Mapping[Hashable, Array], n: int) -> Array:
         if not n or not self.names:
@@ -63,7 +64,8 @@ class Block:
             raw = expand(self.columns, values, n)
         else:
             raw = self.terms(formula_frame(self.columns, values, n))
-        return standardised(raw, self.kept, self.centre, self.scale)
+        columns = standardised(raw, self.kept, self.centre, self.scale)
+        return columns if self.limits is None else np.clip(columns, *self.limits)
 
 
 def standardised(raw: Array, kept: Array, centre: Array, scale: Array) -> Array:

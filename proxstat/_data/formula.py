@@ -14,8 +14,7 @@ from formulaic.parser.types import Factor
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.code import sanitize_variable_names
 
-from proxstat._data.tables import plain
-from proxstat._records import Foreign, record
+from proxstat._storage.records import Foreign, plain, record
 from proxstat._typing import Array
 
 _EXTRA = {"sqrt": np.sqrt, "abs": np.abs, "log1p": np.log1p, "sin": np.sin, "cos": np.cos}
@@ -86,7 +85,7 @@ def split_formula(formula: str) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Terms:
+class FormulaPart:
     """One role's part of a formula, and the namespace in which the user wrote it."""
 
     text: str
@@ -137,8 +136,14 @@ class FittedTerms:
     categories: dict[str, list[Any]]
     own: Foreign | None
 
+    @property
+    def needs_trust(self) -> str | None:
+        return None if is_safe(self.text) else f"arbitrary calls in the formula {self.text!r}"
+
     @classmethod
-    def learn(cls, terms: Terms, frame: pd.DataFrame) -> tuple["FittedTerms", list[str], Array]:
+    def learn(
+        cls, terms: FormulaPart, frame: pd.DataFrame
+    ) -> tuple["FittedTerms", list[str], Array]:
         """The fitted terms, their column names, and their values."""
         own = terms.resolve(frame.columns)[1]
         text = f"{terms.text} + 1"  # every model has a constant, and levels are coded against it

@@ -20,7 +20,7 @@ from proxstat._data.encoding import (
     formula_frame,
     standardised,
 )
-from proxstat._data.formula import FittedTerms, Terms
+from proxstat._data.formula import FittedTerms, FormulaPart
 from proxstat._data.sample import Sample
 from proxstat._data.tables import as_frame, as_names, check_roles, one_name, row_values
 from proxstat._data.treatment import Treatment
@@ -80,7 +80,7 @@ class _Role:
         self.terms = None
         if role != "outcome":
             limits.check_width(role, len(self.names), n)
-        if isinstance(given, Terms) and self.columns:
+        if isinstance(given, FormulaPart) and self.columns:
             typed = formula_frame(self.columns, values, n)
             self.terms, self.names, self.raw = FittedTerms.learn(given, typed)
         else:
@@ -143,7 +143,7 @@ def _standardise(
 
 
 def column_names(frame: pd.DataFrame, role: str, given: Any) -> list[Hashable]:
-    if isinstance(given, Terms):
+    if isinstance(given, FormulaPart):
         return given.resolve(frame.columns)[0]
     return [one_name(role, given)] if role in ("outcome", "treatment") else as_names(role, given)
 
@@ -151,7 +151,7 @@ def column_names(frame: pd.DataFrame, role: str, given: Any) -> list[Hashable]:
 def prepare(
     data: Any, roles: Mapping[str, Any], treated: Any, weights: Any, groups: Any, missing: str
 ) -> Prepared:
-    """``roles`` gives the outcome, the treatment and each of ROLES, by names or as Terms."""
+    """``roles`` gives the outcome, the treatment and each of ROLES, by names or as FormulaPart."""
     frame = as_frame(data)
     check_choice("missing", missing, ["raise", "drop"])
     names = {role: column_names(frame, role, given) for role, given in roles.items()}
@@ -177,7 +177,7 @@ def prepare(
     if len(outcome.names) != 1:
         raise ValueError(f"The outcome must be one column of numbers, not {outcome.names}.")
     parts = {side: _Role(role, frame[names[role]], roles[role]) for side, role in ROLES.items()}
-    arm = 2.0 * treats - 1
+    arm = treats.astype(int)
     (x, z, w), collinear = _standardise(parts, arm, mass, treatment.name)
     return Prepared(
         Sample(outcome.raw[:, 0].copy(), arm, x, z, w, mass, codes),

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from scipy.linalg import pinvh
 
-from proxstat._records import record
 from proxstat._regression.space import Space
+from proxstat._storage.records import record
 from proxstat._typing import Array
 
 SMALLEST_ARM = 10
 
 
 def pick_arm(by_arm: Array, arm: Array) -> Array:
-    """From values (2, n) for both arms, the second where ``arm`` is positive, or else the first."""
-    return np.where(arm > 0, by_arm[1], by_arm[0])
+    """From values (arms, n), those of the arm whose number is given for each row."""
+    return by_arm[arm.astype(int, copy=False), np.arange(len(arm))]
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Sample:
     """Complete rows of positive weight. Larger y is better."""
 
     y: Array
-    arm: Array  # -1 or 1
+    arm: Array  # 0 for the untreated, and 1 for the treated
     x: Array
     z: Array
     w: Array
@@ -67,7 +67,7 @@ class Sample:
     @property
     def in_arm(self) -> Array:
         """Indicators of the untreated and the treated, (2, n)."""
-        return np.array([self.arm < 0, self.arm > 0])
+        return self.arm == np.arange(2)[:, None]
 
     @cached_property
     def space(self) -> Space:
@@ -75,6 +75,12 @@ class Sample:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "space"}
+
+    def with_proxies(self, z: Array, w: Array) -> "Sample":
+        """The same rows with other proxies. The two samples share their covariates' space."""
+        sample = replace(self, z=z, w=w)
+        vars(sample)["space"] = self.space
+        return sample
 
     def observed(self, by_arm: Array) -> Array:
         """From values (2, n) for both arms, those of each row's own arm."""
@@ -99,6 +105,10 @@ class Sample:
         columns = (part[index] for part in (self.y, self.arm, self.x, self.z, self.w))
         y, arm, x, z, w = columns
         return Sample(y, arm, x, z, w, weights / weights.mean(), groups)
+
+    def at_most(self, rows: int, rng: np.random.Generator) -> Array:
+        """The positions of a random subsample, of whole units as far as possible."""
+        return np.sort(np.argsort(rng.permutation(self.n_units)[self.units], kind="stable")[:rows])
 
     def folds(self, n_folds: int, rng: np.random.Generator) -> Array:
         """A fold for each row. Units stay whole, and the arms are spread evenly."""

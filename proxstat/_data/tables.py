@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from proxstat._checks import nearest
+from proxstat._storage.records import plain
 
 
 def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
@@ -26,11 +27,6 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
         f"{name} must be a table with named columns (pandas, polars, Arrow or a dict), "
         f"not {type(data).__name__}."
     )
-
-
-def plain(value: Any) -> Any:
-    """A NumPy scalar as a Python one."""
-    return value.item() if isinstance(value, np.generic) else value
 
 
 def one_name(role: str, name: Any) -> Hashable:

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from proxstat._data.columns import check_spelling, distinct, label, listed
-from proxstat._data.tables import plain
-from proxstat._records import record
+from proxstat._storage.records import plain, record
 from proxstat._typing import Array
 
 _OBVIOUS = ({"0", "1"}, {"-1", "1"}, {"false", "true"})

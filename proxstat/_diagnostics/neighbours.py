@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from proxstat._data.sample import Sample
-from proxstat._diagnostics.essentials import Doubt
+from proxstat._diagnostics.caveats import Caveat
 from proxstat._typing import Array
 from proxstat.bridges._neural import NeuralBridge, outcome_points
 from proxstat.exceptions import FewNeighboursWarning
@@ -32,14 +32,14 @@ def switch_neighbours(policy: Policy) -> float | None:
     return effective_neighbours(fitted.sample.x, fitted.bandwidth)
 
 
-def neighbour_doubts(sample: Sample, recipe: Recipe, in_switch: float | None) -> list[Doubt]:
+def few_neighbours(sample: Sample, recipe: Recipe, in_switch: float | None) -> list[Caveat]:
     counts = {"paper's switch": in_switch}
     if isinstance(recipe.bridge, NeuralBridge):
         counts["neural bridge"] = effective_neighbours(
             outcome_points(sample), recipe.bridge.bandwidth
         )
     return [
-        Doubt.of(
+        Caveat.of(
             FewNeighboursWarning,
             f"The kernel of the {name} gives the median row {count:.1f} effective neighbours, so "
             "it learns little. Widen its bandwidth, or use the default fit.",

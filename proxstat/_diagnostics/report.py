@@ -7,7 +7,7 @@ import pandas as pd
 
 _HEADINGS = {
     "proxy_strength": "Proxy strength given treatment and covariates (F under 10 is weak)",
-    "bridge_tests": "Held-out tests of the bridges (a small p-value means a poor fit)",
+    "bridge_tests": "Held-out tests of the bridges (a small p-value is a poor fit; NaN, no test)",
     "weights": "The treatment bridge as weights",
     "balance": "Treated less untreated, in standard deviations, before and after weighting",
     "effects": "The average effect, with and without the correction for hidden confounding",
@@ -26,7 +26,10 @@ class Diagnostics:
         A row for each direction in which the two sets of proxies could be related: the partial
         canonical ``correlation``, ``F``, and the ``pvalue`` of a robust rank test.
     bridge_tests : DataFrame
-        ``statistic`` and ``pvalue`` for ``outcome_bridge`` and ``treatment_bridge``.
+        ``statistic`` and ``pvalue`` for ``outcome_bridge`` and ``treatment_bridge``, which are
+        missing if the test could not run. Where other bridges learned the rules, the adaptive
+        ones behind the values follow, as ``scoring_outcome_bridge`` and
+        ``scoring_treatment_bridge``.
     weights : DataFrame
         For each arm: ``rows``, ``effective_rows``, the ``smallest`` and ``largest`` q, and the
         ``largest_share`` of the arm's weight on one row. Empty for a method that uses no q.

@@ -5,15 +5,11 @@ from scipy.linalg import pinvh
 from scipy.special import chdtrc
 
 from proxstat._data.sample import Sample
-from proxstat._inference.ate import sandwich
+from proxstat._regression.canonical import canonical
+from proxstat._scoring.scores import sandwich
 from proxstat._typing import Array
 
 WEAK_F = 10.0
-
-
-def _whitened(columns: Array, weights: Array) -> Array:
-    root = np.linalg.cholesky((columns.T * weights) @ columns)
-    return np.linalg.solve(root, columns.T).T
 
 
 def proxy_strength(sample: Sample) -> dict[str, Array]:
@@ -26,9 +22,9 @@ def proxy_strength(sample: Sample) -> dict[str, Array]:
     net = sample.net_of_covariates(np.column_stack([sample.arm, sample.z, sample.w]))
     arm = net[:, 0] / np.sqrt(weights @ net[:, 0] ** 2)
     net = net[:, 1:] - np.outer(arm, (weights * arm) @ net[:, 1:])
-    z, w = (_whitened(part, weights) for part in np.hsplit(net, [sample.z.shape[1]]))
-    left, correlations, right = np.linalg.svd((z.T * weights) @ w)
-    z, w = z @ left, w @ right.T
+    z, w = np.hsplit(net, [sample.z.shape[1]])
+    correlations, of_z, of_w = canonical(z, w, weights)
+    z, w = z @ of_z / np.sqrt(sample.n), w @ of_w / np.sqrt(sample.n)
     coef = (z.T * weights) @ w
     # Leave-one-out residuals, or else one outlying row would look like a perfect instrument.
     residuals = (w - z @ coef).T / np.maximum(1 - weights * (z**2).sum(axis=1), 1e-12)

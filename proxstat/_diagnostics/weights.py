@@ -5,6 +5,24 @@ import numpy as np
 from proxstat._data.sample import Sample
 from proxstat._typing import Array
 
+_FEW_KEPT = 0.1
+_LARGE_GAP = 0.5
+
+
+def target_weights(sample: Sample, q: Array, arm: int | None) -> Array:
+    """q makes each arm stand for everybody. For the other arm alone, it needs q - 1."""
+    return q if arm is None else np.where(sample.arm == arm, 1.0, q - 1)
+
+
+def overlap(sample: Sample, q: Array, arm: int | None) -> tuple[bool, float, float]:
+    """Whether a target's weights are sound, the share of rows they keep, and the worst gap."""
+    weights = target_weights(sample, q, arm)
+    spread = weight_spread(sample, weights)
+    rows = spread["rows"] if arm is None else np.minimum(spread["rows"], spread["rows"][arm])
+    kept = min(1.0, (spread["effective_rows"] / rows).min())
+    gap = np.abs(balance(sample, weights)["after"]).max()
+    return bool(kept >= _FEW_KEPT and gap <= _LARGE_GAP), kept, gap
+
 
 def weight_spread(sample: Sample, q: Array) -> dict[str, Array]:
     """For the untreated and the treated: rows, effective rows, and q's extremes."""

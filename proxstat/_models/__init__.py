@@ -1,1 +1,1 @@
-"""The models, and the results that their fits return."""
+"""The models, which check their arguments and call the steps of a fit."""

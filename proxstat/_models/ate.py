@@ -1,114 +1,114 @@
 """The model of the average treatment effect."""
 
-from functools import partial
-
-import numpy as np
-
-from proxstat._checks import check_choice, check_count, check_positive
-from proxstat._data.sample import Sample
-from proxstat._diagnostics.essentials import Doubt
-from proxstat._diagnostics.moments import bridge_tests
-from proxstat._inference.ate import METHODS, AdditiveBridge, average_effect
-from proxstat._inference.bootstrap import jackknife, refit_draws
-from proxstat._inference.estimates import Estimates
-from proxstat._inference.weak import ReducedForm
-from proxstat._models.ate_results import ATEFit, ATEResults
-from proxstat._models.base import Model, failure_doubts
-from proxstat._models.facts import Training
+from proxstat._checks import check_choice, check_count, check_splits
+from proxstat._diagnostics.bridge_tests import bridge_tests
+from proxstat._diagnostics.caveats import failed_resamples, wild_cells
+from proxstat._diagnostics.misfit import adaptive_misfit, against_adaptive, parametric_misfit
+from proxstat._diagnostics.weak import ReducedForm
+from proxstat._fits.ate import ATEFit
+from proxstat._fits.effects import adaptive_effect, parametric_effect
+from proxstat._fits.facts import Inference, Training
+from proxstat._models.base import Model
 from proxstat._parallel import Run, one_thread
-from proxstat._typing import Array
-from proxstat.bridges import ParametricBridge
-from proxstat.exceptions import MisfitWarning
-
-_FEW_GROUPS = 200  # the plain sandwich runs narrow when single groups have much leverage
-_CLEAR_REJECTION, _REJECTION = 0.002, 0.1
-
-
-def _estimate(method: str, penalty: float, sample: Sample, run: Run) -> Array:
-    return average_effect(sample, method, penalty)[0]
+from proxstat._results.ate import ATEResults
+from proxstat._scoring.parametric import METHODS
+from proxstat._summaries.means import TARGETS
+from proxstat.bridges import AdaptiveBridge, ParametricBridge
+from proxstat.bridges._parametric import AdditiveBridge
+from proxstat.bridges._protocol import Bridge
 
 
-def _misfit(method: str, tests: dict[str, Array]) -> list[Doubt]:
-    """A warning when the data clearly reject every bridge that the method could rest on."""
-    of_h, of_q = tests["pvalue"]
-    relied_on = np.array({"dr": [of_h, of_q], "ipw": [of_q]}.get(method, [of_h]))
-    if not (relied_on.min() <= _CLEAR_REJECTION and relied_on.max() <= _REJECTION):
-        return []
-    message = (
-        f"The data reject the linear model behind method={method!r}, so the estimate may be biased "
-        "and its interval wrong. Add curves or interactions in a formula, or use the adaptive "
-        "bridges: compare 'treat_all' with 'treat_none' in a regime fit."
-    )
-    return [Doubt.of(MisfitWarning, message)]
+def _method_and_bridge(method: str | None, penalty: float | None) -> tuple[str, Bridge]:
+    """A penalty belongs to the parametric bridges, so on its own it asks for "dr"."""
+    if method is None:
+        method = "adaptive" if penalty is None else "dr"
+    if check_choice("method", method, ["adaptive", *METHODS]) != "adaptive":
+        bridge = AdditiveBridge if method == "2sls" else ParametricBridge
+        return method, bridge() if penalty is None else bridge(penalty)
+    if penalty is not None:
+        raise ValueError("method='adaptive' has no penalty to set. Leave it out, or use 'dr'.")
+    return method, AdaptiveBridge()
 
 
 class ProximalATE(Model):
     """The average treatment effect, using two sets of proxies for a hidden confounder.
 
-    The estimand is the mean outcome if everybody were treated, less that if nobody were. It is on
-    the outcome's own scale, whatever ``maximize`` says.
+    The estimand is the mean outcome if everybody were treated, less that if nobody were, among
+    everybody or in one arm. It is on the outcome's own scale, whatever ``maximize`` says.
 
     Examples
     --------
     >>> import proxstat as ps
     >>> data = ps.datasets.simulate(scenario=3, n=5000, seed=0)
-    >>> results = ps.ProximalATE(data, **ps.datasets.roles(data)).fit(method="dr")
+    >>> results = ps.ProximalATE(data, **ps.datasets.roles(data)).fit()
     >>> bool(results.conf_int().loc["ate", "upper"] < 0)
     True
     """
 
     def fit(
         self,
-        method: str = "dr",
+        method: str | None = None,
         *,
+        target: str = "all",
         inference: str = "sandwich",
-        penalty: float = 0.02,
+        penalty: float | None = None,
+        n_folds: int = 5,
+        n_repeats: int | None = None,
         n_boot: int = 500,
         seed: int | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> ATEResults:
-        """Estimate the effect with parametric bridges.
+        """Estimate the effect.
 
         Parameters
         ----------
-        method : {"dr", "2sls", "or", "ipw"}
-            "2sls" fits one linear h with a constant effect. "or" averages a linear h for each arm.
-            "ipw" weights by q = 1 + exp(linear). "dr" is right if either that h or that q is.
+        method : {"adaptive", "dr", "2sls", "or", "ipw"}, optional
+            "adaptive", the default, averages the cross-fitted scores that value a regime. The
+            others are parametric. "2sls" fits one linear h with a constant effect. "or" averages a
+            linear h for each arm. "ipw" weights by q = 1 + exp(linear). "dr" is right if either
+            that h or that q is.
+        target : {"all", "treated", "untreated"}
+            The people to average over. The effect on the treated needs only that some of the
+            untreated resemble each of them.
         inference : {"sandwich", "bootstrap"}
-            Both count the error of the bridges. The bootstrap fits them again on each resample.
-            With up to 200 groups, the sandwich gives way to a jackknife that leaves out each group.
-        penalty : float
-            Ridge on q, as in :class:`proxstat.bridges.ParametricBridge`.
-        n_boot, seed, n_jobs, progress
-            For the bootstrap, as in :meth:`ProximalRegime.fit`.
+            Both count the error of the bridges. The bootstrap resamples the adaptive scores, or
+            fits parametric bridges again. With up to 200 groups, a parametric method's sandwich
+            gives way to a jackknife that leaves out each group.
+        penalty : float, optional
+            Ridge on a parametric q, as in :class:`proxstat.bridges.ParametricBridge`. With no
+            ``method``, it selects "dr".
+        n_folds, n_repeats
+            For "adaptive", as in :meth:`ProximalRegime.fit`.
+        n_boot, n_jobs, progress
+            As in :meth:`ProximalRegime.fit`.
+        seed : int, optional
+            Without one, the sandwich uses 0, so that a fit repeats. The bootstrap draws one.
         """
-        check_choice("method", method, METHODS)
+        method, bridge = _method_and_bridge(method, penalty)
+        check_choice("target", target, TARGETS)
         check_choice("inference", inference, ["sandwich", "bootstrap"])
-        penalty, n_boot = check_positive("penalty", penalty), check_count("n_boot", n_boot, 2)
-        # The sandwich draws nothing, and its diagnostics should not change from run to run.
-        run = Run.checked(0 if seed is None and inference == "sandwich" else seed, n_jobs, progress)
-        sample = self._data.sample
-        bridge = (AdditiveBridge if method == "2sls" else ParametricBridge)(penalty)
+        n_boot = check_count("n_boot", n_boot, 2)
+        draws = n_boot if inference == "bootstrap" else None
+        plan = Inference(inference, *check_splits(n_folds, n_repeats), draws)
+        run = Run.checked(0 if seed is None and not draws else seed, n_jobs, progress)
+        adaptive = method == "adaptive"
+        data, comparison = self._data if adaptive else self._as_given, None
+        sample = data.sample
+
         with one_thread():
-            values, covariance, q = average_effect(sample, method, penalty)
-            estimator, source, failures = (
-                partial(_estimate, method, penalty),
-                "sandwich",
-                list[str](),
-            )
-            if inference == "bootstrap":
-                draws, failures = refit_draws(estimator, sample, n_boot, run)
-                covariance, source = np.cov(draws.T), f"{len(draws):,} resamples; seed {run.seed}"
-            elif sample.groups is not None and sample.n_units <= _FEW_GROUPS:
-                covariance, source = jackknife(estimator, sample, run), "jackknife over groups"
-            tests = bridge_tests(sample, bridge, run.seed)
-            facts = self._facts(
-                run.seed, q, failure_doubts(failures, n_boot) + _misfit(method, tests)
-            )
+            if isinstance(bridge, ParametricBridge):
+                settings = method, bridge.penalty, target
+                effect = parametric_effect(sample, *settings, plan, run)
+                tests = bridge_tests(sample, bridge, run.seed)
+                comparison = against_adaptive(sample, self._data.sample, *settings, run)
+                caveats = parametric_misfit(method, tests, comparison)
+            else:
+                effect = adaptive_effect(sample, target, plan, run)
+                tests = bridge_tests(sample, bridge, run.seed)
+                caveats = adaptive_misfit(tests)
+            caveats += wild_cells(self._wild, adaptive) + failed_resamples(effect.failures, n_boot)
+            facts = self._facts(data, run.seed, effect.q, tests, caveats, target, adaptive)
             reduced_form = ReducedForm.fit(sample)
-        estimates = Estimates(
-            ["ate", "treat_all", "treat_none"], values, covariance, sample.n_units
-        )
-        fit = ATEFit(method, bridge, source, estimates, reduced_form)
-        return ATEResults(facts, fit, Training(sample, self._data.table), tests)
+        fit = ATEFit(method, target, effect.estimates, effect.inference, reduced_form, comparison)
+        return ATEResults(facts, fit, Training(sample, data.table, effect.scores))

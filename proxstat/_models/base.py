@@ -3,28 +3,23 @@
 import sys
 from collections import ChainMap
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from typing import Any, Self
 
 from proxstat._checks import check_flag
 from proxstat._data.columns import listed
-from proxstat._data.formula import Terms, split_formula
-from proxstat._data.prepare import prepare
-from proxstat._diagnostics.essentials import Doubt, Essentials
-from proxstat._models.facts import Facts, warn
+from proxstat._data.formula import FormulaPart, split_formula
+from proxstat._data.outliers import winsorised
+from proxstat._data.prepare import Prepared, prepare
+from proxstat._diagnostics.bridge_tests import BridgeTests
+from proxstat._diagnostics.caveats import Caveat, warn
+from proxstat._diagnostics.essentials import Essentials
+from proxstat._fits.facts import Facts
 from proxstat._typing import Array
-from proxstat.exceptions import BootstrapWarning, DroppedColumnWarning
+from proxstat.bridges._scales import choose_scales, on_scales
+from proxstat.exceptions import DroppedColumnWarning
 
 Names = Hashable | Iterable[Hashable]
-
-
-def failure_doubts(failures: list[str], n_boot: int) -> list[Doubt]:
-    if not failures:
-        return []
-    message = (
-        f"{len(failures)} of {n_boot} resamples could not be fitted ({failures[0]}) and were left "
-        "out, so the intervals may be too narrow."
-    )
-    return [Doubt.of(BootstrapWarning, message)]
 
 
 class Model:
@@ -79,15 +74,16 @@ class Model:
             "treatment_proxies": treatment_proxies,
             "outcome_proxies": outcome_proxies,
         }
-        self._data = prepare(data, roles, treated, weights, groups, missing)
+        self._as_given = prepare(data, roles, treated, weights, groups, missing)
+        self._data, self._wild = winsorised(self._as_given)
         self._check_proxies()
-        self._doubts = []
+        self._caveats = []
         if self._data.dropped:
             message = (
                 f"Constant or collinear covariates were dropped: {listed(self._data.dropped, 30)}."
             )
-            self._doubts.append(Doubt.of(DroppedColumnWarning, message))
-        warn(self._doubts)
+            self._caveats.append(Caveat.of(DroppedColumnWarning, message))
+        warn(self._caveats)
 
     def _check_proxies(self) -> None:
         sample = self._data.sample
@@ -123,19 +119,32 @@ class Model:
         if len(parts) > len(names):
             names = ["outcome", "treatment", "covariates", "treatment_proxies", "outcome_proxies"]
         roles: dict[str, Any] = {
-            role: part.strip("`") if role == "treatment" else Terms(part or "1", namespace)
+            role: part.strip("`") if role == "treatment" else FormulaPart(part or "1", namespace)
             for role, part in zip(names, parts, strict=True)
         }
         if twice := sorted(roles.keys() & options.keys()):
             raise TypeError(f"The formula already gives {' and '.join(twice)}.")
         return cls(data, **roles, **options)
 
-    def _facts(self, seed: int, q: Array | None, doubts: list[Doubt]) -> Facts:
-        """Make the quick checks, and give every warning that the fit calls for."""
-        data, sample = self._data, self._data.sample
-        essentials = Essentials.measure(sample, q)
-        doubts = essentials.doubts(sample) + doubts
-        warn(doubts, stacklevel=4)
+    def _facts(
+        self,
+        data: Prepared,
+        seed: int,
+        q: Array | None,
+        tests: BridgeTests | None,
+        caveats: list[Caveat],
+        target: str = "all",
+        rescaled: bool = True,
+    ) -> Facts:
+        """Make the quick checks, and give every warning that the fit calls for.
+
+        ``rescaled`` says whether the estimates rest on bridges that choose the proxies' scales.
+        """
+        sample = replace(data.sample)
+        modelled = on_scales(sample, *choose_scales(sample)) if rescaled else sample
+        essentials = Essentials.measure(sample, modelled, q, target)
+        caveats = essentials.caveats(sample, q, target) + caveats
+        warn(caveats, stacklevel=4)
         return Facts(
             encoding=data.encoding,
             n_rows=sample.n,
@@ -147,5 +156,6 @@ class Model:
             n_weightless=data.n_weightless,
             seed=seed,
             essentials=essentials,
-            doubts=self._doubts + doubts,
+            bridge_tests=tests,
+            caveats=self._caveats + caveats,
         )

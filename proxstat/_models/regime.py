@@ -3,24 +3,37 @@
 from dataclasses import replace
 from typing import Any
 
-from proxstat._checks import check_choice, check_count
+from proxstat._checks import check_choice, check_count, check_splits
+from proxstat._data.assignment import Assignment
 from proxstat._data.sample import Sample
-from proxstat._diagnostics.neighbours import neighbour_doubts, switch_neighbours
-from proxstat._inference.values import DEFAULT_DRAWS, value_regimes
-from proxstat._models.base import Model, failure_doubts
-from proxstat._models.facts import Training
-from proxstat._models.options import make_recipe
-from proxstat._models.regime_fit import RegimeFit, measure_shares
-from proxstat._models.regime_results import RegimeResults
+from proxstat._diagnostics.bridge_tests import bridge_tests
+from proxstat._diagnostics.caveats import failed_resamples, wild_cells
+from proxstat._diagnostics.misfit import adaptive_misfit
+from proxstat._diagnostics.neighbours import few_neighbours, switch_neighbours
+from proxstat._fits.facts import Inference, Training
+from proxstat._fits.recipes import make_recipe
+from proxstat._fits.regime import RegimeFit, measure_shares
+from proxstat._fits.valuation import DEFAULT_DRAWS, Learned, Valuation
+from proxstat._models.base import Model
 from proxstat._parallel import Run, one_thread
+from proxstat._results.regime import RegimeResults
+from proxstat._scoring.crossfit import CrossFit
+from proxstat._scoring.scores import Scores
 from proxstat._typing import Array
-from proxstat.rules._policy import Policy, Recipe, Workspace, learn
+from proxstat.bridges import AdaptiveBridge
+from proxstat.bridges._workspace import Workspace
+from proxstat.rules._policy import Policy, Recipe, learn
 
 
-def _learn_on_all_rows(sample: Sample, recipe: Recipe, run: Run) -> tuple[Policy, Array]:
-    """The policy and q. The workspace is large, and is freed on return."""
-    policy, bridges = learn(Workspace(sample), recipe, run)
-    return policy, bridges.treatment(sample.x, sample.z, sample.arm)
+def _learn_on_all_rows(
+    sample: Sample, recipe: Recipe, scored: bool, run: Run
+) -> tuple[Policy, Assignment, Array, Scores | None]:
+    """The policy, its assignment, q, and in-sample scores. The large workspace ends here."""
+    workspace = Workspace(replace(sample))
+    (policy,), bridges = learn(workspace, recipe, [recipe.budget], run)
+    final, cross_fit = policy.assign(sample.rows), CrossFit(sample, Learned(recipe), recipe.cost)
+    q = bridges.treatment(sample.x, sample.z, sample.arm)
+    return policy, final, q, cross_fit.in_sample(workspace, final) if scored else None
 
 
 class ProximalRegime(Model):
@@ -51,6 +64,7 @@ class ProximalRegime(Model):
         budget: float | None = None,
         inference: str | None = "bootstrap",
         n_folds: int = 5,
+        n_repeats: int | None = None,
         n_boot: int | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -78,6 +92,10 @@ class ProximalRegime(Model):
             the rules alone, and leave the values missing.
         n_folds : int
             Folds for cross-fitting.
+        n_repeats : int, optional
+            Splits into folds, over which each row's scores are averaged. By default, enough that
+            the seed moves the average effect and the gain of "zw" by about a quarter of a standard
+            error at most: from 1 to 16.
         n_boot : int, optional
             Resamples: 1,000 for "bootstrap" and 200 for "refit" by default.
         n_jobs : int, optional
@@ -89,25 +107,28 @@ class ProximalRegime(Model):
             preset, {"bridge": bridge, "rule": rule, "switch": switch}, cost, budget
         )
         check_choice("inference", inference, [*DEFAULT_DRAWS, None])
-        n_folds = check_count("n_folds", n_folds, 2)
+        n_folds, n_repeats = check_splits(n_folds, n_repeats)
         n_boot = None if n_boot is None else check_count("n_boot", n_boot, 2)
         run = Run.checked(seed, n_jobs, progress)
-        sample = replace(self._data.sample, y=self._sign * self._data.sample.y)
+        data = self._data
+        sample = replace(data.sample, y=self._sign * data.sample.y)
         recipe.rule._check_size(sample.n)
         recipe.switch._check_size(sample.n)
 
         with one_thread():
-            policy, q = _learn_on_all_rows(replace(sample), recipe, run)
+            policy, final, q, reference = _learn_on_all_rows(sample, recipe, bool(inference), run)
             neighbours = switch_neighbours(policy)
-            doubts = neighbour_doubts(sample, recipe, neighbours)
-            valuation = None
-            if inference is not None:
-                draws, final = n_boot or DEFAULT_DRAWS[inference], policy.assign(sample.rows)
-                valuation, failures = value_regimes(
-                    sample, recipe, final, inference, n_folds, draws, run
-                )
-                doubts += failure_doubts(failures, draws)
-            shares = measure_shares(sample, policy)
-            facts = self._facts(run.seed, q, doubts)
-        fit = RegimeFit(self._sign, recipe, policy, valuation, shares, neighbours)
-        return RegimeResults(facts, fit, Training(sample, self._data.table))
+            caveats = wild_cells(self._wild, moved=True)
+            caveats += few_neighbours(sample, recipe, neighbours)
+            scores = estimates = done = tests = None
+            if inference and reference:
+                n_boot = n_boot or DEFAULT_DRAWS[inference]
+                plan = Inference(inference, n_folds, n_repeats, n_boot)
+                valuation = Valuation(sample, recipe, self._sign, plan, run)
+                scores, estimates, done, failures = valuation.of_fit(reference)
+                tests = bridge_tests(sample, AdaptiveBridge(), run.seed)
+                caveats += failed_resamples(failures, n_boot) + adaptive_misfit(tests)
+            facts = self._facts(data, run.seed, q, tests, caveats)
+        shares = measure_shares(sample, final)
+        fit = RegimeFit(self._sign, recipe, policy, estimates, done, *shares, neighbours)
+        return RegimeResults(facts, fit, Training(sample, data.table, scores))

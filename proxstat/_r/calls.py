@@ -13,8 +13,8 @@ from joblib.externals.loky import get_reusable_executor
 import proxstat
 from proxstat import _plot_data
 from proxstat._data.columns import label
-from proxstat._models.results import Results
 from proxstat._r.wire import from_r, to_r
+from proxstat._results.base import Results
 
 
 def _described(results: Results) -> dict[str, Any]:
@@ -28,6 +28,7 @@ def _described(results: Results) -> dict[str, Any]:
         "vcov": estimates.covariance,
         "nobs": results.nobs,
         "seed": results.seed,
+        "n_repeats": results.n_repeats,
         "proxy_f": facts.essentials.strength["F"][-1],
         "outcome": facts.encoding.outcome,
         "levels": [

@@ -4,7 +4,8 @@ Some releases of reticulate cannot convert NumPy 2 arrays, and turn NA into a nu
 here relies on its conversion of arrays or tables. ``R/R/wire.R`` is the other half.
 """
 
-import pickle
+import io
+import zipfile
 from collections.abc import Iterable
 from dataclasses import fields, is_dataclass
 from typing import Any
@@ -13,10 +14,11 @@ import numpy as np
 import pandas as pd
 
 from proxstat import bridges, rules
-from proxstat._data.columnar import pack_column, unpack_column
 from proxstat._data.columns import label
-from proxstat._data.tables import plain
-from proxstat._models.results import Results, loads
+from proxstat._results.base import Results, loads
+from proxstat._storage import archive, format_1
+from proxstat._storage.columnar import pack_column, unpack_column
+from proxstat._storage.records import plain
 from proxstat._typing import Array
 from proxstat.baselines import BaselineResults
 
@@ -99,7 +101,9 @@ def from_r(sent: Any) -> Any:
         case {"type": "fit", "state": state}:
             return loads(bytes(state), True, "The fit")
         case {"type": "baseline", "state": state}:
-            return pickle.loads(state)
+            if zipfile.is_zipfile(io.BytesIO(state)):
+                return archive.loads(bytes(state), True, "The baseline")
+            return format_1.baseline(bytes(state))
     return sent
 
 
@@ -128,7 +132,7 @@ def to_r(value: Any) -> Any:
         case Results():
             return bytearray(value._dumps(include_data=value._training is not None))
         case BaselineResults():
-            return bytearray(pickle.dumps(value))
+            return bytearray(archive.dumps(value))
         case _ if is_dataclass(value):
             return to_r({field.name: getattr(value, field.name) for field in fields(value)})
         case int() if abs(value) >= 2**31:

@@ -7,7 +7,8 @@ for each observation, so that picking features copies contiguous memory.
 
 import numpy as np
 
-from proxstat._records import record
+from proxstat._regression.terms import Terms
+from proxstat._storage.records import record
 from proxstat._typing import Array
 
 _BLOCK_ROWS = 2048  # keeps a design of a hundred terms in cache
@@ -21,9 +22,9 @@ def row_blocks(n: int) -> list[slice]:
     return [slice(start, start + _BLOCK_ROWS) for start in range(0, n, _BLOCK_ROWS)]
 
 
-def _raw_curves(columns: Array, centre: Array, width: Array, count: int) -> Array:
+def _raw_curves(columns: Array, centre: Array, width: Array, count: int, reach: float) -> Array:
     """1, x, x^2 and rational Chebyshev functions, which stay bounded however far x strays."""
-    columns = np.clip(columns, -_REACH, _REACH)
+    columns = np.clip(columns, -reach, reach)
     raw = np.empty((len(columns), count + 2, columns.shape[1]))
     t = (columns - centre[:, None]) / width[:, None]
     u = t / np.sqrt(1 + t * t)
@@ -43,6 +44,7 @@ class Basis:
     centre: Array  # (c,)
     width: Array  # (c,)
     mixing: Array  # (c, n_curves, n_curves + 2), applied to the raw curves
+    reach: float  # where curves and products level off
 
     @classmethod
     def fit(cls, x: Array, n_curves: int | None = None) -> "Basis":
@@ -51,15 +53,18 @@ class Basis:
         columns = np.ascontiguousarray(x[:: 1 + len(x) // _SHAPING_ROWS].T)
         low, high = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
         curved = np.flatnonzero(((columns > low) & (columns < high)).any(axis=1))
+        if not len(curved):
+            nothing = np.empty(0)
+            return cls(x.shape[1], curved, nothing, nothing, np.empty((0, n_curves, 0)), _REACH)
         columns = columns[curved]
         lower, centre, upper = np.quantile(columns, [0.25, 0.5, 0.75], axis=1).reshape(3, -1)
         width = np.maximum(0.8 * (upper - lower), 0.3)
-        raw = _raw_curves(columns, centre, width, n_curves)
+        raw = _raw_curves(columns, centre, width, n_curves, _REACH)
         # The ridge fades out curves that a column with few distinct values cannot support.
         gram = raw @ raw.transpose(0, 2, 1) / columns.shape[1] + 1e-3 * np.eye(n_curves + 2)
         mixing = np.linalg.inv(np.linalg.cholesky(gram))[:, 2:]
         mixing /= np.sqrt(np.maximum(np.arange(n_curves), 1))[:, None]
-        return cls(x.shape[1], curved, centre, width, mixing)
+        return cls(x.shape[1], curved, centre, width, mixing, _REACH)
 
     @property
     def n_curves(self) -> int:
@@ -84,48 +89,39 @@ class Basis:
         if first_curve < len(wanted):
             owner, order = np.divmod(wanted[first_curve:] - 1 - self.dim, self.n_curves)
             used, position = np.unique(owner, return_inverse=True)
-            raw = _raw_curves(
-                x.T[self.curved[used]], self.centre[used], self.width[used], self.n_curves
-            )
+            shape = self.centre[used], self.width[used], self.n_curves, self.reach
+            raw = _raw_curves(x.T[self.curved[used]], *shape)
             out[first_curve:] = (self.mixing[used] @ raw)[position, order]
         return out
 
-    def design(self, terms: Array, x: Array, factors: Array) -> Array:
-        """Terms (p, 3) of the form factor times feature times feature, as (p, n)."""
-        wanted, local = compact(terms)
+    def design(self, terms: Terms, x: Array, factors: Array) -> Array:
+        """The values (p, n) of the terms at rows x, whose factors are (k, n)."""
+        wanted, local = terms.compact()
         out = np.empty((len(terms), len(x)))
         for rows in row_blocks(len(x)):
-            out[:, rows] = multiply(local, self.features(x[rows], wanted), factors[:, rows])
+            out[:, rows] = self.multiply(local, self.features(x[rows], wanted), factors[:, rows])
         return out
 
+    def multiply(self, terms: Terms, features: Array, factors: Array) -> Array:
+        """``design``, from features that are at hand."""
+        design, paired = features[terms.first], np.flatnonzero(terms.paired)
+        if len(paired):
+            both = features[np.array([terms.first[paired], terms.second[paired]])]
+            design[paired] = np.multiply(*np.clip(both, -self.reach, self.reach))
+        design *= factors[terms.factor]
+        return design
 
-def compact(terms: Array) -> tuple[Array, Array]:
-    """The features that terms use, and the terms renumbered to match. The constant stays 0."""
-    wanted = np.union1d(terms[:, 1:], [0])
-    return wanted, np.column_stack([terms[:, 0], np.searchsorted(wanted, terms[:, 1:])])
-
-
-def combine(terms: Array, coef: Array, features: Array, factors: Array) -> Array:
-    """``coef @ multiply(terms, features, factors)``, without forming the design."""
-    paired = terms[:, 2] > 0
-    table = np.zeros((len(factors), terms[:, 1].max(initial=0) + 1))
-    np.add.at(table, tuple(terms[~paired, :2].T), coef[~paired])
-    slopes = table @ features[: table.shape[1]]
-    if paired.any():
-        used, pairs = compact(terms[paired])
-        clipped = np.clip(features[used], -_REACH, _REACH)
-        forms = np.zeros((len(factors), len(used), len(used)))
-        np.add.at(forms, tuple(pairs.T), coef[paired])
-        for factor in np.unique(pairs[:, 0]):
-            slopes[factor] += np.einsum("ij,ij->j", forms[factor] @ clipped, clipped)
-    return np.einsum("ij,ij->j", slopes, factors)
-
-
-def multiply(terms: Array, features: Array, factors: Array) -> Array:
-    design = features[terms[:, 1]]
-    paired = np.flatnonzero(terms[:, 2])
-    if len(paired):
-        first, second = (np.clip(features[at], -_REACH, _REACH) for at in terms[paired, 1:].T)
-        design[paired] = first * second
-    design *= factors[terms[:, 0]]
-    return design
+    def combine(self, terms: Terms, coef: Array, features: Array, factors: Array) -> Array:
+        """``coef @ multiply(terms, features, factors)``, without forming the design."""
+        paired = terms.paired
+        table = np.zeros((len(factors), terms.first.max(initial=0) + 1))
+        np.add.at(table, (terms.factor[~paired], terms.first[~paired]), coef[~paired])
+        slopes = table @ features[: table.shape[1]]
+        if paired.any():
+            used, pairs = terms[paired].compact()
+            clipped = np.clip(features[used], -self.reach, self.reach)
+            forms = np.zeros((len(factors), len(used), len(used)))
+            np.add.at(forms, (pairs.factor, pairs.first, pairs.second), coef[paired])
+            for factor in np.unique(pairs.factor):
+                slopes[factor] += np.einsum("ij,ij->j", forms[factor] @ clipped, clipped)
+        return np.einsum("ij,ij->j", slopes, factors)

@@ -5,8 +5,8 @@ from scipy.spatial.distance import pdist
 from sklearn.kernel_approximation import Nystroem
 from sklearn.metrics.pairwise import rbf_kernel
 
-from proxstat._records import record
 from proxstat._regression.basis import row_blocks
+from proxstat._storage.records import record
 from proxstat._typing import Array
 
 

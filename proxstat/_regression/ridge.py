@@ -15,7 +15,7 @@ _ITERATIONS = 8
 
 
 @dataclass(frozen=True)
-class Moments:
+class CrossProducts:
     """Weighted sums of squares and products, with weights of mean one."""
 
     gram: Array
@@ -24,41 +24,43 @@ class Moments:
     n: int
 
 
-def _posterior(moments: Moments, precision: Array) -> tuple[Array, Array]:
+def _posterior(products: CrossProducts, precision: Array) -> tuple[Array, Array]:
     """The coefficients, and the diagonal of the inverse of the penalised Gram matrix."""
-    matrix = moments.gram.copy()
-    matrix.flat[:: len(matrix) + 1] += precision + 1e-11 * moments.n
+    matrix = products.gram.copy()
+    matrix.flat[:: len(matrix) + 1] += precision + 1e-11 * products.n
     factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
     if failed:
         raise np.linalg.LinAlgError("A regression design is singular. Look for extreme outliers.")
     root, _ = lapack.dtrtri(factor, lower=1, overwrite_c=1)
-    return root.T @ (root @ moments.cross), np.einsum("ij,ij->j", root, root)
+    return root.T @ (root @ products.cross), np.einsum("ij,ij->j", root, root)
 
 
 def fit_blocks(
-    moments: Moments, blocks: Array, hurdles: Array, inflation: float
+    products: CrossProducts, blocks: Array, stringencies: Array, design_effect: float
 ) -> tuple[Array, Array]:
     """Coefficients, and each term's prior variance, by MacKay's fixed-point updates.
 
     Parameters
     ----------
     blocks : (p,) block numbers from 0, or FREE.
-    hurdles : one for each block. A one-term block is shrunk by 1 - hurdle / t^2, where t is its
-        classical t statistic; 1 gives plain marginal likelihood.
-    inflation : how much weights and clustering multiply the variance of a mean.
+    stringencies : one for each block. A one-term block is shrunk by 1 - stringency / t^2, where t
+        is its classical t statistic; 1 gives plain marginal likelihood.
+    design_effect : how much weights and clustering multiply the variance of a mean.
     """
     shrunk = np.flatnonzero(blocks != FREE)
     members = blocks[shrunk]
     prior = np.full(len(blocks), _FREE_VARIANCE)
     prior[shrunk] = 1 / np.bincount(members)[members]
-    noise = inflation
+    noise = design_effect
     for _ in range(_ITERATIONS if len(shrunk) else 0):
         precision = noise / prior
-        coef, inverse = _posterior(moments, precision)
+        coef, inverse = _posterior(products, precision)
         freedom = np.maximum(1 - inverse * precision, 1e-9)
-        error = moments.total - coef @ (moments.cross + precision * coef)
-        noise = inflation * max(error / max(moments.n - freedom.sum(), 1), _LEAST_NOISE)
-        size = np.bincount(members, coef[shrunk] ** 2, len(hurdles))
-        used = np.bincount(members, freedom[shrunk], len(hurdles))
-        prior[shrunk] = np.clip(size[members] / (hurdles * used)[members], 1e-12, _FREE_VARIANCE)
-    return _posterior(moments, noise / prior)[0], prior
+        error = products.total - coef @ (products.cross + precision * coef)
+        noise = design_effect * max(error / max(products.n - freedom.sum(), 1), _LEAST_NOISE)
+        size = np.bincount(members, coef[shrunk] ** 2, len(stringencies))
+        used = np.bincount(members, freedom[shrunk], len(stringencies))
+        prior[shrunk] = np.clip(
+            size[members] / (stringencies * used)[members], 1e-12, _FREE_VARIANCE
+        )
+    return _posterior(products, noise / prior)[0], prior

@@ -2,21 +2,36 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, chdtri
 
 from proxstat._regression.space import Space
+from proxstat._regression.terms import Terms
 from proxstat._typing import Array
 
-# Expected number of pure-noise blocks let in from each family. Shrinkage deals with those.
-_FALSE_ENTRIES = {"linear": 0.03, "square": 0.03, "wave": 0.05, "ripple": 0.002, "product": 0.03}
-_FALSE_SURFACES = 0.01
+# For each kind of block, the expected number let in on pure noise: a Bonferroni level. They were
+# chosen for regret on the numbered scenarios. Shrinkage deals with the false entries.
+_LEVELS = {
+    "linear": 0.03,
+    "square": 0.03,
+    "wave": 0.05,
+    "ripple": 0.002,
+    "product": 0.03,
+    "surface": 0.01,
+}
+# A curve that is let in brings the lower-order blocks of its covariate, as in a hierarchical model.
+_LOWER_ORDER = {"wave": ["linear", "square"], "ripple": ["linear", "square", "wave"]}
 _GENTLE_CURVES = 5  # the square and four waves; the rest are ripples
 _PRODUCT_POOL, _SURFACE_POOL = 48, 4
 # Past this many rows, tests gain power only as n^(1/4). Otherwise ever more terms, too small to
 # change a decision, would be let in, and the cost would outgrow the rows.
 _AMPLE_ROWS = 100_000
+# A row that has a level to itself is fitted exactly, and the robust variance of every term in that
+# level collapses. So it counts as at least this share of the classical variance.
+_LEAST_ROBUST = 0.25
 _CHUNK = 48  # features squared at a time, to stay in cache
 
 
@@ -24,30 +39,51 @@ _CHUNK = 48  # features squared at a time, to stay in cache
 class Candidate:
     """A block of terms that passed its test."""
 
-    terms: Array  # (k, 3)
-    hurdle: float  # robust over classical variance of its scores
-    evidence: float  # its p-value over the p-value needed
+    terms: Terms
+    variance_ratio: float  # robust over classical variance of its scores
+    adjusted_pvalue: float  # its p-value over the Bonferroni threshold, so under 1
 
     @property
-    def key(self) -> tuple[int, ...]:
-        return tuple(self.terms[0])
+    def key(self) -> tuple[int, int, int]:
+        """Its leading term's factor and features."""
+        return int(self.terms.factor[0]), int(self.terms.first[0]), int(self.terms.second[0])
 
 
-def _passing(terms: Array, sums: Array, false_entries: float) -> Iterator[tuple[int, Candidate]]:
-    """Test a family: terms (blocks, k, 3); sums (3, blocks, k) of score, robust and classical."""
-    if not terms.size:
+class _ScoreSums(NamedTuple):
+    """For each term, the score and two estimates of its variance."""
+
+    score: Array
+    robust: Array
+    classical: Array
+
+
+@cache
+def _least_statistic(size: int, threshold: float) -> float:
+    """Under this, a block of ``size`` terms cannot pass, whatever its degrees of freedom."""
+    return float(chdtri(size, threshold)) / size
+
+
+def _passing(sums: _ScoreSums, thresholds: Array) -> Iterator[tuple[int, int, float, float]]:
+    """Test (factors, blocks, terms in a block) against each factor's threshold for the p-value.
+
+    Yields the factor and the block of each that passes, its variance ratio and adjusted p-value.
+    """
+    robust = np.maximum(sums.robust, _LEAST_ROBUST * sums.classical)
+    variance = robust.sum(axis=2) + 1e-100
+    statistic = (sums.score**2).sum(axis=2) / variance
+    at = np.nonzero(statistic > _least_statistic(robust.shape[2], thresholds.max()))
+    if not len(at[0]):
         return
-    score, robust, classical = sums
-    variance = robust.sum(axis=1) + 1e-100
+    variance, robust = variance[at], robust[at]
     freedom = np.maximum(variance**2 / ((robust**2).sum(axis=1) + 1e-200), 1)  # Satterthwaite
-    evidence = chdtrc(freedom, freedom * (score**2).sum(axis=1) / variance)
-    evidence *= len(terms) / false_entries
-    for at in np.flatnonzero(evidence < 1):
-        yield int(at), Candidate(terms[at], variance[at] / classical[at].sum(), evidence[at])
+    adjusted = chdtrc(freedom, freedom * statistic[at]) / thresholds[at[0]]
+    found = *at, variance / sums.classical[at].sum(axis=1), adjusted
+    yield from zip(*(part[adjusted < 1].tolist() for part in found), strict=True)
 
 
-def _terms(factor: Array | int, first: Array, second: Array | int = 0) -> Array:
-    return np.stack(np.broadcast_arrays(factor, first, second), axis=-1)
+def _weighted_product(left: Array, right: Array, weights: Array) -> Array:
+    """``left @ diag(weights) @ right.T``, with the weights applied to the smaller side."""
+    return (left * weights) @ right.T if len(left) < len(right) else left @ (right * weights).T
 
 
 class Screen:
@@ -58,79 +94,80 @@ class Screen:
     ) -> None:
         self.space, self.factors = space, factors
         self.score = space.weights * residual
-        caution = max(1.0, len(residual) / _AMPLE_ROWS) ** 0.75
-        self.variance = caution * clustering * (self.score**2 + floor * space.weights**2)
+        damping = max(1.0, len(residual) / _AMPLE_ROWS) ** 0.75
+        self.variance = damping * clustering * (self.score**2 + floor * space.weights**2)
         self.noise = self.variance.mean() * space.weights
-        self.sums = np.zeros((3, len(factors), space.basis.size))
+        self.sums = _ScoreSums(*np.zeros((3, len(factors), space.basis.size)))
         for rows, features in space.blocks():
-            score, robust, classical = self._multipliers(rows, slice(None))
-            variances = np.vstack([robust, classical])
+            signed, squared = factors[:, rows], factors[:, rows] ** 2
             for start in range(0, len(features), _CHUNK):
-                chunk, sums = (
-                    features[start : start + _CHUNK].T,
-                    self.sums[..., start : start + _CHUNK],
-                )
-                sums[0] += score @ chunk
-                sums[1:] += (variances @ chunk**2).reshape(2, len(factors), -1)
+                at = slice(start, start + _CHUNK)
+                chunk = features[at]
+                squares = chunk**2
+                self.sums.score[:, at] += _weighted_product(signed, chunk, self.score[rows])
+                self.sums.robust[:, at] += _weighted_product(squared, squares, self.variance[rows])
+                self.sums.classical[:, at] += _weighted_product(squared, squares, self.noise[rows])
+        self.sums.score[:, ~space.varied] = 0
 
-    def _multipliers(self, rows: slice, which: Array | slice) -> tuple[Array, Array, Array]:
-        factors = self.factors[which, rows]
-        squares = factors**2
-        return factors * self.score[rows], squares * self.variance[rows], squares * self.noise[rows]
-
-    def single(self, family: Array) -> Iterator[Candidate]:
-        """Blocks in one covariate, for a family of factors. A block brings its simpler kin."""
+    def single(self, family_sizes: Array) -> Iterator[Candidate]:
+        """Blocks in one covariate. The factors of a family share a Bonferroni level."""
         basis = self.space.basis
         linear, curves = 1 + np.arange(basis.dim)[:, None], basis.curve_index
-        own = linear[basis.curved]
-        square, wave, ripple = np.split(curves, [1, _GENTLE_CURVES], axis=1)
-        ladder = [own, square, wave, ripple]
-        kinds = {"linear": linear, "square": square, "wave": wave, "ripple": ripple}
-        for rung, (kind, index) in enumerate(kinds.items()):
-            terms = _terms(family[:, None, None], index).reshape(-1, index.shape[1], 3)
-            sums = self.sums[:, terms[..., 0], terms[..., 1]]
-            for at, found in _passing(terms, sums, _FALSE_ENTRIES[kind]):
-                yield found
-                for simpler in ladder[:rung] if rung > 1 else ():
-                    kin = _terms(found.terms[0, 0], simpler[at % len(index)])
-                    yield Candidate(kin, found.hurdle, found.evidence)
+        tested = {
+            "linear": linear,
+            "square": curves[:, :1],
+            "wave": curves[:, 1:_GENTLE_CURVES],
+            "ripple": curves[:, _GENTLE_CURVES:],
+        }
+        of_curved = tested | {"linear": linear[basis.curved]}
+        for kind, features in tested.items():
+            if not features.size:
+                continue
+            sums = _ScoreSums(*(part[:, features] for part in self.sums))
+            thresholds = _LEVELS[kind] / (len(features) * family_sizes)
+            for factor, covariate, *test in _passing(sums, thresholds):
+                yield Candidate(Terms.of(factor, features[covariate]), *test)
+                for lower in _LOWER_ORDER.get(kind, []):
+                    yield Candidate(Terms.of(factor, of_curved[lower][covariate]), *test)
 
-    def _pair_sums(self, which: Array, index: Array) -> Array:
-        sums = np.zeros((len(which), 3, len(index), len(index)))
+    def _pair_sums(self, rich: Array, index: Array) -> _ScoreSums:
+        """The sums (factors, features, features) over pairs of the indexed features."""
+        score, variances = np.zeros((len(rich), len(index), len(index))), np.zeros((2, 1, 1, 1))
         for rows, features in self.space.blocks():
             chosen = features[index]
-            squares = chosen**2
-            for at, multipliers in enumerate(zip(*self._multipliers(rows, which), strict=True)):
-                for part, values in enumerate((chosen, squares, squares)):
-                    sums[at, part] += (values * multipliers[part]) @ values.T
-        return sums
+            for at, factor in enumerate(self.factors[rich, rows]):
+                score[at] += (chosen * (factor * self.score[rows])) @ chosen.T
+            chosen *= chosen
+            roots = (chosen * np.sqrt(part[rows]) for part in (self.variance, self.noise))
+            variances = variances + np.array([[root @ root.T] for root in roots])
+        score *= np.outer(self.space.varied[index], self.space.varied[index])
+        return _ScoreSums(score, *variances.repeat(len(rich), axis=1))
 
-    def pairs(self, which: Array, fitted: Array) -> Iterator[Candidate]:
+    def pairs(self, rich: Array, fitted: Array) -> Iterator[Candidate]:
         """Blocks in two covariates, among those most active in the residuals or in the fit.
 
-        ``fitted`` holds each feature's part in the fit, on the scale of a squared t statistic.
+        The ``rich`` factors are 1 or -1 in every row, so their scores share a variance. ``fitted``
+        holds each feature's part in the fit, on the scale of a squared t statistic.
         """
         basis = self.space.basis
-        activity = (self.sums[0] ** 2 / (self.sums[1] + 1e-100)).max(axis=0)
-        activity += fitted
+        activity = (self.sums.score**2 / (self.sums.robust + 1e-100)).max(axis=0) + fitted
         by_column = activity[1 : 1 + basis.dim].copy()
         by_column[basis.curved] += activity[basis.curve_index[:, 0]]
         pool = 1 + np.sort(np.argsort(-by_column, kind="stable")[:_PRODUCT_POOL])
         smooth = np.sort(np.argsort(-by_column[basis.curved], kind="stable")[:_SURFACE_POOL])
         depth = np.clip(basis.n_curves // 3, 3, 4)
-        sides = np.column_stack([1 + basis.curved[smooth], basis.curve_index[smooth, :depth]])
-        for members, false_entries in (
-            (pool[:, None], _FALSE_ENTRIES["product"]),
-            (sides, _FALSE_SURFACES),
-        ):
-            if len(members) < 2:
-                continue
+        margins = np.column_stack([1 + basis.curved[smooth], basis.curve_index[smooth, :depth]])
+        for kind, members in {"product": pool[:, None], "surface": margins}.items():
             count, width = members.shape
-            first, second = np.triu_indices(count, 1)
-            # A surface leaves out its plain product, which is a block of its own.
-            left, right = np.divmod(np.arange(width > 1, width * width), width)
-            left, right = first[:, None] * width + left, second[:, None] * width + right
+            if count < 2:
+                continue
+            cells = np.arange(width * width)
+            if kind == "surface":  # its first cell is the plain product, a block of its own
+                cells = cells[1:]
+            first, second = np.nonzero(~np.tri(count, dtype=bool))
+            left = first[:, None] * width + cells // width
+            right = second[:, None] * width + cells % width
             index = members.ravel()
-            for factor, sums in zip(which, self._pair_sums(which, index), strict=True):
-                terms = _terms(factor, index[left], index[right])
-                yield from (c for _, c in _passing(terms, sums[:, left, right], false_entries))
+            sums = _ScoreSums(*(part[:, left, right] for part in self._pair_sums(rich, index)))
+            for at, pair, *test in _passing(sums, np.full(len(rich), _LEVELS[kind] / len(left))):
+                yield Candidate(Terms.of(rich[at], index[left[pair]], index[right[pair]]), *test)

@@ -1,18 +1,25 @@
 """Adaptive regression on covariates, a few extra columns, and optionally a two-level arm."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from proxstat._records import record
 from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive
 from proxstat._regression.basis import Basis
 from proxstat._regression.space import Space
+from proxstat._regression.terms import CONSTANT, Terms
+from proxstat._storage.records import record
 from proxstat._typing import Array
 
 FITTED_FLOOR = 0.2  # the ``floor`` for a response made of fitted values
 _MOST_CROSSED = 5  # with more columns than this, their products are left out
-_CURVE_DOUBT = 3.0  # a proxy has many curves, and each is a chance to fit noise
+_CURVE_STRINGENCY = 3.0  # a proxy has at least three curves, and each is a chance to fit noise
+
+
+def effect_coded(arm: Array) -> Array:
+    """Arms 0 and 1 as the regressor -1 and 1, so that shrinkage favours neither."""
+    return 2.0 * arm - 1
 
 
 @record("expansion")
@@ -22,7 +29,7 @@ class Expansion:
     trend: Array  # (1 + d, k)
     scale: Array  # (k,)
     basis: Basis
-    curves: Array  # (m, 3) terms of that basis
+    curves: Terms  # of that basis
 
     @classmethod
     def fit(cls, space: Space, columns: Array) -> "Expansion":
@@ -30,10 +37,11 @@ class Expansion:
         net = columns - trend[0] - space.x @ trend[1:]
         scale = np.maximum(np.sqrt(np.average(net**2, axis=0, weights=space.weights)), 0.1)
         basis = Basis.fit(columns, space.basis.n_curves // 2)
-        curves = [(0, curve, 0) for curve in basis.curve_index.ravel()]
-        if basis.dim <= _MOST_CROSSED:
-            curves += [(0, i, j) for j in range(1, 1 + basis.dim) for i in range(1, j)]
-        return cls(trend, scale, basis, np.array(curves, dtype=int).reshape(-1, 3))
+        crossed = basis.dim if basis.dim <= _MOST_CROSSED else 0
+        later, earlier = np.tril_indices(crossed, -1)
+        curves = Terms.of(CONSTANT, basis.curve_index.ravel())
+        products = Terms.of(CONSTANT, 1 + earlier, 1 + later)
+        return cls(trend, scale, basis, Terms.join([curves, products]))
 
     def keeping(self, curves: Array) -> "Expansion":
         return replace(self, curves=self.curves[curves])
@@ -42,6 +50,8 @@ class Expansion:
         return ((columns - self.trend[0] - x @ self.trend[1:]) / self.scale).T
 
     def curved(self, columns: Array) -> Array:
+        if not len(self.curves):
+            return np.empty((0, len(columns)))
         return self.basis.design(self.curves, columns, np.ones((1, len(columns))))
 
     def factors(self, x: Array, columns: Array) -> Array:
@@ -49,45 +59,72 @@ class Expansion:
         return np.vstack([np.ones(len(x)), self.linear(x, columns), self.curved(columns)])
 
 
+class Expanded(NamedTuple):
+    """An expansion, with its factors at the rows that it was fitted to."""
+
+    expansion: Expansion
+    linear: Array
+    curved: Array
+
+
+def expand(space: Space, columns: Array) -> Expanded:
+    """Most regressions on a space use the same proxies, so each expansion is made once."""
+    for known, expanded in space.expansions:
+        if np.array_equal(known, columns):
+            return expanded
+    expansion = Expansion.fit(space, columns)
+    expanded = Expanded(expansion, expansion.linear(space.x, columns), expansion.curved(columns))
+    space.expansions.append((columns, expanded))
+    return expanded
+
+
 def families(
-    linear: Array, curved: Array, arm: Array | None, doubt: float = 1.0, arm_doubt: float = 1.0
-) -> list[Family]:
+    linear: Array,
+    curved: Array,
+    arm: Array | None,
+    stringency: float = 1.0,
+    arm_stringency: float = 1.0,
+) -> dict[str, Family]:
     """Families for the factors of an ``Expansion``, and then for the arm times each of them."""
-    free = doubt == 1
-    model = [
-        Family(np.ones((1, linear.shape[1])), free, rich=True, doubt=doubt),
-        Family(linear, free, doubt=doubt),
-        Family(curved, doubt=doubt * _CURVE_DOUBT),
-    ]
+    free = stringency == 1
+    model = {
+        "constant": Family(np.ones((1, linear.shape[1])), free, rich=True, stringency=stringency),
+        "linear": Family(linear, free, stringency=stringency),
+        "curved": Family(curved, stringency=stringency * _CURVE_STRINGENCY),
+    }
     if arm is not None:
-        model += [
-            Family(arm[None], free, rich=True, doubt=arm_doubt),
-            Family(arm * linear, doubt=arm_doubt),
-            Family(arm * curved, doubt=arm_doubt * _CURVE_DOUBT),
-        ]
+        code = effect_coded(arm)
+        model |= {
+            "arm": Family(code[None], free, rich=True, stringency=arm_stringency),
+            "arm_linear": Family(code * linear, stringency=arm_stringency),
+            "arm_curved": Family(code * curved, stringency=arm_stringency * _CURVE_STRINGENCY),
+        }
     return model
 
 
 @record("smooth_fit")
 class SmoothFit:
-    """A function of covariates and extra columns, to which an arm of -1 or 1 may add a slope."""
+    """A function of covariates and extra columns, and of the arm if the fit was given one.
+
+    The fit's factors are the expansion's, followed by the effect-coded arm times each of them.
+    """
 
     expansion: Expansion
     fit: AdaptiveFit
 
-    def _part(self, x: Array, columns: Array, sloped: bool) -> Array:
-        factors = self.expansion.factors(x, columns)
-        part = self.fit.select((self.fit.terms[:, 0] >= len(factors)) == sloped)
-        terms = part.terms - [sloped * len(factors), 0, 0]
-        return replace(part, terms=terms).predict(x, factors)
-
     def level(self, x: Array, columns: Array) -> Array:
         """The fit, averaged over the two arms where it has them."""
-        return self._part(x, columns, False)
+        return self._level(x, self.expansion.factors(x, columns))
+
+    def _level(self, x: Array, factors: Array) -> Array:
+        return self.fit.select(self.fit.terms.factor < len(factors)).predict(x, factors)
 
     def __call__(self, x: Array, columns: Array) -> Array:
-        """The fit in arm -1 and in arm 1, as (2, n)."""
-        level, slope = self.level(x, columns), self._part(x, columns, True)
+        """The fit in each arm, as (2, n)."""
+        factors = self.expansion.factors(x, columns)
+        by_arm = self.fit.select(self.fit.terms.factor >= len(factors))
+        terms = replace(by_arm.terms, factor=by_arm.terms.factor - len(factors))
+        level, slope = self._level(x, factors), replace(by_arm, terms=terms).predict(x, factors)
         return np.array([level - slope, level + slope])
 
 
@@ -96,18 +133,18 @@ def fit_smooth(
     y: Array,
     columns: Array | None = None,
     arm: Array | None = None,
-    doubt: float = 1.0,
-    arm_doubt: float = 1.0,
+    stringency: float = 1.0,
+    arm_stringency: float = 1.0,
     floor: float = 0.0,
 ) -> tuple[SmoothFit, Array]:
     """The fit and its fitted values.
 
-    A ``doubt`` above 1 presumes that y has mean zero, and shrinks every term that much more
-    strictly. ``arm_doubt`` does the same for interactions with the arm. ``floor`` is as in
+    A ``stringency`` above 1 presumes that y has mean zero, and shrinks every term that much more
+    strictly. ``arm_stringency`` does the same for interactions with the arm. ``floor`` is as in
     ``fit_adaptive``.
     """
     columns = space.x[:, :0] if columns is None else columns
-    expansion = Expansion.fit(space, columns)
-    linear, curved = expansion.linear(space.x, columns), expansion.curved(columns)
-    fit, fitted = fit_adaptive(space, families(linear, curved, arm, doubt, arm_doubt), y, floor)
+    expansion, linear, curved = expand(space, columns)
+    model = families(linear, curved, arm, stringency, arm_stringency)
+    fit, fitted = fit_adaptive(space, model.values(), y, floor)
     return SmoothFit(expansion, fit), fitted

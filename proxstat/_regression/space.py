@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from proxstat._typing import Array
 
 _CACHE_CELLS = 2**26
 _ROWS_PER_COVARIATE = 20
+_LEAST_VARIANCE = 0.25
 
 
 def group_sums(values: Array, groups: Array | None) -> Array:
@@ -24,6 +26,7 @@ class Space:
         self.x, self.weights, self.groups = x, weights, groups
         self.basis = Basis.fit(x)
         self._cache: dict[int, Array] = {}
+        self.expansions: list[tuple[Array, Any]] = []  # of other columns; see ``smooth.expand``
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:
         """Row ranges with all their features, kept for the next pass as far as memory allows."""
@@ -39,6 +42,20 @@ class Space:
     def crowded(self) -> bool:
         """Whether there are too many covariates to fit them all without shrinkage."""
         return self.basis.dim > len(self.x) / _ROWS_PER_COVARIATE
+
+    @cached_property
+    def varied(self) -> Array:
+        """Which features belong to a covariate that these rows show most of the spread of.
+
+        Covariates are standardised on all rows. One that is all but constant in a fold would stand
+        in for the constant in any product, and its huge coefficient would wreck the held-out rows.
+        """
+        shares = self.weights / len(self.x)
+        variance = np.einsum("i,ij,ij->j", shares, self.x, self.x) - (shares @ self.x) ** 2
+        varied = variance > _LEAST_VARIANCE
+        return np.concatenate(
+            [[True], varied, varied[self.basis.curved].repeat(self.basis.n_curves)]
+        )
 
     @cached_property
     def _linear_gram(self) -> Array:

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from proxstat._files import write_atomically
+from proxstat._storage.files import write_atomically
 from proxstat._study.replication import Settings
 from proxstat._version import __version__
 

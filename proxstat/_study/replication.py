@@ -12,8 +12,8 @@ import pandas as pd
 from proxstat import baselines
 from proxstat._models.ate import ProximalATE
 from proxstat._models.regime import ProximalRegime
-from proxstat._models.regime_results import RegimeResults
 from proxstat._parallel import Run
+from proxstat._results.regime import RegimeResults
 from proxstat.datasets import oracle_rule, roles, simulate
 from proxstat.datasets._simulate import design_of, independent_noise
 from proxstat.datasets._truth import Population, untreated_value
@@ -107,7 +107,11 @@ class _Replication:
             model = _BASELINES[method](self.data, **roles(self.data))
             return self._truth(model.fit(seed=self.seed).predict)
         if method == "ate":
-            effect = ProximalATE(self.data, **roles(self.data)).fit("dr")._average_effect(0.05)
+            effect = (
+                ProximalATE(self.data, **roles(self.data))
+                .fit(seed=self.seed, n_jobs=1, progress=False)
+                ._average_effect(0.05)
+            )
             return self._truth(lambda rows: np.ones(len(rows), dtype=bool)) | _columns(
                 "gain_", pd.Series(effect)
             )

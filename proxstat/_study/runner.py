@@ -54,7 +54,7 @@ def run_study(
     methods : sequence of str
         Any regime of the default fit; "paper_zw", "paper_z", "paper_w", "paper_union" or "paper_x"
         for the preset; the baselines "regression", "owl" and "causal_forest"; and "ate", which
-        treats everybody and has ``ProximalATE``'s doubly robust interval for its gain.
+        treats everybody and has ``ProximalATE``'s default interval for its gain.
     n_test : int
         Fresh test rows for each replication, on which all its rules are scored.
     intervals : bool

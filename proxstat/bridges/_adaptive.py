@@ -6,14 +6,16 @@ import numpy as np
 
 from proxstat._data.sample import Sample, pick_arm
 from proxstat._parallel import Run
-from proxstat._records import record, saved_as
 from proxstat._regression.adaptive import Family, fit_adaptive
-from proxstat._regression.smooth import SmoothFit, families
+from proxstat._regression.smooth import SmoothFit, effect_coded, families
+from proxstat._regression.terms import Terms
+from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
 from proxstat.bridges._first_stage import FirstStage, fit_first_stage
 from proxstat.bridges._odds import OddsBridge, fit_odds_bridge
 from proxstat.bridges._protocol import Bridge, Bridges
-from proxstat.bridges._sieve import Moments, Sieve
+from proxstat.bridges._scales import RescaledBridge, Scales, choose_scales, on_scales
+from proxstat.bridges._sieve import Sieve, SieveDesign, SieveEquations, sieve_ridge
 
 
 @record("balanced_bridge")
@@ -29,39 +31,82 @@ class BalancedBridge:
         return self.guess(x, z, arm) + pick_arm(corrections, arm)
 
 
-def _outcome_bridge(sample: Sample, first_stage: FirstStage, expected: Array) -> SmoothFit:
-    """Regress Y on the expected factors, with their residuals as controls that soak up noise."""
+@dataclass(frozen=True)
+class SieveFit:
+    """The adaptive bridges and their equations, all of which take rescaled proxies."""
+
+    z_scales: Scales
+    w_scales: Scales
+    outcome: SmoothFit
+    treatment: BalancedBridge
+    equations: SieveEquations
+    ridge: Array
+
+    def rescale(self, sample: Sample) -> Sample:
+        return on_scales(sample, self.z_scales, self.w_scales)
+
+    @property
+    def bridges(self) -> Bridges:
+        """The bridges as functions of the original proxies."""
+        return Bridges(
+            RescaledBridge(self.outcome, self.w_scales),
+            RescaledBridge(self.treatment, self.z_scales),
+        )
+
+
+def _outcome_bridge(
+    sample: Sample, first_stage: FirstStage, expected: Array
+) -> tuple[SmoothFit, float]:
+    """Regress Y on W's expected factors, with the first stage's residuals as control functions.
+
+    Also returns the variance of Y - h.
+    """
     expansion, n_proxies = first_stage.expansion, sample.w.shape[1]
-    surprise = (expansion.factors(sample.x, sample.w) - expected)[1:]
-    model = families(expected[1 : 1 + n_proxies], expected[1 + n_proxies :], sample.arm)
+    model = families(*np.split(expected[1:], [n_proxies]), sample.arm)
     # Several proxies of one confounder have collinear expected values, and need shrinking.
-    model[1] = replace(model[1], free=n_proxies == 1)
+    model["linear"] = replace(model["linear"], free=n_proxies == 1)
     # Rough curves are poorly determined, and must not borrow a strong smooth one's variance.
-    model[2], model[5] = replace(model[2], apart=True), replace(model[5], apart=True)
-    linear, curved = surprise[:n_proxies], surprise[n_proxies:]
-    controls = [Family(linear, free=True), Family(sample.arm * linear), Family(curved)]
-    fit, _ = fit_adaptive(sample.space, model + controls, sample.y)
-    return SmoothFit(expansion, fit.select(fit.terms[:, 0] < 2 * len(expected)))
+    for name in ("curved", "arm_curved"):
+        model[name] = replace(model[name], apart=True)
+    factors, code = expansion.factors(sample.x, sample.w), effect_coded(sample.arm)
+    linear, curved = np.split((factors - expected)[1:], [n_proxies])
+    controls = [Family(linear, free=True), Family(code * linear), Family(curved)]
+    fit, _ = fit_adaptive(sample.space, [*model.values(), *controls], sample.y)
+    n_factors = sum(len(family.values) for family in model.values())
+    fit = fit.select(fit.terms.factor < n_factors)
+    h = fit.predict(sample.x, np.vstack([factors, code * factors]))
+    return SmoothFit(expansion, fit), sample.mean((sample.y - h) ** 2) + 1e-200
 
 
-def _sieve_terms(outcome: SmoothFit, guess: OddsBridge, n_factors: int) -> Array:
-    """Every term that either bridge was offered, whether or not it was shrunk away."""
-    terms = np.vstack([outcome.fit.terms, guess.covariates.terms])
-    terms[:, 0] %= n_factors
-    return np.unique(terms, axis=0)
+def _sieve_terms(outcome: SmoothFit, guess: OddsBridge, n_factors: int) -> tuple[Terms, Array]:
+    """Every term that either bridge was offered, whether or not it was shrunk away.
+
+    A term and its product with the arm are one term here. Also returns h's prior variance for each
+    of the two, as (2, p).
+    """
+    offered = Terms.join([outcome.fit.terms, guess.covariates.terms])
+    times_arm, factor = np.divmod(offered.factor, n_factors)
+    terms, position = replace(offered, factor=factor).unique()
+    prior, of_h = np.zeros((2, len(terms))), slice(len(outcome.fit.terms))
+    np.add.at(prior, (times_arm[of_h], position[of_h]), outcome.fit.prior)
+    return terms, prior
 
 
-def fit_adaptive_bridges(sample: Sample) -> tuple[Bridges, Moments]:
-    """The bridges, and the equations that the debiased scores go on to use."""
-    first_stage = fit_first_stage(sample)
-    expected = first_stage(sample.x, sample.z, sample.arm)
-    outcome = _outcome_bridge(sample, first_stage, expected)
+def fit_sieve(sample: Sample) -> SieveFit:
+    z_scales, w_scales = choose_scales(sample)
+    sample = on_scales(sample, z_scales, w_scales)
+    first_stage, expected = fit_first_stage(sample)
+    outcome, noise = _outcome_bridge(sample, first_stage, expected)
     guess = fit_odds_bridge(sample)
-    sieve = Sieve(sample.space.basis, _sieve_terms(outcome, guess, len(expected)), first_stage)
-    moments = Moments(sieve, sample, expected)
+    terms, prior = _sieve_terms(outcome, guess, len(expected))
+    sieve = Sieve(sample.space.basis, terms, first_stage)
+    design = SieveDesign.of(sieve, sample, expected)
+    ridge = sieve_ridge(terms, design, noise / (prior + 1e-12 * noise))
+    equations = SieveEquations(design, ridge)
     shortfall = 1 - sample.in_arm * guess(sample.x, sample.z, sample.arm)
-    coef = np.array([moments.balance(side, shortfall[side]) for side in (0, 1)])
-    return Bridges(outcome, BalancedBridge(guess, sieve, coef)), moments
+    coef = equations.balance(design, np.eye(2)[..., None] * shortfall)[[0, 1], [0, 1]]
+    treatment = BalancedBridge(guess, sieve, coef)
+    return SieveFit(z_scales, w_scales, outcome, treatment, equations, ridge)
 
 
 @saved_as("AdaptiveBridge")
@@ -69,7 +114,8 @@ def fit_adaptive_bridges(sample: Sample) -> tuple[Bridges, Moments]:
 class AdaptiveBridge(Bridge):
     """The default bridges, which have nothing to tune. By name: ``bridge="adaptive"``.
 
-    Both start as linear models and take on curves and interactions as the data call for them.
+    Both start as linear models, in each proxy's own units or its normal score, and take on curves
+    and interactions as the data call for them.
 
     Examples
     --------
@@ -78,4 +124,4 @@ class AdaptiveBridge(Bridge):
     """
 
     def _fit(self, sample: Sample, run: Run) -> Bridges:
-        return fit_adaptive_bridges(sample)[0]
+        return fit_sieve(sample).bridges

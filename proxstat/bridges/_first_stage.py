@@ -3,22 +3,25 @@
 import numpy as np
 
 from proxstat._data.sample import Sample, pick_arm
-from proxstat._records import record
-from proxstat._regression.smooth import Expansion, SmoothFit, fit_smooth
+from proxstat._regression.smooth import Expansion, SmoothFit, effect_coded, expand, fit_smooth
+from proxstat._storage.records import record
 from proxstat._typing import Array
 
 # A curve of W is modelled only when its instrument has this concentration parameter, over and
-# above the simpler terms. Weaker ones add noise and no information.
+# above the simpler terms. Weaker ones add noise and no information. 30 is the usual F of 10 on
+# each of a proxy's three curves.
 _LEAST_CONCENTRATION = 30.0
 # Treatment cannot affect W, so it enters W's mean only through the confounder. Interactions with it
-# are seldom large, and a false one passes straight into the estimated effects.
-_ARM_DOUBT = 8.0
+# are seldom large, and a false one passes straight into the estimated effects. Such a term
+# needs a t^2 of 8 to escape shrinkage: about the 0.5% point, and chosen for regret on the numbered
+# scenarios.
+_ARM_STRINGENCY = 8.0
 
 
 def _curve_regressors(expansion: Expansion, x: Array, arm: Array, linear: Array) -> Array:
     """1, A, X and the predicted linear factors, then each curve at the predicted proxies."""
     predicted = linear.T * expansion.scale + expansion.trend[0] + x @ expansion.trend[1:]
-    return np.vstack([np.ones(len(x)), arm, x.T, linear, expansion.curved(predicted)])
+    return np.vstack([np.ones(len(x)), effect_coded(arm), x.T, linear, expansion.curved(predicted)])
 
 
 @record("first_stage")
@@ -41,16 +44,16 @@ class FirstStage:
         return np.vstack(parts)
 
 
-def fit_first_stage(sample: Sample) -> FirstStage:
-    expansion = Expansion.fit(sample.space, sample.w)
+def fit_first_stage(sample: Sample) -> tuple[FirstStage, Array]:
+    """The first stage, and its values at the sample's rows."""
+    expansion, linear, curves = expand(sample.space, sample.w)
     fits, fitted = zip(
         *(
-            fit_smooth(sample.space, factor, sample.z, sample.arm, arm_doubt=_ARM_DOUBT)
-            for factor in expansion.linear(sample.x, sample.w)
+            fit_smooth(sample.space, factor, sample.z, sample.arm, arm_stringency=_ARM_STRINGENCY)
+            for factor in linear
         ),
         strict=True,
     )
-    curves = expansion.curved(sample.w)
     regressors = _curve_regressors(expansion, sample.x, sample.arm, np.array(fitted))
     weighted = regressors * (sample.weights / sample.n)
     root = np.linalg.cholesky(weighted @ regressors.T + 1e-6 * np.eye(len(regressors)))
@@ -65,4 +68,5 @@ def fit_first_stage(sample: Sample) -> FirstStage:
             kept.append(at)
             beyond_linear -= np.outer(direction, direction @ beyond_linear) / strength
     coef = np.linalg.solve(root.T, loadings[:, kept])
-    return FirstStage(expansion, np.array(kept, dtype=int), list(fits), coef)
+    expected = np.vstack([np.ones(sample.n), *fitted, coef.T @ regressors])
+    return FirstStage(expansion, np.array(kept, dtype=int), list(fits), coef), expected

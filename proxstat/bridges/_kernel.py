@@ -11,9 +11,9 @@ import numpy as np
 from proxstat._checks import check_count, check_grid, check_positive
 from proxstat._data.sample import Sample, pick_arm
 from proxstat._parallel import Run
-from proxstat._records import record, saved_as
 from proxstat._regression.basis import row_blocks
 from proxstat._regression.nystroem import KernelSum, median_distance, nystroem
+from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
 from proxstat.bridges._parametric import with_constant
 from proxstat.bridges._protocol import Bridge, Bridges

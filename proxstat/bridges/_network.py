@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from proxstat._records import record
+from proxstat._regression.smooth import effect_coded
+from proxstat._storage.records import record
 from proxstat._typing import Array
 
 _NEGLIGIBLE = 1e-6
@@ -51,21 +52,21 @@ class Network:
 
 @record("neural_outcome_bridge")
 class NeuralOutcomeBridge:
-    network: Network  # of (x, w, arm)
+    network: Network  # of x, w and the effect-coded arm
 
     def at(self, x: Array, w: Array, arm: Array) -> Array:
-        return self.network(np.column_stack([x, w, arm]))
+        return self.network(np.column_stack([x, w, effect_coded(arm)]))
 
     def __call__(self, x: Array, w: Array) -> Array:
-        return np.array([self.at(x, w, np.full(len(x), arm)) for arm in (-1.0, 1.0)])
+        return np.array([self.at(x, w, np.full(len(x), arm)) for arm in (0, 1)])
 
 
 @record("neural_treatment_bridge")
 class NeuralTreatmentBridge:
-    networks: list[Network]  # of (x, z), for arm -1 and arm 1
+    networks: list[Network]  # of (x, z), for each arm
 
     def __call__(self, x: Array, z: Array, arm: Array) -> Array:
         inputs, out = np.hstack([x, z]), np.empty(len(x))
-        for network, rows in zip(self.networks, (arm < 0, arm > 0), strict=True):
+        for network, rows in zip(self.networks, (arm == 0, arm == 1), strict=True):
             out[rows] = network(inputs[rows])
         return out

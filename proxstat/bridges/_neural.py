@@ -10,7 +10,8 @@ import numpy as np
 from proxstat._checks import check_choice, check_count, check_grid, check_positive
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
-from proxstat._records import saved_as
+from proxstat._regression.smooth import effect_coded
+from proxstat._storage.records import saved_as
 from proxstat._typing import Array
 from proxstat.bridges._network import Network, NeuralOutcomeBridge, NeuralTreatmentBridge
 from proxstat.bridges._protocol import Bridge, Bridges
@@ -33,7 +34,7 @@ def _training() -> ModuleType:
 
 def outcome_points(sample: Sample) -> Array:
     """Where the kernel of h's loss is taken."""
-    return np.column_stack([sample.x, sample.z, sample.arm])
+    return np.column_stack([sample.x, sample.z, effect_coded(sample.arm)])
 
 
 @saved_as("NeuralBridge")
@@ -87,7 +88,7 @@ class NeuralBridge(Bridge):
     def _fit(self, sample: Sample, run: Run) -> Bridges:
         equation, ones = _training().Equation, np.ones(sample.n)
         of_w, of_z = np.hstack([sample.x, sample.w]), np.hstack([sample.x, sample.z])
-        inputs = np.column_stack([of_w, sample.arm])
+        inputs = np.column_stack([of_w, effect_coded(sample.arm)])
         equations = [equation(inputs, outcome_points(sample), sample.y, ones > 0, sample.weights)]
         equations += [equation(of_z, of_w, ones, arm, sample.weights) for arm in sample.in_arm]
         depths = self.outcome_depth, self.treatment_depth, self.treatment_depth

@@ -7,20 +7,25 @@ odds of treatment given (W, X) are linear in E[Z | W, A, X], with the same coeff
 import numpy as np
 from scipy.special import expit
 
-from proxstat._data.sample import Sample
-from proxstat._records import record
+from proxstat._data.sample import Sample, pick_arm
 from proxstat._regression.adaptive import AdaptiveFit
 from proxstat._regression.basis import row_blocks
+from proxstat._regression.canonical import Canonical, canonical
 from proxstat._regression.smooth import fit_smooth
+from proxstat._regression.terms import CONSTANT, Terms
+from proxstat._storage.records import record
 from proxstat._typing import Array
 
 _NEWTON_STEPS = 5
-_SLOPE_PRECISION = 1.0  # of a standardised proxy's log odds ratio; matters only when it is weak
+# The prior precision of a standardised proxy's log odds ratio. A weak proxy needs a steep slope,
+# which exponentiates its noise, so more is left to the linear correction. Of 1, 10 and 40, the
+# effect's error under rare treatment falls as this grows, and coverage under weak proxies with it.
+_SLOPE_PRECISION = 10.0
 
 
 @record("odds_bridge")
 class OddsBridge:
-    """q = 1 + level[arm] exp(-arm (f(x) + z slopes)), with the exponent capped."""
+    """q = 1 + level[arm] exp(log odds against the row's own arm), with the exponent capped."""
 
     covariates: AdaptiveFit
     slopes: Array
@@ -29,7 +34,8 @@ class OddsBridge:
 
     def __call__(self, x: Array, z: Array, arm: Array) -> Array:
         index = self.covariates.predict(x, np.ones((1, len(x)))) + z @ self.slopes
-        return 1 + self.levels[(arm > 0).astype(int)] * np.exp(np.minimum(-arm * index, self.cap))
+        against = pick_arm(np.array([index, -index]), arm)
+        return 1 + self.levels[arm] * np.exp(np.minimum(against, self.cap))
 
 
 def _logistic(design: Array, sample: Sample, precision: Array) -> Array:
@@ -43,41 +49,56 @@ def _logistic(design: Array, sample: Sample, precision: Array) -> Array:
         for rows in row_blocks(sample.n):
             scaled = design[:, rows] * root[rows]
             curvature += scaled @ scaled.T
-        gradient = design @ (sample.weights * ((sample.arm > 0) - p)) - precision * coef
+        gradient = design @ (sample.weights * (sample.arm - p)) - precision * coef
         coef += np.linalg.solve(curvature, gradient)
     return coef
+
+
+def _signal_shares(link: Canonical, n: int) -> Array:
+    """The share of each canonical direction's strength that is beyond chance, while there is any.
+
+    Between k and m unrelated columns, n times the largest squared correlation is about
+    (sqrt(k) + sqrt(m))^2. The method presumes the first direction, so that is kept whole.
+    """
+    rank = np.arange(1, len(link.correlations))
+    chance = (np.sqrt(len(link.of_first) - rank) + np.sqrt(len(link.of_second) - rank)) ** 2
+    shares = np.append(1.0, 1 - chance / (n * link.correlations[1:] ** 2 + 1e-9))
+    return shares[np.logical_and.accumulate(shares > 0)]
 
 
 def fit_odds_bridge(sample: Sample) -> OddsBridge:
     space, n_proxies = sample.space, sample.z.shape[1]
     # A linear probability model chooses the covariate terms, and how hard to shrink them.
     pilot = fit_smooth(space, sample.arm)[0].fit
-    to_log_odds = 2 / (1 - sample.mean(sample.arm) ** 2)
+    shares = sample.mean(sample.in_arm)
+    to_log_odds = 1 / shares.prod()
     prior = np.minimum(pilot.prior * to_log_odds**2, 1.0)
     prior[0] = 1e4
 
-    both = np.column_stack([sample.w, sample.arm, sample.z])
+    both = np.column_stack([sample.arm, sample.z, sample.w])
     trend = space.linear_fit(both)
-    smooth = trend[0] + sample.x @ trend[1:]
-    given, net_z = np.split(both - smooth, [-n_proxies], axis=1)
-    weighted = given.T * sample.weights
-    on_w = np.linalg.solve(weighted @ given + 1e-6 * np.eye(len(weighted)), weighted @ net_z)[:-1]
-    expected_z = given[:, :-1] @ on_w
+    arm, net = np.hsplit(both - trend[0] - sample.x @ trend[1:], [1])
+    within_arm = net - arm * sample.mean(arm.T * net.T) / (sample.mean(arm.T**2) + 1e-9)
+    z, w = np.hsplit(within_arm, [n_proxies])
+    link = canonical(z, w, sample.weights)
+    signal = _signal_shares(link, sample.n)
+    kept = slice(len(signal))
+    expected_z = net[:, n_proxies:] @ (link.of_second[:, kept] * link.correlations[kept])
 
     terms = space.basis.design(pilot.terms, sample.x, np.ones((1, sample.n)))
-    precision = np.append(1 / prior, np.full(n_proxies, _SLOPE_PRECISION))
+    precision = np.append(1 / prior, _SLOPE_PRECISION / signal)
     coef, slopes = np.split(
-        _logistic(np.vstack([terms, expected_z.T]), sample, precision), [-n_proxies]
+        _logistic(np.vstack([terms, expected_z.T]), sample, precision), [len(terms)]
     )
+    slopes = link.of_first[:, kept] @ slopes
     # The slopes belong to Z net of the covariates, so that trend joins the covariate terms.
-    linear = np.outer(np.arange(len(trend)), [0, 1, 0])
+    linear = Terms.of(CONSTANT, np.arange(len(trend)))
     covariates = AdaptiveFit(
         space.basis,
-        np.vstack([pilot.terms, linear]),
-        np.append(coef, -trend[:, -n_proxies:] @ slopes),
+        Terms.join([pilot.terms, linear]),
+        np.append(coef, -trend[:, 1 : 1 + n_proxies] @ slopes),
         np.append(prior, np.ones(len(trend))),
     )
-    shares = sample.mean(sample.in_arm)
     cap = float(np.log(sample.n) / 3 + abs(np.log(shares[0] / shares[1])))
     odds = OddsBridge(covariates, slopes, np.ones(2), cap)(sample.x, sample.z, sample.arm) - 1
     return OddsBridge(covariates, slopes, shares[::-1] / sample.mean(sample.in_arm * odds), cap)

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from proxstat._checks import check_positive
 from proxstat._data.sample import Sample, pick_arm
 from proxstat._parallel import Run
-from proxstat._records import record, saved_as
+from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
 from proxstat.bridges._protocol import Bridge, Bridges
 
@@ -58,25 +58,32 @@ def two_stage(y: Array, regressors: Array, instruments: Array, weights: Array) -
     return Estimate(coef, weighted * (y - regressors @ coef)[:, None], bread)
 
 
-def linear_bridge(sample: Sample, side: int) -> Estimate:
+def linear_bridge(sample: Sample, arm: int) -> Estimate:
     """One arm's h, with coefficients on (1, x, w)."""
     check_order_condition(sample.z.shape[1], sample.w.shape[1])
     regressors, instruments = with_constant(sample.x, sample.w), with_constant(sample.x, sample.z)
-    return two_stage(sample.y, regressors, instruments, sample.weights * sample.in_arm[side])
+    return two_stage(sample.y, regressors, instruments, sample.weights * sample.in_arm[arm])
 
 
-def odds(design: Array, coef: Array) -> Array:
-    return np.exp(np.minimum(design @ coef, _LARGEST_EXPONENT))
+def additive_bridge(sample: Sample) -> Estimate:
+    """One h for both arms, with coefficients on (1, x, w, arm)."""
+    check_order_condition(sample.z.shape[1], sample.w.shape[1])
+    regressors, instruments = (with_constant(sample.x, p, sample.arm) for p in (sample.w, sample.z))
+    return two_stage(sample.y, regressors, instruments, sample.weights)
 
 
-def exponential_bridge(sample: Sample, side: int, penalty: float) -> Estimate:
+def odds(design: Array, coef: Array, cap: float = _LARGEST_EXPONENT) -> Array:
+    return np.exp(np.minimum(design @ coef, cap))
+
+
+def exponential_bridge(sample: Sample, arm: int, penalty: float) -> Estimate:
     """One arm's q, with coefficients on (1, x, z).
 
     Minimises n times the squared imbalance in whitened (1, x, w), plus a ridge on the slopes.
     It is slight for a few slopes, and grows with their number, as the fit becomes less stable.
     The plain equations may have no root; this always has a minimum.
     """
-    in_arm, weights = sample.in_arm[side], sample.weights * sample.n_units**0.5 / sample.n
+    in_arm, weights = sample.in_arm[arm], sample.weights * sample.n_units**0.5 / sample.n
     balanced = with_constant(sample.x, sample.w)
     spectrum, axes = np.linalg.eigh((balanced.T * sample.weights) @ balanced / sample.n)
     balanced = balanced @ (axes[:, spectrum > 1e-9] / spectrum[spectrum > 1e-9] ** 0.5)
@@ -111,9 +118,10 @@ class LinearBridge:
 @record("exponential_bridge")
 class ExponentialBridge:
     coef: Array  # (2, 1 + d + k)
+    cap: float  # on the exponent
 
     def __call__(self, x: Array, z: Array, arm: Array) -> Array:
-        return 1 + pick_arm(odds(with_constant(x, z), self.coef.T).T, arm)
+        return 1 + pick_arm(odds(with_constant(x, z), self.coef.T, self.cap).T, arm)
 
 
 @saved_as("ParametricBridge")
@@ -139,9 +147,20 @@ class ParametricBridge(Bridge):
         check_positive("penalty", self.penalty)
 
     def _fit(self, sample: Sample, run: Run) -> Bridges:
-        outcome = [linear_bridge(sample, side).coef for side in (0, 1)]
+        outcome = [linear_bridge(sample, arm).coef for arm in (0, 1)]
         return Bridges(LinearBridge(np.array(outcome)), self._treatment_bridge(sample))
 
     def _treatment_bridge(self, sample: Sample) -> ExponentialBridge:
-        coef = [exponential_bridge(sample, side, self.penalty).coef for side in (0, 1)]
-        return ExponentialBridge(np.array(coef))
+        coef = [exponential_bridge(sample, arm, self.penalty).coef for arm in (0, 1)]
+        return ExponentialBridge(np.array(coef), _LARGEST_EXPONENT)
+
+
+@dataclass(frozen=True)
+class AdditiveBridge(ParametricBridge):
+    """The h of two-stage least squares, in which treatment shifts the constant alone."""
+
+    def _fit(self, sample: Sample, run: Run) -> Bridges:
+        coef = additive_bridge(sample).coef
+        both = np.array([coef[:-1], coef[:-1]])
+        both[1, 0] += coef[-1]
+        return Bridges(LinearBridge(both), self._treatment_bridge(sample))

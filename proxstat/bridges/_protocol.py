@@ -5,13 +5,13 @@ from typing import Protocol
 
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
-from proxstat._records import record
+from proxstat._storage.records import record
 from proxstat._typing import Array
 
 
 class OutcomeBridge(Protocol):
     def __call__(self, x: Array, w: Array, /) -> Array:
-        """h in arm -1 and in arm 1, as (2, n)."""
+        """h in each arm, as (2, n)."""
 
 
 class TreatmentBridge(Protocol):

@@ -1,12 +1,20 @@
-"""Lightly penalised moment equations over a finite basis of functions of (W, X), arm by arm."""
+"""Penalised moment equations over a finite basis of functions of (W, X), in each arm."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag, lu_factor, lu_solve
 
 from proxstat._data.sample import Sample
-from proxstat._records import record
 from proxstat._regression.basis import Basis, row_blocks
+from proxstat._regression.terms import CONSTANT, Terms
+from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.bridges._first_stage import FirstStage
+
+# The ridge on a bare proxy, in the units of a first-stage F. A direction at the usual limit of
+# weakness, F = 10, is halved, and a strong one is left almost whole.
+_WEAK_DIRECTION = 10.0
 
 
 @record("sieve")
@@ -14,7 +22,7 @@ class Sieve:
     """Functions of (W, X), each with an instrument: its expected value given (Z, A, X)."""
 
     basis: Basis
-    terms: Array
+    terms: Terms
     first_stage: FirstStage
 
     def functions(self, x: Array, w: Array) -> Array:
@@ -24,50 +32,91 @@ class Sieve:
         return self.basis.design(self.terms, x, self.first_stage(x, z, arm))
 
 
-class Moments:
-    """The sieve's equations on one sample. Side 0 is the untreated arm, and side 1 the treated."""
+@dataclass(frozen=True)
+class SieveDesign:
+    """A sieve's functions and instruments (p, n) at one sample's rows."""
 
-    def __init__(self, sieve: Sieve, sample: Sample, expected: Array) -> None:
-        self.sieve, self.sample = sieve, sample
-        self.functions = sieve.functions(sample.x, sample.w)
-        self.instruments = sieve.basis.design(sieve.terms, sample.x, expected)
-        # Half a row's worth at a term's most extreme value: enough to tame a level that one arm
-        # never shows. It grows with the number of terms, once they rival the number of rows.
-        extreme = np.maximum(self.functions.max(axis=1), -self.functions.min(axis=1))
-        ridge = 0.5 * extreme**2 + len(sieve.terms) ** 2 / sample.n
-        # Higher terms in W have weak instruments, and balancing them exactly would double the
-        # weights' variance. This ridge still vanishes beside their information, which grows as n.
-        ridge += sample.n ** (2 / 3) * (sieve.terms[:, 0] > 0)
-        # The constant and the proxies themselves carry the correction for confounding, so they
-        # get only what is needed when several proxies measure one confounder.
-        n_proxies = sample.w.shape[1]
-        bare = ~sieve.terms[:, 1:].any(axis=1) & (sieve.terms[:, 0] <= n_proxies)
-        ridge[bare] = 1e-6 + (n_proxies - 1) * (sieve.terms[bare, 0] > 0)
-        self._operators = [self._operator(mask, ridge) for mask in sample.in_arm]
+    sample: Sample
+    functions: Array
+    instruments: Array
+    extreme: Array  # (p,) each function's size if its extremes in W and in X met in one row
 
-    def _operator(self, in_arm: Array, ridge: Array) -> Array:
-        size = len(ridge)
-        # With many terms an arm's own rows barely span them, and new rows would get huge weights.
-        crowding = (size > self.sample.n / 8) * ridge
-        gram, cross = np.diag(1e-9 * self.sample.n + crowding), np.zeros((size, size))
-        for rows in row_blocks(self.sample.n):
-            at = rows.start + np.flatnonzero(in_arm[rows])
-            instruments = self.instruments[:, at]
-            weighted = instruments * self.sample.weights[at]
-            gram += weighted @ instruments.T
-            cross += weighted @ self.functions[:, at].T
-        projected = np.linalg.solve(gram, cross)
-        return np.linalg.solve(cross.T @ projected + np.diag(ridge), projected.T)
+    @classmethod
+    def of(cls, sieve: Sieve, sample: Sample, expected: Array) -> "SieveDesign":
+        """``expected`` is the first stage at the sample's rows."""
+        terms, factors = sieve.terms, sieve.first_stage.expansion.factors(sample.x, sample.w)
+        in_x = sieve.basis.design(replace(terms, factor=0 * terms.factor), sample.x, factors)
+        extreme = np.abs(in_x).max(axis=1) * np.abs(factors).max(axis=1)[terms.factor]
+        functions = in_x * factors[terms.factor]
+        in_x *= expected[terms.factor]
+        return cls(sample, functions, in_x, extreme)
 
-    def balance(self, side: int, shortfall: Array) -> Array:
-        """Coefficients on the instruments of a weight for one arm's rows.
 
-        For every function f, the arm's sum of weight times f is everybody's sum of shortfall
-        times f. ``shortfall`` is (m, n), and the result (m, p).
+def sieve_ridge(terms: Terms, design: SieveDesign, precision: Array) -> Array:
+    """The ridge (2, p) on the arms' mean coefficient of each term, and on half their difference.
+
+    ``precision`` is the ridge that the outcome bridge chose for the same coefficients. Each part
+    is small beside a term's information, which grows as n.
+    """
+    n, n_proxies = design.sample.w.shape
+    of_w = terms.factor != CONSTANT
+    # Half of one row at the term's extreme, so that no single row can settle its coefficient. The
+    # second part matters once the terms rival the rows in number.
+    ridge = 0.5 * design.extreme**2 + len(terms) ** 2 / n
+    # Curves and products of W have weak instruments, and are costly to balance. They are balanced
+    # as closely as h fits them, so that the weights carry h's error into the standard error.
+    ridge = ridge + of_w * np.minimum(precision, n ** (2 / 3))
+    # The constant and the bare proxies carry the correction for confounding. They get only what
+    # weak directions call for: each proxy after the first, and the difference between the arms.
+    bare = (terms.first == CONSTANT) & (terms.factor <= n_proxies)
+    weak = _WEAK_DIRECTION * np.array([n_proxies - 1, n_proxies])
+    ridge[:, bare] = 1e-6 + np.outer(weak + 0.5, of_w[bare])
+    return ridge
+
+
+class SieveEquations:
+    """Ridge-penalised instrumental-variable equations, with coefficients (m, arms, p) for m tasks.
+
+    Each function has one instrument, and the ridge fades the two out together. Were the instrument
+    kept, it would overidentify the other terms, and bias them towards plain regression.
+    """
+
+    def __init__(self, design: SieveDesign, ridge: Array) -> None:
+        sample, size = design.sample, len(design.functions)
+        cross = np.zeros((2, size, size))
+        for rows in row_blocks(sample.n):
+            for arm, in_arm in enumerate(sample.in_arm[:, rows]):
+                at = rows.start + np.flatnonzero(in_arm)
+                weighted = design.instruments[:, at] * sample.weights[at]
+                cross[arm] += weighted @ design.functions[:, at].T
+        matrix = block_diag(*cross)
+        for contrast, penalty in zip(([0.5, 0.5], [-0.5, 0.5]), ridge, strict=True):
+            matrix += np.kron(np.outer(contrast, contrast), np.diag(penalty))
+        self._factors = lu_factor(matrix, overwrite_a=True, check_finite=False)
+
+    def _solve(self, sums: Array, transposed: bool) -> Array:
+        flat = sums.reshape(len(sums), len(self._factors[0])).T
+        return lu_solve(self._factors, flat, transposed, check_finite=False).T.reshape(sums.shape)
+
+    def balance(self, design: SieveDesign, shortfall: Array) -> Array:
+        """Coefficients on the instruments of a weight that makes up a shortfall (m, arms, n).
+
+        For every function f, an arm's sum of weight times f is everybody's sum of that arm's
+        shortfall times f, up to the ridge.
         """
-        return (shortfall * self.sample.weights) @ self.functions.T @ self._operators[side]
+        return self._solve(_sums(shortfall * design.sample.weights, design.functions), True)
 
-    def bridge(self, side: int, outcomes: Array) -> Array:
-        """Coefficients (m, p) on the functions of the outcome bridge of each of (m, n) outcomes."""
-        weights = self.sample.weights * self.sample.in_arm[side]
-        return (outcomes * weights) @ self.instruments.T @ self._operators[side].T
+    def bridge(self, design: SieveDesign, outcomes: Array, fitted: Array) -> Array:
+        """Coefficients on the functions of the outcome bridge of each of ``outcomes`` (m, n).
+
+        ``fitted`` marks the design's rows that these equations were made from.
+        """
+        sample = design.sample
+        weights = sample.in_arm * fitted * (sample.weights / sample.weights[fitted].mean())
+        return self._solve(_sums(outcomes[:, None] * weights, design.instruments), False)
+
+
+def _sums(values: Array, columns: Array) -> Array:
+    """``values @ columns.T`` for values (m, arms, n), as one matrix product."""
+    flat = values.reshape(-1, values.shape[-1]) @ columns.T
+    return flat.reshape(*values.shape[:-1], len(columns))

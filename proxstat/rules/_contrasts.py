@@ -3,12 +3,12 @@
 import numpy as np
 
 from proxstat._data.sample import Sample
-from proxstat._regression.smooth import FITTED_FLOOR, SmoothFit, fit_smooth
+from proxstat._regression.smooth import FITTED_FLOOR, SmoothFit, effect_coded, fit_smooth
 from proxstat._typing import Array
 from proxstat.bridges._protocol import Bridges
 
 # q's tails make its correction noisy, so each of its terms must clear a higher bar.
-_DOUBT = 3.0
+_STRINGENCY = 3.0
 
 
 def outcome_regression(sample: Sample) -> SmoothFit:
@@ -26,13 +26,13 @@ def _residualised(sample: Sample, regression: SmoothFit, by_h: Array, signed_q: 
     by_r = fitted[1] - fitted[0]
     gap = fit_smooth(sample.space, by_h - by_r, floor=FITTED_FLOOR)[1]
     leftover = signed_q * (sample.y - sample.observed(fitted)) - gap
-    return by_r + gap + fit_smooth(sample.space, leftover, sample.w, doubt=_DOUBT)[1]
+    return by_r + gap + fit_smooth(sample.space, leftover, sample.w, stringency=_STRINGENCY)[1]
 
 
 def contrasts(sample: Sample, bridges: Bridges, regression: SmoothFit | None) -> dict[str, Array]:
     """A contrast for each side. Without a regression, the one for W is the paper's A q Y."""
     h = bridges.outcome(sample.x, sample.w)
-    signed_q = sample.arm * bridges.treatment(sample.x, sample.z, sample.arm)
+    signed_q = effect_coded(sample.arm) * bridges.treatment(sample.x, sample.z, sample.arm)
     by_h = np.diff(h, axis=0)[0]
     by_q = (
         signed_q * sample.y

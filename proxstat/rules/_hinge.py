@@ -12,8 +12,8 @@ from sklearn.svm import SVC, LinearSVC
 
 from proxstat._checks import check_count, check_grid
 from proxstat._parallel import Run
-from proxstat._records import record, saved_as
 from proxstat._regression.nystroem import KernelSum, median_distance, nystroem
+from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
 from proxstat.rules._protocol import Rule, Score, Task
 from proxstat.rules._regression import LinearScore

@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from proxstat._parallel import Run
-from proxstat._records import Foreign, record, saved_as
+from proxstat._storage.records import Foreign, record, saved_as
 from proxstat._typing import Array
 from proxstat.rules._protocol import Rule, Score, Task
 from proxstat.rules._regression import LinearScore

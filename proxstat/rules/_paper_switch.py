@@ -9,11 +9,11 @@ from scipy.spatial.distance import cdist
 from proxstat._checks import check_number, check_positive
 from proxstat._data.sample import Sample, pick_arm
 from proxstat._parallel import Run
-from proxstat._records import record, saved_as
+from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
 from proxstat.bridges._network import NeuralOutcomeBridge
 from proxstat.bridges._protocol import Bridges
-from proxstat.rules._protocol import Decider, Preference, Rivals, Switch
+from proxstat.rules._protocol import Decider, Preference, RulePair, Switch
 
 MOST_ROWS = 50_000  # every query visits every training row
 _BLOCK_PAIRS = 2**18
@@ -43,10 +43,10 @@ class PaperPreference:
         z, w, arm = sample.z[rows], sample.w[rows], sample.arm[rows]
         by_z, by_w = self.deciders["z"](x, z), self.deciders["w"](x, w)
         if isinstance(outcome, NeuralOutcomeBridge):  # one pass through the network, and not two
-            gaps = outcome.at(x, w, 2.0 * by_z - 1)
+            gaps = outcome.at(x, w, by_z)
         else:
             gaps = pick_arm(outcome(x, w), by_z)
-        same = by_w == (arm > 0)
+        same = by_w == arm
         gaps[same] -= sample.y[rows[same]] * self.bridges.treatment(x[same], z[same], arm[same])
         return gaps - self.price * (by_z.astype(float) - by_w)
 
@@ -96,11 +96,11 @@ class PaperSwitch(Switch):
                 "Use switch='adaptive'."
             )
 
-    def _fit(self, rivals: Rivals, run: Run) -> tuple[Preference, float]:
-        sample = rivals.sample
+    def _fit(self, pair: RulePair, run: Run) -> tuple[Preference, float]:
+        sample = pair.sample
         bandwidth = self.bandwidth or 1.06 * sample.n ** (-1 / 5)
-        deciders = {side: rivals.deciders[side] for side in "zw"}
+        deciders = {side: pair.deciders[side] for side in "zw"}
         fitted = PaperPreference(
-            sample, rivals.bridges, deciders, rivals.price, bandwidth, self.tolerance
+            sample, pair.bridges, deciders, pair.price, bandwidth, self.tolerance
         )
         return fitted, float(sample.mean(fitted.gaps(sample.x, np.arange(sample.n))))

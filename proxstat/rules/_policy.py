@@ -1,23 +1,24 @@
 """All regimes of one fit, and the paper's steps that learn them."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from proxstat._data.assignment import Assignment
 from proxstat._data.sample import Rows, Sample
 from proxstat._parallel import Run
-from proxstat._records import record
-from proxstat._regression.smooth import SmoothFit, fit_smooth
+from proxstat._regression.smooth import fit_smooth
+from proxstat._storage.records import record
 from proxstat._typing import Array
-from proxstat.bridges._adaptive import AdaptiveBridge, fit_adaptive_bridges
 from proxstat.bridges._protocol import Bridge, Bridges
-from proxstat.bridges._sieve import Moments
+from proxstat.bridges._workspace import Workspace
 from proxstat.rules._budget import budget_cut
 from proxstat.rules._contrasts import contrasts, outcome_regression
-from proxstat.rules._protocol import Decider, Preference, Rivals, Rule, Switch, Task
+from proxstat.rules._protocol import Decider, Preference, Rule, RulePair, Switch, Task
 
-REGIMES = ("zw", "z", "w", "union", "x", "treat_all", "treat_none")
+LEARNED = ("zw", "z", "w", "union", "x")
+REGIMES = (*LEARNED, "treat_all", "treat_none")
 
 
 @record("recipe")
@@ -30,17 +31,6 @@ class Recipe:
     printed_contrast: bool
     cost: float
     budget: float | None
-
-
-@dataclass(frozen=True)
-class Assignment:
-    """What several regimes do with the same rows, as (regimes, n) masks."""
-
-    treats: Array
-    by_z: Array  # a function of X alone: where the decision does not depend on W
-
-    def take(self, index: Array) -> "Assignment":
-        return Assignment(self.treats[:, index], self.by_z[:, index])
 
 
 @record("policy")
@@ -76,35 +66,13 @@ class Policy:
     def assign(self, rows: Rows) -> Assignment:
         """Every regime's decisions, in the order of REGIMES."""
         scores, switched = self.scores(rows, "zwx"), self.preference(rows.x) >= 0
-        yes, no = np.ones_like(switched), np.zeros_like(switched)
         parts = {
-            side: (scores[side] > self.deciders[side].cut, no if side == "w" else yes)
+            side: (scores[side] > self.deciders[side].cut, np.full(len(rows.x), side != "w"))
             for side in scores
         }
         parts["zw"] = self._combined(rows.x, scores, switched), switched
-        parts["treat_all"], parts["treat_none"] = (yes, yes), (no, yes)
-        treats, by_z = zip(*(parts[self.side_of(regime)] for regime in REGIMES), strict=True)
-        return Assignment(np.array(treats), np.array(by_z))
-
-
-class Workspace:
-    """Fits on one sample that learning and evaluation share, each made at most once."""
-
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample
-
-    @cached_property
-    def adaptive(self) -> tuple[Bridges, Moments]:
-        return fit_adaptive_bridges(self.sample)
-
-    @cached_property
-    def regression(self) -> SmoothFit:
-        return outcome_regression(self.sample)
-
-    def bridges(self, bridge: Bridge, run: Run) -> Bridges:
-        if isinstance(bridge, AdaptiveBridge):
-            return self.adaptive[0]
-        return bridge._fit(self.sample, run.child("bridges"))
+        learned = Assignment.of({regime: parts[self.side_of(regime)] for regime in LEARNED})
+        return Assignment.join([learned, Assignment.constant(len(rows.x))])
 
 
 def _learn_rule(task: Task, recipe: Recipe, run: Run) -> tuple[Decider, Array, Array, float]:
@@ -123,14 +91,12 @@ def _learn_rule(task: Task, recipe: Recipe, run: Run) -> tuple[Decider, Array, A
     return decider, scores, task.contrast, price
 
 
-def learn(workspace: Workspace, recipe: Recipe, run: Run) -> tuple[Policy, Bridges]:
-    """Bridges, then a rule on each side, then the switch, and last the combined rule."""
-    sample = workspace.sample
-    bridges = workspace.bridges(recipe.bridge, run)
-
-    regression = None if recipe.printed_contrast else workspace.regression
+def _learn_policy(
+    sample: Sample, bridges: Bridges, by_side: dict[str, Array], recipe: Recipe, run: Run
+) -> Policy:
+    """A rule for each side's contrast, then the switch, and last the combined rule."""
     deciders, scores, gains, prices = {}, {}, {}, {}
-    for side, contrast in contrasts(sample, bridges, regression).items():
+    for side, contrast in by_side.items():
         task = Task(sample, sample.rows.proxies(side), contrast - recipe.cost)
         deciders[side], scores[side], gains[side], prices[side] = _learn_rule(
             task, recipe, run.child(side)
@@ -139,8 +105,8 @@ def learn(workspace: Workspace, recipe: Recipe, run: Run) -> tuple[Policy, Bridg
     price = (prices["z"] + prices["w"]) / 2
     treats = {side: scores[side] > deciders[side].cut for side in "zw"}
     net = {side: gains[side] - price for side in "zw"}
-    rivals = Rivals(sample, bridges, deciders, treats, net, recipe.cost + price)
-    preference, overall = recipe.switch._fit(rivals, run.child("switch"))
+    pair = RulePair(sample, bridges, deciders, treats, net, recipe.cost + price)
+    preference, overall = recipe.switch._fit(pair, run.child("switch"))
 
     shift = 0.0
     if recipe.budget:
@@ -148,4 +114,17 @@ def learn(workspace: Workspace, recipe: Recipe, run: Run) -> tuple[Policy, Bridg
         chosen = np.where(by_z, scores["z"], scores["w"])
         margin = chosen - np.where(by_z, deciders["z"].cut, deciders["w"].cut)
         shift = budget_cut(margin, sample.weights * (chosen > 0), recipe.budget, sample.n)
-    return Policy(deciders, preference, "z" if overall >= 0 else "w", shift), bridges
+    return Policy(deciders, preference, "z" if overall >= 0 else "w", shift)
+
+
+def learn(
+    workspace: Workspace, recipe: Recipe, budgets: Sequence[float | None], run: Run
+) -> tuple[list[Policy], Bridges]:
+    """The recipe's policy under each budget, and the bridges that they share."""
+    sample = workspace.sample
+    bridges = workspace.bridges(recipe.bridge, run)
+    by_side = contrasts(
+        sample, bridges, None if recipe.printed_contrast else outcome_regression(sample)
+    )
+    recipes = (replace(recipe, budget=budget) for budget in budgets)
+    return [_learn_policy(sample, bridges, by_side, each, run) for each in recipes], bridges

@@ -8,7 +8,7 @@ import numpy as np
 
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
-from proxstat._records import record
+from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.bridges._protocol import Bridges
 
@@ -58,7 +58,7 @@ class Decider:
 
 
 @dataclass(frozen=True)
-class Rivals:
+class RulePair:
     """The two fitted rules that a switch chooses between, keyed by "z" and "w"."""
 
     sample: Sample
@@ -89,5 +89,5 @@ class Switch(ABC):
         """Refuse, before any work, a sample that is too large."""
 
     @abstractmethod
-    def _fit(self, rivals: Rivals, run: Run) -> tuple[Preference, float]:
+    def _fit(self, pair: RulePair, run: Run) -> tuple[Preference, float]:
         """The advantage of the rule in Z as a function of x, and on average."""

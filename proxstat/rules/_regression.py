@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxstat._parallel import Run
-from proxstat._records import record, saved_as
 from proxstat._regression.smooth import FITTED_FLOOR, SmoothFit, fit_smooth
+from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
 from proxstat.rules._protocol import Rule, Score, Task
 

@@ -7,12 +7,12 @@ import numpy as np
 from proxstat._checks import check_count, check_grid
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
-from proxstat._records import record, saved_as
 from proxstat._regression.basis import row_blocks
 from proxstat._regression.smooth import fit_smooth
+from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
 from proxstat.kernels import nadaraya_watson
-from proxstat.rules._protocol import ConstantPreference, Preference, Rivals, Switch
+from proxstat.rules._protocol import ConstantPreference, Preference, RulePair, Switch
 
 _CELLS_PER_AXIS = {1: 128, 2: 32, 3: 10}  # about a thousand cells at most
 _EDGE = 3.0  # covariates are clipped at this many standard deviations
@@ -20,7 +20,9 @@ _FOLDS = 5
 _SHARE_FLOOR = 1.0  # any function of X is valid as the share treated, so a rough one will do
 _WORTHWHILE = 0.25  # switching must gain this share of the lean, or one rule is followed everywhere
 _COARSE_BINS = np.array([-1.0, -0.4, 0.0, 0.4, 1.0])
-_LEAN = 0.14  # towards the rule in Z, in standard errors of a mean of h's residuals
+# The lean towards the rule in Z, in standard errors of a mean of h's residuals. No formula gives
+# it. It was chosen for regret on the numbered scenarios, where the rule in Z is slightly better.
+_LEAN = 0.14
 
 
 @record("smoothed_preference")
@@ -32,9 +34,10 @@ class SmoothedPreference:
     means: Array
     masses: Array
     bandwidth: float
+    edge: float  # where the covariates are clipped
 
     def __call__(self, x: Array) -> Array:
-        query = np.clip(x[:, self.columns], -_EDGE, _EDGE)
+        query = np.clip(x[:, self.columns], -self.edge, self.edge)
         return nadaraya_watson(
             self.centres, self.means, query, self.bandwidth, 1, weights=self.masses
         )
@@ -68,7 +71,7 @@ class _Grid:
 
     def preference(self, bandwidth: float) -> SmoothedPreference:
         means = self.sums[:, :_FOLDS].sum(axis=1) / self.masses
-        return SmoothedPreference(self.columns, self.centres, means, self.masses, bandwidth)
+        return SmoothedPreference(self.columns, self.centres, means, self.masses, bandwidth, _EDGE)
 
 
 def _ranked_columns(sample: Sample, scores: Array) -> Array:
@@ -84,23 +87,23 @@ def _ranked_columns(sample: Sample, scores: Array) -> Array:
     return np.argsort(-explained, kind="stable")
 
 
-def switch_scores(rivals: Rivals) -> Array:
+def switch_scores(pair: RulePair) -> Array:
     """Scores whose mean given X is the advantage of the rule in Z.
 
     Both gains have the same mean given X, so any function of X may be taken from both decisions.
     The local share treated cancels the most noise.
     """
-    sample, treats, gains = rivals.sample, rivals.treats, rivals.gains
+    sample, treats, gains = pair.sample, pair.treats, pair.gains
     share = np.clip(
         fit_smooth(sample.space, 0.5 * treats["z"] + 0.5 * treats["w"], floor=_SHARE_FLOOR)[1], 0, 1
     )
     return (treats["z"] - share) * gains["z"] - (treats["w"] - share) * gains["w"]
 
 
-def _lean(rivals: Rivals) -> float:
+def _lean(pair: RulePair) -> float:
     """The rule in W rests on both bridges and on r, so it must win by more than noise."""
-    sample = rivals.sample
-    residual = sample.y - sample.observed(rivals.bridges.outcome(sample.x, sample.w))
+    sample = pair.sample
+    residual = sample.y - sample.observed(pair.bridges.outcome(sample.x, sample.w))
     spread = np.sqrt(sample.mean(residual**2))
     return float(_LEAN * spread / np.sqrt(sample.n_units))
 
@@ -134,9 +137,9 @@ class AdaptiveSwitch(Switch):
             raise ValueError(f"max_covariates must be at most 3, not {self.max_covariates}.")
         object.__setattr__(self, "bandwidths", check_grid("bandwidths", self.bandwidths))
 
-    def _fit(self, rivals: Rivals, run: Run) -> tuple[Preference, float]:
-        sample, lean = rivals.sample, _lean(rivals)
-        scores = switch_scores(rivals) + lean
+    def _fit(self, pair: RulePair, run: Run) -> tuple[Preference, float]:
+        sample, lean = pair.sample, _lean(pair)
+        scores = switch_scores(pair) + lean
         overall, preference = float(sample.mean(scores)), self._smooth(sample, scores, run)
         gain = sample.mean(scores * (preference(sample.x) >= 0)) - max(overall, 0)
         return preference if gain > _WORTHWHILE * lean else ConstantPreference(overall), overall

@@ -7,7 +7,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from proxstat._checks import check_count, check_number
 from proxstat._parallel import Run
-from proxstat._records import record, saved_as
+from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
 from proxstat.rules._protocol import Rule, Score, Task
 from proxstat.rules._regression import LinearScore

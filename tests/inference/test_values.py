@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-
-import proxstat as ps
 from proxstat._inference import bootstrap
 from proxstat._inference.crossfit import Scores
+
+import proxstat as ps
 from proxstat._parallel import Run
 from tests.helpers import model, sample_of
 

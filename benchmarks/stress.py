@@ -1,0 +1,130 @@
+"""The average effect and the gain of "zw" on the designs in ``designs.py``."""
+
+from argparse import Namespace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import proxstat as ps
+from benchmarks import designs, first_release
+from benchmarks.common import main, mean_with_error, publish, trials, verdict
+
+TARGETED = ["plain", "weak", "rare", "overlap", "many", "labs", "curved", "icu", "zivich"]
+OTHERS = [name for name in designs.DESIGNS if name not in TARGETED]
+LARGE, LARGE_ROWS = ["labs", "overlap", "curved", "modifier"], 40_000
+_KEYS = ["estimate", "std_err", "lower", "upper"]
+
+
+def _runs(name: str) -> int:
+    return 200 if name in TARGETED and name != "icu" else 100
+
+
+@cache
+def _true_effect(name: str) -> float:
+    rows = 10_000 if name == "icu" else 200_000  # icu's rows are wide
+    draws = (designs.draw(name, [1, part], rows)["effect"].mean() for part in range(20))
+    return float(np.mean(list(draws)))
+
+
+def _trial(seed: int, name: str, n: int, regimes: str) -> dict[str, float]:
+    """Errors of the estimate and of its interval's ends, for the effect and each regime's gain."""
+    data = designs.draw(name, seed, n)
+    new = designs.draw(name, [2, seed], max(20_000, 5 * n))
+    fit = ps.ProximalRegime(data, **designs.roles(data)).fit(seed=seed, n_jobs=1)
+    effect = ps.ProximalATE(data, **designs.roles(data)).fit(n_jobs=1, seed=seed)
+    found = {"ate": effect.diagnostics().effects.loc["proximal"]}
+    truths = {"ate": _true_effect(name)}
+    for regime in regimes.split(","):
+        found[regime] = fit.compare(regime)
+        truths[regime] = (new["effect"] * fit.predict(new, regime)).mean()
+    row = {"ate_splits": effect.n_repeats, "zw_splits": fit.n_repeats}
+    for estimand, truth in truths.items():
+        row |= {f"{estimand}_{key}": found[estimand][key] for key in _KEYS}
+        row[f"{estimand}_truth"] = truth
+    return row
+
+
+def _of(rows: pd.DataFrame, estimand: str) -> pd.DataFrame:
+    part = rows.filter(regex=f"^{estimand}_").rename(columns=lambda name: name.split("_", 1)[1])
+    covered = part["truth"].between(part["lower"] - 1e-12, part["upper"] + 1e-12)
+    return part.assign(error=part["estimate"] - part["truth"], covered=covered)
+
+
+def _root_mean_square(values: Any) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def _coverage_row(run: Namespace, name: str) -> tuple[dict[str, object], bool, float]:
+    """A design's cells, whether its intervals meet their targets, and the effect's error."""
+    design = designs.DESIGNS[name]
+    rows = trials(run, _trial, _runs(name), name, design.rows, "zw")
+    cells: dict[str, object] = {"Design": f"`{name}`", "Runs": len(rows)}
+    met = True
+    for estimand, title in (("ate", "Effect"), ("zw", "Gain")):
+        part = _of(rows, estimand)
+        width = (part["upper"] - part["lower"]).mean() / (2 * 1.96 * part["error"].std())
+        cells[f"{title} %"] = mean_with_error(100 * part["covered"], 1)
+        cells[f"{title} width"] = f"{width:.2f}"
+        met &= part["covered"].mean() >= 0.92 and 0.8 <= width <= 1.25
+    error = _root_mean_square(_of(rows, "ate")["error"])
+    splits = f"{rows['ate_splits'].mean():.1f}, {rows['zw_splits'].mean():.1f}"
+    return cells | {"Splits": splits, "RMSE": f"{error:.3f}"}, met, error
+
+
+def targeted(run: Namespace) -> None:
+    table = []
+    for name in TARGETED:
+        cells, met, error = _coverage_row(run, name)
+        before = first_release.effects(run, name, _runs(name))["estimate"] - _true_effect(name)
+        ratio = error / _root_mean_square(before)
+        table.append(
+            cells | {"RMSE ratio": f"{ratio:.2f}", "Targets": verdict(met and ratio <= 1.1)}
+        )
+    publish(run, "stress", pd.DataFrame(table))
+
+
+def others(run: Namespace) -> None:
+    table = []
+    for name in OTHERS:
+        cells, met, _ = _coverage_row(run, name)
+        tuned = "yes" if designs.DESIGNS[name].tuned_on else "never"
+        table.append(cells | {"Tuned on": tuned, "Targets": verdict(met)})
+    publish(run, "stress_others", pd.DataFrame(table))
+
+
+def large(run: Namespace) -> None:
+    table, estimands = [], ["ate", "z", "w", "zw"]
+    for name in LARGE:
+        rows = trials(run, _trial, 30, name, LARGE_ROWS, "z,w,zw")
+        parts = (_of(rows, estimand) for estimand in estimands)
+        errors = [part["error"] / part["std_err"].mean() for part in parts]
+        met = all(abs(error.mean()) < 0.5 for error in errors)
+        table.append(
+            [f"`{name}`", len(rows), *(mean_with_error(e, 2) for e in errors), verdict(met)]
+        )
+    columns = ["Design", "Runs", "Effect", "Gain of z", "of w", "of zw", "Target"]
+    publish(run, "stress_large", pd.DataFrame(table, columns=columns))
+
+
+def _wild_cell(seed: int, name: str, column: str) -> dict[str, float]:
+    data = designs.draw(name, seed)
+    clean = ps.ProximalATE(data, **designs.roles(data)).fit()
+    data.loc[0, column] = data[column].mean() + (-1) ** seed * 1000 * data[column].std()
+    spoilt = ps.ProximalATE(data, **designs.roles(data)).fit()
+    return {"moved": abs(spoilt.params["ate"] - clean.params["ate"]) / clean.bse["ate"]}
+
+
+def wild(run: Namespace) -> None:
+    table = []
+    for name in ("plain", "labs"):
+        moves = [trials(run, _wild_cell, 10, name, c)["moved"] for c in ("x2", "z1", "w1")]
+        met = all(moved.max() < 1 for moved in moves)
+        table.append([f"`{name}`", len(moves[0]), *(f"{m.max():.2f}" for m in moves), verdict(met)])
+    columns = ["Design", "Runs", "In a covariate", "In Z", "In W", "Target"]
+    publish(run, "wild_cell", pd.DataFrame(table, columns=columns))
+
+
+if __name__ == "__main__":
+    main(__doc__, {"targeted": targeted, "others": others, "large": large, "wild": wild})

@@ -1,0 +1,62 @@
+"""Wild cells among the covariates and proxies, such as a 999 that stands for a missing value."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from proxstat._data.encoding import Block
+from proxstat._data.prepare import Prepared
+from proxstat._typing import Array
+
+# A cell is wild if it is this many times as far from the median as the rest of its column. A
+# log-normal column (sigma 1) has such a gap once in about 300 samples, and a normal one never.
+_GAP = 5.0
+_MOST_WILD = 0.01  # of the rows: any more are a part of the distribution
+_MOST_NAMED = 3
+
+
+def _reach(distances: Array) -> float:
+    """The largest distance from the median that is not wild."""
+    count = 1 + int(np.ceil(_MOST_WILD * len(distances)))
+    farthest = np.sort(np.partition(distances, -count)[-count:])
+    gaps = np.flatnonzero((farthest[1:] > _GAP * farthest[:-1]) & (farthest[:-1] > 0))
+    return float(farthest[gaps[0] if len(gaps) else -1])
+
+
+def _winsorise(
+    block: Block, columns: Array, weights: Array
+) -> tuple[Block, Array, dict[int, Array]]:
+    """The block and its columns, standardised anew, with the wild rows of each column."""
+    wild, limits = {}, np.outer([-np.inf, np.inf], np.ones(columns.shape[1]))
+    for at in np.flatnonzero(~block.two_valued).tolist():
+        column = columns[:, at]
+        distances = np.abs(column - np.median(column))
+        if (far := distances > _reach(distances)).any():
+            wild[at], limits[:, at] = far, (column[~far].min(), column[~far].max())
+    if not wild:
+        return block, columns, wild
+    columns = np.clip(columns, *limits)
+    centre = np.average(columns, axis=0, weights=weights)
+    scale = np.sqrt(np.average((columns - centre) ** 2, axis=0, weights=weights))
+    block = replace(
+        block,
+        centre=block.centre + block.scale * centre,
+        scale=block.scale * scale,
+        limits=(limits - centre) / scale,
+    )
+    return block, (columns - centre) / scale, wild
+
+
+def winsorised(data: Prepared) -> tuple[Prepared, list[str]]:
+    """The data with each wild cell moved to the edge of its column, and where those cells are."""
+    blocks, columns, places = {}, {}, []
+    for side, block in data.encoding.blocks.items():
+        given = getattr(data.sample, side)
+        blocks[side], columns[side], wild = _winsorise(block, given, data.sample.weights)
+        for at, rows in wild.items():
+            labels = data.table.index[rows].tolist()
+            named, more = ", ".join(map(repr, labels[:_MOST_NAMED])), len(labels) - _MOST_NAMED
+            where = f"row{'s' * (len(labels) > 1)} {named}" + f" and {more} more" * (more > 0)
+            places.append(f"{block.names[at]!r} ({where})")
+    sample, encoding = replace(data.sample, **columns), replace(data.encoding, blocks=blocks)
+    return replace(data, sample=sample, encoding=encoding), places

@@ -1,0 +1,115 @@
+"""Held-out tests of the bridges' conditional moment equations.
+
+A bridge fitted on one half has errors as large as those that the test can see on the other. So the
+held-out residuals, and each bootstrap copy of them, are first made orthogonal to the directions in
+which the fit could have moved. What is left is what the model cannot express.
+"""
+
+import numpy as np
+from scipy.linalg import orth
+from sklearn.linear_model import LogisticRegression
+
+from proxstat._data.sample import Sample
+from proxstat._parallel import Run, one_thread
+from proxstat._regression.nystroem import median_distance
+from proxstat._regression.smooth import effect_coded
+from proxstat._typing import Array
+from proxstat.bridges._adaptive import SieveFit
+from proxstat.bridges._neural import outcome_points
+from proxstat.bridges._parametric import ExponentialBridge, LinearBridge, with_constant
+from proxstat.bridges._protocol import Bridge, Bridges
+from proxstat.bridges._workspace import Workspace
+from proxstat.kernels import pairwise_loss
+
+_N_BOOT = 499
+_MOST_FITTED, _MOST_TESTED = 10_000, 2000  # the statistic's cost is quadratic in the tested rows
+
+# For "outcome_bridge" and "treatment_bridge": the "statistic" and "pvalue", or NaN for no test.
+BridgeTests = dict[str, dict[str, float]]
+
+
+def _statistics(
+    points: Array, residual: Array, directions: Array, held: Sample, signs: Array
+) -> Array:
+    """The U-statistic of the residuals, followed by its multiplier-bootstrap copies."""
+    root = np.sqrt(held.weights)[:, None]
+    span = orth(directions * root, rcond=1e-8)
+    if span.shape[1] > held.n / 2:  # the projection would leave too little to test
+        return np.full(1 + _N_BOOT, np.nan)
+    values = residual[:, None] * root
+    values -= span @ (span.T @ values)
+    # Projection shrinks each residual by its leverage, and would shrink the copies a second time.
+    restored = values / np.sqrt(np.maximum(1 - (span**2).sum(axis=1, keepdims=True), 0.05))
+    copies = restored * signs[held.units]
+    values = np.hstack([values, copies - span @ (span.T @ copies)]) * root
+    return np.asarray(pairwise_loss(points, values, median_distance(points) / 2, 1)[0])
+
+
+def _outcome_directions(bridges: Bridges, adaptive: SieveFit, held: Sample) -> Array:
+    """``held`` is on the adaptive fit's scales, here and below."""
+    expected = adaptive.treatment.sieve.first_stage(held.x, held.z, held.arm)
+    code = effect_coded(held.arm)
+    if not isinstance(bridges.outcome, LinearBridge):
+        fit = adaptive.outcome.fit
+        return fit.basis.design(fit.terms, held.x, np.vstack([expected, code * expected])).T
+    linear = with_constant(held.x, expected[1 : 1 + held.w.shape[1]].T)
+    shared_slopes = np.array_equal(*bridges.outcome.coef[:, 1:])
+    return np.column_stack([linear, code if shared_slopes else linear * code[:, None]])
+
+
+def _treatment_directions(
+    bridges: Bridges, adaptive: SieveFit, held: Sample, chance: Array
+) -> Array:
+    """``chance`` is that of the arm. The exponent acts through the other arm's chance."""
+    own = chance[:, None]
+    if isinstance(bridges.treatment, ExponentialBridge):
+        return with_constant(with_constant(held.x, held.w) * own * (1 - own))
+    functions = adaptive.treatment.sieve.functions(held.x, held.w).T
+    return with_constant(functions * own * (1 - own), functions * own**2)
+
+
+def _observed_and_copies(sample: Sample, bridge: Bridge, run: Run) -> Array:
+    rng = run.rng()
+    train, held = sample.split(sample.folds(2, rng) == 0)
+    workspace = Workspace(train.take(train.at_most(_MOST_FITTED, rng)))
+    held = held.take(held.at_most(_MOST_TESTED, rng))
+    bridges, adaptive = workspace.bridges(bridge, run), workspace.adaptive
+    signs = rng.choice([-1.0, 1.0], size=(held.n_units, _N_BOOT))
+
+    residual = held.y - held.observed(bridges.outcome(held.x, held.w))
+    q = bridges.treatment(held.x, held.z, held.arm)
+    held, fitted = adaptive.rescale(held), adaptive.rescale(workspace.sample)
+    directions = _outcome_directions(bridges, adaptive, held)
+    of_h = _statistics(outcome_points(held), residual, directions, held, signs)
+
+    # Where an arm is unlikely, q is large and noisy, so its residuals are scaled down.
+    propensity = LogisticRegression(max_iter=1000).fit(
+        np.hstack([fitted.x, fitted.w]), fitted.arm, fitted.weights
+    )
+    points = np.hstack([held.x, held.w])
+    chances = propensity.predict_proba(points).T
+    residuals = chances * (1 - held.in_arm * q)
+    of_q = sum(
+        _statistics(
+            points, residual, _treatment_directions(bridges, adaptive, held, chance), held, signs
+        )
+        for residual, chance in zip(residuals, chances, strict=True)
+    )
+
+    return np.array([of_h, of_q])
+
+
+def bridge_tests(sample: Sample, bridge: Bridge, seed: int) -> BridgeTests:
+    """The statistics are in bootstrap standard deviations."""
+    try:
+        with one_thread():
+            both = _observed_and_copies(sample, bridge, Run(seed).child("diagnostics"))
+    except ValueError:  # half of the sample cannot be fitted: there is no test to report
+        both = np.full((2, 1 + _N_BOOT), np.nan)
+    observed, copies = both[:, 0], both[:, 1:]
+    statistics = (observed - copies.mean(axis=1)) / (copies.std(axis=1) + 1e-300)
+    pvalues = np.where(np.isnan(observed), np.nan, (both >= observed[:, None]).mean(axis=1))
+    return {
+        name: {"statistic": float(statistics[at]), "pvalue": float(pvalues[at])}
+        for at, name in enumerate(["outcome_bridge", "treatment_bridge"])
+    }

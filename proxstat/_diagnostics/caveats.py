@@ -1,0 +1,47 @@
+"""Warnings, kept so that the summary can repeat them."""
+
+import warnings
+from collections.abc import Iterable
+
+from proxstat import exceptions
+from proxstat._storage.records import record
+
+
+@record("caveat")
+class Caveat:
+    category: str  # the name of a class in proxstat.exceptions
+    message: str
+
+    @classmethod
+    def of(cls, category: type[exceptions.ProxstatWarning], message: str) -> "Caveat":
+        return cls(category.__name__, message)
+
+
+def warn(caveats: Iterable[Caveat], stacklevel: int = 3) -> None:
+    for caveat in caveats:
+        warnings.warn(caveat.message, getattr(exceptions, caveat.category), stacklevel=stacklevel)
+
+
+def failed_resamples(failures: list[str], n_boot: int) -> list[Caveat]:
+    if not failures:
+        return []
+    message = (
+        f"{len(failures)} of {n_boot} resamples could not be fitted ({failures[0]}) and were left "
+        "out, so the intervals may be too narrow."
+    )
+    return [Caveat.of(exceptions.BootstrapWarning, message)]
+
+
+def wild_cells(places: list[str], moved: bool) -> list[Caveat]:
+    if not places:
+        return []
+    handling = (
+        "They were moved to the nearest of their column's other values"
+        if moved
+        else "This method takes them as they are, so they may decide the estimate"
+    )
+    message = (
+        f"Some cells lie far beyond the rest of their column: {'; '.join(places)}. {handling}. "
+        "Check whether they are errors, or codes for a missing value."
+    )
+    return [Caveat.of(exceptions.OutlierWarning, message)]

@@ -1,0 +1,87 @@
+"""What the tests of the bridges mean for the estimates that rest on them."""
+
+import numpy as np
+
+from proxstat._data.sample import Sample
+from proxstat._diagnostics.bridge_tests import BridgeTests
+from proxstat._diagnostics.caveats import Caveat
+from proxstat._parallel import Run
+from proxstat._scoring.crossfit import arm_scores
+from proxstat._scoring.parametric import METHODS, parametric_scores
+from proxstat._scoring.scores import Scores
+from proxstat._summaries.means import effect_scores, means
+from proxstat.exceptions import MisfitWarning
+
+REJECTION = 0.01  # the level at which a summary says that a test rejects
+_CLEAR_REJECTION = 0.002  # the smallest p-value that a bridge test can give
+_SUSPICION = 0.1
+_MOST_COMPARED, _FOLDS = 50_000, 5
+# A method that weights by q has about the adaptive one's variance. If it claims under half of that,
+# its weights have fitted a few rows so closely that their residuals no longer show the noise.
+_LEAST_ERROR_RATIO = 0.5**0.5
+
+
+def adaptive_misfit(tests: BridgeTests) -> list[Caveat]:
+    """The weights balance only the terms that the bridges found, so cannot mend what h lacks."""
+    if not tests["outcome_bridge"]["pvalue"] <= _CLEAR_REJECTION:
+        return []
+    message = (
+        "The data reject the adaptive outcome bridge that the estimates rest on, so they may be "
+        "biased and their intervals wrong. Add the interactions that you suspect in a formula, and "
+        "question whether each proxy is valid."
+    )
+    return [Caveat.of(MisfitWarning, message)]
+
+
+def against_adaptive(
+    given: Sample, winsorised: Sample, method: str, penalty: float, target: str, run: Run
+) -> dict[str, float]:
+    """The adaptive effect with its standard error, the method's own, and Hausman's test of the gap.
+
+    All come from paired scores of the same rows, and are NaN if the adaptive fit fails.
+    """
+    rows = given.at_most(_MOST_COMPARED, run.child("comparison").rng())
+    given, winsorised = given.take(rows), winsorised.take(rows)
+    try:
+        own = effect_scores(given, parametric_scores(given, method, penalty)[0], target)
+        adaptive = effect_scores(given, arm_scores(winsorised, _FOLDS, 1, run)[0], target)
+    except ValueError:  # the sample is too small to cross-fit
+        return dict.fromkeys(["adaptive", "std_err", "own_std_err", "pvalue"], np.nan)
+    estimates = means(given, own.join(adaptive.combined({"adaptive": {"ate": 1}})))
+    of_adaptive = estimates.contrast("adaptive", None, REJECTION)
+    return {
+        "adaptive": of_adaptive["estimate"],
+        "std_err": of_adaptive["std_err"],
+        "own_std_err": estimates.contrast("ate", None, REJECTION)["std_err"],
+        "pvalue": estimates.contrast("ate", "adaptive", REJECTION)["pvalue"],
+    }
+
+
+def _finding(method: str, tests: BridgeTests, comparison: dict[str, float]) -> str | None:
+    """A test that could not run has a missing p-value, and never counts as passed."""
+    relied_on = METHODS[method][1]
+    pvalues = np.array([tests[bridge]["pvalue"] for bridge in relied_on])
+    # One right bridge is enough for "dr", but q's test has little power. So a pass excuses the
+    # other bridge's rejection only if the estimate also agrees with the adaptive one.
+    excused = (pvalues > _SUSPICION).any() and comparison["pvalue"] > _SUSPICION
+    if comparison["pvalue"] <= REJECTION or ((pvalues <= _CLEAR_REJECTION).any() and not excused):
+        return "The data reject the linear model behind"
+    if np.isnan(pvalues).all():
+        return "The sample is too small to test the linear model behind"
+    if "treatment_bridge" in relied_on and (
+        comparison["own_std_err"] < _LEAST_ERROR_RATIO * comparison["std_err"]
+    ):
+        return "Held-out rows show far more uncertainty than the sandwich does for"
+    return None
+
+
+def parametric_misfit(
+    method: str, tests: BridgeTests, comparison: dict[str, float]
+) -> list[Caveat]:
+    if not (finding := _finding(method, tests, comparison)):
+        return []
+    message = (
+        f"{finding} method={method!r}, so the estimate may be biased and its interval wrong. Use "
+        "method='adaptive', or add curves and interactions in a formula."
+    )
+    return [Caveat.of(MisfitWarning, message)]

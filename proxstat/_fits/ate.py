@@ -1,0 +1,16 @@
+"""The saved state of a fitted average effect."""
+
+from proxstat._diagnostics.weak import ReducedForm
+from proxstat._fits.facts import Inference
+from proxstat._storage.records import record
+from proxstat._summaries.estimates import Estimates
+
+
+@record("ate_fit")
+class ATEFit:
+    method: str
+    target: str
+    estimates: Estimates
+    inference: Inference
+    reduced_form: ReducedForm
+    comparison: dict[str, float] | None  # of a parametric method with the adaptive one

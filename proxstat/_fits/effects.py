@@ -1,0 +1,68 @@
+"""Estimate an average effect: make each arm's scores, and reduce them over the target."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from proxstat._data.sample import Sample
+from proxstat._fits.facts import Inference
+from proxstat._parallel import Run
+from proxstat._scoring.crossfit import arm_scores
+from proxstat._scoring.parametric import parametric_scores
+from proxstat._scoring.scores import Scores
+from proxstat._summaries.estimates import Estimates
+from proxstat._summaries.means import effect_scores, means
+from proxstat._summaries.refitting import jackknife, refit_draws
+from proxstat._typing import Array
+
+_FEW_GROUPS = 200  # the plain sandwich runs narrow when single groups have much leverage
+
+
+class Effect(NamedTuple):
+    scores: Scores
+    estimates: Estimates
+    inference: Inference
+    q: Array | None
+    failures: list[str]  # the reason for each resample that could not be fitted
+
+
+def adaptive_effect(sample: Sample, target: str, plan: Inference, run: Run) -> Effect:
+    assert plan.n_folds
+    on_target = partial(effect_scores, sample, target=target)
+    by_arm, n_repeats, q = arm_scores(
+        sample,
+        plan.n_folds,
+        plan.n_repeats,
+        run,
+        headline=lambda scores: on_target(scores).combined({"ate": {"ate": 1}}),
+    )
+    scores = on_target(by_arm)
+    estimates = means(sample, scores, plan.n_boot, run)
+    return Effect(scores, estimates, replace(plan, n_repeats=n_repeats), q, [])
+
+
+def _refitted(method: str, penalty: float, target: str, sample: Sample, run: Run) -> Array:
+    by_arm, _ = parametric_scores(sample, method, penalty)
+    return sample.mean(effect_scores(sample, by_arm, target).values)
+
+
+def parametric_effect(
+    sample: Sample, method: str, penalty: float, target: str, plan: Inference, run: Run
+) -> Effect:
+    by_arm, q = parametric_scores(sample, method, penalty)
+    scores, estimator = (
+        effect_scores(sample, by_arm, target),
+        partial(_refitted, method, penalty, target),
+    )
+    estimates, source, failures = means(sample, scores), "sandwich", list[str]()
+    if plan.n_boot:
+        draws, failures = refit_draws(estimator, sample, plan.n_boot, run)
+        estimates, source = replace(estimates, covariance=np.cov(draws.T)), "refit"
+    elif sample.groups is not None and sample.n_units <= _FEW_GROUPS:
+        covariance = jackknife(estimator, sample, run)
+        estimates, source = replace(estimates, covariance=covariance), "jackknife"
+    return Effect(
+        scores, estimates, Inference(source, None, None, plan.n_boot, len(failures)), q, failures
+    )

@@ -1,0 +1,47 @@
+"""What every fit remembers about its data, its inference and its checks."""
+
+import pandas as pd
+
+from proxstat._data.encoding import Encoding
+from proxstat._data.sample import Sample
+from proxstat._diagnostics.bridge_tests import BridgeTests
+from proxstat._diagnostics.caveats import Caveat
+from proxstat._diagnostics.essentials import Essentials
+from proxstat._scoring.scores import Scores
+from proxstat._storage.records import record
+
+
+@record("facts")
+class Facts:
+    encoding: Encoding
+    n_rows: int
+    n_treated: int
+    n_units: int
+    grouped: bool
+    weighted: bool
+    n_missing: int
+    n_weightless: int
+    seed: int
+    essentials: Essentials
+    bridge_tests: BridgeTests | None  # of the bridges that the estimates rest on
+    caveats: list[Caveat]
+
+
+@record("inference")
+class Inference:
+    """How the estimates and their covariance were made."""
+
+    method: str  # "sandwich", "jackknife", "bootstrap" of the scores, or "refit" of everything
+    n_folds: int | None  # with ``n_repeats``: None where nothing is cross-fitted
+    n_repeats: int | None
+    n_boot: int | None
+    n_failed: int = 0  # of the ``n_boot``
+
+
+@record("training")
+class Training:
+    """The fitted rows and their scores. They may be patients' data, so are saved on request."""
+
+    sample: Sample
+    table: pd.DataFrame
+    scores: Scores | None  # on the outcome's own scale

@@ -1,1 +1,0 @@
-"""Estimates of value and of average effect, with their uncertainty."""

@@ -1,0 +1,56 @@
+"""The terms of an adaptive regression: each is a factor times two features of the covariates."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from proxstat._storage.records import record
+from proxstat._typing import Array
+
+CONSTANT = 0  # the number of the constant, among factors and among features
+
+
+@record("terms")
+class Terms:
+    """Term j is ``factors[factor[j]] * features[first[j]] * features[second[j]]``."""
+
+    factor: Array
+    first: Array
+    second: Array
+
+    @classmethod
+    def of(
+        cls, factor: Array | int, first: Array | int = CONSTANT, second: Array | int = CONSTANT
+    ) -> "Terms":
+        """Terms from numbers that broadcast together."""
+        table = np.empty((3, *np.broadcast(factor, first, second).shape), dtype=int)
+        table[0], table[1], table[2] = factor, first, second
+        return cls(*table)
+
+    @classmethod
+    def join(cls, parts: Iterable["Terms"]) -> "Terms":
+        columns = zip(*((part.factor, part.first, part.second) for part in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    def __len__(self) -> int:
+        return len(self.factor)
+
+    def __getitem__(self, index: Array | slice | int) -> "Terms":
+        return Terms(self.factor[index], self.first[index], self.second[index])
+
+    def unique(self) -> tuple["Terms", Array]:
+        """The distinct terms, and each term's position among them."""
+        table = np.array([self.factor, self.first, self.second])
+        keys = np.ravel_multi_index(tuple(table), table.max(axis=1) + 1)
+        _, first_seen, position = np.unique(keys, return_index=True, return_inverse=True)
+        return self[first_seen], position
+
+    @property
+    def paired(self) -> Array:
+        """Which terms are a product of two features."""
+        return self.second != CONSTANT
+
+    def compact(self) -> tuple[Array, "Terms"]:
+        """The features in use, and the terms renumbered to match. The constant keeps its number."""
+        used = np.flatnonzero(np.bincount(np.concatenate([[CONSTANT], self.first, self.second])))
+        return used, Terms(self.factor, *np.searchsorted(used, [self.first, self.second]))

@@ -1,0 +1,45 @@
+"""The summary of a fitted average effect."""
+
+from proxstat._fits.ate import ATEFit
+from proxstat._fits.facts import Facts
+from proxstat._reports.summary import (
+    Report,
+    check_notes,
+    data_facts,
+    formatter,
+    inference_text,
+    pvalue_text,
+    verdict,
+)
+from proxstat._scoring.parametric import METHODS
+
+
+def summarise(facts: Facts, fit: ATEFit, alpha: float) -> Report:
+    rows = {name: fit.estimates.contrast(name, None, alpha) for name in fit.estimates.names}
+    show = formatter([rows["ate"]["estimate"]], [rows["ate"]["std_err"]])
+    table = [["", "estimate", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "P>|t|"]]
+    for name, row in rows.items():
+        numbers = [show(row[key]) for key in ("estimate", "std_err", "lower", "upper")]
+        table.append([name, *numbers, pvalue_text(row["pvalue"], facts) if name == "ate" else ""])
+    method = METHODS[fit.method][0] if fit.method in METHODS else "adaptive bridges, cross-fitted"
+    settings = [
+        ["Method:", f"{method}; seed {facts.seed}"],
+        ["Inference:", inference_text(fit.inference)],
+    ]
+    among = "" if fit.target == "all" else f"among the {fit.target}, "
+    compared = []
+    if fit.comparison is not None:
+        estimate, error, pvalue = (fit.comparison[k] for k in ("adaptive", "std_err", "pvalue"))
+        compared.append(
+            f"One split of the adaptive method gives {show(estimate)} (SE {show(error)}). That "
+            f"both methods estimate the same effect {verdict(pvalue)}."
+        )
+    notes = [
+        f"ate: {among}the mean outcome if everybody were treated (treat_all), less that if nobody "
+        "were (treat_none).",
+        *check_notes(facts, None, *compared),
+    ]
+    if facts.essentials.unrelated:
+        notes.append("weak_proxy_interval() gives an interval that allows for weak proxies.")
+    title = "Proximal average treatment effect" + f" on the {fit.target}" * bool(among)
+    return Report(title, data_facts(facts) + settings, table, notes)

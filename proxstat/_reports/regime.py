@@ -1,0 +1,106 @@
+"""The summary of a fitted regime model."""
+
+from collections.abc import Callable
+
+from proxstat._fits.facts import Facts
+from proxstat._fits.recipes import name_of
+from proxstat._fits.regime import RegimeFit
+from proxstat._reports.summary import (
+    Report,
+    check_notes,
+    data_facts,
+    formatter,
+    inference_text,
+    pvalue_text,
+)
+from proxstat._summaries.estimates import Estimates
+from proxstat.rules._protocol import ConstantPreference
+from proxstat.rules._switch import SmoothedPreference
+
+
+def better_single_rule(fit: RegimeFit) -> str:
+    """Of "z" and "w", the one with the better estimated value."""
+    if fit.estimates is None:
+        return fit.policy.union_side
+    values = dict(zip(fit.estimates.names, fit.sign * fit.estimates.values, strict=True))
+    return max("zw", key=values.__getitem__)
+
+
+def _method_facts(facts: Facts, fit: RegimeFit) -> list[list[str]]:
+    recipe = fit.recipe
+    steps = ", ".join(
+        f"{name_of(kind, getattr(recipe, kind))} {kind}" for kind in ("bridge", "rule", "switch")
+    )
+    rows = [
+        [
+            "Method:",
+            "the paper's preset; " * recipe.printed_contrast + f"{steps}; seed {facts.seed}",
+        ]
+    ]
+    unvalued = "none (inference=None), so values are not estimated"
+    rows.append(["Inference:", inference_text(fit.inference) if fit.inference else unvalued])
+    if recipe.cost:
+        rows.append(["Cost:", f"{recipe.cost:g} for each person treated, counted in the values"])
+    if recipe.budget is not None:
+        rows.append(["Budget:", f"at most {100 * recipe.budget:g}% treated (treat_all ignores it)"])
+    return rows
+
+
+def _switch_note(
+    facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float, show: Callable[[float], str]
+) -> str:
+    preference = fit.policy.preference
+    note = f"Rules z and w disagree on {fit.disputed:.1%} of the rows. "
+    if isinstance(preference, ConstantPreference):
+        note += f"The switch follows {'z' if preference.advantage >= 0 else 'w'} everywhere."
+    else:
+        if isinstance(preference, SmoothedPreference):
+            names = [facts.encoding.blocks["x"].names[at] for at in preference.columns]
+            note += f"The switch looks at {', '.join(names)}, and "
+        else:
+            note += (
+                f"The switch has {fit.neighbours:.1f} effective neighbours for the median row, and "
+            )
+        note += f"sides with z on {fit.settled_for_z / (fit.disputed or 1):.0%} of those rows."
+    if fit.estimates is not None:
+        single = better_single_rule(fit)
+        gain = estimates.contrast("zw", single, alpha)
+        ends = f"{show(gain['lower'])} to {show(gain['upper'])}"
+        note += f" Value of zw less that of {single}: {show(gain['estimate'])} ({ends})."
+    return note
+
+
+def summarise(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) -> Report:
+    values = [estimates.contrast(regime, None, alpha) for regime in fit.regimes]
+    gains = [estimates.contrast(regime, "treat_none", alpha) for regime in fit.regimes]
+    show = formatter([row["estimate"] for row in values], [row["std_err"] for row in values])
+    ends = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    table = [["", "treated", "value", "std err", *ends, "vs none", *ends, "P>|t|"]]
+    for regime, share, value, gain in zip(
+        fit.regimes, fit.treated.values(), values, gains, strict=True
+    ):
+        versus = [show(gain[key]) for key in ("estimate", "lower", "upper")]
+        versus.append(pvalue_text(gain["pvalue"], facts))
+        own = [show(value[key]) for key in ("estimate", "std_err", "lower", "upper")]
+        table.append(
+            [regime, f"{share:.1%}", *own, *([""] * 4 if regime == "treat_none" else versus)]
+        )
+    effect = estimates.contrast("treat_all", "treat_none", alpha)
+    proximal = effect["estimate"] + fit.sign * fit.recipe.cost, effect["std_err"]
+    notes = [
+        "value: the mean outcome if everybody were treated as the regime says. vs none: that value "
+        "less the value of treating nobody.",
+        "z uses the covariates and the treatment proxies; w, the covariates and the outcome "
+        "proxies. zw, the default, lets the covariates choose between z and w. union follows one "
+        f"of them for everybody (here {fit.policy.union_side}). x uses the covariates only. "
+        "treat_all and treat_none treat everybody and nobody.",
+        _switch_note(facts, fit, estimates, alpha, show),
+        *check_notes(facts, None if fit.estimates is None else proximal),
+    ]
+    direction = f" ({'larger' if fit.sign > 0 else 'smaller'} is better)"
+    return Report(
+        "Proximal treatment regimes",
+        data_facts(facts, direction) + _method_facts(facts, fit),
+        table,
+        notes,
+    )

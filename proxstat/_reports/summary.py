@@ -1,0 +1,158 @@
+"""A statsmodels Summary in which the user's names stay plain text in every format."""
+
+import math
+import textwrap
+from collections.abc import Callable, Sequence
+from html import escape
+
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from proxstat._data.columns import label
+from proxstat._data.encoding import ROLES
+from proxstat._diagnostics.bridge_tests import BridgeTests
+from proxstat._diagnostics.misfit import REJECTION
+from proxstat._fits.facts import Facts, Inference
+
+_WIDTH = 88
+_LATEX = str.maketrans(
+    {char: rf"\{char}" for char in "#$%&_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
+)
+
+
+def _latex(text: str) -> str:
+    return text.translate(_LATEX)
+
+
+class Report(Summary):
+    """Facts about the fit, a table of estimates whose first row is its header, and notes."""
+
+    def __init__(
+        self, title: str, facts: list[list[str]], estimates: list[list[str]], notes: list[str]
+    ) -> None:
+        super().__init__()
+        self._title, self._facts, self._estimates, self._notes = title, facts, estimates, notes
+        self.tables = self._tables(str)
+        self.extra_txt = "\n".join(
+            textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes
+        )
+
+    def _tables(self, quote: Callable[[str], str]) -> list[SimpleTable]:
+        facts, (header, *rows) = (
+            [[quote(cell) for cell in row] for row in table]
+            for table in (self._facts, self._estimates)
+        )
+        look = {"ltx_fmt": {"replacements": {}}, "stubs_align": "l"}
+        return [
+            SimpleTable(
+                [r[1:] for r in facts],
+                None,
+                [r[0] for r in facts],
+                self._title,
+                data_aligns="l",
+                **look,
+            ),
+            SimpleTable([r[1:] for r in rows], header[1:], [r[0] for r in rows], **look),
+        ]
+
+    def as_text(self) -> str:
+        facts = [
+            textwrap.fill(f"{name:<19}{value}", _WIDTH, subsequent_indent=" " * 19)
+            for name, value in self._facts
+        ]
+        return "\n".join(
+            [self._title, "=" * _WIDTH, *facts, "", self.tables[1].as_text(), "", self.extra_txt]
+        )
+
+    def as_html(self) -> str:
+        notes = [f"<p>{escape(note)}</p>" for note in self._notes]
+        return "\n".join([table.as_html() for table in self._tables(escape)] + notes)
+
+    def as_latex(self) -> str:
+        tables = [table.as_latex_tabular() for table in self._tables(_latex)]
+        return "\n\n".join(tables + [_latex(note) for note in self._notes])
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+
+def formatter(values: Sequence[float], errors: Sequence[float]) -> Callable[[float], str]:
+    """A number format that shows about three digits of a typical standard error."""
+    sizes = [
+        abs(size) for size in (errors if any(e > 0 for e in errors) else values) if abs(size) > 0
+    ]
+    order = math.floor(math.log10(max(sizes, default=1.0)))
+    spec = f".{max(0, 2 - order)}f" if -6 < order < 9 else ".3e"
+    return lambda number: format(number + 0.0, spec) if math.isfinite(number) else "-"
+
+
+def pvalue_text(pvalue: float, facts: Facts) -> str:
+    """No p-value is shown when the proxies are too weak to support one."""
+    if facts.essentials.unrelated or math.isnan(pvalue):
+        return "-"
+    return f"{pvalue:.3f}" if pvalue >= 0.001 else "<0.001"
+
+
+def _names(names: Sequence[object], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + more if names else "none"
+
+
+def data_facts(facts: Facts, direction: str = "") -> list[list[str]]:
+    encoding, treatment = facts.encoding, facts.encoding.treatment
+    rows = f"{facts.n_rows:,} ({facts.n_treated:,} treated)"
+    rows += f", in {facts.n_units:,} groups" * facts.grouped + ", weighted" * facts.weighted
+    left_out = {"with missing values": facts.n_missing, "of weight zero": facts.n_weightless}
+    for reason, count in left_out.items():
+        rows += f"; dropped {count:,} {reason}" * bool(count)
+    levels = f"treated = {label(treatment.treated)}, untreated = {label(treatment.untreated)}"
+    return [
+        ["Outcome:", encoding.outcome + direction],
+        ["Treatment:", f"{treatment.name} ({levels})"],
+        *(
+            [role.replace("_", " ").capitalize() + ":", _names(encoding.blocks[side].names)]
+            for side, role in ROLES.items()
+        ),
+        ["Rows:", rows],
+    ]
+
+
+def inference_text(inference: Inference) -> str:
+    parts = []
+    if inference.n_repeats:
+        splits = f"{inference.n_repeats} split{'s' * (inference.n_repeats > 1)}"
+        parts.append(f"{splits} into {inference.n_folds} folds")
+    resamples = f"{(inference.n_boot or 0) - inference.n_failed:,} resamples of"
+    sources = {
+        "sandwich": "sandwich",
+        "jackknife": "jackknife over groups",
+        "bootstrap": f"{resamples} the scores",
+        "refit": f"{resamples} the whole pipeline ({inference.n_failed} more failed)",
+    }
+    return "; ".join([*parts, sources[inference.method]])
+
+
+def verdict(pvalue: float) -> str:
+    if math.isnan(pvalue):
+        return "could not be tested, as the sample is too small for the model"
+    shown = f"p = {pvalue:.3f}" if pvalue >= 0.001 else "p < 0.001"
+    return f"is {'rejected' if pvalue <= REJECTION else 'consistent with the data'} ({shown})"
+
+
+def _bridge_note(tests: BridgeTests) -> str:
+    findings = (f"the {name.replace('_', ' ')} {verdict(t['pvalue'])}" for name, t in tests.items())
+    return f"Held-out tests of the bridges behind the estimates: {'; '.join(findings)}."
+
+
+def check_notes(facts: Facts, proximal: tuple[float, float] | None, *more: str) -> list[str]:
+    """The essential diagnostics, and then every warning."""
+    effect, error = facts.essentials.unadjusted
+    show = formatter([effect], [error])
+    effects = f"Average effect if hidden confounding is ignored: {show(effect)} (SE {show(error)})."
+    if proximal is not None:
+        effects += f" Proximal: {show(proximal[0])} (SE {show(proximal[1])})."
+    warnings = [f"Warning: {caveat.message}" for caveat in facts.caveats]
+    tests = [_bridge_note(facts.bridge_tests)] if facts.bridge_tests else []
+    return [*facts.essentials.sentences(), *tests, *more, effects, *warnings]

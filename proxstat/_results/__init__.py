@@ -1,0 +1,1 @@
+"""The objects that ``fit`` and ``load`` return."""

@@ -1,0 +1,250 @@
+"""The results of ``ProximalRegime.fit``."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from proxstat._checks import check_choice, check_count, check_number
+from proxstat._data.sample import Rows
+from proxstat._data.tables import as_names
+from proxstat._diagnostics.bridge_tests import BridgeTests, bridge_tests
+from proxstat._fits.regime import RegimeFit
+from proxstat._fits.valuation import Learned, UnderBudgets, Valuation
+from proxstat._parallel import Run, one_thread
+from proxstat._reports import readable
+from proxstat._reports.regime import better_single_rule, summarise
+from proxstat._results.base import Results
+from proxstat._results.user_rule import assign_user_rule
+from proxstat._scoring.crossfit import Fixed
+from proxstat._summaries.estimates import Estimates
+from proxstat._typing import Array
+from proxstat.bridges import AdaptiveBridge
+
+_SINGLE = ("z", "w", "union", "x")
+
+
+class RegimeResults(Results, kind="regime"):
+    """Fitted regimes and their values. ``ProximalRegime.fit`` and ``load`` make these.
+
+    The regimes are "zw" (the default), "z", "w", "union", "x", "treat_all" and "treat_none".
+    Values are on the outcome's own scale, whichever direction is better.
+    """
+
+    _fit: RegimeFit
+
+    @property
+    def _estimates(self) -> Estimates:
+        names = self._fit.regimes
+        unknown = np.full((len(names), len(names)), np.nan)
+        return self._fit.estimates or Estimates(names, unknown[0], unknown, self._facts.n_units)
+
+    def _before_claim(self) -> None:
+        if self._fit.estimates is None:
+            raise ValueError(
+                "This fit has no values or intervals. Fit again without inference=None."
+            )
+        super()._before_claim()
+
+    def _valuation(self, purpose: str, n_jobs: int | None) -> Valuation:
+        fit, run = self._fit, Run.checked(self.seed, n_jobs, None)
+        assert fit.inference
+        return Valuation(self._rows(purpose).sample, fit.recipe, fit.sign, fit.inference, run)
+
+    def _bridge_tests(self) -> BridgeTests:
+        bridge, of_scoring = self._fit.recipe.bridge, super()._bridge_tests()
+        if of_scoring and isinstance(bridge, AdaptiveBridge):
+            return of_scoring
+        if self._tests is None:
+            self._tests = bridge_tests(self._rows("diagnostics").sample, bridge, self.seed)
+        return self._tests | {f"scoring_{name}": test for name, test in of_scoring.items()}
+
+    def _average_effect(self, alpha: float) -> dict[str, float]:
+        fit, estimates = self._fit, self._estimates
+        gross = estimates.values + fit.sign * fit.recipe.cost * self.treated_share.to_numpy()
+        return replace(estimates, values=gross).contrast("treat_all", "treat_none", alpha)
+
+    @property
+    def values(self) -> pd.Series:
+        """Each regime's estimated value, net of any cost. Missing after ``inference=None``."""
+        return pd.Series(self._estimates.values, self._estimates.names, name="value", copy=True)
+
+    @property
+    def treated_share(self) -> pd.Series:
+        """The share of the fitted sample that each regime treats."""
+        return pd.Series(self._fit.treated, name="treated_share")
+
+    @property
+    def disagreement(self) -> float:
+        """The share of the fitted sample on whom the rules "z" and "w" disagree."""
+        return self._fit.disputed
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        return summarise(self._facts, self._fit, self._estimates, alpha)
+
+    def compare(
+        self, first: str = "zw", second: str = "treat_none", alpha: float = 0.05
+    ) -> pd.Series:
+        """One regime's value less another's: estimate, std_err, lower, upper and pvalue."""
+        for regime in (first, second):
+            check_choice("regime", regime, self._fit.regimes)
+        self._before_claim()
+        return pd.Series(self._estimates.contrast(first, second, alpha), name=f"{first} - {second}")
+
+    def switch_gain(self, alpha: float = 0.05) -> pd.Series:
+        """``compare`` of "zw" with whichever of "z" and "w" has the better estimated value."""
+        return self.compare("zw", better_single_rule(self._fit), alpha)
+
+    def _apply(
+        self, new: Any, sides: str, compute: Callable[[Rows], Array]
+    ) -> tuple[Array, Array, pd.Index]:
+        table = self._rows("Leaving out the new data").table if new is None else new
+        rows, complete, index = self._facts.encoding.encode(table, sides)
+        with one_thread():
+            return compute(rows), complete, index
+
+    def predict(self, new: Any = None, regime: str = "zw") -> pd.Series:
+        """Decisions in the treatment's own labels, on the index of ``new``.
+
+        Parameters
+        ----------
+        new : table, optional
+            Needs only the columns that the regime uses. By default, the fitted rows. A row with a
+            missing value gets a missing decision.
+        regime : str
+        """
+        policy = self._fit.policy
+        side = policy.side_of(check_choice("regime", regime, self._fit.regimes))
+        sides = "" if side.startswith("treat") else "x" + side
+        decided = self._apply(new, sides, lambda rows: policy.decide(rows, regime))
+        return self._facts.encoding.treatment.decisions(*decided)
+
+    def effects(self, new: Any = None, regime: str = "z") -> pd.Series:
+        """Each row's estimated effect of treatment on the outcome, before any cost.
+
+        It is the mean effect among people alike in what the regime uses: "z", "w", "union", "x",
+        or "zw" for the side that the switch picks. The estimates are shrunk, and have no intervals.
+        """
+        fit = self._fit
+        if not fit.recipe.rule._gives_effects:
+            raise ValueError(
+                "A hinge rule or a classifier estimates no effects. Use a regression rule."
+            )
+        sides = fit.policy.side_of(check_choice("regime", regime, ["zw", *_SINGLE]))
+
+        def compute(rows: Rows) -> Array:
+            scores = fit.policy.scores(rows, sides)
+            if sides == "zw":
+                return np.where(fit.policy.preference(rows.x) >= 0, scores["z"], scores["w"])
+            return scores[sides]
+
+        scores, complete, index = self._apply(new, "x" + sides, compute)
+        effects = np.full(len(index), np.nan)
+        effects[complete] = fit.sign * (scores + fit.recipe.cost)
+        return pd.Series(effects, index, name="effect")
+
+    def switch(self, new: Any = None) -> pd.Series:
+        """The rule, "z" or "w", that "zw" follows for each row. Needs covariates only."""
+        advantage, complete, index = self._apply(
+            new, "x", lambda rows: self._fit.policy.preference(rows.x)
+        )
+        codes = np.full(len(index), -1)
+        codes[complete] = advantage < 0
+        return pd.Series(pd.Categorical.from_codes(codes, ["z", "w"]), index, name="switch")
+
+    def switch_surface(self, covariates: Any = None, size: int = 40) -> pd.DataFrame:
+        """The ``advantage`` of "z" over "w" on a grid, which is the index. "z" wins at >= 0.
+
+        Parameters
+        ----------
+        covariates : one or two coded covariate names, optional
+            By default, those that the switch looks at. The others are held at their means.
+        size : int
+            Grid points along each.
+        """
+        names, size = as_names("covariates", covariates), check_count("size", size, 2)
+        with one_thread():
+            return readable.switch_surface(self._facts.encoding, self._fit, names, size)
+
+    def _single(self, regime: str) -> str:
+        return self._fit.policy.side_of(check_choice("regime", regime, _SINGLE))
+
+    def coefficients(self, regime: str = "z") -> pd.Series:
+        """A linear rule's coefficients, in the columns' units. It treats where the sum is > 0."""
+        return readable.coefficients(self._facts.encoding, self._fit, self._single(regime))
+
+    def rule_text(self, regime: str = "z") -> str:
+        """A tree rule as if-then lines, in the columns' own units and labels."""
+        return readable.tree_lines(
+            readable.tree_nodes(self._facts.encoding, self._fit, self._single(regime))
+        )
+
+    def evaluate(
+        self, rule: Callable[[pd.DataFrame], Any], against: str | None = None, alpha: float = 0.05
+    ) -> pd.Series:
+        """The value of your own rule, net of any cost, in the form that ``compare`` returns.
+
+        Parameters
+        ----------
+        rule : function
+            Takes a table of covariates and proxies, and returns each row's treatment label, or
+            True to treat. It must have been chosen without looking at these data's outcomes. It is
+            called many times, with proxies swapped between rows, and is refused if it uses both
+            sets of proxies for the same covariates.
+        against : str, optional
+            A regime whose value is subtracted.
+        alpha : float
+
+        Examples
+        --------
+        >>> import proxstat as ps
+        >>> data = ps.datasets.simulate(scenario=1, n=2000, seed=0)
+        >>> results = ps.ProximalRegime(data, **ps.datasets.roles(data)).fit(seed=0)
+        >>> gain = results.evaluate(lambda rows: rows["x2"] < 0.25, against="treat_none")
+        >>> bool(gain["lower"] > 0)
+        True
+        """
+        check_choice("against", against, [*self._fit.regimes, None])
+        self._before_claim()
+        training, valuation = self._rows("evaluate"), self._valuation("evaluate", 1)
+        probes = valuation.run.child("probes")
+        assignment = assign_user_rule(rule, training, self._facts.encoding, probes)
+        with one_thread():
+            scores, _ = valuation.scores(Fixed(assignment))
+            if against is not None:  # a fit from format 1 kept no scores, so is scored again
+                scores = scores.join(
+                    training.scores or valuation.scores(Learned(self._fit.recipe))[0]
+                )
+            row = valuation.estimates(scores).contrast("rule", against, alpha)
+        return pd.Series(row, name="rule" if against is None else f"rule - {against}")
+
+    def budget_curve(
+        self,
+        budgets: Sequence[float] = (0.0, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0),
+        regime: str = "zw",
+        alpha: float = 0.05,
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """Learn again under each budget, for the regime's value and its gain over treating nobody.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by budget: ``treated_share``, ``value``, and the ``gain`` with its ``std_err``,
+            ``lower`` and ``upper``. Intervals resample the scores, and are pointwise.
+        """
+        check_choice("regime", regime, self._fit.regimes)
+        self._before_claim()
+        grid = [check_number("budgets", budget, 0, 1) for budget in np.atleast_1d(budgets).tolist()]
+        valuation, rows = self._valuation("budget_curve", n_jobs), []
+        with one_thread():
+            scores, final = valuation.scores(UnderBudgets(self._fit.recipe, regime, grid))
+            estimates = valuation.estimates(scores)
+        for at, name in enumerate(scores.names[: len(grid)]):
+            gain = list(estimates.contrast(name, "treat_none", alpha).values())[:4]
+            rows.append([valuation.sample.mean(final.arm[at]), estimates.values[at], *gain])
+        columns = ["treated_share", "value", "gain", "std_err", "lower", "upper"]
+        return pd.DataFrame(rows, pd.Index(grid, name="budget"), columns)

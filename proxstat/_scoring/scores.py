@@ -1,0 +1,44 @@
+"""Each row's score for each of several named estimands."""
+
+import numpy as np
+
+from proxstat._data.sample import Sample
+from proxstat._regression.space import group_sums
+from proxstat._storage.records import record
+from proxstat._typing import Array
+
+ARM_MEANS = ["treat_none", "treat_all"]  # the regimes that give everybody arm 0, and arm 1
+
+
+@record("scores")
+class Scores:
+    """The weighted mean of each row of ``values`` is an estimate. The arrays are (estimands, n).
+
+    Each fold's rules and bridges come from the other folds' rows, which correlates the folds'
+    means. The variance of the mean ``drift`` stands in for that covariance. The drift is a row's
+    held-out score in one split, less its score under the fit to all rows.
+    """
+
+    names: list[str]
+    values: Array
+    drift: Array
+
+    def combined(self, weights: dict[str, dict[str, float]]) -> "Scores":
+        """Scores of named linear combinations of the estimands."""
+        matrix = np.array([[row.get(name, 0) for name in self.names] for row in weights.values()])
+        return Scores(list(weights), matrix @ self.values, matrix @ self.drift)
+
+    def join(self, other: "Scores") -> "Scores":
+        values, drift = np.vstack([self.values, other.values]), np.vstack([self.drift, other.drift])
+        return Scores(self.names + other.names, values, drift)
+
+
+def sandwich(sample: Sample, influence: Array) -> Array:
+    """The covariance of estimates whose errors are the row sums of influence (k, n)."""
+    sums = group_sums(influence, sample.groups)
+    return sums @ sums.T * (sample.n_units / (sample.n_units - 1))
+
+
+def covariance_of_means(sample: Sample, values: Array) -> Array:
+    centred = values - sample.mean(values)[:, None]
+    return sandwich(sample, centred * (sample.weights / sample.n))

@@ -1,0 +1,45 @@
+"""The registry of classes that a saved file may hold.
+
+A record's tag and field names are part of the file format. A new field needs a default, and a
+renamed one needs a migration in ``format_1.py``. A record that would run code when it is
+used says what in a ``needs_trust`` property.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar, dataclass_transform
+
+import numpy as np
+
+T = TypeVar("T")
+
+RECORDS: dict[str, type] = {}
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as a Python one."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def saved_as(tag: str) -> Callable[[type[T]], type[T]]:
+    """Register a dataclass under ``tag``."""
+
+    def register(cls: type[T]) -> type[T]:
+        RECORDS[tag] = cls
+        return cls
+
+    return register
+
+
+@dataclass_transform(frozen_default=True, eq_default=False)
+def record(tag: str) -> Callable[[type[T]], type[T]]:
+    """Make a class a frozen dataclass, and register it under ``tag``."""
+    return lambda cls: saved_as(tag)(dataclass(frozen=True, eq=False)(cls))
+
+
+@dataclass(frozen=True)
+class Foreign:
+    """An object of the user's own. Only pickle can store it, so loading it needs trust."""
+
+    value: Any
+    description: str

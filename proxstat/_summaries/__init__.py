@@ -1,0 +1,1 @@
+"""Reductions of named scores to estimates, with their uncertainty."""

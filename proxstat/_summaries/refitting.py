@@ -1,0 +1,46 @@
+"""A bootstrap and a jackknife that repeat a whole estimator."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from proxstat._data.sample import Sample
+from proxstat._parallel import Run
+from proxstat._typing import Array
+
+
+def _one_refit(estimator: Callable[[Sample, Run], Array], sample: Sample, run: Run) -> Array | str:
+    try:
+        estimate = estimator(sample.resample(run.rng()), run.child("fit").serial())
+    except ValueError as error:  # LinAlgError is one too
+        return str(error)
+    return estimate if np.isfinite(estimate).all() else "an estimate is not finite"
+
+
+def refit_draws(
+    estimator: Callable[[Sample, Run], Array], sample: Sample, n_boot: int, run: Run
+) -> tuple[Array, list[str]]:
+    """The estimator on each resample where it works, and the reason for each failure."""
+    jobs = [(estimator, sample, run.child(draw)) for draw in range(n_boot)]
+    results = list(run.map(_one_refit, jobs, "Resamples"))
+    failures = [result for result in results if isinstance(result, str)]
+    draws = [result for result in results if not isinstance(result, str)]
+    if len(draws) < max(2, n_boot / 2):
+        raise ValueError(
+            f"{len(failures)} of {n_boot} resamples could not be fitted ({failures[0]}). "
+            "The sample is too small for this bootstrap."
+        )
+    return np.array(draws), failures
+
+
+def _without(
+    estimator: Callable[[Sample, Run], Array], sample: Sample, unit: int, run: Run
+) -> Array:
+    return estimator(sample.take(sample.units != unit), run.serial())
+
+
+def jackknife(estimator: Callable[[Sample, Run], Array], sample: Sample, run: Run) -> Array:
+    """The covariance from leaving out each unit in turn."""
+    jobs = [(estimator, sample, unit, run) for unit in range(sample.n_units)]
+    estimates = np.array(list(run.map(_without, jobs, "Groups")))
+    return (sample.n_units - 1) * np.cov(estimates.T, ddof=0)

@@ -1,0 +1,94 @@
+"""Choose for each proxy between its own units and its normal score.
+
+The bridges start linear in the proxies. For a laboratory value that is right on the log scale, and
+for a count on the raw one, so the data decide.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from proxstat._data.sample import Sample
+from proxstat._regression.scales import NormalScore, rescaled
+from proxstat._regression.smooth import effect_coded
+from proxstat._storage.records import record
+from proxstat._typing import Array
+from proxstat.bridges._protocol import OutcomeBridge, TreatmentBridge
+
+# A column that correlates this well with its normal score is left alone. Normal columns of 200 rows
+# pass 19 times in 20.
+_NEAR_NORMAL = 0.993
+
+Scales = list[NormalScore | None]
+
+
+@record("rescaled_bridge")
+class RescaledBridge:
+    """Either bridge, fitted to rescaled proxies and called with the original ones."""
+
+    bridge: OutcomeBridge | TreatmentBridge
+    scales: Scales
+
+    def __call__(self, x: Array, proxies: Array, *arm: Array) -> Array:
+        return self.bridge(x, rescaled(proxies, self.scales), *arm)
+
+
+def on_scales(sample: Sample, z_scales: Scales, w_scales: Scales) -> Sample:
+    return sample.with_proxies(rescaled(sample.z, z_scales), rescaled(sample.w, w_scales))
+
+
+def _offered(columns: Array, weights: Array) -> Scales:
+    """The normal score of each column that is not already close to it."""
+    scales: Scales = []
+    for column in columns.T:
+        score = NormalScore.fit(column, weights)
+        (_, together), (_, variance) = np.cov(score(column), column, aweights=weights, ddof=0)
+        skewed = len(score.knots) > 2 and together < _NEAR_NORMAL * np.sqrt(variance)
+        scales.append(score if skewed else None)
+    return scales
+
+
+def _descend(offered: Scales, misfit: Callable[[Array], float]) -> Scales:
+    """From every normal score, return a column to its own units wherever that lowers the misfit.
+
+    ``misfit`` takes an index into the raw columns followed by their normal scores.
+    """
+    count = len(offered)
+    chosen = count + np.arange(count)
+    for at in (at for at, scale in enumerate(offered) if scale):
+        chosen = min(chosen, np.where(np.arange(count) == at, at, chosen), key=misfit)
+    return [scale if index >= count else None for scale, index in zip(offered, chosen, strict=True)]
+
+
+def _unexplained(responses: Array, regressors: Array) -> Array:
+    return responses - regressors @ np.linalg.lstsq(regressors, responses, rcond=1e-8)[0]
+
+
+def choose_scales(sample: Sample) -> tuple[Scales, Scales]:
+    """The scales of Z and of W.
+
+    Each Z takes the scale that best predicts W. Each W takes the scale whose two-stage least
+    squares leaves the least of Y to be explained by instruments that are curved in Z.
+    """
+    of_z, of_w = (_offered(columns, sample.weights) for columns in (sample.z, sample.w))
+    if not any(of_z + of_w):
+        return of_z, of_w
+    z, w, code = rescaled(sample.z, of_z), rescaled(sample.w, of_w), effect_coded(sample.arm)
+
+    def net(*parts: Array) -> Array:
+        """The columns, net of the covariates and the arm, and weighted for least squares."""
+        columns = np.column_stack([code, *parts])
+        trend = sample.space.linear_fit(columns)
+        columns = (columns - trend[0] - sample.x @ trend[1:]) * np.sqrt(sample.weights)[:, None]
+        return _unexplained(columns[:, 1:], columns[:, :1])
+
+    both_z, scores_of_w = net(sample.z, z), net(w)
+    z_scales = _descend(of_z, lambda at: np.sum(_unexplained(scores_of_w, both_z[:, at]) ** 2))
+
+    # W's index in Z carries the signal, so its powers are the instruments for any curvature.
+    index = np.linalg.svd(np.linalg.lstsq(net(z), scores_of_w, rcond=1e-8)[0])[0]
+    index = z @ index[:, : min(z.shape[1], w.shape[1], 2)]
+    index /= index.std(axis=0)
+    instruments = np.linalg.qr(net(z, index**2, index**3, code[:, None] * index))[0]
+    y, both_w = instruments.T @ net(sample.y), instruments.T @ net(sample.w, w)
+    return z_scales, _descend(of_w, lambda at: np.sum(_unexplained(y, both_w[:, at]) ** 2))
