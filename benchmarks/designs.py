@@ -205,6 +205,13 @@ def draw(name: str, seed: Any, n: int | None = None) -> pd.DataFrame:
     return design.generate(n or design.rows, np.random.default_rng(seed))
 
 
+@cache
+def true_effect(name: str) -> float:
+    rows = 10_000 if name == "icu" else 200_000  # icu's rows are wide
+    draws = (draw(name, [1, part], rows)["effect"].mean() for part in range(20))
+    return float(np.mean(list(draws)))
+
+
 def roles(table: pd.DataFrame) -> dict[str, Any]:
     prefixes = {"covariates": "x", "treatment_proxies": "z", "outcome_proxies": "w"}
     named = {role: [c for c in table if c.startswith(first)] for role, first in prefixes.items()}

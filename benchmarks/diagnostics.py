@@ -10,6 +10,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import proxstat as ps
+from benchmarks import designs
 from benchmarks.common import main, mean_with_error, publish, verdict
 from proxstat.exceptions import MisfitWarning, ProxstatWarning, WeakProxyWarning
 
@@ -110,11 +111,23 @@ def _misfit_trial(seed: int, scenario: int | str) -> dict[str, bool]:
     return _warned(ps.datasets.simulate(scenario, 1000, seed), "dr", MisfitWarning)
 
 
+def _unwarned_miss(seed: int, name: str) -> dict[str, bool]:
+    data = designs.draw(name, seed)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        lower, upper = ps.ProximalATE(data, **designs.roles(data)).fit("dr").conf_int().loc["ate"]
+    warned = any(issubclass(warning.category, ProxstatWarning) for warning in caught)
+    return {"silent": not warned and not lower <= designs.true_effect(name) <= upper}
+
+
 def misfit(run: Namespace) -> None:
     rows = [
         _row("MisfitWarning, dr, scenario 8", _repeat(run, _misfit_trial, 8)["warned"], at_most=5),
         _row("MisfitWarning, dr, wavy design", _repeat(run, _misfit_trial, "wavy")["warned"], 80),
     ]
+    for name in ("curved", "labs", "zivich", "rare"):
+        silent = _repeat(run, _unwarned_miss, name)["silent"]
+        rows.append(_row(f"dr misses with no warning, `{name}`", silent, at_most=5))
     _publish(run, "misfit", rows)
 
 

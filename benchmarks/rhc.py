@@ -19,13 +19,14 @@ PUBLISHED = {
 }
 
 
-def _fit(run: Namespace, setting: int, preset: str | None, seed: int = 0) -> ps.RegimeResults:
+def _fit(run: Namespace, setting: int, preset: str | None) -> ps.RegimeResults:
     """A fit, kept among the checkpoints because the preset takes minutes."""
-    path = run.checkpoints / f"rhc-{setting}-{preset}-{seed}.proxstat"
+    path = run.checkpoints / f"rhc-{setting}-{preset}.proxstat"
     if not path.exists():
         model = ps.ProximalRegime(ps.datasets.load_rhc(), **ps.datasets.rhc_roles(setting))
         path.parent.mkdir(parents=True, exist_ok=True)
-        model.fit(seed=seed, preset=preset, n_jobs=run.n_jobs).save(path)
+        splits = 1 if preset else None
+        model.fit(seed=0, preset=preset, n_repeats=splits, n_jobs=run.n_jobs).save(path)
     return ps.load(path)
 
 
@@ -52,22 +53,18 @@ def effects(run: Namespace) -> None:
     rows = []
     for setting in PUBLISHED:
         model = ps.ProximalATE(ps.datasets.load_rhc(), **ps.datasets.rhc_roles(setting))
-        fits = [model.fit(method) for method in ("2sls", "dr")]
+        fits = [model.fit(method) for method in ("2sls", "dr", "adaptive")]
         report = fits[0].diagnostics()
         plain = report.effects.loc["ignoring_confounding"]
-        flexible = [_fit(run, setting, None, seed).compare("treat_all") for seed in range(4)]
-        estimates = [row["estimate"] for row in flexible]
         rows.append(
             [
                 setting,
                 f"{report.proxy_strength['F'].iloc[-1]:.1f}",
                 _interval(plain["estimate"], plain),
                 *(_interval(fit.params["ate"], fit.conf_int().loc["ate"]) for fit in fits),
-                _interval(estimates[0], flexible[0]),
-                f"{min(estimates):.2f} to {max(estimates):.2f}",
             ]
         )
-    columns = ["Setting", "Weakest F", "Least squares", "2sls", "dr", "Default fit", "Over 4 seeds"]
+    columns = ["Setting", "Weakest F", "Least squares", "2sls", "dr", "Adaptive"]
     publish(run, "rhc_effects", pd.DataFrame(rows, columns=columns))
 
 

@@ -15,7 +15,7 @@ METHODS = ["zw", "z", "w", "x", "regression"]
 def _intervals(
     run: Namespace, name: str, scenarios: Any, count: int, **simulate: Any
 ) -> pd.DataFrame:
-    settings = {"methods": [*METHODS, "ate"], "intervals": True, "simulate_options": simulate}
+    settings = {"methods": ["zw", "ate"], "intervals": True, "simulate_options": simulate}
     return study(run, name, count, scenarios=scenarios, n_test=20_000, **settings)
 
 
@@ -33,7 +33,8 @@ def _regret_table(rows: pd.DataFrame, pooled: list[int], targets: dict[Any, floa
 
 
 def regret(run: Namespace) -> None:
-    rows = _intervals(run, "default", SCENARIOS[1:] + OWN_DESIGNS, 200)
+    scenarios = SCENARIOS[1:] + OWN_DESIGNS
+    rows = study(run, "regret", 200, scenarios=scenarios, methods=METHODS, n_test=20_000)
     table = _regret_table(rows, SCENARIOS[1:7], {"1 to 6": 0.033, 7: 0.08, 8: 0.08})
     publish(run, "regret", table, f"n = 1,000, {rows['replication'].nunique()} replications.")
 

@@ -1,7 +1,6 @@
 """The average effect and the gain of "zw" on the designs in ``designs.py``."""
 
 from argparse import Namespace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,13 +20,6 @@ def _runs(name: str) -> int:
     return 200 if name in TARGETED and name != "icu" else 100
 
 
-@cache
-def _true_effect(name: str) -> float:
-    rows = 10_000 if name == "icu" else 200_000  # icu's rows are wide
-    draws = (designs.draw(name, [1, part], rows)["effect"].mean() for part in range(20))
-    return float(np.mean(list(draws)))
-
-
 def _trial(seed: int, name: str, n: int, regimes: str) -> dict[str, float]:
     """Errors of the estimate and of its interval's ends, for the effect and each regime's gain."""
     data = designs.draw(name, seed, n)
@@ -35,7 +27,7 @@ def _trial(seed: int, name: str, n: int, regimes: str) -> dict[str, float]:
     fit = ps.ProximalRegime(data, **designs.roles(data)).fit(seed=seed, n_jobs=1)
     effect = ps.ProximalATE(data, **designs.roles(data)).fit(n_jobs=1, seed=seed)
     found = {"ate": effect.diagnostics().effects.loc["proximal"]}
-    truths = {"ate": _true_effect(name)}
+    truths = {"ate": designs.true_effect(name)}
     for regime in regimes.split(","):
         found[regime] = fit.compare(regime)
         truths[regime] = (new["effect"] * fit.predict(new, regime)).mean()
@@ -77,7 +69,9 @@ def targeted(run: Namespace) -> None:
     table = []
     for name in TARGETED:
         cells, met, error = _coverage_row(run, name)
-        before = first_release.effects(run, name, _runs(name))["estimate"] - _true_effect(name)
+        before = first_release.effects(run, name, _runs(name))["estimate"] - designs.true_effect(
+            name
+        )
         ratio = error / _root_mean_square(before)
         table.append(
             cells | {"RMSE ratio": f"{ratio:.2f}", "Targets": verdict(met and ratio <= 1.1)}

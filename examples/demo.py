@@ -35,7 +35,8 @@ def simulated(output: Path) -> None:
 
 def real_study(path: Path) -> None:
     model = ps.ProximalRegime(ps.datasets.load_rhc(path), **ps.datasets.rhc_roles(setting=1))
-    print(model.fit(seed=0, preset="paper", n_jobs=-1).summary())
+    # One split, as the networks are slow. For numbers to publish, leave n_repeats to the data.
+    print(model.fit(seed=0, preset="paper", n_repeats=1, n_jobs=-1).summary())
 
 
 if __name__ == "__main__":

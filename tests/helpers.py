@@ -26,7 +26,7 @@ def quick(data, **roles):
 
 def numbers(data, kind=ps.ProximalRegime, **roles):
     """A fit's estimates and standard errors, as (2, k)."""
-    results = model(data, kind, **roles).fit(seed=0)
+    results = model(data, kind, **roles).fit(seed=0, n_repeats=1)
     return np.array([results.conf_int().mean(axis=1), results.bse])
 
 

@@ -7,14 +7,17 @@ import proxstat
 
 ROOT = Path(proxstat.__file__).parent
 LAYERS = [
-    "_version _typing _checks _files _parallel _records exceptions",
+    "_version _typing _checks _parallel _storage exceptions",
     "_kernels _tiles kernels",
     "_regression",
     "_data",
     "bridges",
-    "rules",
-    "_inference",
-    "_diagnostics _storage",
+    "rules _scoring",
+    "_summaries",
+    "_diagnostics",
+    "_fits",
+    "_reports",
+    "_results",
     "_models",
     "_plot_data plots _proxies baselines datasets",
     "_study _r",
@@ -41,8 +44,10 @@ def test_imports_run_one_way():
                 "_regression",
                 "bridges",
                 "rules",
-                "_inference",
+                "_scoring",
+                "_summaries",
             )
+            assert {own, *rest[:1]} != {"rules", "_scoring"}
 
 
 def test_importing_loads_neither_torch_nor_matplotlib():

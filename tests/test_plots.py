@@ -46,7 +46,7 @@ def test_rules_are_drawn_with_names_as_plain_text(data):
 
 
 def test_budget_and_study(data):
-    results = model(data).fit(seed=0, n_folds=2)
+    results = model(data).fit(seed=0, n_folds=2, n_repeats=1)
     assert_allclose(
         plots.plot_budget(results, [0.5]).lines[1].get_ydata(), results.budget_curve([0.5])["gain"]
     )

@@ -22,9 +22,9 @@ def test_the_ranking_matches_statsmodels(mixed):
 def test_each_allocation_is_a_fit_with_the_other_proxies_as_covariates(data):
     data["junk"] = np.random.default_rng(0).normal(size=600)
     table = ps.compare_allocations(
-        data, "y", "a", [("z", "w"), ("junk", ["w"])], "x1", seed=0, maximize=False
+        data, "y", "a", [("z", "w"), ("junk", ["w"])], "x1", seed=0, n_repeats=1, maximize=False
     )
-    alone = model(data, covariates=["x1", "junk"], maximize=False).fit(seed=0)
+    alone = model(data, covariates=["x1", "junk"], maximize=False).fit(seed=0, n_repeats=1)
     assert_allclose(
         table.loc[1, ["gain", "gain_lower"]].tolist(), alone.compare()[["estimate", "lower"]]
     )

@@ -4,17 +4,13 @@ import pickle
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
-import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import Ridge
 
 import proxstat as ps
 from tests.helpers import model, quick
 
-SAVED = Path(__file__).parent / "saved"
 BRIDGES = [
     "adaptive",
     "parametric",
@@ -30,13 +26,16 @@ def described(results, table):
 
 
 def test_every_built_in_fit_is_the_same_in_a_new_process(mixed, tmp_path):
-    built, few = model(mixed, covariates=["x1", "site"]), {"seed": 0, "n_folds": 2, "n_boot": 20}
+    built, few = (
+        model(mixed, covariates=["x1", "site"]),
+        {"seed": 0, "n_folds": 2, "n_repeats": 1, "n_boot": 20},
+    )
     fits = [built.fit(bridge=bridge, switch="paper", **few) for bridge in BRIDGES]
     fits += [built.fit(rule=rule, budget=0.9, **few) for rule in RULES]
     formula = "y ~ a | poly(x1, 2) + cr(x2, df=3) + C(site) + flag | np.tanh(z) | w"
     with pytest.warns(ps.exceptions.DroppedColumnWarning):
         fits += [ps.ProximalRegime.from_formula(formula, mixed).fit(**few)]
-    fits += [model(mixed, ps.ProximalATE).fit(method) for method in ("dr", "2sls")]
+    fits += [model(mixed, ps.ProximalATE).fit(method) for method in ("adaptive", "dr", "2sls")]
     for at, results in enumerate(fits):
         results.save(tmp_path / f"{at:02}.fit")
     mixed.to_pickle(tmp_path / "table")
@@ -56,31 +55,21 @@ print(json.dumps([out, "torch" in sys.modules]))
     assert found == [described(pickle.loads(pickle.dumps(results)), mixed) for results in fits]
 
 
-@pytest.mark.parametrize(
-    "name", ["default", "tree", "paper", "kernel", "parametric", "adaptive", "ate"]
-)
-def test_format_1_still_opens(name):
-    results = ps.load(SAVED / f"format_1_{name}.proxstat")
-    intervals = pd.read_csv(SAVED / "format_1_intervals.csv", index_col=[0, 1])
-    assert_allclose(results.conf_int(), intervals.loc[name])
-    assert "treated = drug" in str(results.summary())
-    assert results.diagnostics().bridge_tests["pvalue"].between(0, 1).all()
-    if name != "ate":
-        new = pd.read_csv(SAVED / "format_1_decisions.csv")
-        assert_array_equal(results.predict(new), new[name])
-
-
 def test_rows_are_stored_only_on_request(data, tmp_path):
-    results, path = model(data).fit(seed=0), tmp_path / "fit"
+    results, path = model(data).fit(seed=0, n_repeats=1), tmp_path / "fit"
     results.save(path)
     assert data["y"].to_numpy()[:1].tobytes() not in path.read_bytes()
+    assert results.scores["zw"].to_numpy()[:1].tobytes() not in path.read_bytes()
     with pytest.raises(ValueError, match="include_data=True"):
         ps.load(path).evaluate(lambda t: t["z"] > 0)
+    with pytest.raises(ValueError, match="include_data=True"):
+        ps.load(path).scores  # noqa: B018
     results.save(path, include_data=True)
     assert data["y"].to_numpy().tobytes() in path.read_bytes()
     assert (
         ps.load(path).evaluate(lambda t: t["z"] > 0).equals(results.evaluate(lambda t: t["z"] > 0))
     )
+    assert ps.load(path).scores.equals(results.scores)
     assert ps.load(path).predict().equals(results.predict())
 
 
@@ -137,8 +126,8 @@ def test_truncated_foreign_and_newer_files(data, tmp_path):
     path = tmp_path / "fit"
     quick(data).save(path)
     whole = path.read_bytes()
-    rewrite(path, lambda text: text.replace('"format": 1', '"format": 2'))
-    with pytest.raises(ValueError, match="format 2, from a newer proxstat"):
+    rewrite(path, lambda text: text.replace('"format": 2', '"format": 3'))
+    with pytest.raises(ValueError, match="format 3, from a newer proxstat"):
         ps.load(path)
     flipped = whole[:170] + bytes([whole[170] ^ 1]) + whole[171:]
     for content in (

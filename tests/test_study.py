@@ -78,7 +78,7 @@ def test_a_killed_study_resumes(tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_dask_cluster_gives_the_same_numbers_even_when_a_worker_dies(data, tmp_path):
-    refit = {"seed": 0, "inference": "refit", "n_boot": 4, "n_folds": 2}
+    refit = {"seed": 0, "inference": "refit", "n_boot": 4, "n_folds": 2, "n_repeats": 1}
     study, errors = ps.run_study(replications=25, **SMALL), model(data).fit(**refit).bse
     options = {
         "host": "127.0.0.1",

@@ -6,9 +6,8 @@ from proxstat._data.sample import Sample
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.caveats import Caveat
 from proxstat._parallel import Run
-from proxstat._scoring.crossfit import arm_scores
+from proxstat._scoring.crossfit import arm_splits
 from proxstat._scoring.parametric import METHODS, parametric_scores
-from proxstat._scoring.scores import Scores
 from proxstat._summaries.means import effect_scores, means
 from proxstat.exceptions import MisfitWarning
 
@@ -44,7 +43,7 @@ def against_adaptive(
     given, winsorised = given.take(rows), winsorised.take(rows)
     try:
         own = effect_scores(given, parametric_scores(given, method, penalty)[0], target)
-        adaptive = effect_scores(given, arm_scores(winsorised, _FOLDS, 1, run)[0], target)
+        adaptive = effect_scores(given, arm_splits(winsorised, _FOLDS, run)[0].averaged(1), target)
     except ValueError:  # the sample is too small to cross-fit
         return dict.fromkeys(["adaptive", "std_err", "own_std_err", "pvalue"], np.nan)
     estimates = means(given, own.join(adaptive.combined({"adaptive": {"ate": 1}})))

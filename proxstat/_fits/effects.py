@@ -9,7 +9,7 @@ import numpy as np
 from proxstat._data.sample import Sample
 from proxstat._fits.facts import Inference
 from proxstat._parallel import Run
-from proxstat._scoring.crossfit import arm_scores
+from proxstat._scoring.crossfit import arm_splits
 from proxstat._scoring.parametric import parametric_scores
 from proxstat._scoring.scores import Scores
 from proxstat._summaries.estimates import Estimates
@@ -31,16 +31,13 @@ class Effect(NamedTuple):
 def adaptive_effect(sample: Sample, target: str, plan: Inference, run: Run) -> Effect:
     assert plan.n_folds
     on_target = partial(effect_scores, sample, target=target)
-    by_arm, n_repeats, q = arm_scores(
-        sample,
-        plan.n_folds,
-        plan.n_repeats,
-        run,
-        headline=lambda scores: on_target(scores).combined({"ate": {"ate": 1}}),
+    splits, q = arm_splits(sample, plan.n_folds, run)
+    n_repeats = plan.n_repeats or splits.needed(
+        lambda s: on_target(s).combined({"ate": {"ate": 1}})
     )
-    scores = on_target(by_arm)
+    scores = on_target(splits.averaged(n_repeats))
     estimates = means(sample, scores, plan.n_boot, run)
-    return Effect(scores, estimates, replace(plan, n_repeats=n_repeats), q, [])
+    return Effect(scores, estimates, plan.with_repeats(n_repeats), q, [])
 
 
 def _refitted(method: str, penalty: float, target: str, sample: Sample, run: Run) -> Array:

@@ -1,5 +1,7 @@
 """What every fit remembers about its data, its inference and its checks."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from proxstat._data.encoding import Encoding
@@ -36,6 +38,10 @@ class Inference:
     n_repeats: int | None
     n_boot: int | None
     n_failed: int = 0  # of the ``n_boot``
+    repeats_chosen: bool = False  # by the data, and not by the user
+
+    def with_repeats(self, n_repeats: int) -> "Inference":
+        return replace(self, n_repeats=n_repeats, repeats_chosen=self.n_repeats is None)
 
 
 @record("training")

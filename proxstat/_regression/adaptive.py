@@ -13,7 +13,7 @@ import numpy as np
 from proxstat._regression.basis import Basis, row_blocks
 from proxstat._regression.ridge import FREE, CrossProducts, fit_blocks
 from proxstat._regression.screening import Candidate, Screen
-from proxstat._regression.space import Space, group_sums
+from proxstat._regression.space import Space
 from proxstat._regression.terms import CONSTANT, Terms
 from proxstat._storage.records import record
 from proxstat._typing import Array
@@ -121,16 +121,8 @@ class _Model:
             )
 
     def _clustering(self) -> float:
-        """How much grouping multiplies the variance of a typical score."""
-        if self.space.groups is None:
-            return 1.0
         probes = np.vstack([self.factors[:4], self.space.x[:, :6].T])
-        scores = probes * (self.space.weights * self.residual)
-        scores -= scores.mean(axis=1, keepdims=True)
-        ratios = (group_sums(scores, self.space.groups) ** 2).sum(axis=1) / (
-            (scores**2).sum(axis=1) + 1e-100
-        )
-        return max(1.0, ratios.mean())
+        return self.space.clustering(probes, self.residual)
 
     def grow(self, floor: float) -> bool:
         """Let in the blocks that the residuals call for, and say whether there were any."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from proxstat._regression.space import Space
-from proxstat._regression.terms import Terms
+from proxstat._regression.terms import CONSTANT, Terms
 from proxstat._typing import Array
 
 # For each kind of block, the expected number let in on pure noise: a Bonferroni level. They were
@@ -29,8 +29,10 @@ _PRODUCT_POOL, _SURFACE_POOL = 48, 4
 # Past this many rows, tests gain power only as n^(1/4). Otherwise ever more terms, too small to
 # change a decision, would be let in, and the cost would outgrow the rows.
 _AMPLE_ROWS = 100_000
-# A row that has a level to itself is fitted exactly, and the robust variance of every term in that
-# level collapses. So it counts as at least this share of the classical variance.
+# A row that has a level to itself is fitted exactly, so the robust variance of a product with that
+# level collapses, and the product stands in for its other part with a huge coefficient. The
+# variance therefore counts as at least this share of the classical one, and of what that would be
+# if the product's two parts were independent.
 _LEAST_ROBUST = 0.25
 _CHUNK = 48  # features squared at a time, to stay in cache
 
@@ -63,12 +65,15 @@ def _least_statistic(size: int, threshold: float) -> float:
     return float(chdtri(size, threshold)) / size
 
 
-def _passing(sums: _ScoreSums, thresholds: Array) -> Iterator[tuple[int, int, float, float]]:
+def _passing(
+    sums: _ScoreSums, independent: Array, thresholds: Array
+) -> Iterator[tuple[int, int, float, float]]:
     """Test (factors, blocks, terms in a block) against each factor's threshold for the p-value.
 
+    ``independent`` is each term's classical variance if its two parts were independent.
     Yields the factor and the block of each that passes, its variance ratio and adjusted p-value.
     """
-    robust = np.maximum(sums.robust, _LEAST_ROBUST * sums.classical)
+    robust = np.maximum(sums.robust, _LEAST_ROBUST * np.maximum(sums.classical, independent))
     variance = robust.sum(axis=2) + 1e-100
     statistic = (sums.score**2).sum(axis=2) / variance
     at = np.nonzero(statistic > _least_statistic(robust.shape[2], thresholds.max()))
@@ -108,6 +113,8 @@ class Screen:
                 self.sums.robust[:, at] += _weighted_product(squared, squares, self.variance[rows])
                 self.sums.classical[:, at] += _weighted_product(squared, squares, self.noise[rows])
         self.sums.score[:, ~space.varied] = 0
+        of_features = self.sums.classical[CONSTANT]
+        self.mean_square = of_features / (of_features[CONSTANT] + 1e-200)
 
     def single(self, family_sizes: Array) -> Iterator[Candidate]:
         """Blocks in one covariate. The factors of a family share a Bonferroni level."""
@@ -124,8 +131,9 @@ class Screen:
             if not features.size:
                 continue
             sums = _ScoreSums(*(part[:, features] for part in self.sums))
+            independent = self.sums.classical[:, :1, None] * self.mean_square[features]
             thresholds = _LEVELS[kind] / (len(features) * family_sizes)
-            for factor, covariate, *test in _passing(sums, thresholds):
+            for factor, covariate, *test in _passing(sums, independent, thresholds):
                 yield Candidate(Terms.of(factor, features[covariate]), *test)
                 for lower in _LOWER_ORDER.get(kind, []):
                     yield Candidate(Terms.of(factor, of_curved[lower][covariate]), *test)
@@ -169,5 +177,9 @@ class Screen:
             right = second[:, None] * width + cells % width
             index = members.ravel()
             sums = _ScoreSums(*(part[:, left, right] for part in self._pair_sums(rich, index)))
-            for at, pair, *test in _passing(sums, np.full(len(rich), _LEVELS[kind] / len(left))):
+            independent = (
+                self.sums.classical[CONSTANT, index[left]] * self.mean_square[index[right]]
+            )
+            thresholds = np.full(len(rich), _LEVELS[kind] / len(left))
+            for at, pair, *test in _passing(sums, independent, thresholds):
                 yield Candidate(Terms.of(rich[at], index[left[pair]], index[right[pair]]), *test)

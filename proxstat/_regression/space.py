@@ -43,6 +43,15 @@ class Space:
         """Whether there are too many covariates to fit them all without shrinkage."""
         return self.basis.dim > len(self.x) / _ROWS_PER_COVARIATE
 
+    def clustering(self, regressors: Array, residual: Array) -> float:
+        """How much grouping multiplies the variance of a typical score of the regressors (k, n)."""
+        if self.groups is None:
+            return 1.0
+        scores = regressors * (self.weights * residual)
+        scores -= scores.mean(axis=1, keepdims=True)
+        by_group = (group_sums(scores, self.groups) ** 2).sum(axis=1)
+        return max(1.0, (by_group / ((scores**2).sum(axis=1) + 1e-100)).mean())
+
     @cached_property
     def varied(self) -> Array:
         """Which features belong to a covariate that these rows show most of the spread of.

@@ -13,7 +13,7 @@ from proxstat._data.sample import Rows
 from proxstat._data.tables import as_names
 from proxstat._diagnostics.bridge_tests import BridgeTests, bridge_tests
 from proxstat._fits.regime import RegimeFit
-from proxstat._fits.valuation import Learned, UnderBudgets, Valuation
+from proxstat._fits.valuation import Learned, Valuation
 from proxstat._parallel import Run, one_thread
 from proxstat._reports import readable
 from proxstat._reports.regime import better_single_rule, summarise
@@ -213,11 +213,9 @@ class RegimeResults(Results, kind="regime"):
         probes = valuation.run.child("probes")
         assignment = assign_user_rule(rule, training, self._facts.encoding, probes)
         with one_thread():
-            scores, _ = valuation.scores(Fixed(assignment))
+            scores = valuation.scores(Fixed(assignment))
             if against is not None:  # a fit from format 1 kept no scores, so is scored again
-                scores = scores.join(
-                    training.scores or valuation.scores(Learned(self._fit.recipe))[0]
-                )
+                scores = scores.join(training.scores or valuation.scores(Learned(self._fit.recipe)))
             row = valuation.estimates(scores).contrast("rule", against, alpha)
         return pd.Series(row, name="rule" if against is None else f"rule - {against}")
 
@@ -241,10 +239,8 @@ class RegimeResults(Results, kind="regime"):
         grid = [check_number("budgets", budget, 0, 1) for budget in np.atleast_1d(budgets).tolist()]
         valuation, rows = self._valuation("budget_curve", n_jobs), []
         with one_thread():
-            scores, final = valuation.scores(UnderBudgets(self._fit.recipe, regime, grid))
-            estimates = valuation.estimates(scores)
-        for at, name in enumerate(scores.names[: len(grid)]):
-            gain = list(estimates.contrast(name, "treat_none", alpha).values())[:4]
-            rows.append([valuation.sample.mean(final.arm[at]), estimates.values[at], *gain])
+            for share, estimates in valuation.under_budgets(regime, grid):
+                gain = estimates.contrast("rule", "treat_none", alpha)
+                rows.append([share, estimates.values[0], *list(gain.values())[:4]])
         columns = ["treated_share", "value", "gain", "std_err", "lower", "upper"]
         return pd.DataFrame(rows, pd.Index(grid, name="budget"), columns)

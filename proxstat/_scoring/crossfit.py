@@ -45,40 +45,44 @@ class CrossFit:
         assignment = self.assign(workspace, self.sample.rows, run)
         return self._scores(workspace, ~held_out, assignment)[:, held_out]
 
-    def held_out(self, n_folds: int, splits: range, run: Run) -> Array:
-        """Each row's held-out scores (regimes, n), averaged over the numbered splits."""
+    def held_out(self, n_folds: int, splits: range, run: Run) -> list[Array]:
+        """Every row's held-out scores (regimes, n), in each of the numbered splits."""
         jobs = []
         for split in splits:
             fold = self.sample.folds(n_folds, run.child("folds").child(split).rng())
             of_split = run.child("splits").child(split).serial()
             jobs += [(fold == k, of_split.child(k)) for k in range(n_folds)]
-        total = None
-        for (held_out, _), scores in zip(jobs, run.map(self._fold, jobs, "Folds"), strict=True):
-            total = np.zeros((len(scores), self.sample.n)) if total is None else total
-            total[:, held_out] += scores
-        return np.divide(total, len(splits))
+        by_split: list[Array] = []
+        for at, scores in enumerate(run.map(self._fold, jobs, "Folds")):
+            if at % n_folds == 0:
+                by_split.append(np.empty((len(scores), self.sample.n)))
+            by_split[-1][:, jobs[at][0]] = scores
+        return by_split
 
     def in_sample(self, workspace: Workspace, final: Assignment) -> Scores:
         """The scores under the bridges and rules of all rows: the reference for the drift."""
         values = self._scores(workspace, np.ones(self.sample.n, dtype=bool), final)
         return Scores(final.names, values, np.zeros_like(values))
 
-    def scores(
-        self,
-        reference: Scores,
-        n_folds: int,
-        n_repeats: int | None,
-        run: Run,
-        headline: Callable[[Scores], Scores] = lambda scores: scores,
-    ) -> tuple[Scores, int]:
-        """The scores, and the number of splits: by default, as many as ``headline`` needs."""
-        values = self.held_out(n_folds, range(1), run)
-        first = Scores(reference.names, values, values - reference.values)
-        n_repeats = n_repeats or repeats_needed(self.sample, headline(first))
-        if n_repeats > 1:
-            rest = self.held_out(n_folds, range(1, n_repeats), run)
-            values = (values + (n_repeats - 1) * rest) / n_repeats
-        return Scores(first.names, values, first.drift), n_repeats
+
+class RepeatedSplits:
+    """The splits of one cross-fit, made as they are called for."""
+
+    def __init__(self, cross_fit: CrossFit, reference: Scores, n_folds: int, run: Run) -> None:
+        self._cross_fit, self._n_folds, self._run = cross_fit, n_folds, run
+        self._by_split = cross_fit.held_out(n_folds, range(1), run)
+        (first,) = self._by_split
+        self._first = Scores(reference.names, first, first - reference.values)
+
+    def needed(self, headline: Callable[[Scores], Scores]) -> int:
+        """The splits that a reduction of the scores calls for."""
+        return repeats_needed(self._cross_fit.sample, headline(self._first))
+
+    def averaged(self, n_repeats: int) -> Scores:
+        missing = range(len(self._by_split), n_repeats)
+        if missing:
+            self._by_split += self._cross_fit.held_out(self._n_folds, missing, self._run)
+        return replace(self._first, values=np.mean(self._by_split[:n_repeats], axis=0))
 
 
 def repeats_needed(sample: Sample, scores: Scores) -> int:
@@ -96,17 +100,11 @@ def repeats_needed(sample: Sample, scores: Scores) -> int:
     return max(1, int(np.ceil(shares.max() / SEED_SHARE**2)))
 
 
-def arm_scores(
-    sample: Sample,
-    n_folds: int,
-    n_repeats: int | None,
-    run: Run,
-    headline: Callable[[Scores], Scores] = lambda scores: scores,
-) -> tuple[Scores, int, Array]:
-    """The scores of treating everybody and nobody, the number of splits, and q from all rows."""
+def arm_splits(sample: Sample, n_folds: int, run: Run) -> tuple[RepeatedSplits, Array]:
+    """The scores of treating everybody and of treating nobody, and q as fitted to all rows."""
     constant, workspace = Assignment.constant(sample.n), Workspace(replace(sample))
     cross_fit = CrossFit(sample, Fixed(constant))
     reference = cross_fit.in_sample(workspace, constant)
     q = workspace.adaptive.bridges.treatment(sample.x, sample.z, sample.arm)
     del workspace  # it is large
-    return *cross_fit.scores(reference, n_folds, n_repeats, run, headline), q
+    return RepeatedSplits(cross_fit, reference, n_folds, run), q

@@ -13,7 +13,7 @@ from proxstat._typing import Array
 # What format 1 left to the code: the order of its unnamed arrays, and three constants.
 _REGIMES = ["zw", "z", "w", "union", "x", "treat_all", "treat_none"]
 _BRIDGES = ["outcome_bridge", "treatment_bridge"]
-_UNSAVED = {
+_UNSAVED: dict[str, dict[str, Any]] = {
     "basis": {"reach": 4.0},
     "smoothed_preference": {"edge": 3.0},
     "exponential_bridge": {"cap": 30.0},

@@ -19,9 +19,10 @@ def means(
         draws = score_errors(sample, scores, n_boot, run.child("bootstrap"))
         covariance = np.atleast_2d(np.cov(draws.T))
     else:
-        covariance = sum(
-            covariance_of_means(sample, part) for part in (scores.values, scores.drift)
+        of_scores, of_drift = (
+            covariance_of_means(sample, s) for s in (scores.values, scores.drift)
         )
+        covariance = of_scores + of_drift
     return Estimates(scores.names, sample.mean(scores.values), covariance, sample.n_units)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from proxstat._data.sample import Sample, pick_arm
 from proxstat._parallel import Run
 from proxstat._regression.adaptive import Family, fit_adaptive
-from proxstat._regression.smooth import SmoothFit, effect_coded, families
+from proxstat._regression.smooth import SmoothFit, effect_coded, expand, families
 from proxstat._regression.terms import Terms
 from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
@@ -62,7 +62,7 @@ def _outcome_bridge(
     Also returns the variance of Y - h.
     """
     expansion, n_proxies = first_stage.expansion, sample.w.shape[1]
-    model = families(*np.split(expected[1:], [n_proxies]), sample.arm)
+    model = families(expected[1 : 1 + n_proxies], expected[1 + n_proxies :], sample.arm)
     # Several proxies of one confounder have collinear expected values, and need shrinking.
     model["linear"] = replace(model["linear"], free=n_proxies == 1)
     # Rough curves are poorly determined, and must not borrow a strong smooth one's variance.
@@ -97,11 +97,14 @@ def fit_sieve(sample: Sample) -> SieveFit:
     sample = on_scales(sample, z_scales, w_scales)
     first_stage, expected = fit_first_stage(sample)
     outcome, noise = _outcome_bridge(sample, first_stage, expected)
-    guess = fit_odds_bridge(sample)
+    # Penalties are stated for independent rows, and grow as groups make a row worth less.
+    unexplained = expand(sample.space, sample.w).linear - expected[1 : 1 + sample.w.shape[1]]
+    clustering = sample.space.clustering(expected[1 : 1 + sample.w.shape[1]], unexplained)
+    guess = fit_odds_bridge(sample, clustering)
     terms, prior = _sieve_terms(outcome, guess, len(expected))
     sieve = Sieve(sample.space.basis, terms, first_stage)
     design = SieveDesign.of(sieve, sample, expected)
-    ridge = sieve_ridge(terms, design, noise / (prior + 1e-12 * noise))
+    ridge = clustering * sieve_ridge(terms, design, noise / (prior + 1e-12 * noise))
     equations = SieveEquations(design, ridge)
     shortfall = 1 - sample.in_arm * guess(sample.x, sample.z, sample.arm)
     coef = equations.balance(design, np.eye(2)[..., None] * shortfall)[[0, 1], [0, 1]]

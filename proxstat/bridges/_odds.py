@@ -54,7 +54,7 @@ def _logistic(design: Array, sample: Sample, precision: Array) -> Array:
     return coef
 
 
-def _signal_shares(link: Canonical, n: int) -> Array:
+def _signal_shares(link: Canonical, n: float) -> Array:
     """The share of each canonical direction's strength that is beyond chance, while there is any.
 
     Between k and m unrelated columns, n times the largest squared correlation is about
@@ -66,7 +66,7 @@ def _signal_shares(link: Canonical, n: int) -> Array:
     return shares[np.logical_and.accumulate(shares > 0)]
 
 
-def fit_odds_bridge(sample: Sample) -> OddsBridge:
+def fit_odds_bridge(sample: Sample, clustering: float) -> OddsBridge:
     space, n_proxies = sample.space, sample.z.shape[1]
     # A linear probability model chooses the covariate terms, and how hard to shrink them.
     pilot = fit_smooth(space, sample.arm)[0].fit
@@ -81,12 +81,12 @@ def fit_odds_bridge(sample: Sample) -> OddsBridge:
     within_arm = net - arm * sample.mean(arm.T * net.T) / (sample.mean(arm.T**2) + 1e-9)
     z, w = np.hsplit(within_arm, [n_proxies])
     link = canonical(z, w, sample.weights)
-    signal = _signal_shares(link, sample.n)
+    signal = _signal_shares(link, sample.n / clustering)
     kept = slice(len(signal))
     expected_z = net[:, n_proxies:] @ (link.of_second[:, kept] * link.correlations[kept])
 
     terms = space.basis.design(pilot.terms, sample.x, np.ones((1, sample.n)))
-    precision = np.append(1 / prior, _SLOPE_PRECISION / signal)
+    precision = np.append(1 / prior, clustering * _SLOPE_PRECISION / signal)
     coef, slopes = np.split(
         _logistic(np.vstack([terms, expected_z.T]), sample, precision), [len(terms)]
     )
@@ -99,6 +99,6 @@ def fit_odds_bridge(sample: Sample) -> OddsBridge:
         np.append(coef, -trend[:, 1 : 1 + n_proxies] @ slopes),
         np.append(prior, np.ones(len(trend))),
     )
-    cap = float(np.log(sample.n) / 3 + abs(np.log(shares[0] / shares[1])))
+    cap = float(np.log(sample.n / clustering) / 3 + abs(np.log(shares[0] / shares[1])))
     odds = OddsBridge(covariates, slopes, np.ones(2), cap)(sample.x, sample.z, sample.arm) - 1
     return OddsBridge(covariates, slopes, shares[::-1] / sample.mean(sample.in_arm * odds), cap)

@@ -4,8 +4,11 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 import proxstat as ps
+from benchmarks import designs
 from proxstat._parallel import Run
+from proxstat._regression.scales import NormalScore
 from proxstat.bridges import AdaptiveBridge, KernelBridge, NeuralBridge, ParametricBridge
+from proxstat.bridges._scales import choose_scales
 from proxstat.datasets._scenarios import DESIGNS
 from tests.helpers import regret, sample_of
 
@@ -62,3 +65,17 @@ def test_parametric_q_balances_when_a_root_exists():
 def test_bad_settings(make):
     with pytest.raises((ValueError, TypeError), match=r"must|needs"):
         make()
+
+
+@pytest.mark.parametrize(("name", "scored"), [("labs", True), ("counts", False), ("plain", False)])
+def test_a_proxy_takes_the_scale_on_which_the_bridge_is_linear(name, scored):
+    _, (of_w,) = choose_scales(sample_of(designs.draw(name, 0, 4000)))
+    assert (of_w is not None) == scored
+
+
+def test_normal_scores_undo_a_logarithm_and_honour_weights():
+    normal = np.random.default_rng(0).normal(size=20_000)
+    score = NormalScore.fit(np.exp(normal), np.ones(20_000))
+    assert_allclose(score(np.exp([-2, 0, 1, 2.0])), [-2, 0, 1, 2], atol=0.05)
+    tilted = NormalScore.fit(np.exp(normal), np.exp(0.5 * normal))  # as if the mean were 0.5
+    assert_allclose(tilted(np.exp([-1, 0.5, 2])), [-1.5, 0, 1.5], atol=0.06)

@@ -80,7 +80,7 @@ def test_many_covariates_leave_the_papers_kernels_no_neighbours():
     bridge = ps.bridges.NeuralBridge(epochs=2)
     with pytest.warns(ps.exceptions.FewNeighboursWarning, match="effective neighbours"):
         results = ps.ProximalRegime(data, **ps.datasets.roles(data)).fit(
-            seed=0, preset="paper", bridge=bridge, n_folds=2
+            seed=0, preset="paper", bridge=bridge, n_folds=2, n_repeats=1
         )
     assert np.isfinite(results.conf_int().to_numpy()).all()
 
@@ -96,7 +96,7 @@ sys.meta_path.insert(0, NoTorch())
 import proxstat as ps
 data = ps.datasets.simulate(8, 300, 0)
 model = ps.ProximalRegime(data, **ps.datasets.roles(data))
-print(model.fit().nobs)
+print(model.fit(n_repeats=1).nobs)
 model.fit(preset="paper")
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -10,14 +10,18 @@ from tests.helpers import MODELS, model, quick
 @pytest.mark.parametrize("kind", MODELS)
 def test_both_forms_match_columns_made_by_hand(mixed, kind):
     by_hand = mixed.assign(e=np.exp(mixed["x2"]), both=mixed["x1"] * mixed["x2"])
-    expected = model(by_hand, kind, covariates=["x1", "e", "site", "both"]).fit(seed=0).conf_int()
+    expected = (
+        model(by_hand, kind, covariates=["x1", "e", "site", "both"])
+        .fit(seed=0, n_repeats=1)
+        .conf_int()
+    )
     terms = "x1 + np.exp(x2) + site + x1:x2"
     whole = kind.from_formula(f"y ~ a | {terms} | z | w", mixed)
     short = kind.from_formula(
         f"y ~ {terms}", mixed, treatment="a", treatment_proxies="z", outcome_proxies="w"
     )
     for built in (whole, short):
-        assert_allclose(built.fit(seed=0).conf_int(), expected, rtol=1e-8)
+        assert_allclose(built.fit(seed=0, n_repeats=1).conf_int(), expected, rtol=1e-8)
 
 
 def test_the_encoding_is_remembered_for_new_data(mixed):

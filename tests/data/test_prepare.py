@@ -59,7 +59,7 @@ def test_dropping_missing_rows(data, kind):
         model(holed, kind)
     assert_allclose(numbers(holed, kind, missing="drop"), numbers(data[7:], kind))
     assert "dropped 7 with missing values" in str(
-        model(holed, kind, missing="drop").fit().summary()
+        model(holed, kind, missing="drop").fit(n_repeats=1).summary()
     )
 
 
@@ -67,11 +67,11 @@ def test_constant_and_collinear_covariates_are_dropped(data, kind):
     padded = data.assign(one=0.1, word="same", both=data["x1"] - 2 * data["x2"])
     covariates = ["one", "x1", "word", "x2", "both"]
     with pytest.warns(DroppedColumnWarning, match="'word', 'one', 'both'"):
-        results = model(padded, kind, covariates=covariates).fit(seed=0)
+        results = model(padded, kind, covariates=covariates).fit(seed=0, n_repeats=1)
     assert_allclose(results.bse, numbers(data, kind)[1])
     assert "'both'" in str(results.summary())
     if kind is ps.ProximalRegime:
-        assert results.predict(data).equals(model(data).fit(seed=0).predict(data))
+        assert results.predict(data).equals(model(data).fit(seed=0, n_repeats=1).predict(data))
 
 
 def test_a_level_seen_once_fits_in_every_fold_and_resample(data, kind):

@@ -1,11 +1,18 @@
+import warnings
+
 import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import proxstat as ps
-from proxstat.exceptions import ExtremeWeightWarning, WeakProxyWarning
+from benchmarks import designs
+from proxstat.exceptions import ExtremeWeightWarning, MisfitWarning, WeakProxyWarning
 from tests.helpers import MODELS, model
+
+
+def text(results):
+    return " ".join(str(results.summary()).split())
 
 
 def test_strength_and_the_uncorrected_effect_match_statsmodels(data):
@@ -43,8 +50,9 @@ def test_one_strong_pair_does_not_hide_a_weak_one():
     data["z2"] = data["z1"] + np.random.default_rng(9).normal(
         size=2000
     )  # related to both W, in one way
-    with pytest.warns(WeakProxyWarning, match="1 of 2 directions"):
-        ps.ProximalATE(data, **roles).fit("2sls")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", WeakProxyWarning)
+        assert "clearly related in 1 of 2 directions" in text(ps.ProximalATE(data, **roles).fit())
 
 
 @pytest.mark.filterwarnings("ignore::proxstat.exceptions.ExtremeWeightWarning")
@@ -75,7 +83,7 @@ def test_the_bridge_tests_tell_a_wrong_model_from_a_right_one():
 
 def test_an_effect_from_two_wrong_bridges_comes_with_a_warning():
     with pytest.warns(ps.exceptions.MisfitWarning):
-        results = model(ps.datasets.simulate("wavy", 2000, seed=0), ps.ProximalATE).fit()
+        results = model(ps.datasets.simulate("wavy", 2000, seed=0), ps.ProximalATE).fit("dr")
     assert "Warning: The data reject" in str(results.summary())
 
 
@@ -91,3 +99,43 @@ def test_a_constant_effect_is_tested_as_one():
     )
     assert additive.weights.empty
     assert "treatment bridge as weights" in by_arm._repr_html_()
+
+
+@pytest.mark.parametrize("name", ["curved", "labs"])
+def test_a_parametric_fit_that_misses_says_so(name):
+    data = designs.draw(name, 0, 4000)
+    with pytest.warns(MisfitWarning, match="method='adaptive'"):
+        results = ps.ProximalATE(data, **designs.roles(data)).fit("dr")
+    assert abs(results.params["ate"] - 0.3) > 2 * results.bse["ate"]
+
+
+@pytest.mark.filterwarnings("ignore::proxstat.exceptions.ExtremeWeightWarning")
+def test_a_test_that_could_not_run_is_no_pass():
+    data = ps.datasets.simulate(8, 200, seed=0, noise_covariates=30)
+    with pytest.warns(MisfitWarning, match="too small to test"):
+        results = ps.ProximalATE(data, **ps.datasets.roles(data)).fit("or")
+    assert "the outcome bridge could not be tested" in text(results)
+    assert np.isnan(results.diagnostics().bridge_tests.loc["outcome_bridge", "pvalue"])
+
+
+@pytest.mark.parametrize("bridge", ["adaptive", "parametric"])
+def test_the_bridges_behind_the_values_are_tested_whichever_learned(bridge):
+    data = ps.datasets.simulate(8, 2000, seed=0)
+    data["y"] += 12 * np.cos(2 * data["z"])  # no function of W can mimic this
+    with pytest.warns(MisfitWarning, match="adaptive outcome bridge"):
+        results = model(data).fit(seed=0, bridge=bridge, n_repeats=1)
+    assert "the outcome bridge is rejected" in text(results)
+    row = "outcome_bridge" if bridge == "adaptive" else "scoring_outcome_bridge"
+    assert results.diagnostics().bridge_tests.loc[row, "pvalue"] == 0.002
+
+
+@pytest.mark.parametrize(("sign", "target"), [(1, "treated"), (-1, "untreated")])
+def test_when_one_arm_is_a_corner_of_the_other_its_own_effect_is_suggested(sign, target):
+    data = ps.datasets.simulate(8, 6000, seed=0)
+    data = data[(data["a"] != sign) | (data["x1"] > data["x1"].quantile(0.85))]
+    built = model(data, ps.ProximalATE)
+    with pytest.warns(ExtremeWeightWarning, match=f'target="{target}"'):
+        built.fit(n_repeats=1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        built.fit(target=target)

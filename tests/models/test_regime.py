@@ -33,7 +33,10 @@ def test_decisions_do_not_depend_on_units_or_labels(change, roles, sign, scenari
 def test_covariates_that_rival_the_rows_leave_a_usable_interval():
     data = ps.datasets.simulate(8, 600, seed=0, noise_covariates=220)
     value = (
-        ps.ProximalRegime(data, **ps.datasets.roles(data)).fit(seed=0).conf_int().loc["treat_none"]
+        ps.ProximalRegime(data, **ps.datasets.roles(data))
+        .fit(seed=0, n_repeats=1)
+        .conf_int()
+        .loc["treat_none"]
     )
     assert 4 < value["lower"] < 7.28 < value["upper"] < 11
 
@@ -50,9 +53,14 @@ def test_values_are_on_the_outcomes_own_scale(data):
     "options",
     [
         {},
-        {"rule": RandomForestRegressor(5, max_depth=3), "n_folds": 2},
+        {"rule": RandomForestRegressor(5, max_depth=3), "n_folds": 2, "n_repeats": 2},
         {"inference": "refit", "n_boot": 3, "n_folds": 2},
-        {"preset": "paper", "bridge": ps.bridges.NeuralBridge(epochs=3), "n_folds": 2},
+        {
+            "preset": "paper",
+            "bridge": ps.bridges.NeuralBridge(epochs=3),
+            "n_folds": 2,
+            "n_repeats": 1,
+        },
     ],
     ids=["default", "unseeded learner", "refit", "paper"],
 )
@@ -78,16 +86,16 @@ def test_a_seed_fixes_everything_and_nothing_else_is_touched(data, options):
 
 def test_an_unseeded_fit_reports_a_seed_that_repeats_it(data):
     built = model(data)
-    first = built.fit()
+    first = built.fit(n_repeats=1)
     data["y"] = 0.0  # the model holds its own copy
-    assert built.fit(seed=first.seed).values.equals(first.values)
-    assert not built.fit(seed=first.seed + 1).values.equals(first.values)
+    assert built.fit(seed=first.seed, n_repeats=1).values.equals(first.values)
+    assert not built.fit(seed=first.seed + 1, n_repeats=1).values.equals(first.values)
 
 
 def test_without_inference_there_are_rules_but_no_values(data):
     results = quick(data)
     assert results.values.isna().all()
-    assert results.predict().equals(model(data).fit(seed=0).predict())
+    assert results.predict().equals(model(data).fit(seed=0, n_repeats=1).predict())
     assert "values are not estimated" in str(results.summary())
     with pytest.raises(ValueError, match="inference=None"):
         results.conf_int()
@@ -106,7 +114,7 @@ def test_the_budget_curve_repeats_separate_fits(data):
     [
         {"preset": "papers"}, {"bridge": "kernal"}, {"bridge": ps.rules.TreeRule()}, {"switch": 3},
         {"cost": -1}, {"budget": 20}, {"inference": "plugin"}, {"n_folds": 1}, {"n_boot": 1.5},
-        {"n_jobs": 0}, {"seed": -1}, {"progress": "yes"},
+        {"n_repeats": 0}, {"n_jobs": 0}, {"seed": -1}, {"progress": "yes"},
     ],
     ids=str,
 )  # fmt: skip
@@ -118,19 +126,23 @@ def test_bad_options_are_named(data, options):
 @pytest.mark.parametrize("kind", MODELS)
 def test_names_stay_text_in_every_format(data, kind):
     name = "<b>$x_1$ & {é}%\\"
-    summary = model(data.rename(columns={"x1": name}), kind, covariates=name).fit(seed=0).summary()
+    summary = (
+        model(data.rename(columns={"x1": name}), kind, covariates=name)
+        .fit(seed=0, n_repeats=1)
+        .summary()
+    )
     assert name in summary.as_text()
     assert "&lt;b&gt;$x_1$ &amp; {é}" in summary._repr_html_()
     assert r"\textless{}b\textgreater{}\$x\_1\$ \& \{é\}\%\textbackslash{}" in summary.as_latex()
 
 
 def test_progress_shows_in_a_terminal_and_not_in_a_pipe(data, capsys, monkeypatch):
-    options = {"seed": 0, "inference": "refit", "n_boot": 20}
+    options = {"seed": 0, "inference": "refit", "n_boot": 3, "n_folds": 2}
     model(data).fit(**options)
     assert capsys.readouterr() == ("", "")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setattr("proxstat._parallel._QUIET_SECONDS", 0)
-    model(data).fit(seed=0)
+    model(data).fit(seed=0, n_repeats=1)
     assert "Folds" in capsys.readouterr().err
 
 

@@ -4,10 +4,11 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
 import proxstat as ps
-from proxstat._regression.basis import combine, multiply
-from proxstat._regression.ridge import FREE, Moments, fit_blocks
+from proxstat._regression.basis import Basis
+from proxstat._regression.ridge import FREE, CrossProducts, fit_blocks
 from proxstat._regression.smooth import fit_smooth
 from proxstat._regression.space import Space
+from proxstat._regression.terms import Terms
 from tests.helpers import quick
 
 
@@ -37,7 +38,7 @@ def test_one_block_maximises_the_dense_marginal_likelihood():
     rng = np.random.default_rng(1)
     design = np.column_stack([np.ones(300), rng.normal(size=(300, 8))])
     y = design[:, 1:] @ rng.normal(0, 0.3, 8) + rng.normal(size=300)
-    moments = Moments(design.T @ design, design.T @ y, y @ y, 300)
+    moments = CrossProducts(design.T @ design, design.T @ y, y @ y, 300)
     coef, _ = fit_blocks(moments, np.array([FREE] + [0] * 8), np.ones(1), 1.0)
     x, centred = design[:, 1:] - design[:, 1:].mean(axis=0), y - y.mean()
 
@@ -57,13 +58,26 @@ def test_one_block_maximises_the_dense_marginal_likelihood():
 def test_combining_matches_the_explicit_design():
     rng = np.random.default_rng(2)
     features, factors = 3 * rng.normal(size=(9, 50)), rng.normal(size=(3, 50))
-    terms = np.column_stack(
-        [rng.integers(3, size=40), rng.integers(1, 9, 40), rng.integers(3, size=40)]
-    )
-    coef = rng.normal(size=40)
+    terms = Terms(rng.integers(3, size=40), rng.integers(1, 9, 40), rng.integers(3, size=40))
+    coef, basis = rng.normal(size=40), Basis.fit(features.T)
     assert_allclose(
-        combine(terms, coef, features, factors), coef @ multiply(terms, features, factors)
+        basis.combine(terms, coef, features, factors),
+        coef @ basis.multiply(terms, features, factors),
     )
+
+
+@pytest.mark.parametrize("seen", [0, 1])
+def test_a_level_that_a_fold_barely_shows_gets_no_wild_product(seen):
+    worst = []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        x, arm = rng.normal(size=(1000, 30)), rng.integers(2, size=1000)
+        level = np.arange(1000) <= seen
+        x[:, 0] = (level - level.mean()) / level.std()
+        y = (2 * arm - 1) * 0.25 * x[:, 1] + rng.normal(size=1000)
+        fit, _ = fit_smooth(space_of(x[1:]), y[1:], arm=arm[1:])
+        worst.append(np.abs(fit(x[:1], x[:1, :0])).max())
+    assert max(worst) < 6
 
 
 def test_damped_screening_decides_like_the_exact_one(monkeypatch):

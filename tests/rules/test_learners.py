@@ -61,7 +61,9 @@ def test_a_budget_goes_to_those_who_gain_most(data):
 @pytest.mark.parametrize("maximize", [True, False])
 def test_a_cost_moves_the_threshold_and_the_values(data, maximize):
     sign = 1 if maximize else -1
-    free, costly = (model(data, maximize=maximize).fit(seed=0, cost=cost) for cost in (0, 0.8))
+    free, costly = (
+        model(data, maximize=maximize).fit(seed=0, cost=cost, n_repeats=1) for cost in (0, 0.8)
+    )
     assert_allclose(costly.effects(), free.effects(), atol=1e-6)
     assert_array_equal(costly.predict(regime="z") == 1, sign * free.effects() > 0.8)
     assert_allclose(

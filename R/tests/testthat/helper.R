@@ -14,7 +14,11 @@ people <- function(n = 400) {
 }
 
 quick <- function(data, covariates = c("x1", "x2", "site"), ...) {
-  proximal_regime(data, "y", "a", covariates, "z", "w", seed = 1, n_folds = 2, n_boot = 200, ...)
+  proximal_regime(
+    data, "y", "a", covariates, "z", "w",
+    seed = 1, n_folds = 2, n_boot = 200,
+    n_repeats = 2, ...
+  )
 }
 
 in_new_process <- function(binary, lines, env = character()) {

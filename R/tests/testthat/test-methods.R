@@ -30,6 +30,18 @@ test_that("two-stage least squares matches lm", {
   expect_error(compare_regimes(fit), "Expected a proximal_regime")
 })
 
+test_that("estimates are means of scores, for every target", {
+  data <- people()
+  fit <- quick(data)
+  expect_equal(colMeans(row_scores(fit)), coef(fit))
+  expect_identical(glance(fit)$n.repeats, 2L)
+  treated <- proximal_ate(y ~ a | x1 + x2 | z | w, data, target = "treated")
+  expect_identical(dim(row_scores(treated)), c(400L, 3L))
+  expect_equal(coef(treated)[["treat_all"]], mean(data$y[data$a == 1]))
+  expect_output(print(treated), "adaptive bridges")
+  expect_output(print(proximal_ate(y ~ a | x1 | z | w, data, penalty = 1)), "doubly robust")
+})
+
 test_that("the kernels match dense formulas", {
   data <- people(70)
   points <- as.matrix(data[c("x1", "z")])

@@ -18,13 +18,11 @@ test_that("R and Python agree on RHC read by read.csv", {
   data <- read.csv(file.path(folder, "rhc.csv"), stringsAsFactors = TRUE)
   data$cat2 <- ifelse(is.na(data$cat2), "None", as.character(data$cat2))
   data$wt0 <- data$wtkilo1 == 0
-  expect_warning(
-    fit <- do.call(proximal_regime, c(list(data, seed = 1), rhc_roles(1))),
-    class = "WeakProxyWarning"
-  )
+  fit <- do.call(proximal_regime, c(list(data, seed = 1, n_repeats = 1), rhc_roles(1)))
+  expect_output(print(fit), "clearly related in 1 of 2")
   expect_same_as_python(fit, data, c(
     "data, treated = ps.datasets.load_rhc(), 'RHC'",
-    "fit = ps.ProximalRegime(data, **ps.datasets.rhc_roles(1)).fit(seed=1)"
+    "fit = ps.ProximalRegime(data, **ps.datasets.rhc_roles(1)).fit(seed=1, n_repeats=1)"
   ))
   expect_equal(load_rhc()$age, data$age)
 })
@@ -47,6 +45,17 @@ test_that("a fit survives saveRDS and a new R process", {
     "cat(predict(saved$fit, saved$data), '\\n')"
   )
   expect_identical(scan(text = utils::tail(output, 1), what = 0L, quiet = TRUE), predict(fit, data))
+})
+
+test_that("objects that the first release saved give what they gave", {
+  need_python()
+  saved <- readRDS(test_path("saved", "format_1.rds"))
+  expect_identical(lapply(saved$fits[-2], predict, saved$data), saved$decisions)
+  expect_equal(lapply(saved$fits[1:2], confint), saved$intervals)
+  expect_identical(nrow(diagnose(saved$fits$regime)$bridge_tests), 2L)
+  expect_error(row_scores(saved$fits$regime), "kept no scores")
+  again <- load_proxstat(save_proxstat(saved$fits$regime, tempfile()))
+  expect_equal(coef(again), coef(saved$fits$regime))
 })
 
 test_that("without the Python package, library() works and the first call says what to do", {

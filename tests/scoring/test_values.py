@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from proxstat._inference import bootstrap
-from proxstat._inference.crossfit import Scores
 
 import proxstat as ps
 from proxstat._parallel import Run
+from proxstat._scoring.scores import Scores
+from proxstat._summaries import bootstrap
 from tests.helpers import model, sample_of
 
 
 @pytest.mark.parametrize("scenario", [3, 7, 8])
 def test_every_regimes_value_is_near_its_truth(scenario):
-    results = model(ps.datasets.simulate(scenario, 20_000, seed=5)).fit(seed=0)
+    results = model(ps.datasets.simulate(scenario, 20_000, seed=5)).fit(seed=0, n_repeats=1)
     for regime, value in results.values.items():
         truth = ps.datasets.true_value(scenario, lambda rows, r=regime: results.predict(rows, r))
         assert abs(value - truth) < 3.5 * results.bse[regime] < 0.5
@@ -32,7 +32,7 @@ def test_weights_undo_informative_sampling():
 def test_the_score_bootstrap_matches_the_analytic_error(n, sampling):
     sample = sample_of(ps.datasets.simulate(1, n, 0, sampling=sampling))
     scores, drift = sample.y[None], 3 * sample.z.T
-    errors = bootstrap.score_errors(sample, Scores(scores, drift), 4000, Run(0))
+    errors = bootstrap.score_errors(sample, Scores(["y"], scores, drift), 4000, Run(0))
     variance = sum((np.bincount(sample.units, s[0] - s.mean()) ** 2).sum() for s in (scores, drift))
     assert errors.std() == pytest.approx(np.sqrt(variance) / n, rel=0.04)
 

@@ -4,9 +4,10 @@ from numpy.testing import assert_allclose
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import proxstat as ps
+from benchmarks import designs
 from tests.helpers import model
 
-METHODS = ["2sls", "or", "ipw", "dr"]
+METHODS = ["adaptive", "2sls", "or", "ipw", "dr"]
 
 
 def ate(data, **roles):
@@ -45,7 +46,12 @@ def test_the_effect_is_on_the_outcomes_own_scale(data, method):
 
 def test_few_groups_get_a_jackknife(data):
     group = np.arange(600) % 40
-    left_out = [ate(data[group != at]).fit("2sls").params["ate"] for at in range(40)]
+    table = data.assign(one=1.0, t=1.0 * (data["a"] > 0))
+    shared = ["t", "one", "x1", "x2"]
+    left_out = [
+        IV2SLS(t["y"], t[[*shared, "w"]], t[[*shared, "z"]]).fit().params["t"]
+        for t in (table[group != at] for at in range(40))
+    ]
     assert ate(data, groups=group).fit("2sls").bse["ate"] == pytest.approx(
         np.sqrt(39 * np.var(left_out))
     )
@@ -53,7 +59,10 @@ def test_few_groups_get_a_jackknife(data):
 
 def test_too_few_treatment_proxies(data):
     roles = {"covariates": "x1", "outcome_proxies": ["w", "x2"]}
-    for fit in (ate(data, **roles).fit, lambda: model(data, **roles).fit(bridge="parametric")):
+    for fit in (
+        lambda: ate(data, **roles).fit("dr"),
+        lambda: model(data, **roles).fit(bridge="parametric"),
+    ):
         with pytest.raises(ValueError, match="at least as many treatment_proxies"):
             fit()
 
@@ -61,7 +70,7 @@ def test_too_few_treatment_proxies(data):
 def test_an_arm_without_enough_instruments_is_refused(data):
     rare = data.assign(z2=(data["a"] > 0) * data["x2"] ** 2, w2=data["w"] ** 2)
     with pytest.raises(ValueError, match="In one arm"):
-        ate(rare, treatment_proxies=["z", "z2"], outcome_proxies=["w", "w2"]).fit()
+        ate(rare, treatment_proxies=["z", "z2"], outcome_proxies=["w", "w2"]).fit("dr")
 
 
 def test_the_weak_proxy_interval_matches_a_grid_search(data):
@@ -85,3 +94,55 @@ def test_the_weak_proxy_interval_is_unbounded_without_a_link(data):
     with pytest.warns(ps.exceptions.WeakProxyWarning):
         results = ate(data.assign(z=np.random.default_rng(0).normal(size=600))).fit("2sls")
     assert results.weak_proxy_interval().tolist() == [-np.inf, np.inf]
+
+
+def test_the_default_is_the_regime_fits_contrast_and_repeats_without_a_seed(data):
+    effect, regimes = ate(data).fit(n_repeats=2), model(data).fit(seed=0, n_repeats=2)
+    names = ["treat_all", "treat_none"]
+    assert_allclose(effect.scores[names], regimes.scores[names])
+    assert ate(data).fit().conf_int().equals(ate(data).fit("adaptive").conf_int())
+
+
+def test_a_penalty_alone_still_means_the_doubly_robust_method(data):
+    assert ate(data).fit(penalty=1).params.equals(ate(data).fit("dr", penalty=1).params)
+    with pytest.raises(ValueError, match="no penalty"):
+        ate(data).fit("adaptive", penalty=1)
+    with pytest.raises(ValueError, match="target must be one of"):
+        ate(data).fit(target="controls")
+
+
+@pytest.mark.parametrize("method", ["adaptive", "or", "dr"])
+def test_each_target_gets_its_own_effect(method):
+    data = designs.draw("modifier", 0, 12_000)
+    built = ps.ProximalATE(data, **designs.roles(data))
+    for target, arm in (("untreated", 0), ("treated", 1)):
+        results, people = built.fit(method, target=target), data[data["a"] == arm]
+        assert abs(results.params["ate"] - people["effect"].mean()) < 3 * results.bse["ate"] < 0.45
+        observed = ["treat_none", "treat_all"][arm]
+        assert results.params[observed] == pytest.approx(people["y"].mean())
+        assert results.bse[observed] == pytest.approx(people["y"].sem(), rel=1e-3)
+        assert f"effect on the {target}" in str(results.summary())
+
+
+def test_the_effect_on_the_treated_has_the_bootstraps_error():
+    built = ate(ps.datasets.simulate(7, 2000, seed=1, sampling="weighted"), weights="weight")
+    resampled = built.fit("dr", target="treated", inference="bootstrap", n_boot=400, seed=0)
+    assert_allclose(resampled.bse, built.fit("dr", target="treated").bse, rtol=0.15)
+
+
+@pytest.mark.parametrize(("name", "limit"), [("labs", 0.06), ("counts", 0.06), ("curved", 0.06)])
+def test_the_default_holds_up_where_linear_bridges_may_not(name, limit):
+    data = designs.draw(name, 0, 15_000)
+    results = ps.ProximalATE(data, **designs.roles(data)).fit()
+    assert abs(results.params["ate"] - data["effect"].mean()) < 3 * results.bse["ate"] < 3 * limit
+
+
+@pytest.mark.filterwarnings("ignore::proxstat.exceptions.ProxstatWarning")
+@pytest.mark.parametrize("seed", range(8))
+def test_the_smallest_samples_get_a_finite_answer(seed):
+    rng = np.random.default_rng(seed)
+    data = ps.datasets.simulate(8, 200, seed).groupby("a").head(20)
+    data = data.assign(z=rng.poisson(np.exp(data["z"] / 2)), rare=np.arange(40) == 3)
+    groups = rng.permutation(40) // 2 if seed % 2 else None
+    results = ate(data, covariates=["x1", "rare"], groups=groups).fit()
+    assert np.isfinite(results.conf_int()).all(axis=None)

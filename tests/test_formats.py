@@ -1,0 +1,84 @@
+"""Files that earlier commits saved give what they gave then."""
+
+import json
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import proxstat as ps
+from proxstat._storage.archive import FORMAT
+
+SAVED = Path(__file__).parent / "saved"
+FILES = sorted(SAVED.glob("format_*/*.proxstat"))
+
+
+def described(results, new):
+    report = results.diagnostics()
+    found = {"effects": report.effects, "tests": report.bridge_tests, "weights": report.weights}
+    found["covariance"] = results.cov_params()
+    with suppress(ValueError):  # a fit without inference
+        found["intervals"] = results.conf_int()
+    with suppress(ValueError):  # a file without scores
+        found["scores"] = results.scores.head(5)
+    if isinstance(results, ps.ATEResults):
+        found |= {"values": results.params, "weak": results.weak_proxy_interval()}
+    else:
+        found |= {regime: results.predict(new, regime) for regime in results.values.index}
+        found |= {"values": results.values, "shares": results.treated_share}
+        found["surface"] = results.switch_surface(size=4)
+        with suppress(ValueError):  # a hinge rule
+            found["row_effects"] = results.effects(new, "zw")
+    return {key: value.to_numpy(float) for key, value in found.items()}
+
+
+@pytest.mark.filterwarnings("ignore::proxstat.exceptions.ProxstatWarning")
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_file_gives_what_it_gave_and_can_be_saved_again(path, tmp_path):
+    expected = json.loads((path.parent / "expected.json").read_text())
+    results = ps.load(path)
+    results.save(tmp_path / "again", include_data=results._training is not None)
+    if path.stem == "minimised":  # it holds rows in place of bridge tests, which are run anew
+        del expected[path.stem]["tests"]
+    for copy in (results, ps.load(tmp_path / "again")):
+        found = described(copy, pd.DataFrame(expected["new"]))
+        for key, numbers in expected[path.stem].items():
+            assert_allclose(found[key].ravel(), pd.DataFrame(numbers).values.ravel(), 1e-7, 1e-9)
+        assert str(copy.summary()) == str(results.summary())
+
+
+@pytest.mark.parametrize(
+    "name", ["default", "tree", "paper", "kernel", "parametric", "adaptive", "ate"]
+)
+def test_every_kind_of_rule_in_format_1_still_opens(name):
+    results = ps.load(SAVED / f"format_1_{name}.proxstat")
+    intervals = pd.read_csv(SAVED / "format_1_intervals.csv", index_col=[0, 1])
+    assert_allclose(results.conf_int(), intervals.loc[name])
+    assert "treated = drug" in str(results.summary())
+    assert results.diagnostics().bridge_tests["pvalue"].between(0, 1).all()
+    if name != "ate":
+        new = pd.read_csv(SAVED / "format_1_decisions.csv")
+        assert_array_equal(results.predict(new), new[name])
+
+
+def test_the_files_are_in_the_format_that_their_names_say():
+    found = {}
+    for path in SAVED.rglob("*.proxstat"):
+        with zipfile.ZipFile(path) as archive:
+            version = json.loads(archive.read("proxstat.json"))["format"]
+        assert str(path.relative_to(SAVED)).startswith(f"format_{version}")
+        found[version] = path
+    assert sorted(found) == list(range(1, FORMAT + 1))
+
+
+def test_a_format_1_fit_with_its_rows_is_scored_again_for_new_questions():
+    results = ps.load(SAVED / "format_1_more" / "minimised.proxstat")
+    with pytest.raises(ValueError, match="kept no scores"):
+        results.scores  # noqa: B018
+    same = results.evaluate(lambda rows: rows["z"] > -99, against="treat_all")
+    assert same[["estimate", "std_err"]].tolist() == [0, 0]
+    curve = results.budget_curve([1.0], regime="treat_all").iloc[0]
+    assert abs(curve["value"] - results.values["treat_all"]) < 2 * results.bse["treat_all"]
