@@ -43,16 +43,20 @@ rhc.groupby("swang1")["t3d30"].agg(["size", "mean"])
 # The outcome is days survived, up to 30. The paper's first setting has two proxies on each side.
 
 # %%
-print(ps.ProximalATE(rhc, **ps.datasets.rhc_roles(setting=1)).fit("2sls").summary())
+print(ps.ProximalATE(rhc, **ps.datasets.rhc_roles(setting=1)).fit().summary())
 
 # %% [markdown]
-# RHC appears to cost days of life. But the warning matters: these proxies are clearly linked in only
-# one direction. The fourth setting has five proxies a side and no weak direction.
+# RHC appears to cost days of life. But the note on proxy strength matters: these proxies are clearly
+# linked in only one direction, so the estimate allows for one hidden confounder. The fourth
+# setting has five proxies a side and no weak direction.
 #
 # ## Whom to treat
+#
+# Two splits keep this page quick. For a report, leave `n_repeats` out, and the fit makes as many as
+# the data need.
 
 # %%
-results = ps.ProximalRegime(rhc, **ps.datasets.rhc_roles(setting=4)).fit(seed=0)
+results = ps.ProximalRegime(rhc, **ps.datasets.rhc_roles(setting=4)).fit(seed=0, n_repeats=2)
 print(results.summary())
 
 # %%

@@ -52,7 +52,8 @@ nor respond to it.}
 \item{seed}{Fixes every random choice. By default it is drawn from R's generator.}
 }
 \value{
-An object for \code{\link[=predict]{predict()}}. It is tied to this release, so fit it again after an upgrade.
+An object for \code{\link[=predict]{predict()}}, which survives \code{\link[=saveRDS]{saveRDS()}}. A causal forest opens only where
+econml can read it.
 }
 \description{
 Rules that do not use proxies to remove hidden confounding. Any proxies count as covariates.

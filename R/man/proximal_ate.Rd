@@ -17,13 +17,16 @@ proximal_ate(
   weights = NULL,
   groups = NULL,
   missing = "raise",
-  method = "dr",
+  method = NULL,
   inference = "sandwich",
-  penalty = 0.02,
+  penalty = NULL,
   n_boot = 500,
   seed = NULL,
   n_jobs = NULL,
-  progress = NULL
+  progress = NULL,
+  target = "all",
+  n_folds = 5,
+  n_repeats = NULL
 )
 }
 \arguments{
@@ -54,20 +57,31 @@ nor respond to it.}
 
 \item{missing}{\code{"raise"} to stop at missing values, or \code{"drop"} to leave those rows out.}
 
-\item{method}{\code{"2sls"} fits one linear outcome bridge with a constant effect, \code{"or"} one for each
-arm, and \code{"ipw"} weights by the treatment bridge. \code{"dr"} is right if either of the last two is.}
+\item{method}{\code{"adaptive"}, the default, averages the cross-fitted scores that value a regime.
+The others are parametric. \code{"2sls"} fits one linear outcome bridge with a constant effect,
+\code{"or"} one for each arm, and \code{"ipw"} weights by the treatment bridge. \code{"dr"} is right if either
+of the last two is.}
 
 \item{inference}{\code{"sandwich"} or \code{"bootstrap"}.}
 
-\item{penalty}{Ridge on the treatment bridge, as in \code{\link[=parametric_bridge]{parametric_bridge()}}.}
+\item{penalty}{Ridge on a parametric treatment bridge, as in \code{\link[=parametric_bridge]{parametric_bridge()}}. With no
+\code{method}, it selects \code{"dr"}.}
 
 \item{n_boot}{Resamples for the bootstrap.}
 
-\item{seed}{Fixes every random choice. By default it is drawn from R's generator.}
+\item{seed}{Without one, the sandwich uses 0, and the bootstrap draws from R's generator.}
 
 \item{n_jobs}{Worker processes. The result does not depend on it.}
 
 \item{progress}{Whether to show a progress bar. By default, only in a terminal.}
+
+\item{target}{\code{"all"}, \code{"treated"} or \code{"untreated"}: the people to average over. The effect on
+the treated needs only that some of the untreated resemble each of them.}
+
+\item{n_folds}{Folds for cross-fitting.}
+
+\item{n_repeats}{Splits into folds, over which each row's scores are averaged. By default, enough
+that the seed moves the main estimates by about a quarter of a standard error at most.}
 }
 \value{
 A fit of class \code{proximal_ate}, with estimates \code{ate}, \code{treat_all} and \code{treat_none}. See
@@ -75,12 +89,13 @@ A fit of class \code{proximal_ate}, with estimates \code{ate}, \code{treat_all} 
 }
 \description{
 The estimand is the mean outcome if everybody were treated, less that if nobody were, on the
-outcome's own scale.
+outcome's own scale. It is taken over everybody, or over one arm.
 }
 \examples{
 \dontshow{if (proxstat_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 data <- simulate_scenario(8, n = 1000, seed = 1)
-fit <- proximal_ate(y ~ a | x1 + x2 | z | w, data, method = "2sls")
+fit <- proximal_ate(y ~ a | x1 + x2 | z | w, data)
 confint(fit)
+coef(proximal_ate(y ~ a | x1 + x2 | z | w, data, target = "treated"))
 \dontshow{\}) # examplesIf}
 }

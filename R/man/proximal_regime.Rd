@@ -28,7 +28,8 @@ proximal_regime(
   n_folds = 5,
   n_boot = NULL,
   n_jobs = NULL,
-  progress = NULL
+  progress = NULL,
+  n_repeats = NULL
 )
 }
 \arguments{
@@ -84,6 +85,9 @@ pipeline on each resample, and \code{NULL} learns the rules alone.}
 \item{n_jobs}{Worker processes. The result does not depend on it.}
 
 \item{progress}{Whether to show a progress bar. By default, only in a terminal.}
+
+\item{n_repeats}{Splits into folds, over which each row's scores are averaged. By default, enough
+that the seed moves the main estimates by about a quarter of a standard error at most.}
 }
 \value{
 A fit of class \code{proximal_regime}. See \link{fit-methods}, \code{\link[=predict.proximal_regime]{predict.proximal_regime()}},

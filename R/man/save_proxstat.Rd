@@ -14,7 +14,7 @@ load_proxstat(path, trusted = FALSE)
 
 \item{path}{The file.}
 
-\item{include_data}{Whether to store the fitted rows, which \code{\link[=evaluate_rule]{evaluate_rule()}} and
+\item{include_data}{Whether to store the fitted rows, which \code{\link[=row_scores]{row_scores()}}, \code{\link[=evaluate_rule]{evaluate_rule()}} and
 \code{\link[=budget_curve]{budget_curve()}} need.}
 
 \item{trusted}{Whether code in the file may run. Only fits with a Python user's own learner or

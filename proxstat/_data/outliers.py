@@ -9,7 +9,7 @@ from proxstat._data.prepare import Prepared
 from proxstat._typing import Array
 
 # A cell is wild if it is this many times as far from the median as the rest of its column. A
-# log-normal column (sigma 1) has such a gap once in about 300 samples, and a normal one never.
+# log-normal column (sigma 1) has such a gap once in about 500 samples, and a normal one never.
 _GAP = 5.0
 _MOST_WILD = 0.01  # of the rows: any more are a part of the distribution
 _MOST_NAMED = 3
