@@ -20,7 +20,7 @@ html_theme = "furo"
 html_title = "proxstat"
 html_static_path = ["_static"]
 html_css_files = ["tables.css"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 
 autodoc_default_options = {"members": True, "inherited-members": True}
 autodoc_member_order = "bysource"

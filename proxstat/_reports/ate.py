@@ -7,7 +7,7 @@ from proxstat._reports.summary import (
     check_notes,
     data_facts,
     formatter,
-    inference_text,
+    inference_facts,
     pvalue_text,
     verdict,
 )
@@ -24,7 +24,7 @@ def summarise(facts: Facts, fit: ATEFit, alpha: float) -> Report:
     method = METHODS[fit.method][0] if fit.method in METHODS else "adaptive bridges, cross-fitted"
     settings = [
         ["Method:", f"{method}; seed {facts.seed}"],
-        ["Inference:", inference_text(fit.inference)],
+        *inference_facts(fit.inference),
     ]
     among = "" if fit.target == "all" else f"among the {fit.target}, "
     compared = []

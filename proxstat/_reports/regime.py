@@ -10,7 +10,7 @@ from proxstat._reports.summary import (
     check_notes,
     data_facts,
     formatter,
-    inference_text,
+    inference_facts,
     pvalue_text,
 )
 from proxstat._summaries.estimates import Estimates
@@ -38,7 +38,7 @@ def _method_facts(facts: Facts, fit: RegimeFit) -> list[list[str]]:
         ]
     ]
     unvalued = "none (inference=None), so values are not estimated"
-    rows.append(["Inference:", inference_text(fit.inference) if fit.inference else unvalued])
+    rows += inference_facts(fit.inference) if fit.inference else [["Inference:", unvalued]]
     if recipe.cost:
         rows.append(["Cost:", f"{recipe.cost:g} for each person treated, counted in the values"])
     if recipe.budget is not None:

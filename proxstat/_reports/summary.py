@@ -119,11 +119,7 @@ def data_facts(facts: Facts, direction: str = "") -> list[list[str]]:
     ]
 
 
-def inference_text(inference: Inference) -> str:
-    parts = []
-    if inference.n_repeats:
-        splits = f"{inference.n_repeats} split{'s' * (inference.n_repeats > 1)}"
-        parts.append(f"{splits} into {inference.n_folds} folds")
+def inference_facts(inference: Inference) -> list[list[str]]:
     resamples = f"{(inference.n_boot or 0) - inference.n_failed:,} resamples of"
     sources = {
         "sandwich": "sandwich",
@@ -131,7 +127,11 @@ def inference_text(inference: Inference) -> str:
         "bootstrap": f"{resamples} the scores",
         "refit": f"{resamples} the whole pipeline ({inference.n_failed} more failed)",
     }
-    return "; ".join([*parts, sources[inference.method]])
+    rows = [["Inference:", sources[inference.method]]]
+    if inference.n_repeats:
+        splits = f"{inference.n_repeats} split{'s' * (inference.n_repeats > 1)}"
+        rows.insert(0, ["Cross-fitting:", f"{splits} into {inference.n_folds} folds"])
+    return rows
 
 
 def verdict(pvalue: float) -> str:

@@ -34,7 +34,7 @@ class Scorer:
         self.design = SieveDesign.of(
             sieve, sample, sieve.first_stage(sample.x, sample.z, sample.arm)
         )
-        self.equations = SieveEquations(self.design, fit.ridge)
+        self.equations = SieveEquations(self.design, fit.ridge(self.design))
         self.guess = sample.in_arm * fit.treatment.guess(sample.x, sample.z, sample.arm)
         self.h = fit.outcome(sample.x, sample.w)
         self.residual = sample.y - sample.observed(self.h)

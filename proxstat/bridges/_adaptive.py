@@ -15,7 +15,7 @@ from proxstat.bridges._first_stage import FirstStage, fit_first_stage
 from proxstat.bridges._odds import OddsBridge, fit_odds_bridge
 from proxstat.bridges._protocol import Bridge, Bridges
 from proxstat.bridges._scales import RescaledBridge, Scales, choose_scales, on_scales
-from proxstat.bridges._sieve import Sieve, SieveDesign, SieveEquations, sieve_ridge
+from proxstat.bridges._sieve import Sieve, SieveDesign, SieveEquations, SieveRidge
 
 
 @record("balanced_bridge")
@@ -40,7 +40,7 @@ class SieveFit:
     outcome: SmoothFit
     treatment: BalancedBridge
     equations: SieveEquations
-    ridge: Array
+    ridge: SieveRidge
 
     def rescale(self, sample: Sample) -> Sample:
         return on_scales(sample, self.z_scales, self.w_scales)
@@ -104,8 +104,8 @@ def fit_sieve(sample: Sample) -> SieveFit:
     terms, prior = _sieve_terms(outcome, guess, len(expected))
     sieve = Sieve(sample.space.basis, terms, first_stage)
     design = SieveDesign.of(sieve, sample, expected)
-    ridge = clustering * sieve_ridge(terms, design, noise / (prior + 1e-12 * noise))
-    equations = SieveEquations(design, ridge)
+    ridge = SieveRidge(terms, noise / (prior + 1e-12 * noise), clustering)
+    equations = SieveEquations(design, ridge(design))
     shortfall = 1 - sample.in_arm * guess(sample.x, sample.z, sample.arm)
     coef = equations.balance(design, np.eye(2)[..., None] * shortfall)[[0, 1], [0, 1]]
     treatment = BalancedBridge(guess, sieve, coef)

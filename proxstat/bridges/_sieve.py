@@ -52,26 +52,33 @@ class SieveDesign:
         return cls(sample, functions, in_x, extreme)
 
 
-def sieve_ridge(terms: Terms, design: SieveDesign, precision: Array) -> Array:
-    """The ridge (2, p) on the arms' mean coefficient of each term, and on half their difference.
+@dataclass(frozen=True)
+class SieveRidge:
+    """The ridge on the arms' mean coefficient of each term, and on half their difference.
 
-    ``precision`` is the ridge that the outcome bridge chose for the same coefficients. Each part
-    is small beside a term's information, which grows as n.
+    Each part of it is small beside a term's information, which grows as n.
     """
-    n, n_proxies = design.sample.w.shape
-    of_w = terms.factor != CONSTANT
-    # Half of one row at the term's extreme, so that no single row can settle its coefficient. The
-    # second part matters once the terms rival the rows in number.
-    ridge = 0.5 * design.extreme**2 + len(terms) ** 2 / n
-    # Curves and products of W have weak instruments, and are costly to balance. They are balanced
-    # as closely as h fits them, so that the weights carry h's error into the standard error.
-    ridge = ridge + of_w * np.minimum(precision, n ** (2 / 3))
-    # The constant and the bare proxies carry the correction for confounding. They get only what
-    # weak directions call for: each proxy after the first, and the difference between the arms.
-    bare = (terms.first == CONSTANT) & (terms.factor <= n_proxies)
-    weak = _WEAK_DIRECTION * np.array([n_proxies - 1, n_proxies])
-    ridge[:, bare] = 1e-6 + np.outer(weak + 0.5, of_w[bare])
-    return ridge
+
+    terms: Terms
+    precision: Array  # (2, p): the ridge that the outcome bridge chose for the same coefficients
+    clustering: float
+
+    def __call__(self, design: SieveDesign) -> Array:
+        """The ridge (2, p) for equations on this design's rows, whose extremes it must cover."""
+        n, n_proxies = design.sample.w.shape
+        of_w = self.terms.factor != CONSTANT
+        # Half of one row at the term's extreme, so that no single row can settle its coefficient.
+        # The second part matters once the terms rival the rows in number.
+        ridge = 0.5 * design.extreme**2 + len(self.terms) ** 2 / n
+        # Curves and products of W have weak instruments, and are costly to balance. They are
+        # balanced as closely as h fits them, so that the standard error includes h's error.
+        ridge = ridge + of_w * np.minimum(self.precision, n ** (2 / 3))
+        # The constant and the bare proxies carry the correction for confounding. They get only
+        # what weak directions call for: each proxy after the first, and the gap between the arms.
+        bare = (self.terms.first == CONSTANT) & (self.terms.factor <= n_proxies)
+        weak = _WEAK_DIRECTION * np.array([n_proxies - 1, n_proxies])
+        ridge[:, bare] = 1e-6 + np.outer(weak + 0.5, of_w[bare])
+        return self.clustering * ridge
 
 
 class SieveEquations:

@@ -89,6 +89,6 @@ def test_setting_1_matches_other_software(rhc):
 
 @pytest.mark.parametrize("setting", [1, 2, 3, 4])
 def test_the_default_fits_every_setting(rhc, setting):
-    results = ps.ProximalRegime(rhc, **rhc_roles(setting)).fit(seed=0, n_repeats=1, n_jobs=2)
+    results = ps.ProximalRegime(rhc, **rhc_roles(setting)).fit(seed=0, n_repeats=1)
     assert np.all((results.conf_int() > 20) & (results.conf_int() < 27))
     assert set(results.predict(rhc)) == {"RHC", "No RHC"}

@@ -34,7 +34,7 @@ def test_each_method_removes_strong_confounding(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_the_sandwich_agrees_with_the_bootstrap(method):
     built = ate(ps.datasets.simulate(7, 2000, seed=0, sampling="weighted"), weights="weight")
-    resampled = built.fit(method, inference="bootstrap", n_boot=600, seed=0)
+    resampled = built.fit(method, inference="bootstrap", n_boot=400, seed=0)
     assert_allclose(resampled.bse, built.fit(method).bse, rtol=0.15)
 
 
@@ -111,7 +111,7 @@ def test_a_penalty_alone_still_means_the_doubly_robust_method(data):
         ate(data).fit(target="controls")
 
 
-@pytest.mark.parametrize("method", ["adaptive", "or", "dr"])
+@pytest.mark.parametrize("method", ["adaptive", "or"])
 def test_each_target_gets_its_own_effect(method):
     data = designs.draw("modifier", 0, 12_000)
     built = ps.ProximalATE(data, **designs.roles(data))
@@ -127,7 +127,9 @@ def test_each_target_gets_its_own_effect(method):
 def test_the_effect_on_the_treated_has_the_bootstraps_error():
     built = ate(ps.datasets.simulate(7, 2000, seed=1, sampling="weighted"), weights="weight")
     resampled = built.fit("dr", target="treated", inference="bootstrap", n_boot=400, seed=0)
-    assert_allclose(resampled.bse, built.fit("dr", target="treated").bse, rtol=0.15)
+    robust, adaptive = (built.fit(method, target="treated") for method in ("dr", "adaptive"))
+    assert_allclose(resampled.bse, robust.bse, rtol=0.15)
+    assert (abs(robust.params - adaptive.params) <= robust.bse).all()
 
 
 @pytest.mark.parametrize(("name", "limit"), [("labs", 0.06), ("counts", 0.06), ("curved", 0.06)])

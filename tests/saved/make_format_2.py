@@ -22,6 +22,7 @@ fits = {
 new = table.head(30)[["x1", "x2", "z", "w"]]
 expected = {"new": new.to_dict("list")}
 for name, results in fits.items():
-    results.save(folder / f"{name}.proxstat", include_data=name in ("default", "treated"))
-    expected[name] = {key: found.tolist() for key, found in described(results, new).items()}
+    with_rows, found = name in ("default", "treated"), described(results, new)
+    results.save(folder / f"{name}.proxstat", include_data=with_rows)
+    expected[name] = {key: found[key].tolist() for key in found if with_rows or key != "scores"}
 (folder / "expected.json").write_text(json.dumps(expected))

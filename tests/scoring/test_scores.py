@@ -13,6 +13,7 @@ from proxstat._scoring.crossfit import repeats_needed
 from proxstat._scoring.debiased import Scorer
 from proxstat._scoring.scores import Scores
 from proxstat.bridges._adaptive import fit_sieve
+from proxstat.bridges._sieve import SieveDesign
 from tests.helpers import MODELS, model, sample_of
 
 
@@ -35,9 +36,13 @@ def plain_scores(fit, sample, fitted, arms, by_z):
         return np.concatenate([values * (arm == 0), values * (arm == 1)])
 
     mean, half_gap = (np.hstack([k * np.eye(size), np.eye(size)]) / 2 for k in (1, -1))
-    ridge = mean.T * fit.ridge[0] @ mean + half_gap.T * fit.ridge[1] @ half_gap
 
     def equations(v):
+        used = s.take(v > 0)
+        common, gap = fit.ridge(
+            SieveDesign.of(sieve, used, sieve.first_stage(used.x, used.z, used.arm))
+        )
+        ridge = mean.T * common @ mean + half_gap.T * gap @ half_gap
         return ridge + sum(v[i] * np.outer(at(g[i], s.arm[i]), at(f[i], s.arm[i])) for i in rows)
 
     def representer(sent, arm):
@@ -166,12 +171,11 @@ def test_the_splits_grow_with_the_seeds_part_in_the_error(data, share, needed):
     assert repeats_needed(sample, Scores(["y"], sample.y[None], share * sample.y[None])) == needed
 
 
-def test_repeated_splits_steady_the_estimate():
-    built = model(ps.datasets.simulate(8, 300, seed=0), ps.ProximalATE)
-    one, six = (
-        np.std(
-            [built.fit(seed=seed, n_folds=2, n_repeats=count).params["ate"] for seed in range(8)]
-        )
-        for count in (1, 6)
-    )
-    assert six < 0.7 * one
+def test_averaging_four_splits_halves_the_seeds_part_in_a_score(data):
+    built = model(data, ps.ProximalATE)
+
+    def spread(count):
+        first, second = (built.fit(seed=s, n_repeats=count).scores["ate"] for s in (0, 1))
+        return (first - second).abs().median()
+
+    assert 0.3 < spread(4) / spread(1) < 0.7

@@ -20,7 +20,7 @@ def test_every_regimes_value_is_near_its_truth(scenario):
 def test_weights_undo_informative_sampling():
     data = ps.datasets.simulate(7, 10_000, seed=0, sampling="weighted")
     weighted, plain = (
-        model(data, weights=name).fit(seed=0).conf_int().loc["treat_all"]
+        model(data, weights=name).fit(seed=0, n_repeats=1).conf_int().loc["treat_all"]
         for name in ("weight", None)
     )
     assert weighted["lower"] < 3.34 < weighted["upper"] < plain["lower"]

@@ -19,7 +19,7 @@ test_that("R and Python agree on RHC read by read.csv", {
   data$cat2 <- ifelse(is.na(data$cat2), "None", as.character(data$cat2))
   data$wt0 <- data$wtkilo1 == 0
   fit <- do.call(proximal_regime, c(list(data, seed = 1, n_repeats = 1), rhc_roles(1)))
-  expect_output(print(fit), "clearly related in 1 of 2")
+  expect_output(print(fit), "clearly related in 1\\s+of 2")
   expect_same_as_python(fit, data, c(
     "data, treated = ps.datasets.load_rhc(), 'RHC'",
     "fit = ps.ProximalRegime(data, **ps.datasets.rhc_roles(1)).fit(seed=1, n_repeats=1)"
