@@ -54,6 +54,23 @@ class SieveFit:
         )
 
 
+def _orthogonal_to_curves(sample: Sample, factors: Array, expected: Array) -> Array:
+    """The first stage, refitted so that its residuals are orthogonal to the expected curves.
+
+    Otherwise any curvature that the first stage shrank away shows up in the second as a curve of W.
+    """
+    n_linear = 1 + sample.w.shape[1]
+    if len(expected) == n_linear:
+        return expected
+    code = effect_coded(sample.arm)
+    regressors = np.vstack([expected, code, code * expected[n_linear:]])
+    weighted = regressors * sample.weights
+    coef = np.linalg.lstsq(weighted @ regressors.T, weighted @ (factors - expected).T, rcond=1e-10)[
+        0
+    ]
+    return expected + coef.T @ regressors
+
+
 def _outcome_bridge(
     sample: Sample, first_stage: FirstStage, expected: Array
 ) -> tuple[SmoothFit, float]:
@@ -62,13 +79,14 @@ def _outcome_bridge(
     Also returns the variance of Y - h.
     """
     expansion, n_proxies = first_stage.expansion, sample.w.shape[1]
+    factors, code = expansion.factors(sample.x, sample.w), effect_coded(sample.arm)
+    expected = _orthogonal_to_curves(sample, factors, expected)
     model = families(expected[1 : 1 + n_proxies], expected[1 + n_proxies :], sample.arm)
     # Several proxies of one confounder have collinear expected values, and need shrinking.
     model["linear"] = replace(model["linear"], free=n_proxies == 1)
     # Rough curves are poorly determined, and must not borrow a strong smooth one's variance.
     for name in ("curved", "arm_curved"):
         model[name] = replace(model[name], apart=True)
-    factors, code = expansion.factors(sample.x, sample.w), effect_coded(sample.arm)
     linear, curved = np.split((factors - expected)[1:], [n_proxies])
     controls = [Family(linear, free=True), Family(code * linear), Family(curved)]
     fit, _ = fit_adaptive(sample.space, [*model.values(), *controls], sample.y)
