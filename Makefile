@@ -2,7 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PIP := $(BIN)/python -m pip install --quiet
-COMPILED := proxstat/_kernels.pyx $(wildcard proxstat/_csrc/*.h)
+CYTHON := proxstat/_kernels.pyx proxstat/_regression/loops.pxi
+COMPILED := $(CYTHON) $(wildcard proxstat/_csrc/*.h)
 R_ENV := RETICULATE_PYTHON="$(BIN)/python" R_LIBS="$(abspath build/R)$${R_LIBS:+:$$R_LIBS}"
 
 .PHONY: demo demo-r test test-python test-r test-install lint lint-r sanitize docs bench reproduce clean
@@ -43,7 +44,7 @@ test-install: $(VENV)/.dev
 lint: $(VENV)/.dev
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
-	PATH="$(BIN):$$PATH" cython-lint proxstat/_kernels.pyx
+	PATH="$(BIN):$$PATH" cython-lint $(CYTHON)
 	"$(BIN)/mypy"
 
 lint-r:

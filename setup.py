@@ -12,7 +12,7 @@ kernels = Extension(
     ["proxstat/_kernels.pyx"],
     include_dirs=["proxstat/_csrc"],
     depends=sorted(glob("proxstat/_csrc/*.h")),
-    extra_compile_args=["/O2"] if sys.platform == "win32" else ["-O3"],
+    extra_compile_args=["/O2"] if sys.platform == "win32" else ["-O3", "-fno-math-errno"],
 )
 
 setup(ext_modules=cythonize([kernels]))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
@@ -64,14 +65,23 @@ def _trial(path: Path, function: Callable[..., Any], *arguments: Any) -> dict[st
     return json.loads(path.read_text())
 
 
+def seeds(run: argparse.Namespace, count: int) -> list[int]:
+    """Seeds for the runs, which no other ``--seed`` shares. A longer list extends a shorter one."""
+    return (
+        np.random.SeedSequence(run.seed).generate_state(run.replications or count) // 2
+    ).tolist()
+
+
 def trials(
     run: argparse.Namespace, function: Callable[..., Any], count: int, *arguments: Any
 ) -> pd.DataFrame:
     """A row of ``function(seed, *arguments)`` for each of ``count`` seeds, each computed once."""
     folder = run.checkpoints / "-".join(map(str, [function.__name__.strip("_"), *arguments]))
     folder.mkdir(parents=True, exist_ok=True)
-    seeds = range(run.seed, run.seed + (run.replications or count))
-    jobs = (delayed(_trial)(folder / f"{seed}.json", function, seed, *arguments) for seed in seeds)
+    jobs = (
+        delayed(_trial)(folder / f"{seed}.json", function, seed, *arguments)
+        for seed in seeds(run, count)
+    )
     return pd.DataFrame(Parallel(run.n_jobs)(jobs))
 
 

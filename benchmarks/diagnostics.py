@@ -2,22 +2,16 @@
 
 import warnings
 from argparse import Namespace
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 import proxstat as ps
 from benchmarks import designs
-from benchmarks.common import main, mean_with_error, publish, verdict
+from benchmarks.common import main, mean_with_error, publish, trials, verdict
 from proxstat.exceptions import MisfitWarning, ProxstatWarning, WeakProxyWarning
 
-
-def _repeat(run: Namespace, trial: Callable[..., Any], *arguments: Any) -> pd.DataFrame:
-    seeds = range(run.seed, run.seed + (run.replications or 300))
-    return pd.DataFrame(Parallel(run.n_jobs)(delayed(trial)(seed, *arguments) for seed in seeds))
+_RUNS = 300
 
 
 def _row(name: str, fired: pd.Series, at_least: float = 0, at_most: float = 100) -> list[object]:
@@ -60,21 +54,23 @@ def _robust_trial(seed: int, loading: float) -> dict[str, bool]:
 
 def proxies(run: Namespace) -> None:
     rows = [
-        _row("Warning, independent proxies", _repeat(run, _weak_trial, 8, True)["warned"], 95),
+        _row(
+            "Warning, independent proxies", trials(run, _weak_trial, _RUNS, 8, True)["warned"], 95
+        ),
         _row(
             "Warning, independent proxies, two a side",
-            _repeat(run, _weak_trial, "two_confounders", True)["warned"],
+            trials(run, _weak_trial, _RUNS, "two_confounders", True)["warned"],
             95,
         ),
-        _row("Warning, scenario 8", _repeat(run, _weak_trial, 8, False)["warned"], at_most=5),
+        _row("Warning, scenario 8", trials(run, _weak_trial, _RUNS, 8, False)["warned"], at_most=5),
     ]
     for loading in (0.0, 0.15, 1.0):
-        covered = _repeat(run, _robust_trial, loading)["covered"]
+        covered = trials(run, _robust_trial, _RUNS, loading)["covered"]
         rows.append(_row(f"Weak-proxy interval covers, Z = {loading:g} U + noise", covered, 92))
     _publish(run, "weak_proxies", rows)
 
 
-def _bridge_trial(seed: int, scenario: int | str, bridge: str) -> pd.Series:
+def _bridge_trial(seed: int, scenario: int | str, bridge: str) -> dict[str, bool]:
     data = ps.datasets.simulate(8 if scenario == "bent" else scenario, 1000, seed)
     if scenario == "bent":  # selecting on treatment and x1 bends the log odds, and only q suffers
         data = ps.datasets.simulate(8, 2500, seed)
@@ -84,7 +80,7 @@ def _bridge_trial(seed: int, scenario: int | str, bridge: str) -> pd.Series:
         warnings.simplefilter("ignore", ProxstatWarning)
         model = ps.ProximalRegime(data, **ps.datasets.roles(data))
         results = model.fit(seed=seed, bridge=bridge, inference=None)
-    return results.diagnostics().bridge_tests["pvalue"] <= 0.05
+    return (results.diagnostics().bridge_tests["pvalue"] <= 0.05).to_dict()
 
 
 def bridges(run: Namespace) -> None:
@@ -96,13 +92,13 @@ def bridges(run: Namespace) -> None:
         (8, "adaptive"),
         ("wide", "adaptive"),
     ):
-        for name, fired in _repeat(run, _bridge_trial, scenario, bridge).items():
+        for name, fired in trials(run, _bridge_trial, _RUNS, scenario, bridge).items():
             rows.append(_row(f"{name}, right: {bridge}, scenario {scenario}", fired, at_most=8))
     for name, scenario, case in (
         ("outcome_bridge", "wavy", "wavy design"),
         ("treatment_bridge", "bent", "log odds that jump in x1"),
     ):
-        fired = _repeat(run, _bridge_trial, scenario, "parametric")[name]
+        fired = trials(run, _bridge_trial, _RUNS, scenario, "parametric")[name]
         rows.append(_row(f"{name}, wrong: parametric, {case}", fired, 80))
     _publish(run, "bridge_tests", rows)
 
@@ -122,11 +118,19 @@ def _unwarned_miss(seed: int, name: str) -> dict[str, bool]:
 
 def misfit(run: Namespace) -> None:
     rows = [
-        _row("MisfitWarning, dr, scenario 8", _repeat(run, _misfit_trial, 8)["warned"], at_most=5),
-        _row("MisfitWarning, dr, wavy design", _repeat(run, _misfit_trial, "wavy")["warned"], 80),
+        _row(
+            "MisfitWarning, dr, scenario 8",
+            trials(run, _misfit_trial, _RUNS, 8)["warned"],
+            at_most=5,
+        ),
+        _row(
+            "MisfitWarning, dr, wavy design",
+            trials(run, _misfit_trial, _RUNS, "wavy")["warned"],
+            80,
+        ),
     ]
     for name in ("curved", "labs", "zivich", "rare"):
-        silent = _repeat(run, _unwarned_miss, name)["silent"]
+        silent = trials(run, _unwarned_miss, _RUNS, name)["silent"]
         rows.append(_row(f"dr misses with no warning, `{name}`", silent, at_most=5))
     _publish(run, "misfit", rows)
 

@@ -1,9 +1,31 @@
+from typing import Any
+
 from proxstat._typing import Array
 
 PANEL_ROWS: int
 SCRATCH_LANES: int
 INSTRUCTION_SETS: tuple[str, ...]
 
+def raw_curves(columns: Array, centre: Array, width: Array, count: int, reach: float) -> Array: ...
+def features(basis: Any, x: Array, wanted: Array) -> Array: ...
+def multiply(
+    terms: Any,
+    features: Array,
+    factors: Array,
+    offset: int,
+    reach: float,
+    coef: Array | None = None,
+) -> Array: ...
+def posterior_moments(root: Array, cross: Array) -> tuple[Array, Array]: ...
+def update_priors(
+    coef: Array,
+    inverse: Array,
+    precision: Array,
+    blocks: Array,
+    stringencies: Array,
+    most: float,
+    prior: Array,
+) -> float: ...
 def pack_centred(
     rows: Array, centre: Array, factor: float, points: Array, offsets: Array
 ) -> None: ...

@@ -1,5 +1,7 @@
-# cython: language_level=3, boundscheck=False, wraparound=False
+# cython: language_level=3, boundscheck=False, wraparound=False, show_performance_hints=False
 """Entry points to the tile loops. ``_tiles.py`` prepares every buffer; see ``_csrc/kernels.h``."""
+
+include "_regression/loops.pxi"
 
 cdef extern from "kernels.h" nogil:
     enum:

@@ -6,7 +6,7 @@ set -euo pipefail
 python=$1
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-cp -r proxstat tests/test_kernels.py "$work"
+cp -r proxstat tests/test_kernels.py tests/regression/test_loops.py "$work"
 cd "$work"
 rm -f proxstat/*.so
 "$python" -m cython proxstat/_kernels.pyx
@@ -17,5 +17,5 @@ for variant in -UPROXSTAT_SCALAR -DPROXSTAT_SCALAR; do
     -I"$headers" -Iproxstat/_csrc proxstat/_kernels.c -o proxstat/_kernels.so
   LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)" \
     ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
-    "$python" -m pytest --quiet --capture=no test_kernels.py -k "dense or far or definition or threads_do"
+    "$python" -m pytest --quiet --capture=no test_*.py -k "dense or far or definition or threads_do"
 done

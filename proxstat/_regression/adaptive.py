@@ -4,15 +4,15 @@ The model is y = sum over m of factor_m times f_m(x). Each f_m starts as a const
 let in linear terms, curves and interactions; marginal likelihood then shrinks each block.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from proxstat._regression.basis import Basis, row_blocks
+from proxstat._regression.basis import Basis
 from proxstat._regression.ridge import FREE, CrossProducts, fit_blocks
-from proxstat._regression.screening import Candidate, Screen
+from proxstat._regression.screening import Candidate, Screening
 from proxstat._regression.space import Space
 from proxstat._regression.terms import CONSTANT, Terms
 from proxstat._storage.records import record
@@ -47,11 +47,7 @@ class AdaptiveFit:
     prior: Array  # each term's prior variance, in the response's units
 
     def predict(self, x: Array, factors: Array) -> Array:
-        out, (wanted, terms) = np.empty(len(x)), self.terms.compact()
-        for rows in row_blocks(len(x)):
-            features = self.basis.features(x[rows], wanted)
-            out[rows] = self.basis.combine(terms, self.coef, features, factors[:, rows])
-        return out
+        return self.basis.design(self.terms, x, factors, self.coef)
 
     def select(self, kept: Array) -> "AdaptiveFit":
         return AdaptiveFit(self.basis, self.terms[kept], self.coef[kept], self.prior[kept])
@@ -65,17 +61,29 @@ class _Block(NamedTuple):
     stringency: float = 1.0
 
 
+def _constant_blocks(families: list[Family]) -> Iterator[_Block]:
+    """The terms that are a factor alone."""
+    alone, start = Terms.of(np.arange(sum(len(family.values) for family in families))), 0
+    for family in families:
+        stop = start + len(family.values)
+        step = 1 if family.apart else max(1, len(family.values))
+        yield from (_Block(alone[at : at + step], family.free) for at in range(start, stop, step))
+        start = stop
+
+
 class _Model:
     """The blocks let in so far, and their fit."""
 
     def __init__(self, space: Space, families: list[Family], y: Array) -> None:
-        self.space, self.families, self.y = space, families, y
-        self.factors = np.vstack([family.values for family in families])
-        sizes = [len(family.values) for family in families]
-        self.members = np.split(np.arange(len(self.factors)), np.cumsum(sizes)[:-1])
-        self.rich = np.flatnonzero(np.repeat([family.rich for family in families], sizes))
-        self.stringency = np.repeat([family.stringency for family in families], sizes)
-        self.family_sizes = np.repeat(sizes, sizes)
+        self.space, self.y = space, y
+        self.factors = np.ascontiguousarray(np.concatenate([f.values for f in families]))
+        self.rooted = self.factors * np.sqrt(space.weights)
+        of_factor = [family for family in families for _ in family.values]
+        self.rich = np.array([at for at, family in enumerate(of_factor) if family.rich], np.intp)
+        self.stringency = [family.stringency for family in of_factor]
+        family_sizes = np.array([len(family.values) for family in of_factor])
+        self.screening = Screening(space, self.factors, self.rich, family_sizes)
+        self.constants = list(_constant_blocks(families))
         self.found: dict[tuple[int, int, int], Candidate] = {}
         self.residual = y
         # Covariates adjust for confounding, so they are left unshrunk while the rows allow it.
@@ -83,19 +91,15 @@ class _Model:
 
     def _blocks(self, dense: Array) -> list[_Block]:
         """Each factor alone; every slope of the ``dense`` factors; and what the tests let in."""
-        blocks = []
-        for family, members in zip(self.families, self.members, strict=True):
-            for part in members[:, None] if family.apart else [members]:
-                blocks.append(_Block(Terms.of(part), family.free))
+        blocks = self.constants.copy()
         for factor in dense.tolist():
             slopes = range(1, 1 + self.space.basis.dim)
-            rest = np.array([j for j in slopes if (factor, j, CONSTANT) not in self.found], int)
-            blocks.append(
-                _Block(Terms.of(factor, rest), factor == CONSTANT and self.free_covariates)
-            )
+            if rest := [j for j in slopes if (factor, j, CONSTANT) not in self.found]:
+                free = factor == CONSTANT and self.free_covariates
+                blocks.append(_Block(Terms.of(factor, np.array(rest)), free))
         for found in self.found.values():
             blocks.append(_Block(found.terms, False, found.variance_ratio * _SELECTED_STRINGENCY))
-        return [block for block in blocks if len(block.terms)]
+        return blocks
 
     def fit(self, dense: Array) -> None:
         blocks, basis, weights = self._blocks(dense), self.space.basis, self.space.weights
@@ -103,34 +107,32 @@ class _Model:
         size, root = len(self.terms), np.sqrt(weights)
         gram, cross = np.zeros((size, size)), np.zeros(size)
         for rows, features in self.space.blocks():
-            design = basis.multiply(self.terms, features, self.factors[:, rows] * root[rows])
+            design = basis.multiply(self.terms, features, self.rooted, rows)
             gram += design @ design.T
             cross += design @ (root[rows] * self.y[rows])
-        numbers = [FREE if block.free else at for at, block in enumerate(blocks)]
+        numbers = np.array([FREE if b.free else at for at, b in enumerate(blocks)], np.intp)
         spread = self.residual**2 + 1e-100
         self.coef, self.prior = fit_blocks(
             CrossProducts(gram, cross, weights @ self.y**2, len(self.y)),
-            np.repeat(numbers, [len(block.terms) for block in blocks]),
+            numbers.repeat([len(block.terms) for block in blocks]),
             np.array([b.stringency * self.stringency[b.terms.factor[0]] for b in blocks]),
             self._clustering() * (weights**2 @ spread) / (weights @ spread),
         )
         self.residual = self.y.copy()
         for rows, features in self.space.blocks():
-            self.residual[rows] -= basis.combine(
-                self.terms, self.coef, features, self.factors[:, rows]
+            self.residual[rows] -= basis.multiply(
+                self.terms, features, self.factors, rows, self.coef
             )
 
     def _clustering(self) -> float:
-        probes = np.vstack([self.factors[:4], self.space.x[:, :6].T])
-        return self.space.clustering(probes, self.residual)
+        return self.space.clustering([*self.factors[:4], *self.space.x.T[:6]], self.residual)
 
     def grow(self, floor: float) -> bool:
         """Let in the blocks that the residuals call for, and say whether there were any."""
         basis = self.space.basis
-        screen = Screen(self.space, self.factors, self.residual, self._clustering(), floor)
-        candidates = list(screen.single(self.family_sizes))
-        sizes = len(self.y) * self.coef**2 / (np.mean(self.residual**2) + 1e-12)
-        candidates += screen.pairs(self.rich, np.bincount(self.terms.first, sizes, basis.size))
+        sizes = len(self.y) * self.coef**2 / (self.residual @ self.residual / len(self.y) + 1e-12)
+        fitted = np.bincount(self.terms.first, sizes, basis.size)
+        candidates = self.screening(self.residual, self._clustering(), floor, fitted)
         before = len(self.found)
         room = before + int(10 + 2 * len(self.y) ** (1 / 3))
         for found in sorted(candidates, key=lambda found: found.adjusted_pvalue):
@@ -152,8 +154,8 @@ def fit_adaptive(
     itself a smooth fit, and whose every wrinkle would otherwise be significant.
     """
     families = list(families)
-    centre = np.average(y, weights=space.weights) if families[CONSTANT].free else 0.0
-    scale = np.sqrt(np.average((y - centre) ** 2, weights=space.weights))
+    centre = space.shares @ y if families[CONSTANT].free else 0.0
+    scale = np.sqrt(space.shares @ (y - centre) ** 2)
     scale = scale if scale > 1e-12 * abs(centre) else max(abs(centre), 1.0)
     model = _Model(space, families, (y - centre) / scale)
     model.fit(dense=model.rich[:1])

@@ -7,6 +7,7 @@ for each observation, so that picking features copies contiguous memory.
 
 import numpy as np
 
+from proxstat import _kernels
 from proxstat._regression.terms import Terms
 from proxstat._storage.records import record
 from proxstat._typing import Array
@@ -22,17 +23,11 @@ def row_blocks(n: int) -> list[slice]:
     return [slice(start, start + _BLOCK_ROWS) for start in range(0, n, _BLOCK_ROWS)]
 
 
-def _raw_curves(columns: Array, centre: Array, width: Array, count: int, reach: float) -> Array:
-    """1, x, x^2 and rational Chebyshev functions, which stay bounded however far x strays."""
-    columns = np.clip(columns, -reach, reach)
-    raw = np.empty((len(columns), count + 2, columns.shape[1]))
-    t = (columns - centre[:, None]) / width[:, None]
-    u = t / np.sqrt(1 + t * t)
-    raw[:, 0], raw[:, 1], raw[:, 2], raw[:, 3] = 1, columns, columns**2, u
-    u *= 2
-    for k in range(4, count + 2):
-        raw[:, k] = u * raw[:, k - 1] - (raw[:, k - 2] if k > 4 else 1)
-    return raw
+def _quartiles(columns: Array) -> Array:
+    """``np.quantile`` of each of the columns (c, n), which sorting gives several times faster."""
+    ordered, last = np.sort(columns), columns.shape[1] - 1
+    below, share = np.divmod(last * np.arange(1, 4), 4)
+    return (ordered[:, below] + share / 4 * (ordered[:, below + 1] - ordered[:, below])).T
 
 
 @record("basis")
@@ -57,9 +52,9 @@ class Basis:
             nothing = np.empty(0)
             return cls(x.shape[1], curved, nothing, nothing, np.empty((0, n_curves, 0)), _REACH)
         columns = columns[curved]
-        lower, centre, upper = np.quantile(columns, [0.25, 0.5, 0.75], axis=1).reshape(3, -1)
+        lower, centre, upper = _quartiles(columns)
         width = np.maximum(0.8 * (upper - lower), 0.3)
-        raw = _raw_curves(columns, centre, width, n_curves, _REACH)
+        raw = _kernels.raw_curves(columns, centre, width, n_curves, _REACH)
         # The ridge fades out curves that a column with few distinct values cannot support.
         gram = raw @ raw.transpose(0, 2, 1) / columns.shape[1] + 1e-3 * np.eye(n_curves + 2)
         mixing = np.linalg.inv(np.linalg.cholesky(gram))[:, 2:]
@@ -80,48 +75,23 @@ class Basis:
         return np.arange(1 + self.dim, self.size).reshape(-1, self.n_curves)
 
     def features(self, x: Array, wanted: Array | None = None) -> Array:
-        """The wanted features (sorted, and all by default) of rows x, as (len(wanted), n)."""
-        wanted = np.arange(self.size) if wanted is None else wanted
-        first_linear, first_curve = np.searchsorted(wanted, [1, 1 + self.dim])
-        out = np.empty((len(wanted), len(x)))
-        out[:first_linear] = 1
-        out[first_linear:first_curve] = x.T[wanted[first_linear:first_curve] - 1]
-        if first_curve < len(wanted):
-            owner, order = np.divmod(wanted[first_curve:] - 1 - self.dim, self.n_curves)
-            used, position = np.unique(owner, return_inverse=True)
-            shape = self.centre[used], self.width[used], self.n_curves, self.reach
-            raw = _raw_curves(x.T[self.curved[used]], *shape)
-            out[first_curve:] = (self.mixing[used] @ raw)[position, order]
-        return out
+        """The wanted features (all by default) of rows x, as (len(wanted), n)."""
+        return _kernels.features(self, x, np.arange(self.size) if wanted is None else wanted)
 
-    def design(self, terms: Terms, x: Array, factors: Array) -> Array:
-        """The values (p, n) of the terms at rows x, whose factors are (k, n)."""
-        wanted, local = terms.compact()
-        out = np.empty((len(terms), len(x)))
+    def design(self, terms: Terms, x: Array, factors: Array, coef: Array | None = None) -> Array:
+        """The values (p, n) of the terms at rows x, whose factors are (k, n).
+
+        With ``coef``, it is ``coef @ design``, and the design is never formed.
+        """
+        (wanted, local), factors = terms.compact(), np.ascontiguousarray(factors)
+        out = np.empty((len(terms), len(x)) if coef is None else len(x))
         for rows in row_blocks(len(x)):
-            out[:, rows] = self.multiply(local, self.features(x[rows], wanted), factors[:, rows])
+            features = self.features(x[rows], wanted)
+            out[..., rows] = self.multiply(local, features, factors, rows, coef)
         return out
 
-    def multiply(self, terms: Terms, features: Array, factors: Array) -> Array:
-        """``design``, from features that are at hand."""
-        design, paired = features[terms.first], np.flatnonzero(terms.paired)
-        if len(paired):
-            both = features[np.array([terms.first[paired], terms.second[paired]])]
-            design[paired] = np.multiply(*np.clip(both, -self.reach, self.reach))
-        design *= factors[terms.factor]
-        return design
-
-    def combine(self, terms: Terms, coef: Array, features: Array, factors: Array) -> Array:
-        """``coef @ multiply(terms, features, factors)``, without forming the design."""
-        paired = terms.paired
-        table = np.zeros((len(factors), terms.first.max(initial=0) + 1))
-        np.add.at(table, (terms.factor[~paired], terms.first[~paired]), coef[~paired])
-        slopes = table @ features[: table.shape[1]]
-        if paired.any():
-            used, pairs = terms[paired].compact()
-            clipped = np.clip(features[used], -self.reach, self.reach)
-            forms = np.zeros((len(factors), len(used), len(used)))
-            np.add.at(forms, (pairs.factor, pairs.first, pairs.second), coef[paired])
-            for factor in np.unique(pairs.factor):
-                slopes[factor] += np.einsum("ij,ij->j", forms[factor] @ clipped, clipped)
-        return np.einsum("ij,ij->j", slopes, factors)
+    def multiply(
+        self, terms: Terms, features: Array, factors: Array, rows: slice, coef: Array | None = None
+    ) -> Array:
+        """``design`` for a block of the factors' rows, whose features are at hand."""
+        return _kernels.multiply(terms, features, factors, rows.start, self.reach, coef)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from proxstat import _kernels
 from proxstat._typing import Array
 
 FREE = -1  # the block number of a term that is not shrunk
@@ -27,12 +28,12 @@ class CrossProducts:
 def _posterior(products: CrossProducts, precision: Array) -> tuple[Array, Array]:
     """The coefficients, and the diagonal of the inverse of the penalised Gram matrix."""
     matrix = products.gram.copy()
-    matrix.flat[:: len(matrix) + 1] += precision + 1e-11 * products.n
-    factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
+    matrix.ravel()[:: len(matrix) + 1] += precision + 1e-11 * products.n
+    factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
     if failed:
         raise np.linalg.LinAlgError("A regression design is singular. Look for extreme outliers.")
     root, _ = lapack.dtrtri(factor, lower=1, overwrite_c=1)
-    return root.T @ (root @ products.cross), np.einsum("ij,ij->j", root, root)
+    return _kernels.posterior_moments(root, products.cross)
 
 
 def fit_blocks(
@@ -55,12 +56,9 @@ def fit_blocks(
     for _ in range(_ITERATIONS if len(shrunk) else 0):
         precision = noise / prior
         coef, inverse = _posterior(products, precision)
-        freedom = np.maximum(1 - inverse * precision, 1e-9)
-        error = products.total - coef @ (products.cross + precision * coef)
-        noise = design_effect * max(error / max(products.n - freedom.sum(), 1), _LEAST_NOISE)
-        size = np.bincount(members, coef[shrunk] ** 2, len(stringencies))
-        used = np.bincount(members, freedom[shrunk], len(stringencies))
-        prior[shrunk] = np.clip(
-            size[members] / (stringencies * used)[members], 1e-12, _FREE_VARIANCE
+        freedom = _kernels.update_priors(
+            coef, inverse, precision, blocks, stringencies, _FREE_VARIANCE, prior
         )
+        error = products.total - coef @ (products.cross + precision * coef)
+        noise = design_effect * max(error / max(products.n - freedom, 1), _LEAST_NOISE)
     return _posterior(products, noise / prior)[0], prior

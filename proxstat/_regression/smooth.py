@@ -35,7 +35,7 @@ class Expansion:
     def fit(cls, space: Space, columns: Array) -> "Expansion":
         trend = space.linear_fit(columns)
         net = columns - trend[0] - space.x @ trend[1:]
-        scale = np.maximum(np.sqrt(np.average(net**2, axis=0, weights=space.weights)), 0.1)
+        scale = np.maximum(np.sqrt(space.shares @ net**2), 0.1)
         basis = Basis.fit(columns, space.basis.n_curves // 2)
         crossed = basis.dim if basis.dim <= _MOST_CROSSED else 0
         later, earlier = np.tril_indices(crossed, -1)
@@ -56,7 +56,8 @@ class Expansion:
 
     def factors(self, x: Array, columns: Array) -> Array:
         """The constant, the linear factors and the curves, as (1 + k + m, n)."""
-        return np.vstack([np.ones(len(x)), self.linear(x, columns), self.curved(columns)])
+        parts = [np.ones((1, len(x))), self.linear(x, columns), self.curved(columns)]
+        return np.ascontiguousarray(np.concatenate(parts))
 
 
 class Expanded(NamedTuple):

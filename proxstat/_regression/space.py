@@ -1,7 +1,7 @@
 """The covariates of one sample, prepared once for all the regressions that are run on them."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Iterable, Iterator
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -24,8 +24,9 @@ class Space:
 
     def __init__(self, x: Array, weights: Array, groups: Array | None) -> None:
         self.x, self.weights, self.groups = x, weights, groups
-        self.basis = Basis.fit(x)
+        self.shares, self.basis = weights / weights.sum(), Basis.fit(x)
         self._cache: dict[int, Array] = {}
+        self._squared_products: dict[bytes, Array] = {}
         self.expansions: list[tuple[Array, Any]] = []  # of other columns; see ``smooth.expand``
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:
@@ -38,16 +39,24 @@ class Space:
                     self._cache[rows.start] = features
             yield rows, features
 
+    def squared_products(self, index: Array) -> Array:
+        """The weighted sum of squares of the product of each two of the indexed features."""
+        key = index.tobytes()
+        if key not in self._squared_products:
+            roots = (f[index] ** 2 * np.sqrt(self.weights[rows]) for rows, f in self.blocks())
+            self._squared_products[key] = reduce(np.add, (root @ root.T for root in roots))
+        return self._squared_products[key]
+
     @property
     def crowded(self) -> bool:
         """Whether there are too many covariates to fit them all without shrinkage."""
         return self.basis.dim > len(self.x) / _ROWS_PER_COVARIATE
 
-    def clustering(self, regressors: Array, residual: Array) -> float:
+    def clustering(self, regressors: Iterable[Array], residual: Array) -> float:
         """How much grouping multiplies the variance of a typical score of the regressors (k, n)."""
         if self.groups is None:
             return 1.0
-        scores = regressors * (self.weights * residual)
+        scores = np.array(regressors) * (self.weights * residual)
         scores -= scores.mean(axis=1, keepdims=True)
         by_group = (group_sums(scores, self.groups) ** 2).sum(axis=1)
         return max(1.0, (by_group / ((scores**2).sum(axis=1) + 1e-100)).mean())
@@ -59,8 +68,7 @@ class Space:
         Covariates are standardised on all rows. One that is all but constant in a fold would stand
         in for the constant in any product, and its huge coefficient would wreck the held-out rows.
         """
-        shares = self.weights / len(self.x)
-        variance = np.einsum("i,ij,ij->j", shares, self.x, self.x) - (shares @ self.x) ** 2
+        variance = self.shares @ self.x**2 - (self.shares @ self.x) ** 2
         varied = variance > _LEAST_VARIANCE
         return np.concatenate(
             [[True], varied, varied[self.basis.curved].repeat(self.basis.n_curves)]

@@ -23,7 +23,7 @@ class Terms:
         cls, factor: Array | int, first: Array | int = CONSTANT, second: Array | int = CONSTANT
     ) -> "Terms":
         """Terms from numbers that broadcast together."""
-        table = np.empty((3, *np.broadcast(factor, first, second).shape), dtype=int)
+        table = np.empty((3, *np.broadcast(factor, first, second).shape), dtype=np.intp)
         table[0], table[1], table[2] = factor, first, second
         return cls(*table)
 
@@ -45,12 +45,7 @@ class Terms:
         _, first_seen, position = np.unique(keys, return_index=True, return_inverse=True)
         return self[first_seen], position
 
-    @property
-    def paired(self) -> Array:
-        """Which terms are a product of two features."""
-        return self.second != CONSTANT
-
     def compact(self) -> tuple[Array, "Terms"]:
         """The features in use, and the terms renumbered to match. The constant keeps its number."""
-        used = np.flatnonzero(np.bincount(np.concatenate([[CONSTANT], self.first, self.second])))
-        return used, Terms(self.factor, *np.searchsorted(used, [self.first, self.second]))
+        used = np.bincount(np.concatenate([[CONSTANT], self.first, self.second])).nonzero()[0]
+        return used, Terms(self.factor, *map(used.searchsorted, (self.first, self.second)))

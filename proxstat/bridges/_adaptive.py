@@ -65,9 +65,8 @@ def _orthogonal_to_curves(sample: Sample, factors: Array, expected: Array) -> Ar
     code = effect_coded(sample.arm)
     regressors = np.vstack([expected, code, code * expected[n_linear:]])
     weighted = regressors * sample.weights
-    coef = np.linalg.lstsq(weighted @ regressors.T, weighted @ (factors - expected).T, rcond=1e-10)[
-        0
-    ]
+    gram, cross = weighted @ regressors.T, weighted @ (factors - expected).T
+    coef = np.linalg.lstsq(gram, cross, rcond=1e-10)[0]
     return expected + coef.T @ regressors
 
 

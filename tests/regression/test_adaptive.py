@@ -4,11 +4,9 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
 import proxstat as ps
-from proxstat._regression.basis import Basis
 from proxstat._regression.ridge import FREE, CrossProducts, fit_blocks
 from proxstat._regression.smooth import fit_smooth
 from proxstat._regression.space import Space
-from proxstat._regression.terms import Terms
 from tests.helpers import quick
 
 
@@ -52,17 +50,6 @@ def test_one_block_maximises_the_dense_marginal_likelihood():
     ridge = np.exp(minimize_scalar(deviance, bounds=(-3, 8)).x)
     assert_allclose(
         coef[1:], np.linalg.solve(x.T @ x + ridge * np.eye(8), x.T @ centred), atol=1e-5
-    )
-
-
-def test_combining_matches_the_explicit_design():
-    rng = np.random.default_rng(2)
-    features, factors = 3 * rng.normal(size=(9, 50)), rng.normal(size=(3, 50))
-    terms = Terms(rng.integers(3, size=40), rng.integers(1, 9, 40), rng.integers(3, size=40))
-    coef, basis = rng.normal(size=40), Basis.fit(features.T)
-    assert_allclose(
-        basis.combine(terms, coef, features, factors),
-        coef @ basis.multiply(terms, features, factors),
     )
 
 

@@ -1,0 +1,84 @@
+"""The compiled loops of the adaptive regression, against plain versions."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.polynomial.chebyshev import chebvander
+from numpy.testing import assert_allclose
+
+from proxstat import _kernels
+from proxstat._regression.basis import Basis
+from proxstat._regression.terms import Terms
+
+
+def plain_features(basis, x):
+    parts = [np.ones(len(x)), *x.T]
+    for at, column in enumerate(basis.curved):
+        clipped = np.clip(x[:, column], -basis.reach, basis.reach)
+        t = (clipped - basis.centre[at]) / basis.width[at]
+        waves = chebvander(t / np.hypot(1, t), basis.n_curves - 1).T[1:]
+        parts += list(basis.mixing[at] @ np.vstack([clipped**0, clipped, clipped**2, waves]))
+    return np.array(parts)
+
+
+def plain_design(basis, terms, x, factors):
+    features = plain_features(basis, x)
+    clipped = np.clip(features, -basis.reach, basis.reach)
+    products = clipped[terms.first] * clipped[terms.second]
+    return factors[terms.factor] * np.where(terms.second[:, None], products, features[terms.first])
+
+
+@pytest.fixture
+def basis():
+    x = np.random.default_rng(0).normal(size=(400, 4))
+    x[:, 1] = x[:, 1] > 0
+    return Basis.fit(x)
+
+
+@pytest.mark.parametrize("n", [0, 1, 255, 257, 2049])
+@pytest.mark.parametrize("order", "CF")
+def test_designs_and_their_sums_match_the_dense_ones(basis, n, order):
+    rng = np.random.default_rng(n)
+    x, factors = (np.asarray(3 * rng.normal(size=s), order=order) for s in [(n, 4), (3, n)])
+    first, second = rng.integers(basis.size, size=(2, 40))
+    terms = Terms(rng.integers(3, size=40), first, second * rng.integers(2, size=40))
+    expected, coef = plain_design(basis, terms, x, factors), rng.normal(size=40)
+    assert_allclose(basis.features(x), plain_features(basis, x), atol=1e-10)
+    assert_allclose(basis.design(terms, x, factors), expected, atol=1e-9)
+    assert_allclose(basis.design(terms, x, factors, coef), coef @ expected, atol=1e-8)
+
+
+def test_curves_are_placed_by_quartiles_and_orthogonal_by_definition():
+    x = np.random.default_rng(1).gamma(9, 1 / 3, size=(1002, 1)) - 3
+    basis = Basis.fit(x)
+    lower, centre, upper = np.quantile(x, [0.25, 0.5, 0.75])
+    assert_allclose([*basis.centre, *basis.width], [centre, 0.8 * (upper - lower)])
+    assert np.abs(np.corrcoef(basis.features(x)[1:4]) - np.eye(3)).max() < 0.1
+
+
+def test_numbers_far_out_of_range_are_refused(basis):
+    x, factors = np.zeros((5, 4)), np.ones((1, 5))
+    for terms in (Terms.of(1, np.array([1])), Terms.of(0, np.array([basis.size]))):
+        with pytest.raises(IndexError):
+            basis.design(terms, x, factors)
+    with pytest.raises(IndexError):
+        replace(basis, curved=basis.curved + 9).features(x)
+    with pytest.raises(ValueError, match="do not reach"):
+        basis.design(Terms.of(0, np.array([1])), x, factors[:, :4])
+
+
+def test_the_ridge_steps_match_their_definitions():
+    rng = np.random.default_rng(2)
+    square, cross = np.asfortranarray(rng.normal(size=(7, 7))), rng.normal(size=7)
+    inverse = np.tril(square).T @ np.tril(square)
+    coef, diagonal = _kernels.posterior_moments(square, cross)
+    assert_allclose([coef, diagonal], [inverse @ cross, np.diag(inverse)])
+
+    blocks, stringencies = np.array([-1, 0, 2, 0, 2, 2, -1]), np.array([1.0, 5.0, 2.0])
+    freedom, prior = rng.uniform(size=7), np.full(7, 9e9)
+    precision = (1 - freedom) / diagonal
+    total = _kernels.update_priors(coef, diagonal, precision, blocks, stringencies, 1e9, prior)
+    together = blocks[:, None] == blocks
+    expected = together @ coef**2 / (together @ freedom * stringencies[blocks])
+    assert_allclose([total, *prior], [freedom.sum(), *np.where(blocks < 0, 9e9, expected)])
