@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import statsmodels.genmod.families as families
-from statsmodels.genmod.generalized_linear_model import GLM
 
 from proxstat._data.prepare import prepare
 from proxstat._data.sample import Sample
@@ -24,10 +22,14 @@ _SUFFIXES = {"estimate": "", "lower": "_lower", "upper": "_upper"}
 
 
 def _associations(
-    sample: Sample, y: Array, design: Array, family: Any, members: list[Array]
+    sample: Sample, y: Array, design: Array, family: str, members: list[Array]
 ) -> list[float]:
     """The root mean square robust z statistic of each set of columns."""
-    model = GLM(y, design, family, var_weights=sample.weights)
+    from statsmodels.genmod import families, generalized_linear_model
+
+    model = generalized_linear_model.GLM(
+        y, design, getattr(families, family)(), var_weights=sample.weights
+    )
     coef = model.fit().params
     bread = np.linalg.pinv(-model.hessian(coef, scale=1))
     covariance = sandwich(sample, bread @ model.score_obs(coef, scale=1).T)
@@ -93,9 +95,9 @@ def rank_proxies(
     table = pd.DataFrame(
         {
             "with_treatment": _associations(
-                sample, sample.arm, design[:, :-1], families.Binomial(), members
+                sample, sample.arm, design[:, :-1], "Binomial", members
             ),
-            "with_outcome": _associations(sample, sample.y, design, families.Gaussian(), members),
+            "with_outcome": _associations(sample, sample.y, design, "Gaussian", members),
         },
         pd.Index(names, name="candidate"),
     )
@@ -145,7 +147,7 @@ def compare_allocations(
     >>> import proxstat as ps
     >>> data = ps.datasets.simulate(scenario=8, n=500, seed=0)
     >>> pairs = {"as designed": ("z", "w"), "swapped": ("w", "z")}
-    >>> ps.compare_allocations(data, "y", "a", pairs, ["x1", "x2"], seed=0).index.tolist()
+    >>> ps.compare_allocations(data, "y", "a", pairs, ["x1", "x2"], n_repeats=1).index.tolist()
     ['as designed', 'swapped']
     """
     given = (

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.linear_model import LogisticRegression
 
 from proxstat._data.encoding import Encoding
 from proxstat._data.sample import Rows, Sample
@@ -82,6 +81,8 @@ class _Baseline(Model, ABC):
 
 def _chance(inputs: Array, happened: Array, weights: Array) -> Array:
     """The fitted probability of what each row did."""
+    from sklearn.linear_model import LogisticRegression
+
     fitted = LogisticRegression(max_iter=1000).fit(inputs, happened, sample_weight=weights)
     own = fitted.predict_proba(inputs)[np.arange(len(inputs)), happened.astype(int)]
     return np.maximum(own, _LEAST_PROBABILITY)

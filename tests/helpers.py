@@ -12,6 +12,7 @@ ROLES = {
     "outcome_proxies": ["w"],
 }
 LEARNED = ["zw", "z", "w", "union", "x"]
+ONE_SPLIT = {"n_folds": 2, "n_repeats": 1}
 MODELS = [ps.ProximalRegime, ps.ProximalATE]
 
 
@@ -26,7 +27,7 @@ def quick(data, **roles):
 
 def numbers(data, kind=ps.ProximalRegime, **roles):
     """A fit's estimates and standard errors, as (2, k)."""
-    results = model(data, kind, **roles).fit(seed=0, n_repeats=1)
+    results = model(data, kind, **roles).fit(seed=0, **ONE_SPLIT)
     return np.array([results.conf_int().mean(axis=1), results.bse])
 
 

@@ -50,6 +50,6 @@ def test_imports_run_one_way():
             assert {own, *rest[:1]} != {"rules", "_scoring"}
 
 
-def test_importing_loads_neither_torch_nor_matplotlib():
-    script = "import proxstat, sys; print({'torch', 'matplotlib'} & set(sys.modules))"
+def test_importing_loads_no_heavy_library_that_a_default_fit_can_do_without():
+    script = "import proxstat, sys; print({'torch', 'matplotlib', 'sklearn'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

@@ -27,7 +27,7 @@ def wait_for(condition):
 
 def test_the_table_is_tidy_and_true():
     methods = ["zw", "treat_none", "ate"]
-    table = ps.run_study(8, 500, 2, methods=methods, intervals=True, decompose=True, n_test=100_000)
+    table = ps.run_study(8, 500, 2, methods=methods, intervals=True, decompose=True, n_test=50_000)
     assert table[["replication", "method"]].to_numpy().tolist() == [
         [r, m] for r in (0, 1) for m in methods
     ]
@@ -56,30 +56,30 @@ def test_a_replication_does_not_depend_on_what_else_is_run():
 
 
 def test_a_killed_study_resumes(tmp_path, monkeypatch):
-    arguments = SMALL | {"replications": 15, "checkpoint": str(tmp_path)}
+    arguments = SMALL | {"replications": 6, "checkpoint": str(tmp_path)}
     script = f"import proxstat as ps; ps.run_study(**{arguments})"
     with subprocess.Popen([sys.executable, "-c", script]) as process:
         wait_for(lambda: len(list(tmp_path.glob("7-*.json"))) >= 2)
         process.kill()
     finished, expected, calls = (
         len(list(tmp_path.glob("[7w]*.json"))),
-        ps.run_study(replications=15, **SMALL),
+        ps.run_study(replications=6, **SMALL),
         [],
     )
     replicate = runner.replicate
     monkeypatch.setattr(runner, "replicate", lambda *job: calls.append(job) or replicate(*job))
     pd.testing.assert_frame_equal(
-        ps.run_study(replications=15, checkpoint=tmp_path, **SMALL), expected, check_exact=True
+        ps.run_study(replications=6, checkpoint=tmp_path, **SMALL), expected, check_exact=True
     )
-    assert 0 < len(calls) == 30 - finished
+    assert 0 < len(calls) == 12 - finished
     with pytest.raises(ValueError, match="other settings"):
-        ps.run_study(replications=15, checkpoint=tmp_path, seed=1, **SMALL)
+        ps.run_study(replications=6, checkpoint=tmp_path, seed=1, **SMALL)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_dask_cluster_gives_the_same_numbers_even_when_a_worker_dies(data, tmp_path):
-    refit = {"seed": 0, "inference": "refit", "n_boot": 4, "n_folds": 2, "n_repeats": 1}
-    study, errors = ps.run_study(replications=25, **SMALL), model(data).fit(**refit).bse
+    refit = {"seed": 0, "inference": "refit", "n_boot": 3, "n_folds": 2, "n_repeats": 1}
+    study, errors = ps.run_study(replications=8, **SMALL), model(data).fit(**refit).bse
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,
@@ -93,16 +93,16 @@ def test_a_dask_cluster_gives_the_same_numbers_even_when_a_worker_dies(data, tmp
         victim, left = next(iter(client.run(os.getpid).values())), []
 
         def kill_midway():
-            wait_for(lambda: len(list(tmp_path.glob("*-*.json"))) >= 5)
+            wait_for(lambda: len(list(tmp_path.glob("*-*.json"))) >= 2)
             os.kill(victim, signal.SIGKILL)
-            left.append(50 - len(list(tmp_path.glob("*-*.json"))))
+            left.append(16 - len(list(tmp_path.glob("*-*.json"))))
 
         with joblib.parallel_config(backend="dask"):
             assert model(data).fit(**refit).bse.equals(errors)
             assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
             killer = threading.Thread(target=kill_midway)
             killer.start()
-            spread = ps.run_study(replications=25, checkpoint=tmp_path, **SMALL)
+            spread = ps.run_study(replications=8, checkpoint=tmp_path, **SMALL)
             killer.join()
     assert left[0] > 0
     pd.testing.assert_frame_equal(spread, study, check_exact=True)

@@ -7,7 +7,7 @@ which the fit could have moved. What is left is what the model cannot express.
 
 import numpy as np
 from scipy.linalg import orth
-from sklearn.linear_model import LogisticRegression
+from scipy.special import expit
 
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run, one_thread
@@ -16,6 +16,7 @@ from proxstat._regression.smooth import effect_coded
 from proxstat._typing import Array
 from proxstat.bridges._adaptive import SieveFit
 from proxstat.bridges._neural import outcome_points
+from proxstat.bridges._odds import logistic
 from proxstat.bridges._parametric import ExponentialBridge, LinearBridge, with_constant
 from proxstat.bridges._protocol import Bridge, Bridges
 from proxstat.bridges._workspace import Workspace
@@ -83,11 +84,9 @@ def _observed_and_copies(sample: Sample, bridge: Bridge, run: Run) -> Array:
     of_h = _statistics(outcome_points(held), residual, directions, held, signs)
 
     # Where an arm is unlikely, q is large and noisy, so its residuals are scaled down.
-    propensity = LogisticRegression(max_iter=1000).fit(
-        np.hstack([fitted.x, fitted.w]), fitted.arm, fitted.weights
-    )
-    points = np.hstack([held.x, held.w])
-    chances = propensity.predict_proba(points).T
+    design, points = with_constant(fitted.x, fitted.w).T, np.hstack([held.x, held.w])
+    log_odds = with_constant(points) @ logistic(design, fitted, np.ones(len(design)))
+    chances = expit([-log_odds, log_odds])
     residuals = chances * (1 - held.in_arm * q)
     of_q = sum(
         _statistics(

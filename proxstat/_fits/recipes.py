@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from sklearn.base import BaseEstimator
-
 from proxstat import bridges, rules
 from proxstat._checks import check_choice, check_number
 from proxstat.rules._learner import LearnerRule
@@ -41,7 +39,7 @@ def _step(kind: str, given: Any) -> Any:
         return named[check_choice(kind, given, named)]()
     if isinstance(given, tuple(named.values())):
         return given
-    if kind == "rule" and isinstance(given, BaseEstimator):
+    if kind == "rule" and hasattr(given, "get_params") and not isinstance(given, type):
         return LearnerRule.wrap(given)
     other = ", or a scikit-learn estimator" if kind == "rule" else ""
     raise TypeError(

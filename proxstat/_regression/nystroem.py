@@ -2,8 +2,6 @@
 
 import numpy as np
 from scipy.spatial.distance import pdist
-from sklearn.kernel_approximation import Nystroem
-from sklearn.metrics.pairwise import rbf_kernel
 
 from proxstat._regression.basis import row_blocks
 from proxstat._storage.records import record
@@ -25,6 +23,8 @@ class KernelSum:
     coef: Array  # (centres,) or (centres, m)
 
     def __call__(self, points: Array) -> Array:
+        from sklearn.metrics.pairwise import rbf_kernel
+
         out = np.empty((len(points), *self.coef.shape[1:]))
         for rows in row_blocks(len(points)):
             out[rows] = rbf_kernel(points[rows], self.centres, 0.5 / self.bandwidth**2) @ self.coef
@@ -36,6 +36,8 @@ class KernelSum:
 
 def nystroem(points: Array, bandwidth: float, rank: int, seed: int) -> KernelSum:
     """Features whose inner products approximate the kernel."""
+    from sklearn.kernel_approximation import Nystroem
+
     fit = Nystroem(gamma=0.5 / bandwidth**2, n_components=min(rank, len(points)), random_state=seed)
     fit.fit(points)
     return KernelSum(fit.components_, bandwidth, fit.normalization_.T)

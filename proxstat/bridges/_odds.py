@@ -38,7 +38,8 @@ class OddsBridge:
         return 1 + self.levels[arm] * np.exp(np.minimum(against, self.cap))
 
 
-def _logistic(design: Array, sample: Sample, precision: Array) -> Array:
+def logistic(design: Array, sample: Sample, precision: Array) -> Array:
+    """Coefficients of the log odds of treatment on a design (p, n), with a ridge on each."""
     coef = np.zeros(len(design))
     for _ in range(_NEWTON_STEPS):
         p = expit(coef @ design)
@@ -88,7 +89,7 @@ def fit_odds_bridge(sample: Sample, clustering: float) -> OddsBridge:
     terms = space.basis.design(pilot.terms, sample.x, np.ones((1, sample.n)))
     precision = np.append(1 / prior, clustering * _SLOPE_PRECISION / signal)
     coef, slopes = np.split(
-        _logistic(np.vstack([terms, expected_z.T]), sample, precision), [len(terms)]
+        logistic(np.vstack([terms, expected_z.T]), sample, precision), [len(terms)]
     )
     slopes = link.of_first[:, kept] @ slopes
     # The slopes belong to Z net of the covariates, so that trend joins the covariate terms.

@@ -7,8 +7,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.svm import SVC, LinearSVC
 
 from proxstat._checks import check_count, check_grid
 from proxstat._parallel import Run
@@ -33,6 +31,9 @@ class KernelScore:
 
 
 def _linear_hinge(inputs: Array, labels: Array, costs: Array, seed: int) -> LinearScore:
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.svm import LinearSVC
+
     solver = LinearSVC(
         loss="hinge",
         dual=True,
@@ -181,6 +182,8 @@ class KernelHingeRule(_Hinge):
             features = nystroem(inputs, bandwidth, self.rank, seed)
             line = _linear_hinge(features(inputs), labels, costs, seed)
             return KernelScore(line.intercept, features.combined(line.slopes))
+        from sklearn.svm import SVC
+
         solver = SVC(gamma=0.5 / bandwidth**2, random_state=seed)
         solver.fit(inputs, labels, sample_weight=costs)
         bumps = KernelSum(solver.support_vectors_, bandwidth, solver.dual_coef_[0])

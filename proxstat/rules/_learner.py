@@ -4,9 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone, is_classifier, is_regressor
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
 
 from proxstat._parallel import Run
 from proxstat._storage.records import Foreign, record, saved_as
@@ -16,6 +13,9 @@ from proxstat.rules._regression import LinearScore
 
 
 def _weight_keyword(learner: Any) -> str | None:
+    from sklearn.pipeline import Pipeline
+    from sklearn.utils.validation import has_fit_parameter
+
     if isinstance(learner, Pipeline):
         name, last = learner.steps[-1]
         inner = _weight_keyword(last)
@@ -27,6 +27,8 @@ def _weight_keyword(learner: Any) -> str | None:
 
 def _seeded(learner: Any, seed: int) -> Any:
     """A copy in which every unset random state, of a splitter too, is the given seed."""
+    from sklearn.base import clone
+
     copy = clone(learner)
     for name, value in copy.get_params().items():
         if name.split("__")[-1] == "random_state" and value is None:
@@ -41,6 +43,8 @@ class LearnerScore:
     learner: Foreign
 
     def __call__(self, x: Array, proxies: Array) -> Array:
+        from sklearn.base import is_classifier
+
         inputs, learner = np.hstack([x, proxies]), self.learner.value
         if not len(inputs):
             return np.empty(0)
@@ -60,6 +64,8 @@ class LearnerRule(Rule):
 
     @classmethod
     def wrap(cls, learner: Any) -> "LearnerRule":
+        from sklearn.base import clone, is_classifier, is_regressor
+
         if not (is_regressor(learner) or is_classifier(learner)):
             raise TypeError(
                 f"rule must be a regressor or a classifier, and {learner!r} is neither."
@@ -73,6 +79,8 @@ class LearnerRule(Rule):
 
     @property
     def _gives_effects(self) -> bool:
+        from sklearn.base import is_classifier
+
         return not is_classifier(self.learner.value)
 
     def _fit(self, task: Task, run: Run) -> Score:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.tree import DecisionTreeRegressor
 
 from proxstat._checks import check_count, check_number
 from proxstat._parallel import Run
@@ -59,6 +58,8 @@ class TreeRule(Rule):
         check_number("min_share", self.min_share, 0, 0.5)
 
     def _fit(self, task: Task, run: Run) -> Score:
+        from sklearn.tree import DecisionTreeRegressor
+
         inputs, weights = task.inputs, task.sample.weights
         if not inputs.shape[1]:
             return LinearScore(float(task.sample.mean(task.contrast)), np.zeros(0))

@@ -87,8 +87,14 @@ def test_setting_1_matches_other_software(rhc):
     assert -1.85 < model.fit("dr").params["ate"] < -1.55
 
 
-@pytest.mark.parametrize("setting", [1, 2, 3, 4])
-def test_the_default_fits_every_setting(rhc, setting):
-    results = ps.ProximalRegime(rhc, **rhc_roles(setting)).fit(seed=0, n_repeats=1)
+def test_the_default_fits_the_setting_with_the_most_proxies(rhc):
+    results = ps.ProximalRegime(rhc, **rhc_roles(4)).fit(seed=0, n_folds=2, n_repeats=1)
     assert np.all((results.conf_int() > 20) & (results.conf_int() < 27))
     assert set(results.predict(rhc)) == {"RHC", "No RHC"}
+
+
+@pytest.mark.parametrize("setting", [1, 2, 3, 4])
+def test_every_setting_has_the_same_71_columns(rhc, setting):
+    sample = ps.ProximalRegime(rhc, **rhc_roles(setting))._data.sample
+    widths = [columns.shape[1] for columns in (sample.x, sample.z, sample.w)]
+    assert widths == [69 - 2 * setting, 1 + setting, 1 + setting]

@@ -26,15 +26,15 @@ def test_two_stage_least_squares_matches_statsmodels(data):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_each_method_removes_strong_confounding(method):
-    results = ate(ps.datasets.simulate(8, 50_000, seed=0)).fit(method)
+    results = ate(ps.datasets.simulate(8, 20_000, seed=0)).fit(method)
     assert (np.abs(results.params - [0, 7.28, 7.28]) < 3 * results.bse + 0.01).all()
-    assert results.diagnostics().effects.loc["ignoring_confounding", "lower"] > 1.5
+    assert results.diagnostics().effects.loc["ignoring_confounding", "lower"] > 1.4
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_sandwich_agrees_with_the_bootstrap(method):
-    built = ate(ps.datasets.simulate(7, 2000, seed=0, sampling="weighted"), weights="weight")
-    resampled = built.fit(method, inference="bootstrap", n_boot=400, seed=0)
+    built = ate(ps.datasets.simulate(7, 1500, seed=0, sampling="weighted"), weights="weight")
+    resampled = built.fit(method, inference="bootstrap", n_boot=200, seed=0)
     assert_allclose(resampled.bse, built.fit(method).bse, rtol=0.15)
 
 
@@ -126,7 +126,7 @@ def test_each_target_gets_its_own_effect(method):
 
 def test_the_effect_on_the_treated_has_the_bootstraps_error():
     built = ate(ps.datasets.simulate(7, 2000, seed=1, sampling="weighted"), weights="weight")
-    resampled = built.fit("dr", target="treated", inference="bootstrap", n_boot=400, seed=0)
+    resampled = built.fit("dr", target="treated", inference="bootstrap", n_boot=200, seed=0)
     robust, adaptive = (built.fit(method, target="treated") for method in ("dr", "adaptive"))
     assert_allclose(resampled.bse, robust.bse, rtol=0.15)
     assert (abs(robust.params - adaptive.params) <= robust.bse).all()

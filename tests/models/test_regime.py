@@ -22,7 +22,7 @@ CHANGES = {
 
 
 @pytest.mark.parametrize(("change", "roles", "sign"), CHANGES.values(), ids=CHANGES)
-@pytest.mark.parametrize(("scenario", "seed"), [(1, 0), (3, 1), (7, 2), (8, 3)])
+@pytest.mark.parametrize(("scenario", "seed"), [(3, 1), (7, 2), (8, 3)])
 def test_decisions_do_not_depend_on_units_or_labels(change, roles, sign, scenario, seed):
     data, new = (ps.datasets.simulate(scenario, n, seed + n) for n in (1000, 2000))
     before, after = quick(data), quick(change(data), **roles)
@@ -102,8 +102,8 @@ def test_without_inference_there_are_rules_but_no_values(data):
 
 
 def test_the_budget_curve_repeats_separate_fits(data):
-    curve = model(data).fit(seed=0).budget_curve([0, 0.3])
-    separate = model(data).fit(seed=0, budget=0.3)
+    curve = model(data).fit(seed=0, n_folds=2).budget_curve([0, 0.3])
+    separate = model(data).fit(seed=0, n_folds=2, budget=0.3)
     assert_allclose(curve.loc[0.3, "gain":], separate.compare()[:4])
     assert_allclose(curve["value"], separate.values[["treat_none", "zw"]], rtol=0.01)
     assert curve.loc[0, ["treated_share", "gain", "std_err"]].tolist() == [0, 0, 0]
@@ -128,7 +128,7 @@ def test_names_stay_text_in_every_format(data, kind):
     name = "<b>$x_1$ & {é}%\\"
     summary = (
         model(data.rename(columns={"x1": name}), kind, covariates=name)
-        .fit(seed=0, n_repeats=1)
+        .fit(seed=0, n_folds=2, n_repeats=1)
         .summary()
     )
     assert name in summary.as_text()

@@ -6,12 +6,12 @@ import proxstat as ps
 from proxstat._parallel import Run
 from proxstat._scoring.scores import Scores
 from proxstat._summaries import bootstrap
-from tests.helpers import model, sample_of
+from tests.helpers import ONE_SPLIT, model, sample_of
 
 
 @pytest.mark.parametrize("scenario", [3, 7, 8])
 def test_every_regimes_value_is_near_its_truth(scenario):
-    results = model(ps.datasets.simulate(scenario, 20_000, seed=5)).fit(seed=0, n_repeats=1)
+    results = model(ps.datasets.simulate(scenario, 20_000, seed=5)).fit(seed=0, **ONE_SPLIT)
     for regime, value in results.values.items():
         truth = ps.datasets.true_value(scenario, lambda rows, r=regime: results.predict(rows, r))
         assert abs(value - truth) < 3.5 * results.bse[regime] < 0.5
@@ -20,7 +20,7 @@ def test_every_regimes_value_is_near_its_truth(scenario):
 def test_weights_undo_informative_sampling():
     data = ps.datasets.simulate(7, 10_000, seed=0, sampling="weighted")
     weighted, plain = (
-        model(data, weights=name).fit(seed=0, n_repeats=1).conf_int().loc["treat_all"]
+        model(data, weights=name).fit(seed=0, **ONE_SPLIT).conf_int().loc["treat_all"]
         for name in ("weight", None)
     )
     assert weighted["lower"] < 3.34 < weighted["upper"] < plain["lower"]
@@ -39,7 +39,11 @@ def test_the_score_bootstrap_matches_the_analytic_error(n, sampling):
 
 def test_refitting_keeps_the_estimates_and_roughly_the_errors():
     data = ps.datasets.simulate(8, 1500, seed=0)
-    refit, plain = model(data).fit(seed=0, inference="refit", n_boot=24), model(data).fit(seed=0)
+    splits = {"seed": 0, **ONE_SPLIT}
+    refit, plain = (
+        model(data).fit(inference="refit", n_boot=24, **splits),
+        model(data).fit(**splits),
+    )
     assert refit.values.equals(plain.values)
     assert 0.7 < (refit.bse / plain.bse).mean() < 1.7
     assert "24 resamples of the whole pipeline (0 more failed)" in str(refit.summary())
