@@ -6,7 +6,7 @@ CYTHON := proxstat/_kernels.pyx proxstat/_regression/loops.pxi
 COMPILED := $(CYTHON) $(wildcard proxstat/_csrc/*.h)
 R_ENV := RETICULATE_PYTHON="$(BIN)/python" R_LIBS="$(abspath build/R)$${R_LIBS:+:$$R_LIBS}"
 
-.PHONY: demo demo-r test test-python test-r test-install lint lint-r sanitize docs bench reproduce clean
+.PHONY: demo demo-r test test-python test-r test-install test-compilers test-oldest test-newest lint lint-r sanitize docs bench reproduce clean
 
 # The package and its own dependencies, at the pinned versions.
 $(VENV)/.base: pyproject.toml setup.py requirements-dev.txt $(COMPILED)
@@ -40,6 +40,15 @@ test-r: $(VENV)/.dev
 
 test-install: $(VENV)/.dev
 	bash tools/check-install.sh "$(BIN)/python"
+
+test-compilers:
+	bash tools/check-compilers.sh
+
+test-oldest:
+	bash tools/check-versions.sh python3.11 oldest
+
+test-newest:
+	bash tools/check-versions.sh python3.13 newest
 
 lint: $(VENV)/.dev
 	"$(BIN)/ruff" check .

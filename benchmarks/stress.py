@@ -120,5 +120,31 @@ def wild(run: Namespace) -> None:
     publish(run, "wild_cell", pd.DataFrame(table, columns=columns))
 
 
+def _with_gaps(seed: int, columns: str, cause: str) -> dict[str, float]:
+    """A third of each column is missing, with a chance that rises with the observed ``cause``."""
+    rng = np.random.default_rng([3, seed])
+    data, new = designs.draw("plain", seed), designs.draw("plain", [2, seed], 500)
+    for table in (data, new):
+        chance = 2 / 3 * table[cause].rank(pct=True)
+        for column in columns.split(","):
+            table[column] = table[column].mask(rng.random(len(table)) < chance)
+    roles = designs.roles(data) | {"missing": "indicate"}
+    lower, upper = ps.ProximalATE(data, **roles).fit().conf_int().loc["ate"]
+    decisions = ps.ProximalRegime(data, **roles).fit(seed=seed, inference=None).predict(new)
+    covered = lower <= designs.true_effect("plain") <= upper
+    return {"covered": covered, "decided": decisions.notna().mean()}
+
+
+def missing(run: Namespace) -> None:
+    table = []
+    for columns, cause in (("x1,x2", "x4"), ("x3,x4", "x1")):
+        rows = trials(run, _with_gaps, 200, columns, cause)
+        met = rows["covered"].mean() >= 0.92 and rows["decided"].min() == 1
+        rates = mean_with_error(100 * rows["covered"], 1), f"{100 * rows['decided'].mean():.0f}"
+        table.append([columns.replace(",", ", "), cause, len(rows), *rates, verdict(met)])
+    names = ["Missing", "More often with high", "Runs", "Effect covered %", "New rows decided %"]
+    publish(run, "missing", pd.DataFrame(table, columns=[*names, "Targets"]))
+
+
 if __name__ == "__main__":
-    main(__doc__, {"targeted": targeted, "others": others, "large": large, "wild": wild})
+    main(__doc__, {part.__name__: part for part in (targeted, others, large, wild, missing)})

@@ -1,6 +1,7 @@
 """Whom to treat, from observational data with unmeasured confounding and two sets of proxies."""
 
 from proxstat import baselines, bridges, datasets, exceptions, kernels, plots, rules
+from proxstat._data import r_formula as _r_formula  # noqa: F401  (a saved file may need its records)
 from proxstat._diagnostics.report import Diagnostics
 from proxstat._models.ate import ProximalATE
 from proxstat._models.regime import ProximalRegime

@@ -1,12 +1,25 @@
-"""Checks of scalar arguments, with messages that name the argument."""
+"""Checks of scalar arguments, with messages that name the argument; and a way to warn."""
 
 import math
+import sys
+import warnings
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+
+
+def warn_user(message: str, category: type[Warning]) -> None:
+    """Warn at the line from which the package was entered."""
+    frame: Any = sys._getframe()
+    level = outermost = 1
+    while frame := frame.f_back:
+        level += 1
+        if frame.f_globals.get("__name__", "").startswith("proxstat."):
+            outermost = level
+    warnings.warn(message, category, stacklevel=outermost + 1)
 
 
 def nearest(name: object, known: Collection[Any]) -> str:

@@ -1,5 +1,6 @@
 """Run independent jobs through joblib, with the same result for any number of workers."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from proxstat._checks import check_flag, resolve_seed
 
 T = TypeVar("T")
 
+_PROCESS = os.getpid()
 _QUIET_SECONDS = 1.0  # shorter work shows no bar unless one is asked for
 
 
@@ -80,7 +82,8 @@ class Run:
     ) -> Iterator[T]:
         """Yield ``function(*job)`` for each job, in order or else as each one ends."""
         results: Iterator[T]
-        if self.n_jobs == 1 or effective_n_jobs(self.n_jobs) == 1:
+        # A forked process inherits joblib's pool without its threads, and would wait for ever.
+        if self.n_jobs == 1 or os.getpid() != _PROCESS or effective_n_jobs(self.n_jobs) == 1:
             results = (_call(function, job) for job in jobs)
         else:
             parallel = Parallel(

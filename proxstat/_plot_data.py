@@ -1,18 +1,25 @@
 """Tables laid out for drawing, which matplotlib and the R package both use."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from proxstat._checks import check_count
-from proxstat._data.tables import as_frame
-from proxstat._reports import readable
+from proxstat._checks import check_choice, check_count
+from proxstat._data.tables import as_frame, as_names
+from proxstat._reports import rules as readable
+from proxstat._reports.switch import switch_surface
 from proxstat._results.regime import RegimeResults
+from proxstat.rules._policy import LEARNED
 from proxstat.rules._regression import LinearScore
 from proxstat.rules._tree import TreeScore
 
 _MOST_COEFFICIENTS = 20
+
+
+def wrapped(text: str, width: int) -> str:
+    return textwrap.fill(text, width, max_lines=3, placeholder="...")
 
 
 def concordance(results: RegimeResults, new: Any, n_rows: int) -> pd.DataFrame:
@@ -36,22 +43,33 @@ def _tree_layout(nodes: pd.DataFrame) -> pd.DataFrame:
     for at in np.flatnonzero(~leaves)[::-1]:
         x[at] = x[parents == at].mean()
     text = [
-        (node.condition or "everybody")
-        + f"\n{node.decision}\neffect {node.effect:+.3g}\n{node.share:.0%} of rows" * node.leaf
+        wrapped(node.condition or "everybody", 22)
+        + f"\n{wrapped(node.decision, 22)}\neffect {node.effect:+.3g}\n{node.share:.0%} of rows"
+        * node.leaf
         for node in nodes.itertuples()
     ]
     return nodes.assign(depth=depth, x=x, text=text)
 
 
-def rule_layout(results: RegimeResults, regime: str) -> pd.DataFrame:
-    """A tree's placed nodes, or a linear rule's largest coefficients for a standard deviation."""
-    encoding, side = results._facts.encoding, results._single(regime)
-    score = results._fit.policy.deciders[side].score
+def rule_layout(results: RegimeResults, regime: str) -> tuple[pd.DataFrame, str]:
+    """A tree's placed nodes, or a linear rule's largest standardised coefficients; and a title."""
+    encoding, fit = results._facts.encoding, results._fit
+    side, decider = readable.single_rule(fit, check_choice("regime", regime, LEARNED))
+    title, score = f"Rule of {readable.title(regime, side)}", decider.score
     if isinstance(score, TreeScore):
-        return _tree_layout(readable.tree_nodes(encoding, results._fit, side))
+        return _tree_layout(readable.tree_nodes(encoding, fit, side, decider)), title
     if not isinstance(score, LinearScore):
         raise ValueError(
             "Only a linear or tree rule can be drawn. Fit with rule='linear' or 'tree'."
         )
-    table = pd.DataFrame({"name": results.coefficients(side).index[1:], "size": score.slopes})
-    return table.sort_values("size", key=abs, ascending=False).head(_MOST_COEFFICIENTS)
+    table = pd.DataFrame({"name": results.coefficients(regime).index[1:], "size": score.slopes})
+    if len(table) > _MOST_COEFFICIENTS:
+        title += f": the {_MOST_COEFFICIENTS} largest of {len(table)}"
+    return table.sort_values("size", key=abs, ascending=False).head(_MOST_COEFFICIENTS), title
+
+
+def switch_layout(results: RegimeResults, covariates: Any) -> tuple[pd.DataFrame, str | None]:
+    """The switch's surface, with levels as text, and the side that it picks if it is constant."""
+    names, fit = as_names("covariates", covariates), results._fit
+    surface = switch_surface(results._facts.encoding, fit, names, 40, labelled=True)
+    return surface, fit.policy.only_side

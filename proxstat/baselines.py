@@ -72,7 +72,7 @@ class _Baseline(Model, ABC):
     def fit(self, *, seed: int | None = None) -> BaselineResults:
         """Learn the rule. ``seed`` fixes every random choice."""
         sample, run = self._data.sample, Run.checked(seed, 1, False)
-        warn(wild_cells(self._wild, moved=True))
+        warn(self._of_table + wild_cells(self._wild, moved=True))
         signed = replace(sample, y=self._sign * sample.y)
         with one_thread():
             score = self._learn(signed, _proxies(sample.rows, self._sides), run)

@@ -2,11 +2,16 @@
 
 __all__ = [
     "BootstrapWarning",
+    "DetectionLimitWarning",
     "DroppedColumnWarning",
+    "ExtrapolationWarning",
     "ExtremeWeightWarning",
     "FewNeighboursWarning",
+    "ManyLevelsWarning",
     "MisfitWarning",
+    "MissingDataWarning",
     "OutlierWarning",
+    "PositivityWarning",
     "ProxstatWarning",
     "SmallSampleWarning",
     "WeakProxyWarning",
@@ -34,7 +39,27 @@ class MisfitWarning(ProxstatWarning):
 
 
 class OutlierWarning(ProxstatWarning):
-    """A few cells of a covariate or proxy lie far beyond the rest of their column."""
+    """A few cells lie far beyond the rest of their column."""
+
+
+class PositivityWarning(ProxstatWarning):
+    """Everybody at some level, or in some range, of the covariates got the same treatment."""
+
+
+class DetectionLimitWarning(ProxstatWarning):
+    """A proxy is piled up at its lowest or highest value, so a bridge may not exist."""
+
+
+class MissingDataWarning(ProxstatWarning):
+    """Many rows were dropped for missing values, or new rows lack what the fit needs."""
+
+
+class ManyLevelsWarning(ProxstatWarning):
+    """A column that looks like numbers was read as many separate levels."""
+
+
+class ExtrapolationWarning(ProxstatWarning):
+    """New rows lie beyond the range on which a spline was fitted."""
 
 
 class DroppedColumnWarning(ProxstatWarning):

@@ -8,9 +8,10 @@ import pandas as pd
 
 from proxstat import _plot_data
 from proxstat._checks import check_choice
-from proxstat._data.columns import label
+from proxstat._data.labels import label
 from proxstat._data.tables import as_frame, check_present
 from proxstat._results.regime import RegimeResults
+from proxstat._typing import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,33 +94,59 @@ def plot_concordance(
     return ax
 
 
+def _coordinates(set_ticks: Any, set_label: Any, level: pd.Index) -> Array:
+    """Places along an axis: the values of a number, or one place for each label."""
+    set_label(_text(_plot_data.wrapped(str(level.name), 60)))
+    if level.dtype.kind == "f":
+        return level.to_numpy()
+    places = np.arange(len(level))
+    set_ticks(places, [_text(_plot_data.wrapped(name, 30)) for name in level], fontsize=9)
+    return places
+
+
+def _draw_advantage(surface: pd.Series, title: str, ax: "Axes") -> None:
+    level, advantage = surface.index.get_level_values(0), surface.to_numpy()
+    if level.dtype.kind == "f":
+        x = _coordinates(ax.set_xticks, ax.set_xlabel, level)
+        ax.plot(x, advantage, color="black")
+        ax.set_ylabel(title)
+        for colour, where in ((_BLUE, advantage >= 0), (_ORANGE, advantage < 0)):
+            ax.fill_between(x, advantage, where=where, interpolate=True, color=colour, alpha=0.5)
+        return
+    y = _coordinates(ax.set_yticks, ax.set_ylabel, level)
+    ax.barh(y, advantage, color=np.where(advantage >= 0, _BLUE, _ORANGE), alpha=0.7)
+    ax.set_xlabel(title)
+
+
 def plot_switch(results: RegimeResults, covariates: Any = None, ax: "Axes | None" = None) -> "Axes":
     """Where the combined rule follows "z" and where "w". See ``RegimeResults.switch_surface``."""
+    from matplotlib.colors import LinearSegmentedColormap
+
     title = f"Advantage of z over w ({_outcome(results)})"
-    surface, ax = results.switch_surface(covariates)["advantage"], _axes(ax)
-    ax.set_xlabel(_text(surface.index.names[0]))
+    (table, side), ax = _plot_data.switch_layout(results, covariates), _axes(ax)
+    surface = table["advantage"]
+    key = "Blue: follow z. Orange: follow w.\nOther covariates are at their means."
+    ax.set_title(f"zw follows {side} everywhere" if side else key)
     if surface.index.nlevels == 1:
-        x, y = surface.index.get_level_values(0), surface.to_numpy()
-        ax.plot(x, y, color="black")
-        for side, colour, where in (("z", _BLUE, y >= 0), ("w", _ORANGE, y < 0)):
-            ax.fill_between(
-                x,
-                y,
-                where=where.tolist(),
-                interpolate=True,
-                color=colour,
-                alpha=0.5,
-                label=f"follow {side}",
-            )
-        ax.set_ylabel(title)
-        ax.legend(frameon=False)
+        _draw_advantage(surface, title, ax)
         return ax
-    grid, limit = surface.unstack(0), surface.abs().max() or 1.0
-    mesh = ax.pcolormesh(grid.columns, grid.index, grid, cmap="RdBu", vmin=-limit, vmax=limit)
-    if surface.min() < 0 < surface.max():
-        ax.contour(grid.columns, grid.index, grid, levels=[0], colors="black")
+    across, up = (surface.index.unique(level) for level in range(2))
+    x = _coordinates(ax.set_xticks, ax.set_xlabel, across)
+    if across.dtype.kind != "f":
+        for text in ax.get_xticklabels():
+            text.set(rotation=30, ha="right", rotation_mode="anchor")
+    y = _coordinates(ax.set_yticks, ax.set_ylabel, up)
+    grid, limit = surface.to_numpy().reshape(len(x), len(y)).T, surface.abs().max() or 1.0
+    colours = LinearSegmentedColormap.from_list("switch", [_ORANGE, "white", _BLUE])
+    if side:
+        ax.pcolormesh(x, y, 0 * grid + (1 if side == "z" else -1), cmap=colours, vmin=-4, vmax=4)
+        message = f"The switch looks at no covariate.\nEverybody follows rule {side}."
+        ax.text(0.5, 0.5, message, ha="center", va="center", transform=ax.transAxes)
+        return ax
+    mesh = ax.pcolormesh(x, y, grid, cmap=colours, vmin=-limit, vmax=limit)
+    if surface.min() < 0 < surface.max() and across.dtype.kind == up.dtype.kind == "f":
+        ax.contour(x, y, grid, levels=[0], colors="black")
     ax.figure.colorbar(mesh, ax=ax, label=title)
-    ax.set(ylabel=_text(surface.index.names[1]), title="Blue: follow z. Red: follow w.")
     return ax
 
 
@@ -141,17 +168,17 @@ def _draw_tree(nodes: pd.DataFrame, ax: "Axes") -> None:
 def plot_rule(results: RegimeResults, regime: str = "z", ax: "Axes | None" = None) -> "Axes":
     """A tree rule, or the 20 largest coefficients of a linear one for each standard deviation."""
     _outcome(results)
-    table = _plot_data.rule_layout(results, regime)
+    table, title = _plot_data.rule_layout(results, regime)
     if "parent" in table:
         ax = _axes(ax, max(6.4, 1.9 * table["leaf"].sum()))
         _draw_tree(table, ax)
     else:
-        ax, sizes = _axes(ax, height=1.6 + 0.2 * len(table)), table["size"]
+        ax, sizes = _axes(ax, 8, 1.6 + 0.2 * len(table)), table["size"]
         ax.barh(-np.arange(len(table)), sizes, color=np.where(sizes > 0, _ORANGE, _BLUE))
         ax.set_yticks(-np.arange(len(table)), map(_text, table["name"]))
         ax.axvline(0, color="black", linewidth=0.8)
         ax.set_xlabel("Coefficient for one standard deviation (positive favours treating)")
-    ax.set_title(f"Rule {regime}")
+    ax.set_title(title)
     return ax
 
 

@@ -23,7 +23,12 @@ def accuracy(results, table):
 
 
 @pytest.mark.parametrize(
-    "kind", [baselines.OutcomeRegression, baselines.OutcomeWeightedLearning, baselines.CausalForest]
+    "kind",
+    [
+        baselines.OutcomeRegression,
+        baselines.OutcomeWeightedLearning,
+        pytest.param(baselines.CausalForest, marks=pytest.mark.extras),
+    ],
 )
 def test_without_confounding_each_recovers_the_rule(kind):
     table = planted(0)

@@ -25,6 +25,7 @@ def described(results, table):
     return text + ([] if isinstance(results, ps.ATEResults) else results.predict(table).tolist())
 
 
+@pytest.mark.extras
 def test_every_built_in_fit_is_the_same_in_a_new_process(mixed, tmp_path):
     built, few = (
         model(mixed, covariates=["x1", "site"]),
@@ -153,3 +154,12 @@ def test_a_failed_save_leaves_the_old_file(data, tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         quick(data).save(path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_learner_that_will_not_unpickle_is_not_called_damage(data, tmp_path, monkeypatch):
+    from sklearn.linear_model import Ridge, _ridge
+
+    model(data).fit(seed=0, rule=Ridge(), inference=None).save(tmp_path / "fit")
+    monkeypatch.delattr(_ridge, "Ridge")
+    with pytest.raises(ValueError, match=r"intact.*your own learner \(Ridge\).*same versions"):
+        ps.load(tmp_path / "fit", trusted=True)

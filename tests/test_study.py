@@ -9,7 +9,6 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 
 import proxstat as ps
 from proxstat._study import runner
@@ -76,8 +75,11 @@ def test_a_killed_study_resumes(tmp_path, monkeypatch):
         ps.run_study(replications=6, checkpoint=tmp_path, seed=1, **SMALL)
 
 
+@pytest.mark.extras
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_dask_cluster_gives_the_same_numbers_even_when_a_worker_dies(data, tmp_path):
+    from distributed import Client, LocalCluster
+
     refit = {"seed": 0, "inference": "refit", "n_boot": 3, "n_folds": 2, "n_repeats": 1}
     study, errors = ps.run_study(replications=8, **SMALL), model(data).fit(**refit).bse
     options = {

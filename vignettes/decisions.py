@@ -13,7 +13,7 @@ import proxstat as ps
 
 data = ps.datasets.simulate(scenario=1, n=5000, seed=0)
 model = ps.ProximalRegime(data, **ps.datasets.roles(data))
-fits = {cost: model.fit(seed=0, cost=cost) for cost in (0, 0.5, 1)}
+fits = {cost: model.fit(seed=0, cost=cost, n_repeats=1) for cost in (0, 0.5, 1)}
 pd.DataFrame(
     {"cost": cost, "treated": fit.treated_share["zw"], "net value": fit.values["zw"]}
     for cost, fit in fits.items()
@@ -27,15 +27,15 @@ pd.DataFrame(
 # treated.
 
 # %%
-print(model.fit(seed=0, budget=0.2).treated_share["zw"])
+print(model.fit(seed=0, budget=0.2, inference=None).treated_share["zw"])
 ax = ps.plots.plot_budget(fits[0])
 
 # %% [markdown]
 # ## Rules that people can read
 
 # %%
-tree = model.fit(seed=0, rule="tree")
-print(tree.rule_text("z"))
+tree = model.fit(seed=0, rule="tree", inference=None)
+print(tree.rule_text("zw"))
 ax = ps.plots.plot_rule(tree, "z")
 
 # %% [markdown]
@@ -44,7 +44,7 @@ ax = ps.plots.plot_rule(tree, "z")
 # confounding, and is the least certain part.
 
 # %%
-linear = model.fit(seed=0, rule="linear")
+linear = model.fit(seed=0, rule="linear", inference=None)
 print(linear.coefficients("z"))
 ax = ps.plots.plot_rule(linear, "z")
 

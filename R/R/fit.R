@@ -13,7 +13,8 @@
 #' and text are coded as levels. Labelled columns from haven count as their underlying values, so
 #' apply `haven::as_factor()` to those that hold unordered codes.
 #'
-#' @param data A data frame. A formula may come first, as in [glm()].
+#' @param data A data frame. A formula may come first, as in [glm()]. Variables that are not in it
+#'   are taken from the formula's environment, so `with()` works.
 #' @param outcome,treatment Column names. The treatment must have exactly two levels.
 #' @param covariates Names of the measured causes of treatment and outcome, if any.
 #' @param treatment_proxies Names of signs of the hidden confounder that have no direct effect on
@@ -21,14 +22,18 @@
 #' @param outcome_proxies Names of signs of the hidden confounder that neither affect the treatment
 #'   nor respond to it.
 #' @param formula `outcome ~ treatment | covariates | treatment proxies | outcome proxies`, or
-#'   `outcome ~ covariates` with the other roles as arguments. Terms may use `:`, `*`, `I()`,
-#'   `factor()`, `log()`, `exp()`, `sqrt()`, `abs()`, `poly()`, `scale()`, `bs()`, `ifelse()`,
-#'   `pmin()` and `pmax()`. Every variable must be a column of `data`.
+#'   `outcome ~ covariates` with the other roles as arguments. Variables and terms are as in [lm()].
+#'   Summaries such as `median(x)`, knots and breaks are remembered for new data, and a term that
+#'   depends on other rows in any other way, such as `rank(x)`, is refused.
 #' @param treated The level that means treated. Not needed for 0/1, -1/1 or logical values.
 #' @param maximize Whether a larger outcome is better.
-#' @param weights Sampling weights: a column name, or one number for each row.
-#' @param groups Clusters: a column name, or one label for each row.
-#' @param missing `"raise"` to stop at missing values, or `"drop"` to leave those rows out.
+#' @param weights,groups Sampling weights, and clusters: a column, quoted or not, or one value for
+#'   each row. If a name is both a column and a variable of yours, the variable is used.
+#' @param missing `"raise"` to stop at missing values, `"drop"` to leave those rows out, or
+#'   `"indicate"` to keep rows that lack only covariates, in new data too. It fills in a typical
+#'   value, and adds a covariate that marks where it did.
+#' @param subset,na.action As in [lm()], except that `options("na.action")` is not consulted. With
+#'   `missing = "indicate"`, `na.action` sees every variable but the covariates.
 #' @param seed Fixes every random choice. By default it is drawn from R's generator.
 #' @param preset `"paper"` for Shen and Cui's Algorithm 1, which needs torch.
 #' @param bridge `"adaptive"`, `"kernel"`, `"neural"` or `"parametric"`, or [settings].
@@ -36,7 +41,8 @@
 #'   [settings].
 #' @param switch `"adaptive"` or `"paper"`, or [settings].
 #' @param cost The cost of treating one person, in the outcome's units. Values are net of it.
-#' @param budget The largest share of the fitted sample that a learned rule may treat.
+#' @param budget The largest share of the fitted sample that a learned rule may treat. To meet it,
+#'   `"zw"` has a threshold of its own, and can differ from both `"z"` and `"w"` near theirs.
 #' @param inference `"bootstrap"` resamples the cross-fitted scores, `"refit"` repeats the whole
 #'   pipeline on each resample, and `NULL` learns the rules alone.
 #' @param n_folds Folds for cross-fitting.
@@ -53,15 +59,16 @@
 #' summary(fit)
 #' predict(fit, head(data))
 #' @export
-proximal_regime <- function(data, outcome = NULL, treatment = NULL, covariates = NULL,
+proximal_regime <- function(data = NULL, outcome = NULL, treatment = NULL, covariates = NULL,
                             treatment_proxies = NULL, outcome_proxies = NULL, formula = NULL,
                             treated = NULL, maximize = TRUE, weights = NULL, groups = NULL,
                             missing = "raise", seed = NULL, preset = NULL, bridge = NULL,
                             rule = NULL, switch = NULL, cost = 0, budget = NULL,
                             inference = "bootstrap", n_folds = 5, n_boot = NULL, n_jobs = NULL,
-                            progress = NULL, n_repeats = NULL) {
+                            progress = NULL, n_repeats = NULL, subset = NULL,
+                            na.action = NULL) { # nolint: object_name_linter.
   seed <- seed_or_draw(seed)
-  fit_model("ProximalRegime", own_arguments())
+  fit_model("ProximalRegime", model_arguments(), match.call())
 }
 
 #' The average treatment effect
@@ -89,14 +96,15 @@ proximal_regime <- function(data, outcome = NULL, treatment = NULL, covariates =
 #' confint(fit)
 #' coef(proximal_ate(y ~ a | x1 + x2 | z | w, data, target = "treated"))
 #' @export
-proximal_ate <- function(data, outcome = NULL, treatment = NULL, covariates = NULL,
+proximal_ate <- function(data = NULL, outcome = NULL, treatment = NULL, covariates = NULL,
                          treatment_proxies = NULL, outcome_proxies = NULL, formula = NULL,
                          treated = NULL, maximize = TRUE, weights = NULL, groups = NULL,
                          missing = "raise", method = NULL, inference = "sandwich", penalty = NULL,
                          n_boot = 500, seed = NULL, n_jobs = NULL, progress = NULL, target = "all",
-                         n_folds = 5, n_repeats = NULL) {
+                         n_folds = 5, n_repeats = NULL, subset = NULL,
+                         na.action = NULL) { # nolint: object_name_linter.
   if (identical(inference, "bootstrap")) seed <- seed_or_draw(seed)
-  fit_model("ProximalATE", own_arguments())
+  fit_model("ProximalATE", model_arguments(), match.call())
 }
 
 #' The paper's comparators
@@ -127,57 +135,49 @@ baseline_rule <- function(data, outcome, treatment, covariates = NULL, treatment
     causal_forest = "CausalForest",
     instrumental = "InstrumentalRule"
   )
-  fit_model(paste0("baselines.", kind), own_arguments(except = "method"))
+  fit_model(paste0("baselines.", kind), model_arguments(except = "method"), match.call())
 }
 
-model_arguments <- c(
-  "data", "outcome", "treatment", "covariates", "treatment_proxies", "outcome_proxies",
-  "instrument", "treated", "maximize", "weights", "groups", "missing"
-)
+role_names <- c("outcome", "treatment", "covariates", "treatment_proxies", "outcome_proxies")
+table_arguments <- c("instrument", "treated", "maximize", "weights", "groups", "missing")
 
-# A formula given by position lands in `data`, or in `outcome` when the data is named.
-place_formula <- function(given) {
-  if (inherits(given$data, "formula")) {
-    given[c("formula", "data", "outcome")] <- list(given$data, given$outcome, NULL)
-  } else if (inherits(given$outcome, "formula")) {
-    given[c("formula", "outcome")] <- list(given$outcome, NULL)
-  }
-  if (!is.data.frame(given$data)) {
-    fail("data must be a data frame, not a ", class(given$data)[1], ".")
-  }
-  given
-}
-
-treatment_column <- function(given) {
-  name <- c(given[["treatment"]], all.vars(given$formula)[2])
-  if (is.character(name)) given$data[[name[1]]]
-}
-
-fit_model <- function(kind, given) {
-  given <- place_formula(given)
-  formula <- given$formula
-  treatment <- treatment_column(given)
+# A haven label may stand for its value, and a date crosses to Python as a time.
+treated_level <- function(treated, treatment) {
   labels <- if (inherits(treatment, "haven_labelled")) attr(treatment, "labels")
-  if (isTRUE(given$treated %in% names(labels))) given$treated <- labels[[given$treated]]
-  roles <- Filter(Negate(is.null), given[intersect(names(given), model_arguments)])
-  if (is.null(formula) && !all(c("outcome", "treatment") %in% names(roles))) {
-    fail("Give a formula, or name the outcome and the treatment.")
+  if (inherits(treated, c("Date", "POSIXt"))) {
+    return(format(as.POSIXct(treated), "%Y-%m-%d %H:%M:%S", tz = zone_of(treatment)))
   }
-  fit <- python("fit", list(
-    kind = kind,
-    formula = if (!is.null(formula)) formula_text(stats::as.formula(formula)),
-    roles = roles,
-    options = given[setdiff(names(given), c(model_arguments, "formula"))]
-  ))
-  fit <- new_fit(fit)
-  if (!is.null(labels)) fit$labelled <- attributes(treatment)
-  fit
+  if (isTRUE(treated %in% names(labels))) labels[[treated]] else treated
 }
 
-new_fit <- function(described) {
+fit_model <- function(kind, given, call) {
+  model <- with_rows_chosen(model_table(given), given)
+  table <- model$table
+  arguments <- given[intersect(names(given), table_arguments)]
+  arguments[c("weights", "groups", "missing")] <- model[c("weights", "groups", "missing")]
+  arguments["treated"] <- list(treated_level(given$treated, table[[model$recipe$treatment]]))
+  made <- python("fit", list(
+    kind = kind,
+    roles = c(list(data = table), role_requests(model), Filter(Negate(is.null), arguments)),
+    options = given[setdiff(
+      names(given), c("data", "formula", "subset", "na.action", role_names, table_arguments)
+    )],
+    r_state = recipe_text(model$recipe),
+    n_omitted = length(model$rows) - nrow(table)
+  ))
+  fit <- new_fit(made$fit, model$recipe)
+  fit$call <- named_call(call, attr(given, "formula_in"))
+  fit$formula <- given$formula
+  if (inherits(fit, "proxstat_fit")) fit$roles <- model$named
+  with_model_frame(fit, model, made$kept)
+}
+
+new_fit <- function(described, recipe) {
   if (is.raw(described)) {
-    return(structure(list(state = described), class = "proxstat_baseline"))
+    return(structure(list(state = described, recipe = recipe), class = "proxstat_baseline"))
   }
   dimnames(described$vcov) <- rep(list(names(described$coefficients)), 2)
+  described$r_state <- NULL
+  described$recipe <- recipe
   structure(described, class = c(paste0("proximal_", described$kind), "proxstat_fit"))
 }

@@ -9,7 +9,8 @@
 #' @param extras Any of `"neural"` (torch), `"forest"` (econml) and `"cluster"` (dask).
 #' @param envname The environment's name or path. The default is found automatically. For another,
 #'   call [reticulate::use_virtualenv()] before the first fit.
-#' @param python The Python, 3.11 or later, from which to make the environment.
+#' @param python The Python, 3.11 or later, from which to make the environment. It is an error if
+#'   the environment exists and was made from another.
 #' @return The path of the environment's Python, invisibly.
 #' @examples
 #' try(install_proxstat("proxstat")) # a bare name is refused
@@ -30,6 +31,8 @@ install_proxstat <- function(source, extras = character(), envname = "r-proxstat
   }
   if (!reticulate::virtualenv_exists(envname)) {
     reticulate::virtualenv_create(envname, python = python, packages = FALSE)
+  } else if (!is.null(python)) {
+    check_same_python(python, envname)
   }
   binary <- reticulate::virtualenv_python(envname)
   if (system2(binary, c("-m", "pip", "install", "--upgrade", shQuote(requirement))) != 0) {
@@ -37,6 +40,21 @@ install_proxstat <- function(source, extras = character(), envname = "r-proxstat
   }
   message("Installed into ", binary, ". Restart R if Python is already running.")
   invisible(binary)
+}
+
+check_same_python <- function(python, envname) {
+  binaries <- c(path.expand(python), reticulate::virtualenv_python(envname))
+  script <- "import os, sys; print(os.path.realpath(sys.base_prefix), *sys.version_info[:2])"
+  bases <- lapply(binaries, function(binary) {
+    asked <- function() system2(binary, c("-c", shQuote(script)), stdout = TRUE, stderr = FALSE)
+    tryCatch(asked(), condition = function(condition) fail(binary, " is not a working Python."))
+  })
+  if (!identical(bases[[1]], bases[[2]])) {
+    fail(
+      "The environment ", envname, " was made from another Python than ", python, ". Give ",
+      "another envname, or remove it first with reticulate::virtualenv_remove()."
+    )
+  }
 }
 
 pip_requirement <- function(source, extras) {

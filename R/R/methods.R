@@ -6,9 +6,11 @@
 #' @param parm Which estimates, by name or position. All by default.
 #' @param level,conf.level The confidence level.
 #' @param conf.int Whether to include the intervals.
+#' @param exponentiate Must be `FALSE`: the estimates are means and their differences, not logs.
 #' @param ... Not used.
 #' @return `summary()` gives a list of the printed `text` and the `tidy()` table as `coefficients`.
 #'   `tidy()` gives a data frame with a row for each estimate, and `glance()` one with a single row.
+#'   They are what `mice::pool()` needs. `summary_frame()` gives the summary's own table.
 #' @examplesIf proxstat_status()$ready
 #' fit <- proximal_regime(y ~ a | x1 + x2 | z | w, simulate_scenario(7, seed = 1), seed = 1)
 #' coef(fit)
@@ -81,8 +83,14 @@ generics::augment
 
 #' @rdname fit-methods
 #' @export
-tidy.proxstat_fit <- function(x, conf.int = TRUE, conf.level = 0.95, # nolint: object_name_linter.
-                              ...) {
+tidy.proxstat_fit <- function(x, conf.int = TRUE, conf.level = level, # nolint: object_name_linter.
+                              ..., level = 0.95, exponentiate = FALSE) {
+  if (!isFALSE(exponentiate)) {
+    fail("exponentiate is not available: the estimates are means of the outcome, and not logs.")
+  }
+  # mice passes these two to every model.
+  unused <- setdiff(names(list(...)), c("effects", "parametric"))
+  if (length(unused)) caution("tidy() ignores the arguments ", toString(unused), ".")
   table <- data.frame(
     term = names(coef(x)), estimate = coef(x), std.error = sqrt(diag(vcov(x))), row.names = NULL
   )
@@ -102,7 +110,14 @@ glance.proxstat_fit <- function(x, ...) {
   row <- data.frame(nobs = nobs(x), proxy.F = x$proxy_f, seed = x$seed)
   row$disagreement <- x$disagreement
   row$n.repeats <- x$n_repeats
+  row$df.residual <- x$df_residual
   row
+}
+
+#' @rdname fit-methods
+#' @export
+summary_frame <- function(object, level = 0.95) {
+  member(object, "summary_frame", alpha = alpha_of(level), kind = "proxstat_fit")
 }
 
 #' Each row's scores
@@ -117,5 +132,6 @@ glance.proxstat_fit <- function(x, ...) {
 #' colMeans(row_scores(fit))
 #' @export
 row_scores <- function(fit) {
-  member(fit, "scores", kind = "proxstat_fit")[names(coef(fit))]
+  check_fit(fit, "proxstat_fit")
+  python("scores", list(fit = fit))[names(coef(fit))]
 }

@@ -31,8 +31,8 @@ plot.proxstat_fit <- function(x, type = c("values", "concordance", "switch", "ru
   figure <- switch(type,
     values = values_plot(x, level),
     concordance = concordance_plot(x, newdata, n_rows),
-    switch = switch_plot(switch_surface(x, covariates)),
-    rule = rule_plot(python("rule_layout", list(results = x, regime = regime))),
+    switch = do.call(switch_plot, switch_layout(x, covariates)),
+    rule = titled_rule_plot(x, regime),
     budget = budget_plot(budget_curve(x, budgets, regime, level), x$outcome)
   )
   print(figure)
@@ -53,7 +53,8 @@ values_plot <- function(fit, level) {
 }
 
 concordance_plot <- function(fit, newdata, n_rows) {
-  wide <- python("concordance", list(results = fit, new = newdata, n_rows = n_rows))
+  new <- new_rows(fit, newdata)
+  wide <- python("concordance", list(results = fit, new = new, n_rows = n_rows))
   long <- data.frame(
     row = seq_len(nrow(wide)),
     regime = in_order(rep(names(wide), each = nrow(wide))),
@@ -66,19 +67,49 @@ concordance_plot <- function(fit, newdata, n_rows) {
     labs(x = "Row", y = "Regime", fill = NULL)
 }
 
-switch_plot <- function(surface) {
-  axes <- names(surface)
-  title <- "Advantage of\nz over w"
-  if (length(axes) == 2) {
-    return(canvas(surface, aes(.data[[axes[1]]], .data$advantage)) +
-      ggplot2::geom_hline(yintercept = 0, linetype = "dotted") +
-      ggplot2::geom_line(colour = blue) +
-      labs(y = title))
+switch_layout <- function(fit, covariates) {
+  python("switch_layout", list(results = fit, covariates = covariates))
+}
+
+wrapped <- function(x) vapply(strwrap(x, 24, simplify = FALSE), paste, "", collapse = "\n")
+
+# `side` is the rule that a constant switch follows, or NULL.
+switch_plot <- function(surface, side) {
+  axes <- utils::head(names(surface), -1)
+  labelled <- vapply(surface[axes], is.character, NA)
+  surface[axes[labelled]] <- lapply(surface[axes[labelled]], function(x) in_order(wrapped(x)))
+  figure <- if (length(axes) == 1) {
+    advantage_plot(surface, axes, labelled)
+  } else if (is.null(side)) {
+    canvas(surface, aes(.data[[axes[1]]], .data[[axes[2]]], fill = .data$advantage)) +
+      ggplot2::geom_tile() +
+      ggplot2::scale_fill_gradient2(low = orange, high = blue) +
+      labs(fill = "Advantage of\nz over w")
+  } else {
+    canvas(surface, aes(.data[[axes[1]]], .data[[axes[2]]], fill = paste("follow", side))) +
+      ggplot2::geom_tile() +
+      ggplot2::scale_fill_manual(values = if (side == "z") "#a6c2de" else "#f3cda1") +
+      labs(fill = NULL)
   }
-  canvas(surface, aes(.data[[axes[1]]], .data[[axes[2]]], fill = .data$advantage)) +
-    ggplot2::geom_tile() +
-    ggplot2::scale_fill_gradient2(low = orange, high = blue) +
-    labs(fill = title)
+  key <- "Blue: follow z. Orange: follow w.\nOther covariates are at their means."
+  if (length(axes) == 2 && labelled[1]) {
+    figure <- figure + ggplot2::guides(x = ggplot2::guide_axis(angle = 30))
+  }
+  figure + labs(title = if (is.null(side)) key else paste("zw follows", side, "everywhere"))
+}
+
+advantage_plot <- function(surface, axis, labelled) {
+  figure <- canvas(surface, aes(.data[[axis]], .data$advantage, fill = .data$advantage >= 0)) +
+    ggplot2::geom_col(width = if (labelled) 0.8 else diff(surface[[axis]][1:2]), alpha = 0.7) +
+    ggplot2::geom_hline(yintercept = 0, linetype = "dotted") +
+    ggplot2::scale_fill_manual(values = c("TRUE" = blue, "FALSE" = orange), guide = "none") +
+    labs(y = "Advantage of z over w")
+  if (labelled) figure + ggplot2::coord_flip() else figure
+}
+
+titled_rule_plot <- function(fit, regime) {
+  layout <- python("rule_layout", list(results = fit, regime = regime))
+  rule_plot(layout[[1]]) + labs(title = layout[[2]])
 }
 
 rule_plot <- function(layout) {

@@ -1,13 +1,14 @@
 #' Decisions for new people
 #'
 #' Columns are matched by name, and only those that the regime uses are needed. A row with a
-#' missing value gets `NA`.
+#' missing value gets `NA`, unless the fit used `missing = "indicate"` and it is in a covariate.
 #'
 #' @param object,x A fit from [proximal_regime()] or [baseline_rule()].
-#' @param newdata A data frame. By default, the fitted rows.
+#' @param newdata A data frame. By default, the fitted rows, which are named if any were left out.
 #' @param regime See [proximal_regime()].
 #' @param type `"decision"`; `"effect"`, each row's estimated effect of treatment; or `"switch"`,
-#'   the rule that the combined rule follows.
+#'   the rule that the combined rule follows. Under a budget, `"zw"` ranks people by that rule but
+#'   draws its own line, so near the line it can differ from that rule, and from both.
 #' @param data Another name for `newdata`, as broom has it.
 #' @param ... Not used.
 #' @return `predict()` gives a vector, whose decisions have the treatment's own type and levels.
@@ -21,32 +22,39 @@
 predict.proximal_regime <- function(object, newdata = NULL, regime = "zw",
                                     type = c("decision", "effect", "switch"), ...) {
   no_extras(...)
-  switch(match.arg(type),
-    decision = relabelled(object, member(object, "predict", new = newdata, regime = regime)),
-    effect = unname(member(object, "effects", new = newdata, regime = regime)),
-    switch = unname(member(object, "switch", new = newdata))
+  new <- new_rows(object, newdata)
+  values <- switch(match.arg(type),
+    decision = as_decisions(object, member(object, "predict", new = new, regime = regime)),
+    effect = unname(member(object, "effects", new = new, regime = regime)),
+    switch = unname(member(object, "switch", new = new))
   )
+  if (!is.null(newdata) || !isTRUE(object$incomplete)) {
+    return(values)
+  }
+  stats::napredict(object$na.action, stats::setNames(values, rownames(object$model)))
 }
 
 #' @rdname predict.proximal_regime
 #' @export
 predict.proxstat_baseline <- function(object, newdata, ...) {
   no_extras(...)
-  relabelled(object, member(object, "predict", new = newdata, kind = "proxstat_baseline"))
+  new <- new_rows(object, newdata)
+  as_decisions(object, member(object, "predict", new = new, kind = "proxstat_baseline"))
 }
 
 #' @rdname predict.proximal_regime
 #' @export
 augment.proximal_regime <- function(x, data = NULL, newdata = data, regime = "zw", ...) {
   no_extras(...)
-  if (is.null(newdata)) newdata <- python("fitted_rows", list(fit = x))
+  if (is.null(newdata)) newdata <- users_rows(x, python("fitted_rows", list(fit = x)))
   newdata$.decision <- predict(x, newdata, regime)
   if (regime == "zw") newdata$.switch <- predict(x, newdata, type = "switch")
   newdata
 }
 
-relabelled <- function(fit, decisions) {
+as_decisions <- function(fit, decisions) {
   decisions <- unname(decisions)
+  # An object from the first release holds its haven labels here, and has no recipe.
   if (!is.null(fit$labelled)) attributes(decisions) <- fit$labelled
-  decisions
+  with_type(decisions, fit$recipe$types[[c(fit$recipe$treatment, "")[1]]])
 }

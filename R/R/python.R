@@ -4,6 +4,10 @@ fail <- function(..., class = character()) {
   stop(errorCondition(paste0(...), class = c(class, "proxstat_error")))
 }
 
+caution <- function(..., class = character()) {
+  warning(warningCondition(paste0(...), class = c(class, "proxstat_warning")))
+}
+
 # Starts Python. A Python that the user has chosen wins over the environment of install_proxstat().
 import_package <- function() {
   if (!reticulate::py_available() && reticulate::virtualenv_exists("r-proxstat")) {
@@ -38,9 +42,7 @@ python <- function(name, arguments) {
   names(arguments) <- as.character(names(arguments))
   request <- pack_list(arguments)
   reply <- backend()$call(name, request)
-  for (doubt in reply$warnings) {
-    warning(warningCondition(doubt$message, class = c(doubt$class, "proxstat_warning")))
-  }
+  for (caught in reply$warnings) caution(caught$message, class = caught$class)
   if (!is.null(session$failure)) stop(session$failure)
   if (!is.null(reply$error)) fail(reply$error$message, class = reply$error$class)
   from_python(reply$value)

@@ -32,7 +32,9 @@ switch_gain <- function(fit, level = 0.95) member(fit, "switch_gain", alpha = al
 #' @rdname compare_regimes
 #' @export
 evaluate_rule <- function(fit, rule, against = NULL, level = 0.95) {
-  member(fit, "evaluate", rule = rule, against = against, alpha = alpha_of(level))
+  if (!is.function(rule)) fail("rule must be a function of a data frame.")
+  on_rows <- function(rows) rule(users_rows(fit, rows))
+  member(fit, "evaluate", rule = on_rows, against = against, alpha = alpha_of(level))
 }
 
 #' @rdname compare_regimes
@@ -46,11 +48,14 @@ budget_curve <- function(fit, budgets = c(0, 0.1, 0.2, 0.4, 0.6, 0.8, 1), regime
 #' Read a fitted rule
 #'
 #' @param fit A fit from [proximal_regime()].
-#' @param regime `"z"`, `"w"`, `"union"` or `"x"`.
-#' @param covariates One or two coded covariate names. By default, those that the switch looks at.
+#' @param regime `"z"`, `"w"`, `"union"`, `"x"` or `"zw"`. The last has coefficients only if it
+#'   follows one rule everywhere.
+#' @param covariates One or two names of coded covariates or of factors. By default, those that the
+#'   switch looks at.
 #' @param size Grid points along each covariate.
 #' @return `rule_coefficients()` gives a linear rule's coefficients in the columns' own units: it
-#'   treats where their sum is positive. `rule_text()` gives a tree's if-then lines.
+#'   treats where their sum is positive. Its `regime` attribute says whose they are.
+#'   `rule_text()` gives a tree's if-then lines.
 #'   `switch_surface()` gives a grid with the `advantage` of `"z"` over `"w"`, with the other
 #'   covariates at their means.
 #' @examplesIf proxstat_status()$ready
@@ -58,7 +63,11 @@ budget_curve <- function(fit, budgets = c(0, 0.1, 0.2, 0.4, 0.6, 0.8, 1), regime
 #' rule_coefficients(fit, "w")
 #' switch_surface(fit, "x1", size = 5)
 #' @export
-rule_coefficients <- function(fit, regime = "z") member(fit, "coefficients", regime = regime)
+rule_coefficients <- function(fit, regime = "z") {
+  check_fit(fit, "proximal_regime")
+  found <- python("coefficients", list(fit = fit, regime = regime))
+  structure(found[[1]], regime = sub("^regime ", "", found[[2]]))
+}
 
 #' @rdname rule_coefficients
 #' @export

@@ -8,8 +8,8 @@
 #' @param path The file.
 #' @param include_data Whether to store the fitted rows, which [row_scores()], [evaluate_rule()] and
 #'   [budget_curve()] need.
-#' @param trusted Whether code in the file may run. Only fits with a Python user's own learner or
-#'   functions hold any.
+#' @param trusted Whether code in the file may run. Only a fit with a learner of the user's own, or
+#'   with an uncommon function in its formula, holds any.
 #' @return `save_proxstat()` gives `path`, invisibly. `load_proxstat()` gives the fit.
 #' @examplesIf proxstat_status()$ready
 #' fit <- proximal_ate(y ~ a | x1 + x2 | z | w, simulate_scenario(8, seed = 1))
@@ -23,5 +23,6 @@ save_proxstat <- function(fit, path, include_data = FALSE) {
 #' @rdname save_proxstat
 #' @export
 load_proxstat <- function(path, trusted = FALSE) {
-  new_fit(python("load", list(path = path.expand(path), trusted = trusted)))
+  described <- python("load", list(path = path.expand(path), trusted = trusted))
+  new_fit(described, read_recipe(described$r_state, trusted))
 }

@@ -29,20 +29,26 @@ without_labels <- function(x) {
   values
 }
 
+# The labels of a factor's levels. One that addNA() made is a level like any other.
+level_labels <- function(levels) replace(levels, is.na(levels), "<NA>")
+
+zone_of <- function(x) c(setdiff(attr(x, "tzone")[1], ""), "UTC")[1]
+
 pack_column <- function(x) {
   column <- function(kind, values, levels = character()) {
     list(
       type = "column", kind = kind, values = double_bytes(values), levels = string_bytes(levels),
-      ordered = is.ordered(x)
+      ordered = is.ordered(x), zone = if (inherits(x, "POSIXt")) zone_of(x) else ""
     )
   }
   if (inherits(x, "haven_labelled")) x <- without_labels(x)
   if (inherits(x, "integer64")) x <- as.double(x)
   if (inherits(x, c("Date", "POSIXt"))) {
     column("time", as.POSIXct(x))
+  } else if (inherits(x, "proxstat_seconds")) {
+    column("duration", x)
   } else if (is.factor(x)) {
-    levels <- levels(x)[!is.na(levels(x))]
-    column("factor", match(levels(x), levels)[x] - 1, levels)
+    column("factor", as.integer(x) - 1, level_labels(levels(x)))
   } else if (NCOL(x) != 1 || !typeof(x) %in% c("character", "logical", "integer", "double")) {
     column("other", numeric(NROW(x)))
   } else if (is.character(x)) {
@@ -51,6 +57,27 @@ pack_column <- function(x) {
   } else {
     column(typeof(x), x)
   }
+}
+
+# A matrix column crosses as one column for each of its own.
+flat_names <- function(x, name) {
+  if (!is.matrix(x) || ncol(x) == 1) {
+    return(name)
+  }
+  suffixes <- colnames(x)
+  if (is.null(suffixes) || anyDuplicated(suffixes)) suffixes <- seq_len(ncol(x))
+  paste0(name, "[", suffixes, "]")
+}
+
+pack_frame <- function(x) {
+  parts <- lapply(x, function(column) {
+    if (!is.matrix(column)) list(column) else lapply(seq_len(ncol(column)), \(at) column[, at])
+  })
+  list(
+    type = "frame", names = string_bytes(unlist(Map(flat_names, x, names(x)))), n = nrow(x),
+    columns = lapply(do.call(c, unname(parts)), pack_column),
+    rows = pack_column(attr(x, "row.names"))
+  )
 }
 
 unpack_column <- function(sent) {
@@ -63,7 +90,8 @@ unpack_column <- function(sent) {
     integer = if (all(abs(values) < 2^31, na.rm = TRUE)) as.integer(values) else values,
     text = levels[values + 1],
     factor = factor(levels[values + 1], levels, ordered = sent$ordered),
-    time = .POSIXct(values, "UTC")
+    time = .POSIXct(values, sent$zone),
+    duration = as.difftime(values / 86400, units = "days")
   )
   if (!is.null(sent$labels)) names(x) <- read_strings(sent$labels)
   if (is.null(sent$rows)) x else matrix(x, sent$rows)
@@ -105,8 +133,9 @@ to_python <- function(x) {
   if (is.null(x)) {
     NULL
   } else if (is.data.frame(x)) {
-    columns <- unname(lapply(x, pack_column))
-    list(type = "frame", names = string_bytes(names(x)), columns = columns, n = nrow(x))
+    pack_frame(x)
+  } else if (inherits(x, "proxstat_terms")) {
+    list(type = "terms", parts = pack_list(unclass(x)))
   } else if (inherits(x, c("proxstat_fit", "proxstat_baseline"))) {
     list(type = if (inherits(x, "proxstat_fit")) "fit" else "baseline", state = x$state)
   } else if (inherits(x, "proxstat_settings")) {
@@ -134,6 +163,7 @@ from_python <- function(sent) {
   if (sent$type == "frame") {
     x <- list2DF(x, nrow = sent$n)
     if (!is.null(sent$labels)) rownames(x) <- read_strings(sent$labels)
+    if (identical(rownames(x), as.character(seq_len(sent$n)))) rownames(x) <- NULL
   }
   x
 }

@@ -43,11 +43,12 @@ nor respond to it.}
 
 \item{maximize}{Whether a larger outcome is better.}
 
-\item{weights}{Sampling weights: a column name, or one number for each row.}
+\item{weights, groups}{Sampling weights, and clusters: a column, quoted or not, or one value for
+each row. If a name is both a column and a variable of yours, the variable is used.}
 
-\item{groups}{Clusters: a column name, or one label for each row.}
-
-\item{missing}{\code{"raise"} to stop at missing values, or \code{"drop"} to leave those rows out.}
+\item{missing}{\code{"raise"} to stop at missing values, \code{"drop"} to leave those rows out, or
+\code{"indicate"} to keep rows that lack only covariates, in new data too. It fills in a typical
+value, and adds a covariate that marks where it did.}
 
 \item{seed}{Fixes every random choice. By default it is drawn from R's generator.}
 }

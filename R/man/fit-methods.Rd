@@ -10,6 +10,7 @@
 \alias{confint.proxstat_fit}
 \alias{tidy.proxstat_fit}
 \alias{glance.proxstat_fit}
+\alias{summary_frame}
 \title{Methods for fits}
 \usage{
 \method{print}{proxstat_fit}(x, ...)
@@ -24,9 +25,18 @@
 
 \method{confint}{proxstat_fit}(object, parm, level = 0.95, ...)
 
-\method{tidy}{proxstat_fit}(x, conf.int = TRUE, conf.level = 0.95, ...)
+\method{tidy}{proxstat_fit}(
+  x,
+  conf.int = TRUE,
+  conf.level = level,
+  ...,
+  level = 0.95,
+  exponentiate = FALSE
+)
 
 \method{glance}{proxstat_fit}(x, ...)
+
+summary_frame(object, level = 0.95)
 }
 \arguments{
 \item{...}{Not used.}
@@ -38,10 +48,13 @@
 \item{parm}{Which estimates, by name or position. All by default.}
 
 \item{conf.int}{Whether to include the intervals.}
+
+\item{exponentiate}{Must be \code{FALSE}: the estimates are means and their differences, not logs.}
 }
 \value{
 \code{summary()} gives a list of the printed \code{text} and the \code{tidy()} table as \code{coefficients}.
 \code{tidy()} gives a data frame with a row for each estimate, and \code{glance()} one with a single row.
+They are what \code{mice::pool()} needs. \code{summary_frame()} gives the summary's own table.
 }
 \description{
 \code{coef()} gives each regime's value, or for \code{\link[=proximal_ate]{proximal_ate()}} the effect and the two means.

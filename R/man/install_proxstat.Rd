@@ -20,7 +20,8 @@ install_proxstat(
 \item{envname}{The environment's name or path. The default is found automatically. For another,
 call \code{\link[reticulate:use_python]{reticulate::use_virtualenv()}} before the first fit.}
 
-\item{python}{The Python, 3.11 or later, from which to make the environment.}
+\item{python}{The Python, 3.11 or later, from which to make the environment. It is an error if
+the environment exists and was made from another.}
 }
 \value{
 The path of the environment's Python, invisibly.

@@ -21,12 +21,13 @@
 \arguments{
 \item{object, x}{A fit from \code{\link[=proximal_regime]{proximal_regime()}} or \code{\link[=baseline_rule]{baseline_rule()}}.}
 
-\item{newdata}{A data frame. By default, the fitted rows.}
+\item{newdata}{A data frame. By default, the fitted rows, which are named if any were left out.}
 
 \item{regime}{See \code{\link[=proximal_regime]{proximal_regime()}}.}
 
 \item{type}{\code{"decision"}; \code{"effect"}, each row's estimated effect of treatment; or \code{"switch"},
-the rule that the combined rule follows.}
+the rule that the combined rule follows. Under a budget, \code{"zw"} ranks people by that rule but
+draws its own line, so near the line it can differ from that rule, and from both.}
 
 \item{...}{Not used.}
 
@@ -38,7 +39,7 @@ the rule that the combined rule follows.}
 }
 \description{
 Columns are matched by name, and only those that the regime uses are needed. A row with a
-missing value gets \code{NA}.
+missing value gets \code{NA}, unless the fit used \code{missing = "indicate"} and it is in a covariate.
 }
 \examples{
 \dontshow{if (proxstat_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -5,7 +5,7 @@
 \title{Learn whom to treat}
 \usage{
 proximal_regime(
-  data,
+  data = NULL,
   outcome = NULL,
   treatment = NULL,
   covariates = NULL,
@@ -29,11 +29,14 @@ proximal_regime(
   n_boot = NULL,
   n_jobs = NULL,
   progress = NULL,
-  n_repeats = NULL
+  n_repeats = NULL,
+  subset = NULL,
+  na.action = NULL
 )
 }
 \arguments{
-\item{data}{A data frame. A formula may come first, as in \code{\link[=glm]{glm()}}.}
+\item{data}{A data frame. A formula may come first, as in \code{\link[=glm]{glm()}}. Variables that are not in it
+are taken from the formula's environment, so \code{with()} works.}
 
 \item{outcome, treatment}{Column names. The treatment must have exactly two levels.}
 
@@ -46,19 +49,20 @@ the outcome or on the outcome proxies.}
 nor respond to it.}
 
 \item{formula}{\verb{outcome ~ treatment | covariates | treatment proxies | outcome proxies}, or
-\code{outcome ~ covariates} with the other roles as arguments. Terms may use \code{:}, \code{*}, \code{I()},
-\code{factor()}, \code{log()}, \code{exp()}, \code{sqrt()}, \code{abs()}, \code{poly()}, \code{scale()}, \code{bs()}, \code{ifelse()},
-\code{pmin()} and \code{pmax()}. Every variable must be a column of \code{data}.}
+\code{outcome ~ covariates} with the other roles as arguments. Variables and terms are as in \code{\link[=lm]{lm()}}.
+Summaries such as \code{median(x)}, knots and breaks are remembered for new data, and a term that
+depends on other rows in any other way, such as \code{rank(x)}, is refused.}
 
 \item{treated}{The level that means treated. Not needed for 0/1, -1/1 or logical values.}
 
 \item{maximize}{Whether a larger outcome is better.}
 
-\item{weights}{Sampling weights: a column name, or one number for each row.}
+\item{weights, groups}{Sampling weights, and clusters: a column, quoted or not, or one value for
+each row. If a name is both a column and a variable of yours, the variable is used.}
 
-\item{groups}{Clusters: a column name, or one label for each row.}
-
-\item{missing}{\code{"raise"} to stop at missing values, or \code{"drop"} to leave those rows out.}
+\item{missing}{\code{"raise"} to stop at missing values, \code{"drop"} to leave those rows out, or
+\code{"indicate"} to keep rows that lack only covariates, in new data too. It fills in a typical
+value, and adds a covariate that marks where it did.}
 
 \item{seed}{Fixes every random choice. By default it is drawn from R's generator.}
 
@@ -73,7 +77,8 @@ nor respond to it.}
 
 \item{cost}{The cost of treating one person, in the outcome's units. Values are net of it.}
 
-\item{budget}{The largest share of the fitted sample that a learned rule may treat.}
+\item{budget}{The largest share of the fitted sample that a learned rule may treat. To meet it,
+\code{"zw"} has a threshold of its own, and can differ from both \code{"z"} and \code{"w"} near theirs.}
 
 \item{inference}{\code{"bootstrap"} resamples the cross-fitted scores, \code{"refit"} repeats the whole
 pipeline on each resample, and \code{NULL} learns the rules alone.}
@@ -88,6 +93,9 @@ pipeline on each resample, and \code{NULL} learns the rules alone.}
 
 \item{n_repeats}{Splits into folds, over which each row's scores are averaged. By default, enough
 that the seed moves the main estimates by about a quarter of a standard error at most.}
+
+\item{subset, na.action}{As in \code{\link[=lm]{lm()}}, except that \code{options("na.action")} is not consulted. With
+\code{missing = "indicate"}, \code{na.action} sees every variable but the covariates.}
 }
 \value{
 A fit of class \code{proximal_regime}. See \link{fit-methods}, \code{\link[=predict.proximal_regime]{predict.proximal_regime()}},

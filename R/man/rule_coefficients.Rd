@@ -15,15 +15,18 @@ switch_surface(fit, covariates = NULL, size = 40)
 \arguments{
 \item{fit}{A fit from \code{\link[=proximal_regime]{proximal_regime()}}.}
 
-\item{regime}{\code{"z"}, \code{"w"}, \code{"union"} or \code{"x"}.}
+\item{regime}{\code{"z"}, \code{"w"}, \code{"union"}, \code{"x"} or \code{"zw"}. The last has coefficients only if it
+follows one rule everywhere.}
 
-\item{covariates}{One or two coded covariate names. By default, those that the switch looks at.}
+\item{covariates}{One or two names of coded covariates or of factors. By default, those that the
+switch looks at.}
 
 \item{size}{Grid points along each covariate.}
 }
 \value{
 \code{rule_coefficients()} gives a linear rule's coefficients in the columns' own units: it
-treats where their sum is positive. \code{rule_text()} gives a tree's if-then lines.
+treats where their sum is positive. Its \code{regime} attribute says whose they are.
+\code{rule_text()} gives a tree's if-then lines.
 \code{switch_surface()} gives a grid with the \code{advantage} of \code{"z"} over \code{"w"}, with the other
 covariates at their means.
 }

@@ -17,8 +17,8 @@ load_proxstat(path, trusted = FALSE)
 \item{include_data}{Whether to store the fitted rows, which \code{\link[=row_scores]{row_scores()}}, \code{\link[=evaluate_rule]{evaluate_rule()}} and
 \code{\link[=budget_curve]{budget_curve()}} need.}
 
-\item{trusted}{Whether code in the file may run. Only fits with a Python user's own learner or
-functions hold any.}
+\item{trusted}{Whether code in the file may run. Only a fit with a learner of the user's own, or
+with an uncommon function in its formula, holds any.}
 }
 \value{
 \code{save_proxstat()} gives \code{path}, invisibly. \code{load_proxstat()} gives the fit.

@@ -14,6 +14,13 @@
 #include <stdint.h>
 #include <string.h>
 
+/* The exponential rounds by adding and subtracting ROUNDER, which such a compiler would cancel. */
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(_M_FP_FAST)
+#error "proxstat's kernels give wrong sums if arithmetic is reordered. Build without fast math."
+#elif defined(__clang__) && __clang_major__ >= 12 /* which has no macro for -fassociative-math */
+#pragma clang fp reassociate(off)
+#endif
+
 #define PANEL 32
 #define MAX_LANES 8
 /* Kernel values under 2^FLOOR become zero, which keeps their products clear of slow denormals. */
@@ -57,6 +64,14 @@ static const double EXP2_SERIES[13] = {
 
 #if defined(__x86_64__) || (defined(_M_X64) && !defined(_M_ARM64EC))
 #include <immintrin.h>
+#if defined(__clang__) && defined(_MSC_VER)
+/* For this target, immintrin.h leaves out every instruction set that the whole file may not use. */
+#include <smmintrin.h>
+#include <avxintrin.h>
+#include <avx2intrin.h>
+#include <fmaintrin.h>
+#include <avx512fintrin.h>
+#endif
 #if defined(__GNUC__) || defined(__clang__)
 #define COMPILE_FOR(features) __attribute__((target(features)))
 #else

@@ -34,6 +34,9 @@ class Assignment:
         names, arm, by_z = zip(*((p.names, p.arm, p.by_z) for p in parts), strict=True)
         return cls([name for part in names for name in part], np.vstack(arm), np.vstack(by_z))
 
+    def take(self, rows: Array) -> "Assignment":
+        return Assignment(self.names, self.arm[:, rows], self.by_z[:, rows])
+
     def of_regime(self, name: str) -> tuple[Array, Array]:
         at = self.names.index(name)
         return self.arm[at], self.by_z[at]

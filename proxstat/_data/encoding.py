@@ -1,18 +1,23 @@
 """How each role's columns became standardised numbers, kept so that new data gets the same."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from proxstat._checks import warn_user
+from proxstat._data.coding import FittedTerms
 from proxstat._data.columns import Column
-from proxstat._data.formula import FittedTerms
+from proxstat._data.labels import listed
+from proxstat._data.missing import Filling
 from proxstat._data.sample import Rows
 from proxstat._data.tables import as_frame, check_present
 from proxstat._data.treatment import Treatment
 from proxstat._storage.records import record
 from proxstat._typing import Array
+from proxstat.exceptions import MissingDataWarning
 
 ROLES = {"x": "covariates", "z": "treatment_proxies", "w": "outcome_proxies"}
 
@@ -26,16 +31,10 @@ def check_finite(values: Mapping[Hashable, Array]) -> None:
         )
 
 
-def formula_frame(
+def typed_frame(
     columns: Sequence[Column], values: Mapping[Hashable, Array], n: int
 ) -> pd.DataFrame:
-    def typed(column: Column) -> Any:
-        read = values[column.name]
-        if column.kind == "flag":
-            return read != 0
-        return pd.Categorical.from_codes(read.astype(int), column.levels) if column.levels else read
-
-    return pd.DataFrame({column.name: typed(column) for column in columns}, index=range(n))
+    return pd.DataFrame({c.name: c.typed(values[c.name]) for c in columns}, index=range(n))
 
 
 def expand(columns: Sequence[Column], values: Mapping[Hashable, Array], n: int) -> Array:
@@ -56,14 +55,31 @@ class Block:
     high: Array
     two_valued: Array
     limits: Array | None = None  # (2, k): where standardised columns with wild cells are clipped
+    filling: Filling | None = None
+
+    @property
+    def sources(self) -> list[Hashable]:
+        """Every column of the user's table that this role depends on."""
+        names = [column.name for column in self.columns]
+        return list(dict.fromkeys(names + (self.terms.inputs if self.terms else [])))
+
+    def read(self, frame: pd.DataFrame, role: str) -> dict[Hashable, Array]:
+        frame = self.terms.completed(frame) if self.terms else frame
+        check_present(frame, [c.name for c in self.columns], f"one of the fit's {role}")
+        return {column.name: column.read(frame[column.name]) for column in self.columns}
 
     def encode(self, values: Mapping[Hashable, Array], n: int) -> Array:
+        """Standardised columns (n, k). A term that cannot be computed for a row is NaN there."""
         if not n or not self.names:
             return np.empty((n, len(self.names)))
+        indicators = self.filling.indicators(values) if self.filling else []
+        values = self.filling.filled(values) if self.filling else values
         if self.terms is None:
             raw = expand(self.columns, values, n)
         else:
-            raw = self.terms(formula_frame(self.columns, values, n))
+            raw = self.terms(typed_frame(self.columns, values, n))
+            raw = np.where(np.isfinite(raw), raw, np.nan)
+        raw = np.hstack([raw, *indicators]) if indicators else raw
         columns = standardised(raw, self.kept, self.centre, self.scale)
         return columns if self.limits is None else np.clip(columns, *self.limits)
 
@@ -80,22 +96,33 @@ class Encoding:
     outcome: str
     treatment: Treatment
     blocks: dict[str, Block]  # keyed like ROLES
+    outcome_gap: float | None = None  # between a two-valued outcome's values: the largest effect
+    r_state: str | None = None  # the R package's note of its formula and column types, as R text
 
     def encode(self, new: Any, sides: str) -> tuple[Rows, Array, pd.Index]:
         """The complete rows of new data, which rows those are, and the table's index."""
         frame = as_frame(new, "new")
-        values = {}
+        values, complete = {}, np.ones(len(frame), dtype=bool)
         for side in sides:
-            columns = self.blocks[side].columns
-            check_present(frame, [c.name for c in columns], f"one of the fit's {ROLES[side]}")
-            values.update({c.name: c.read(frame[c.name]) for c in columns})
-        check_finite(values)
-        complete = np.ones(len(frame), dtype=bool)
-        for column in values.values():
-            complete &= ~np.isnan(column)
-        n, values = int(complete.sum()), {name: read[complete] for name, read in values.items()}
-        x, z, w = (
-            block.encode(values, n) if side in sides else np.empty((n, 0))
+            values[side] = self.blocks[side].read(frame, ROLES[side])
+            check_finite(values[side])
+            for column in () if self.blocks[side].filling else values[side].values():
+                complete &= ~np.isnan(column)
+        n = int(complete.sum())
+        coded = {
+            side: block.encode({name: read[complete] for name, read in values[side].items()}, n)
+            if side in sides
+            else np.empty((n, 0))
             for side, block in self.blocks.items()
-        )
-        return Rows(x, z, w), complete, frame.index
+        }
+        undefined: Any = np.hstack([np.isnan(part) for part in coded.values()])
+        rows, defined = Rows(**coded), ~undefined.any(axis=1)
+        if not defined.all():
+            names = [name for side in coded if side in sides for name in self.blocks[side].names]
+            warn_user(
+                f"The terms {listed(list(compress(names, undefined.any(axis=0))))} cannot be "
+                f"computed for {(~defined).sum():,} of the rows, which get no result.",
+                MissingDataWarning,
+            )
+            rows, complete[complete.copy()] = rows.take(defined), defined
+        return rows, complete, frame.index

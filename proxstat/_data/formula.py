@@ -1,177 +1,263 @@
 """Formula terms through formulaic, with their state kept as plain data."""
 
 import ast
+import math
+import re
 import warnings
-from collections.abc import Collection, Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, ModelSpec, SimpleFormula
+from formulaic import ModelSpec, SimpleFormula
 from formulaic.errors import DataMismatchWarning, FormulaicError
-from formulaic.parser.types import Factor
+from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
-from formulaic.utils.code import sanitize_variable_names
+from formulaic.utils.layered_mapping import LayeredMapping
+from formulaic.utils.stateful_transforms import stateful_eval, stateful_transform
 
+from proxstat._data.coding import FittedTerms, Needs, RoleFormula, warn_if_beyond
+from proxstat._data.columns import Column
+from proxstat._data.formula_rewriting import Rewriter, value_of
+from proxstat._data.formula_syntax import calls, factors, is_safe, parse, with_aliases
 from proxstat._storage.records import Foreign, plain, record
 from proxstat._typing import Array
 
-_EXTRA = {"sqrt": np.sqrt, "abs": np.abs, "log1p": np.log1p, "sin": np.sin, "cos": np.cos}
-_NUMPY = (
-    "abs clip cos exp expm1 log log10 log1p log2 maximum minimum power sign sin sqrt square "
-    "tanh where"
-)
-_OWN = "C I Q Treatment Sum Helmert bs cc center cr cs exp log log10 log2 poly scale standardize"
-# Calls that a saved formula may make without being trusted.
-SAFE_CALLS = frozenset([*_EXTRA, *_OWN.split(), *(f"np.{name}" for name in _NUMPY.split())])
-_SAFE_NODES = (
-    ast.Expression, ast.Call, ast.keyword, ast.Name, ast.Load, ast.Constant, ast.List, ast.Tuple,
-    ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop,
-)  # fmt: skip
+_MOST_PROBES = 20
 
 
-def _parse(text: str) -> Any:
-    try:
-        return Formula(text)
-    except (FormulaicError, SyntaxError) as error:
-        raise ValueError(f"The formula {text!r} cannot be read: {error}") from None
+def _extended(spline: Callable[..., Any]) -> Callable[..., Any]:
+    """A spline that goes on beyond its fitted range with a warning, as R's do."""
+
+    @stateful_transform
+    def evaluate(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
+        if "knots" in _state and "extrapolation" not in options:
+            warn_if_beyond(getattr(x, "name", None), x, _state["knots"])
+            options["extrapolation"] = "extend"
+        return spline(x, *arguments, _state=_state, **options)
+
+    return evaluate
 
 
-def _factors(text: str) -> Iterator[tuple[ast.AST, dict[str, str]]]:
-    """Each factor as a syntax tree, with the real names behind any stand-ins."""
-    formula = _parse(text)
-    if not isinstance(formula, SimpleFormula):
-        raise ValueError(f"{text!r} must be a sum of terms, with no ~ or | in it.")
-    for factor in (factor for term in formula for factor in term.factors):
-        aliases: dict[str, str] = {}
-        if factor.eval_method is Factor.EvalMethod.LOOKUP:
-            yield ast.Name(factor.expr), aliases
-        elif factor.eval_method is Factor.EvalMethod.PYTHON:
-            code = sanitize_variable_names(factor.expr, {}, aliases)
-            yield ast.parse(code, mode="eval"), aliases
+_FUNCTIONS = {"sqrt": np.sqrt, "abs": np.abs, "log1p": np.log1p, "sin": np.sin, "cos": np.cos} | {
+    name: _extended(TRANSFORMS[name]) for name in ("bs", "cr", "cs")
+}
 
 
-def is_safe(text: str) -> bool:
-    """Whether the terms hold only names, constants, arithmetic and calls in SAFE_CALLS."""
-    for tree, _ in _factors(text):
-        called = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
-        if any(ast.unparse(function) not in SAFE_CALLS for function in called):
-            return False
-        if not all(isinstance(node, _SAFE_NODES) or node in called for node in ast.walk(tree)):
-            return False
-    return True
-
-
-def split_formula(formula: str) -> list[str]:
-    """The left side, and then each part of the right side between bars."""
-    if not isinstance(formula, str):
-        raise TypeError(f"formula must be text, not {type(formula).__name__}.")
-    marks, depth, quote = [], 0, ""
-    for at, char in enumerate(formula):
-        if quote or char in "`'\"":
-            quote = "" if char == quote else quote or char
-        elif char in "~|" and not depth:
-            marks.append(at)
-        else:
-            depth += (char in "([{") - (char in ")]}")
-    if "".join(formula[at] for at in marks) not in ("~", "~|||"):
-        raise ValueError(
-            "formula must read 'outcome ~ treatment | covariates | treatment proxies | outcome "
-            f"proxies', or 'outcome ~ covariates' with other roles as arguments, not {formula!r}."
-        )
-    edges = zip([-1, *marks], [*marks, len(formula)], strict=True)
-    return [formula[start + 1 : end].strip() for start, end in edges]
-
-
-@dataclass(frozen=True)
-class FormulaPart:
-    """One role's part of a formula, and the namespace in which the user wrote it."""
-
-    text: str
-    namespace: Mapping[str, Any]
-
-    def resolve(self, columns: Collection[Hashable]) -> tuple[list[Hashable], dict[str, Any]]:
-        """The columns that the terms use, and the user's own objects."""
-        names: dict[Hashable, None] = {}
-        own = {}
-        for tree, aliases in _factors(self.text):
-            called = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
-            for node in ast.walk(tree):
-                if isinstance(node, ast.Call) and ast.unparse(node.func) == "Q" and node.args:
-                    names[ast.literal_eval(node.args[0])] = None
-                if not isinstance(node, ast.Name):
-                    continue
-                name = aliases.get(node.id, node.id)
-                if node is tree or (name in columns and node not in called):
-                    names[name] = None
-                elif name in TRANSFORMS or name in _EXTRA:
-                    continue
-                elif name in self.namespace:
-                    own[name] = self.namespace[name]
-                elif node not in called:
-                    names[name] = None
-        return list(names), own
-
-
-def _matrix(spec: ModelSpec, frame: pd.DataFrame, own: Mapping[str, Any]) -> Any:
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("error", DataMismatchWarning)
-        try:
-            matrix = spec.get_model_matrix(frame, context={**_EXTRA, **own})
-        except (FormulaicError, DataMismatchWarning) as error:
-            raise ValueError(f"The terms '{spec.formula}' cannot be computed: {error}") from None
-    broken = matrix.columns[~np.isfinite(matrix.to_numpy(dtype=float)).all(axis=0)].tolist()
-    if broken:
-        raise ValueError(
-            f"The terms {broken} are missing or infinite in some rows. Check their range."
-        )
-    return matrix
+def _variables(tree: ast.expr) -> list[tuple[Any, bool]]:
+    """The names in a factor, each with whether it is called."""
+    called = [call.func for call in calls(tree)]
+    quoted = [c.args[0] for c in calls(tree) if ast.unparse(c.func) == "Q" and c.args]
+    names = [(node.id, node in called) for node in ast.walk(tree) if isinstance(node, ast.Name)]
+    return names + [(ast.literal_eval(name), False) for name in quoted]
 
 
 @record("formula")
-class FittedTerms:
+class FittedFormula(FittedTerms):
     text: str
     transforms: dict[str, Any]
     categories: dict[str, list[Any]]
     own: Foreign | None
+    rewritten: dict[str, str] | None = None  # None in format 1, which used no aliases either
+
+    def _parsed(self) -> tuple[SimpleFormula, dict[str, str]]:
+        """The formula that is evaluated, and the column behind each alias."""
+        if self.rewritten is None:
+            return parse(self.text), {}
+        text, aliases = with_aliases(self.text)
+        terms = [
+            Term(
+                Factor(self.rewritten.get(factor.expr, factor.expr), eval_method=factor.eval_method)
+                for factor in term.factors
+            )
+            for term in parse(text)
+        ]
+        return SimpleFormula(terms), aliases
 
     @property
     def needs_trust(self) -> str | None:
-        return None if is_safe(self.text) else f"arbitrary calls in the formula {self.text!r}"
+        safe = all(is_safe(tree) for _, tree in factors(self._parsed()[0]))
+        return None if safe else f"arbitrary calls in the formula {self.text!r}"
 
-    @classmethod
-    def learn(
-        cls, terms: FormulaPart, frame: pd.DataFrame
-    ) -> tuple["FittedTerms", list[str], Array]:
-        """The fitted terms, their column names, and their values."""
-        own = terms.resolve(frame.columns)[1]
-        text = f"{terms.text} + 1"  # every model has a constant, and levels are coded against it
-        matrix = _matrix(ModelSpec(formula=_parse(text), na_action="ignore"), frame, own)
-        categories = {
-            factor: [plain(level) for level in state["categories"]]
-            for factor, (_, state) in matrix.model_spec.encoder_state.items()
-            if "categories" in state
-        }
-        foreign = Foreign(own, f"your own code in a formula ({', '.join(own)})") if own else None
-        fitted = cls(text, dict(matrix.model_spec.transform_state), categories, foreign)
-        values = matrix.to_numpy(dtype=float)[:, 1:]
-        if not np.allclose(fitted(frame.iloc[-2:]), values[-2:], rtol=1e-8, atol=1e-10):
-            raise ValueError(
-                f"A term in {terms.text!r} depends on other rows, so it would change meaning in "
-                "new data. Use center() or scale(), or compute the column beforehand."
-            )
-        return fitted, matrix.columns[1:].tolist(), values
+    @property
+    def _context(self) -> dict[str, Any]:
+        return _FUNCTIONS | (self.own.value if self.own else {})
 
-    def __call__(self, frame: pd.DataFrame) -> Array:
+    @staticmethod
+    def _with_aliases(typed: pd.DataFrame, aliases: Mapping[str, str]) -> pd.DataFrame:
+        return typed.assign(**{short: typed[name] for short, name in aliases.items()})
+
+    def matrix(self, typed: pd.DataFrame) -> Any:
+        """The model matrix. Any state that is missing is learned."""
+        formula, aliases = self._parsed()
         encoders = {
             factor: (Factor.Kind.CATEGORICAL, {"categories": levels})
             for factor, levels in self.categories.items()
         }
         spec = ModelSpec(
-            formula=_parse(self.text),
+            formula=formula,
             na_action="ignore",
             transform_state=dict(self.transforms),
             encoder_state=encoders,
         )
-        return _matrix(spec, frame, self.own.value if self.own else {}).to_numpy(dtype=float)[:, 1:]
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("error", DataMismatchWarning)
+            try:
+                return spec.get_model_matrix(self._with_aliases(typed, aliases), self._context)
+            except (FormulaicError, DataMismatchWarning) as error:
+                terms = self.text.removesuffix(" + 1")
+                hint = " Inside a call, a power is written **." * ("xor" in str(error))
+                raise ValueError(f"The terms {terms!r} cannot be computed: {error}{hint}") from None
+
+    def __call__(self, typed: pd.DataFrame) -> Array:
+        return self.matrix(typed).to_numpy(dtype=float)[:, 1:]
+
+    def is_rowwise(self, code: str, typed: pd.DataFrame) -> bool:
+        """Whether extreme rows get the same values alone, and parts of the rows do together."""
+        frame = self._with_aliases(typed, with_aliases(self.text)[1])
+
+        def values(rows: Array) -> pd.DataFrame | None:
+            data = dict(frame.iloc[rows].reset_index(drop=True).items())
+            names = LayeredMapping(LayeredMapping(data, name="data"), self._context, TRANSFORMS)
+            with warnings.catch_warnings(action="ignore"):
+                try:
+                    return _as_table(stateful_eval(code, names, None, dict(self.transforms), None))
+                except Exception:
+                    return None
+
+        whole, n = values(np.arange(len(frame))), len(frame)
+        if whole is None or len(whole) != n:  # a part of a larger expression, which is checked too
+            return True
+        ranks = whole.apply(lambda column: pd.factorize(column, sort=True)[0]).to_numpy()
+        extremes = np.unique([ranks.argmin(axis=0), ranks.argmax(axis=0)])[:_MOST_PROBES]
+        batches = [*extremes[:, None], np.arange(n)[::-2], np.argsort(ranks[:, -1])[: n // 3]]
+        return all(_alike(values(rows), whole.iloc[rows]) for rows in batches)
+
+
+def _as_table(value: Any) -> pd.DataFrame:
+    value = getattr(value, "__wrapped__", value)
+    if isinstance(value, dict):
+        value = np.column_stack([part for key, part in value.items() if key != "__kind__"])
+    return pd.DataFrame(np.asarray(value)).infer_objects()
+
+
+def _alike(part: pd.DataFrame | None, whole: pd.DataFrame) -> bool:
+    if part is None or part.shape != whole.shape:
+        return False
+    if all(dtype.kind in "biuf" for dtype in [*part.dtypes, *whole.dtypes]):
+        return np.allclose(part.to_numpy(float), whole.to_numpy(float), 1e-9, 1e-12, True)
+    return np.array_equal(*(table.to_numpy().astype(str) for table in (part, whole)))
+
+
+@dataclass(frozen=True)
+class FormulaPart(RoleFormula):
+    """One role's part of a formula, and the namespace in which the user wrote it."""
+
+    text: str
+    namespace: Mapping[str, Any]
+    name: str | None = None  # for its one column, in place of the factor's text
+
+    def _is_column(self, name: Any, called: bool, available: Collection[Hashable]) -> bool:
+        """A name that is found nowhere counts as a column, and is then reported as missing."""
+        known = name in TRANSFORMS or name in _FUNCTIONS or name in self.namespace
+        return not called and (name in available or not known)
+
+    def needs(self, available: Collection[Hashable]) -> Needs:
+        text, aliases = with_aliases(self.text)
+        read: dict[Hashable, None] = {}
+        expanded = set()
+        for _, tree in factors(parse(text)):
+            for short, called in _variables(tree):
+                name, bare = aliases.get(short, short), isinstance(tree, ast.Name)
+                if bare or self._is_column(name, called, available):
+                    read[name] = None
+                    expanded |= {name} if bare else set()
+        return Needs(list(read), expanded, [])
+
+    def learn(
+        self,
+        typed: pd.DataFrame,
+        columns: Sequence[Column],
+        table: pd.DataFrame,
+        check_width: Callable[[int], None] | None,
+    ) -> tuple[FittedTerms, list[str], Array]:
+        written = f"{self.text} + 1"  # every model has a constant, and levels are coded against it
+        text, aliases = with_aliases(written)
+        formula, by_name = parse(text), {column.name: column for column in columns}
+        real = {str(name): name for name in by_name} | aliases
+        visible = {**self.namespace, **TRANSFORMS, **_FUNCTIONS, "Q": typed.__getitem__}
+        visible |= {short: typed[name] for short, name in real.items()}
+        if check_width:
+            check_width(_least_width(formula, visible))
+
+        given = {short: (by_name[name], table[name]) for short, name in real.items()}
+        rewriter = Rewriter(visible, given, len(typed))
+        computed = {f: tree for f, tree in factors(formula) if not isinstance(tree, ast.Name)}
+        changed = {
+            f: new for f in computed if (new := rewriter.rewrite(f)) != ast.unparse(computed[f])
+        }
+        fitted = FittedFormula(written, {}, {}, None, changed)
+        trees = dict(factors(fitted._parsed()[0]))
+        own = {
+            name: self.namespace[name]
+            for name, called in (found for tree in trees.values() for found in _variables(tree))
+            if name in self.namespace and (called or name not in real)
+            if name not in TRANSFORMS and name not in _FUNCTIONS
+        }
+        if own:
+            fitted = replace(
+                fitted, own=Foreign(own, f"your own code in a formula ({', '.join(own)})")
+            )
+        matrix = fitted.matrix(typed)
+        categories = {
+            factor: [plain(level) for level in state["categories"]]
+            for factor, (_, state) in matrix.model_spec.encoder_state.items()
+            if "categories" in state
+        }
+        fitted = replace(
+            fitted, transforms=dict(matrix.model_spec.transform_state), categories=categories
+        )
+
+        as_written = _restorer(changed, computed, aliases)
+        names = [self.name or as_written(name) for name in matrix.columns[1:]]
+        values = matrix.to_numpy(dtype=float)[:, 1:]
+        if broken := [n for n, v in zip(names, values.T, strict=True) if not np.isfinite(v).all()]:
+            raise ValueError(
+                f"The terms {broken} are missing or infinite in some rows. Check their range."
+            )
+        for factor, tree in trees.items():
+            # formulaic remembers only one of two equal calls in a factor, such as scale(x).
+            doubtful = [ast.unparse(call) for call in calls(tree) if not is_safe(call)]
+            doubtful += [factor] * (not is_safe(tree) or len(calls(tree)) > 2)
+            if check_width and not all(fitted.is_rowwise(code, typed) for code in set(doubtful)):
+                raise ValueError(
+                    f"The term {as_written(factor)!r} depends on other rows, so it would change "
+                    "meaning in new data. Compute that column beforehand."
+                )
+        return fitted, names, values
+
+
+def _least_width(formula: SimpleFormula, visible: Mapping[str, Any]) -> int:
+    """The columns that the categories and their interactions alone will take."""
+    widths = {}
+    for factor, tree in factors(formula):
+        match tree:
+            case ast.Call(ast.Name("C"), [values, *_]):
+                widths[factor] = pd.Series(value_of(values, visible)).nunique() - 1
+            case ast.Name(name) if isinstance(visible[name].dtype, pd.CategoricalDtype):
+                widths[factor] = visible[name].nunique() - 1
+    return sum(math.prod(widths.get(f.expr, 1) for f in term.factors) for term in formula) - 1
+
+
+def _restorer(
+    changed: Mapping[str, str], computed: Collection[str], aliases: Mapping[str, str]
+) -> Callable[[str], str]:
+    """A function that puts the user's own words back into a coded column's name."""
+    shown = dict(aliases)
+    for factor in computed:
+        words = re.sub(r"\w+", lambda w: f"`{aliases[w[0]]}`" if w[0] in aliases else w[0], factor)
+        shown[changed.get(factor, factor)] = words
+    keys = sorted((key for key in shown if key != shown[key]), key=len, reverse=True)
+    pattern = re.compile("|".join(map(re.escape, keys)) or "(?!)")
+    return lambda name: pattern.sub(lambda found: shown[found[0]], name)

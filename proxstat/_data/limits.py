@@ -16,7 +16,8 @@ _MOST_COLUMNS = {"covariates": 2000, "treatment_proxies": 30, "outcome_proxies":
 _COLLINEAR = 1e-10  # the share of a column's variance that earlier columns leave unexplained
 
 
-def check_rows(treats: Array, treatment: Treatment, groups: Array | None) -> None:
+def check_rows(arms: Array, treatment: Treatment, groups: Array | None) -> None:
+    treats = arms == 1
     counts = {treatment.treated: int(treats.sum()), treatment.untreated: int((~treats).sum())}
     if len(treats) < _FEWEST_ROWS or min(counts.values()) < SMALLEST_ARM:
         found = " and ".join(f"{count} with {level!r}" for level, count in counts.items())
@@ -57,10 +58,13 @@ def check_width(role: str, n_columns: int, n_rows: int) -> None:
         )
 
 
-def independent_columns(parts: Sequence[Array]) -> Array:
-    """A mask of the centred columns that are not combinations of earlier ones."""
+def gram_matrix(parts: Sequence[Array]) -> Array:
     blocks = (np.hstack([part[rows] for part in parts]) for rows in row_blocks(len(parts[0])))
-    gram = np.asarray(sum(block.T @ block for block in blocks))
+    return np.asarray(sum(block.T @ block for block in blocks))
+
+
+def independent_columns(gram: Array) -> Array:
+    """A mask of the centred columns that are not combinations of earlier ones."""
     root, kept = np.zeros_like(gram), np.zeros(len(gram), dtype=bool)
     for at in range(len(gram)):
         left = gram[at:, at] - root[at:, :at] @ root[at, :at]

@@ -1,8 +1,9 @@
-"""Wild cells among the covariates and proxies, such as a 999 that stands for a missing value."""
+"""Wild cells, such as a 999 that stands for a missing value."""
 
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from proxstat._data.encoding import Block
 from proxstat._data.prepare import Prepared
@@ -23,6 +24,17 @@ def _reach(distances: Array) -> float:
     return float(farthest[gaps[0] if len(gaps) else -1])
 
 
+def is_wild(column: Array) -> Array:
+    distances = np.abs(column - np.median(column))
+    return distances > _reach(distances)
+
+
+def place(name: str, index: pd.Index, rows: Array) -> str:
+    labels = index[rows].tolist()
+    named, more = ", ".join(map(repr, labels[:_MOST_NAMED])), len(labels) - _MOST_NAMED
+    return f"{name!r} (row{'s' * (len(labels) > 1)} {named}{f' and {more} more' * (more > 0)})"
+
+
 def _winsorise(
     block: Block, columns: Array, weights: Array
 ) -> tuple[Block, Array, dict[int, Array]]:
@@ -30,8 +42,7 @@ def _winsorise(
     wild, limits = {}, np.outer([-np.inf, np.inf], np.ones(columns.shape[1]))
     for at in np.flatnonzero(~block.two_valued).tolist():
         column = columns[:, at]
-        distances = np.abs(column - np.median(column))
-        if (far := distances > _reach(distances)).any():
+        if (far := is_wild(column)).any():
             wild[at], limits[:, at] = far, (column[~far].min(), column[~far].max())
     if not wild:
         return block, columns, wild
@@ -53,10 +64,6 @@ def winsorised(data: Prepared) -> tuple[Prepared, list[str]]:
     for side, block in data.encoding.blocks.items():
         given = getattr(data.sample, side)
         blocks[side], columns[side], wild = _winsorise(block, given, data.sample.weights)
-        for at, rows in wild.items():
-            labels = data.table.index[rows].tolist()
-            named, more = ", ".join(map(repr, labels[:_MOST_NAMED])), len(labels) - _MOST_NAMED
-            where = f"row{'s' * (len(labels) > 1)} {named}" + f" and {more} more" * (more > 0)
-            places.append(f"{block.names[at]!r} ({where})")
+        places += [place(block.names[at], data.table.index, rows) for at, rows in wild.items()]
     sample, encoding = replace(data.sample, **columns), replace(data.encoding, blocks=blocks)
     return replace(data, sample=sample, encoding=encoding), places

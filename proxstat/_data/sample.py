@@ -133,12 +133,11 @@ class Sample:
             )
         return kept, self.take(held_out)
 
-    def resample(self, rng: np.random.Generator) -> "Sample":
-        """Units drawn with replacement. All copies of a unit form one group."""
+    def resample(self, rng: np.random.Generator) -> tuple["Sample", Array]:
+        """Units drawn with replacement, and their rows. All copies of a unit form one group."""
         counts = np.bincount(rng.integers(self.n_units, size=self.n_units), minlength=self.n_units)
-        drawn = replace(self, groups=self.units).take(
-            np.repeat(np.arange(self.n), counts[self.units])
-        )
+        rows = np.repeat(np.arange(self.n), counts[self.units])
+        drawn = replace(self, groups=self.units).take(rows)
         if drawn.in_arm.sum(axis=1).min() < SMALLEST_ARM:
             raise ValueError(f"a resample has fewer than {SMALLEST_ARM} rows in one arm")
-        return drawn
+        return drawn, rows

@@ -54,11 +54,23 @@ def check_unique(columns: pd.Index) -> None:
         raise ValueError(f"The table has duplicate column names: {repeated}. Rename or drop them.")
 
 
+def _hint(frame: pd.DataFrame, name: Hashable) -> str:
+    if name in frame.index.names:
+        return " It is in the index: call reset_index() first."
+    header = str(frame.columns[0]) if frame.shape[1] == 1 else ""
+    # R's read.csv turns the separators in a header into dots.
+    for mark in (";", "\t", "|", ",", " ", "."):
+        if str(name) in [part.strip("\"' ") for part in header.split(mark)] and mark in header:
+            setting = "the right sep" if mark == "." else f"sep={mark!r}"
+            return f" The table has one column, {header[:40]!r}. Read the file with {setting}."
+    return nearest(name, frame.columns)
+
+
 def check_present(frame: pd.DataFrame, names: Collection[Hashable], purpose: str) -> None:
     for name in names:
         if name not in frame.columns:
             raise ValueError(
-                f"Column {name!r} ({purpose}) is not in the table.{nearest(name, frame.columns)}"
+                f"Column {name!r} ({purpose}) is not in the table.{_hint(frame, name)}"
             )
     check_unique(frame.columns[frame.columns.isin(names)])
 
@@ -79,9 +91,11 @@ def check_roles(frame: pd.DataFrame, roles: Mapping[str, Collection[Hashable]]) 
 
 
 def row_values(frame: pd.DataFrame, role: str, given: Any) -> pd.Series:
-    """A column given by name, or as one value for each row."""
+    """A column or a level of the index given by name, or one value for each row."""
     if isinstance(given, Hashable):
-        return frame[given]
+        if given in frame.columns:
+            return frame[given]
+        return pd.Series(frame.index.get_level_values(given), frame.index)
     if np.ndim(given) != 1 or len(given) != len(frame):
         raise ValueError(
             f"{role} must be a column name, or one value for each of {len(frame)} rows."

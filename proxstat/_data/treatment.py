@@ -1,16 +1,38 @@
 """The treatment's two labels, and decisions expressed in them."""
 
+import re
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from proxstat._data.columns import check_spelling, distinct, label, listed
+from proxstat._checks import warn_user
+from proxstat._data.labels import SAS_ZERO, check_spelling, distinct, label, listed
 from proxstat._storage.records import plain, record
 from proxstat._typing import Array
+from proxstat.exceptions import ProxstatWarning
 
 _OBVIOUS = ({"0", "1"}, {"-1", "1"}, {"false", "true"})
+
+
+_CONTROL = re.compile(
+    r"placebo|sham|control|ctrl|comparator|usual|standard|none|untreated|unexposed|^(n|no|not|non)\b"
+)
+
+
+def _suggestion(values: list[Any]) -> str:
+    """The level that is not plainly a control. Where that cannot be told, both."""
+    active = [value for value in values if not _CONTROL.search(label(value).casefold())]
+    written = (v if isinstance(v, int | float) else label(v) for v in active or values)
+    return " or ".join(f"treated={value!r}" for value in written)
+
+
+def _same(level: Any, given: Any) -> bool:
+    midnight = " 00:00:00"
+    return bool(level == given) or label(level).removesuffix(midnight) == label(given).removesuffix(
+        midnight
+    )
 
 
 @record("treatment")
@@ -24,10 +46,9 @@ class Treatment:
     @classmethod
     def learn(cls, series: pd.Series, treated: Any) -> "Treatment":
         name, values = series.name, sorted(distinct(series)[1], key=label)
-        if not all(isinstance(value, str | int | float) for value in values):
-            raise TypeError(f"The treatment {name!r} must hold text, numbers or booleans.")
+        values = [0.0 if isinstance(v, float) and v == SAS_ZERO else plain(v) for v in values]
         check_spelling(name, [label(value) for value in values])
-        if len(values) != 2:
+        if len(values) != 2 or label(values[0]) == label(values[1]):
             raise ValueError(
                 f"The treatment {name!r} must have exactly two levels, but has {len(values)}: "
                 f"{listed(values)}. Recode it, or keep the rows of the two levels to compare."
@@ -36,10 +57,10 @@ class Treatment:
             if {label(value).strip().casefold() for value in values} not in _OBVIOUS:
                 raise ValueError(
                     f"The treatment {name!r} has levels {listed(values)}. Say which one is the "
-                    f"treatment, as in treated={values[1]!r}."
+                    f"treatment, as in {_suggestion(values)}."
                 )
             treated = next(v for v in values if label(v).strip().casefold() in ("1", "true"))
-        chosen = [value == plain(treated) or label(value) == label(treated) for value in values]
+        chosen = [_same(value, plain(treated)) for value in values]
         if not any(chosen):
             raise ValueError(
                 f"treated={treated!r} is not a level of {name!r}, which has {listed(values)}."
@@ -47,14 +68,35 @@ class Treatment:
         untreated, treated = values if chosen[1] else values[::-1]
         if isinstance(series.dtype, pd.CategoricalDtype):
             categories = series.cat.categories.tolist()
+            untreated, treated = (
+                next(level for level in categories if label(level) == label(value))
+                for value in (untreated, treated)
+            )
             return cls(name, untreated, treated, categories, bool(series.cat.ordered))
         return cls(name, untreated, treated, None, False)
 
-    def read(self, series: pd.Series) -> Array:
-        """True for the treated. Booleans are read as treat or not, unless they are the labels."""
+    def arms(self, series: pd.Series) -> Array:
+        """1 where a column of labels has the treated one, and 0 elsewhere."""
         codes, values = distinct(series)
-        meaning = {"True": True, "False": False}
-        meaning |= {label(self.untreated): False, label(self.treated): True}
+        return np.array([label(value) == label(self.treated) for value in values], int)[codes]
+
+    def read(self, series: pd.Series) -> Array:
+        """A rule's decisions, True for the treated. They are labels, or booleans that say treat.
+
+        Where False is the treated label, booleans are labels only under the treatment's own name,
+        which is how ``predict`` returns them.
+        """
+        codes, values = distinct(series)
+        meaning = {label(self.untreated): False, label(self.treated): True}
+        booleans = all(isinstance(value, bool | np.bool_) for value in values)
+        if booleans and meaning.get("False") and series.name != self.name:
+            warn_user(
+                f"The rule's True is read as 'treat', which here is {self.name} = False. If the "
+                "rule returns labels, compare them with False first.",
+                ProxstatWarning,
+            )
+            meaning = {}
+        meaning = {"True": True, "False": False} | meaning
         if codes.min(initial=0) < 0 or any(label(value) not in meaning for value in values):
             found = listed(values) + (" and missing values" if codes.min() < 0 else "")
             raise ValueError(

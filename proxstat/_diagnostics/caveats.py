@@ -1,9 +1,9 @@
 """Warnings, kept so that the summary can repeat them."""
 
-import warnings
 from collections.abc import Iterable
 
 from proxstat import exceptions
+from proxstat._checks import warn_user
 from proxstat._storage.records import record
 
 
@@ -17,9 +17,9 @@ class Caveat:
         return cls(category.__name__, message)
 
 
-def warn(caveats: Iterable[Caveat], stacklevel: int = 3) -> None:
+def warn(caveats: Iterable[Caveat]) -> None:
     for caveat in caveats:
-        warnings.warn(caveat.message, getattr(exceptions, caveat.category), stacklevel=stacklevel)
+        warn_user(caveat.message, getattr(exceptions, caveat.category))
 
 
 def failed_resamples(failures: list[str], n_boot: int) -> list[Caveat]:

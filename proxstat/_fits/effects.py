@@ -40,7 +40,9 @@ def adaptive_effect(sample: Sample, target: str, plan: Inference, run: Run) -> E
     return Effect(scores, estimates, plan.with_repeats(n_repeats), q, [])
 
 
-def _refitted(method: str, penalty: float, target: str, sample: Sample, run: Run) -> Array:
+def _refitted(
+    method: str, penalty: float, target: str, sample: Sample, rows: Array, run: Run
+) -> Array:
     by_arm, _ = parametric_scores(sample, method, penalty)
     return sample.mean(effect_scores(sample, by_arm, target).values)
 

@@ -1,5 +1,7 @@
 """The saved state of a fitted regime model."""
 
+from typing import Any
+
 import numpy as np
 
 from proxstat._data.assignment import Assignment
@@ -7,7 +9,11 @@ from proxstat._data.sample import Sample
 from proxstat._fits.facts import Inference
 from proxstat._storage.records import record
 from proxstat._summaries.estimates import Estimates
+from proxstat._typing import Array
 from proxstat.rules._policy import Policy, Recipe
+
+_MOST_TRAITS = 3
+_LEAST_EXPLAINED = 0.05  # of the decisions' variance, by a column that is worth naming
 
 
 @record("regime_fit")
@@ -19,20 +25,51 @@ class RegimeFit:
     inference: Inference | None
     treated: dict[str, float]  # each regime's weighted share of the fitted sample
     disputed: float  # the share on which the rules in Z and in W disagree
-    settled_for_z: float  # the share on which they do, and the combined rule agrees with Z's
+    settled_for_z: float  # the share on which they do, and the switch picks Z's
     neighbours: float | None  # effective neighbours in the paper's switch
+    overruled: float = 0.0  # the share on which a budget parts zw from the rule that it follows
+    # What best tells whom zw treats: positions among X, Z and W, and whether it is high values.
+    profile: list[tuple[int, bool]] | None = None
+
+    def effects(self, scores: Array, largest: float | None) -> Array:
+        """A rule's scores as effects on the outcome's own scale, before any cost."""
+        limit = np.inf if largest is None else largest
+        return np.clip(self.sign * (scores + self.recipe.cost), -limit, limit)
 
     @property
     def regimes(self) -> list[str]:
         return list(self.treated)
 
 
-def measure_shares(sample: Sample, final: Assignment) -> tuple[dict[str, float], float, float]:
-    """``treated``, ``disputed`` and ``settled_for_z``."""
-    arm = dict(zip(final.names, final.arm, strict=True))
+def _profile(sample: Sample, treats: Array) -> list[tuple[int, bool]]:
+    """Forward selection in a linear regression of the decisions."""
+    thinned = slice(None, None, 1 + sample.n // 20_000)
+    root = np.sqrt(sample.weights[thinned])
+    columns = np.hstack([part[thinned] for part in (sample.x, sample.z, sample.w)]).T * root
+    left, found = (treats - sample.mean(treats))[thinned] * root, []
+    least = _LEAST_EXPLAINED * (left @ left) + 1e-9
+    for _ in range(_MOST_TRAITS):
+        sizes, cross = np.einsum("ij,ij->i", columns, columns) + 1e-9, columns @ left
+        best = int((cross**2 / sizes).argmax())
+        if cross[best] ** 2 / sizes[best] < least:
+            break
+        found.append((best, bool(cross[best] > 0)))
+        columns -= np.outer(columns @ columns[best] / sizes[best], columns[best])
+    return found
+
+
+def describe_decisions(sample: Sample, final: Assignment) -> dict[str, Any]:
+    """The fields of a RegimeFit that follow from its decisions for the fitted rows."""
+
+    def share(rows: Array) -> float:
+        return float(np.clip(sample.mean(rows), 0, 1))
+
+    arm, by_z = dict(zip(final.names, final.arm, strict=True)), final.of_regime("zw")[1]
     disputed = arm["z"] != arm["w"]
-    for_z = disputed & (arm["zw"] == arm["z"])
-    *treated, of_disputed, of_for_z = np.clip(
-        sample.mean(np.vstack([final.arm, disputed, for_z])), 0, 1
-    ).tolist()
-    return dict(zip(final.names, treated, strict=True)), of_disputed, of_for_z
+    return {
+        "treated": {name: share(treats) for name, treats in arm.items()},
+        "disputed": share(disputed),
+        "settled_for_z": share(disputed & by_z),
+        "overruled": share(arm["zw"] != np.where(by_z, arm["z"], arm["w"])),
+        "profile": _profile(sample, arm["zw"]),
+    }

@@ -10,14 +10,14 @@ from proxstat._data.assignment import Assignment
 from proxstat._data.sample import Rows, Sample
 from proxstat._fits.facts import Inference
 from proxstat._parallel import Run
-from proxstat._scoring.crossfit import Assign, CrossFit, RepeatedSplits
+from proxstat._scoring.crossfit import Assign, CrossFit, Fixed, RepeatedSplits
 from proxstat._scoring.scores import Scores
 from proxstat._summaries.estimates import Estimates
 from proxstat._summaries.means import means
 from proxstat._summaries.refitting import refit_draws
 from proxstat._typing import Array
 from proxstat.bridges._workspace import Workspace
-from proxstat.rules._policy import Recipe, learn
+from proxstat.rules._policy import LEARNED, Recipe, learn
 
 DEFAULT_DRAWS = {"bootstrap": 1000, "refit": 200}
 
@@ -54,9 +54,22 @@ def _headline(regime: str, scores: Scores) -> Scores:
     return scores.combined({name: {name: 1, "treat_none": -1} for name in (regime, "treat_all")})
 
 
-def _refitted_values(recipe: Recipe, n_folds: int, sample: Sample, run: Run) -> Array:
-    (scores,) = CrossFit(sample, Learned(recipe), recipe.cost).held_out(n_folds, range(1), run)
-    return sample.mean(scores)
+@dataclass(frozen=True)
+class _Compared:
+    """Fixed regimes, followed by learned ones if there is a recipe."""
+
+    fixed: Assignment | None
+    recipe: Recipe | None
+
+    def __call__(self, workspace: Workspace, rows: Rows, run: Run) -> Assignment:
+        learned = self.recipe and Learned(self.recipe)(workspace, rows, run)
+        return Assignment.join(part for part in (self.fixed, learned) if part)
+
+    def values(self, cost: float, n_folds: int, sample: Sample, rows: Array, run: Run) -> Array:
+        """From one split of a resample."""
+        assign = replace(self, fixed=self.fixed and self.fixed.take(rows))
+        (scores,) = CrossFit(sample, assign, cost).held_out(n_folds, range(1), run)
+        return sample.mean(scores)
 
 
 @dataclass(frozen=True)
@@ -69,10 +82,14 @@ class Valuation:
     inference: Inference
     run: Run
 
+    @property
+    def _n_folds(self) -> int:
+        assert self.inference.n_folds  # only a parametric effect has none
+        return self.inference.n_folds
+
     def _splits(self, assign: Assign, reference: Scores) -> RepeatedSplits:
-        assert self.inference.n_folds
         cross_fit = CrossFit(self.sample, assign, self.recipe.cost)
-        return RepeatedSplits(cross_fit, reference, self.inference.n_folds, self.run)
+        return RepeatedSplits(cross_fit, reference, self._n_folds, self.run)
 
     def _on_all_rows(self, assign: Assign) -> tuple[Assignment, Scores]:
         workspace = Workspace(replace(self.sample))
@@ -80,36 +97,46 @@ class Valuation:
         return final, CrossFit(self.sample, assign, self.recipe.cost).in_sample(workspace, final)
 
     def _averaged(self, splits: RepeatedSplits, n_repeats: int | None) -> Scores:
-        assert n_repeats
-        scores = splits.averaged(n_repeats)
+        scores = splits.averaged(n_repeats or 1)
         return Scores(scores.names, self.sign * scores.values, self.sign * scores.drift)
 
-    def estimates(self, scores: Scores) -> Estimates:
+    def _resampled_scores(self, scores: Scores) -> Estimates:
         of_scores = self.inference.method == "bootstrap"
         n_boot = self.inference.n_boot if of_scores else DEFAULT_DRAWS["bootstrap"]
         return means(self.sample, scores, n_boot, self.run)
+
+    def _estimates(self, scores: Scores, regimes: _Compared) -> tuple[Estimates, list[str]]:
+        """By the fit's kind of inference, with the reason for each resample that failed."""
+        plan = self.inference
+        if plan.method != "refit" or not plan.n_boot:
+            return self._resampled_scores(scores), []
+        estimator = partial(regimes.values, self.recipe.cost, self._n_folds)
+        draws, failures = refit_draws(estimator, self.sample, plan.n_boot, self.run.child("refit"))
+        covariance = np.atleast_2d(np.cov(draws.T))
+        return replace(means(self.sample, scores), covariance=covariance), failures
 
     def of_fit(self, reference: Scores) -> tuple[Scores, Estimates, Inference, list[str]]:
         """The recipe's regimes, the inference as it was done, and why each resample failed."""
         splits, plan = self._splits(Learned(self.recipe), reference), self.inference
         done = plan.with_repeats(plan.n_repeats or splits.needed(partial(_headline, "zw")))
-        scores, failures = self._averaged(splits, done.n_repeats), list[str]()
-        estimates = self.estimates(scores)
-        if plan.method == "refit":
-            assert plan.n_folds
-            assert plan.n_boot
-            estimator, run = (
-                partial(_refitted_values, self.recipe, plan.n_folds),
-                self.run.child("refit"),
-            )
-            draws, failures = refit_draws(estimator, self.sample, plan.n_boot, run)
-            estimates = replace(estimates, covariance=np.cov(draws.T))
+        scores = self._averaged(splits, done.n_repeats)
+        estimates, failures = self._estimates(scores, _Compared(None, self.recipe))
         return scores, estimates, replace(done, n_failed=len(failures)), failures
 
-    def scores(self, assign: Assign) -> Scores:
+    def _scores(self, assign: Assign) -> Scores:
         """Other regimes' scores, on the fit's own splits."""
         splits = self._splits(assign, self._on_all_rows(assign)[1])
         return self._averaged(splits, self.inference.n_repeats)
+
+    def of_rule(
+        self, rule: Assignment, against: str | None, kept: Scores | None
+    ) -> tuple[Estimates, list[str]]:
+        """A fixed rule beside one of the fit's regimes, whose scores format 1 had not ``kept``."""
+        if against not in LEARNED:
+            rule = Assignment.join([rule, Assignment.constant(self.sample.n)])
+            return self._estimates(self._scores(Fixed(rule)), _Compared(rule, None))
+        scores = self._scores(Fixed(rule)).join(kept or self._scores(Learned(self.recipe)))
+        return self._estimates(scores, _Compared(rule, self.recipe))
 
     def under_budgets(self, regime: str, budgets: list[float]) -> Iterator[tuple[float, Estimates]]:
         """For each budget, the share treated and the values of "rule" and "treat_none".
@@ -123,4 +150,4 @@ class Valuation:
             needed = splits.needed(partial(_headline, name))
             scores = self._averaged(splits, needed if plan.repeats_chosen else plan.n_repeats)
             both = scores.combined({"rule": {name: 1}, "treat_none": {"treat_none": 1}})
-            yield self.sample.mean(arm), self.estimates(both)
+            yield self.sample.mean(arm), self._resampled_scores(both)

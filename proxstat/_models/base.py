@@ -4,16 +4,19 @@ import sys
 from collections import ChainMap
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 from proxstat._checks import check_flag
-from proxstat._data.columns import listed
-from proxstat._data.formula import FormulaPart, split_formula
+from proxstat._data.formula import FormulaPart
+from proxstat._data.formula_syntax import as_arithmetic, split_formula
+from proxstat._data.labels import listed
 from proxstat._data.outliers import winsorised
 from proxstat._data.prepare import Prepared, prepare
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.caveats import Caveat, warn
 from proxstat._diagnostics.essentials import Essentials
+from proxstat._diagnostics.table_checks import table_caveats
 from proxstat._fits.facts import Facts
 from proxstat._typing import Array
 from proxstat.bridges._scales import choose_scales, on_scales
@@ -61,9 +64,11 @@ class Model:
         weights : column name or array of shape (n,), optional
             Sampling weights. Their scale does not matter.
         groups : column name or array of shape (n,), optional
-            Clusters. Folds, resamples and standard errors go by group.
-        missing : {"raise", "drop"}
-            What to do about rows with missing values.
+            Clusters, which may also be a level of the index. Folds,
+            resamples and standard errors go by group.
+        missing : {"raise", "drop", "indicate"}
+            What to do about missing values. "indicate" keeps rows that lack covariates, in new data
+            too: it fills in a typical value, and adds a covariate that marks where it did.
         """
         self._sign = 1.0 if check_flag("maximize", maximize) else -1.0
         self._weighted = weights is not None
@@ -85,11 +90,26 @@ class Model:
             self._caveats.append(Caveat.of(DroppedColumnWarning, message))
         warn(self._caveats)
 
+    @cached_property
+    def _of_table(self) -> list[Caveat]:
+        return table_caveats(self._as_given)
+
     def _check_proxies(self) -> None:
         sample = self._data.sample
         for role, columns in (("treatment_proxies", sample.z), ("outcome_proxies", sample.w)):
             if not columns.shape[1]:
                 raise ValueError(f"{role} needs at least one column: the method uses both sets.")
+
+    def _note_front_end(self, r_state: str, n_omitted: int) -> None:
+        """Keep R's note with the encoding, and count the rows that R dropped."""
+        self._as_given, self._data = (
+            replace(
+                data,
+                encoding=replace(data.encoding, r_state=r_state),
+                n_missing=data.n_missing + n_omitted,
+            )
+            for data in (self._as_given, self._data)
+        )
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **options: Any) -> Self:
@@ -99,7 +119,8 @@ class Model:
         ----------
         formula : str
             ``"outcome ~ treatment | covariates | treatment proxies | outcome proxies"``, with
-            ``1`` for no covariates. Or ``"outcome ~ covariates"``, with the other roles as options.
+            ``1`` for no covariates. The outcome may be arithmetic, such as ``post - pre``.
+            Or ``"outcome ~ covariates"``, with the other roles as options.
         data : table
         **options
             Any other argument of the constructor.
@@ -122,6 +143,8 @@ class Model:
             role: part.strip("`") if role == "treatment" else FormulaPart(part or "1", namespace)
             for role, part in zip(names, parts, strict=True)
         }
+        if (computed := as_arithmetic(parts[0])) != parts[0]:
+            roles["outcome"] = FormulaPart(computed, namespace, name=parts[0])
         if twice := sorted(roles.keys() & options.keys()):
             raise TypeError(f"The formula already gives {' and '.join(twice)}.")
         return cls(data, **roles, **options)
@@ -143,8 +166,8 @@ class Model:
         sample = replace(data.sample)
         modelled = on_scales(sample, *choose_scales(sample)) if rescaled else sample
         essentials = Essentials.measure(sample, modelled, q, target)
-        caveats = essentials.caveats(sample, q, target) + caveats
-        warn(caveats, stacklevel=4)
+        caveats = essentials.caveats(sample, q, target) + self._of_table + caveats
+        warn(caveats)
         return Facts(
             encoding=data.encoding,
             n_rows=sample.n,

@@ -12,7 +12,7 @@ from proxstat._diagnostics.misfit import adaptive_misfit
 from proxstat._diagnostics.neighbours import few_neighbours, switch_neighbours
 from proxstat._fits.facts import Inference, Training
 from proxstat._fits.recipes import make_recipe
-from proxstat._fits.regime import RegimeFit, measure_shares
+from proxstat._fits.regime import RegimeFit, describe_decisions
 from proxstat._fits.valuation import DEFAULT_DRAWS, Learned, Valuation
 from proxstat._models.base import Model
 from proxstat._parallel import Run, one_thread
@@ -86,7 +86,8 @@ class ProximalRegime(Model):
         cost : float
             The cost of treating one person, in the outcome's units. Values are net of it.
         budget : float, optional
-            The largest share of the fitted sample that a learned rule may treat.
+            The largest share of the fitted sample that a learned rule may treat. To meet it, "zw"
+            has a threshold of its own, and can differ from both "z" and "w" near theirs.
         inference : {"bootstrap", "refit", None}
             Resample the cross-fitted scores; repeat the whole pipeline on each resample; or learn
             the rules alone, and leave the values missing.
@@ -129,6 +130,8 @@ class ProximalRegime(Model):
                 tests = bridge_tests(sample, AdaptiveBridge(), run.seed)
                 caveats += failed_resamples(failures, n_boot) + adaptive_misfit(tests)
             facts = self._facts(data, run.seed, q, tests, caveats)
-        shares = measure_shares(sample, final)
-        fit = RegimeFit(self._sign, recipe, policy, estimates, done, *shares, neighbours)
+        decided = describe_decisions(sample, final)
+        fit = RegimeFit(
+            self._sign, recipe, policy, estimates, done, neighbours=neighbours, **decided
+        )
         return RegimeResults(facts, fit, Training(sample, data.table, scores))

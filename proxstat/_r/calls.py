@@ -12,7 +12,8 @@ from joblib.externals.loky import get_reusable_executor
 
 import proxstat
 from proxstat import _plot_data
-from proxstat._data.columns import label
+from proxstat._data.encoding import ROLES
+from proxstat._data.labels import label
 from proxstat._r.wire import from_r, to_r
 from proxstat._results.base import Results
 
@@ -20,7 +21,7 @@ from proxstat._results.base import Results
 def _described(results: Results) -> dict[str, Any]:
     """The fit itself, and what R can show of it without Python."""
     facts, estimates = results._facts, results._estimates
-    treatment = facts.encoding.treatment
+    treatment, blocks = facts.encoding.treatment, facts.encoding.blocks
     described = {
         "state": results,
         "kind": results._kind,
@@ -34,6 +35,13 @@ def _described(results: Results) -> dict[str, Any]:
         "levels": [
             f"{treatment.name} = {label(v)}" for v in (treatment.untreated, treatment.treated)
         ],
+        "df_residual": facts.n_units - 1,
+        "r_state": facts.encoding.r_state,
+        "roles": {"outcome": [facts.encoding.outcome], "treatment": [treatment.name]}
+        | {role: blocks[side].sources for side, role in ROLES.items()},
+        "durations": [
+            c.name for block in blocks.values() for c in block.columns if c.kind == "duration"
+        ],
         "text": results.summary().as_text(),
     }
     if isinstance(results, proxstat.RegimeResults):
@@ -41,16 +49,28 @@ def _described(results: Results) -> dict[str, Any]:
     return described
 
 
-def _fit(kind: str, formula: str | None, roles: dict[str, Any], options: dict[str, Any]) -> Any:
-    cls = _resolve(kind)
-    model = cls(**roles) if formula is None else cls.from_formula(formula, **roles)
+def _fit(
+    kind: str, roles: dict[str, Any], options: dict[str, Any], r_state: str, n_omitted: int
+) -> Any:
+    """``n_omitted`` rows were dropped in R, by an ``na.action``."""
+    model = _resolve(kind)(**roles)
+    model._note_front_end(r_state, n_omitted)
     results = model.fit(**options)
-    return _described(results) if isinstance(results, Results) else results
+    fit = _described(results) if isinstance(results, Results) else results
+    kept = pd.Series(roles["data"].index.isin(model._data.table.index))
+    return {"fit": fit, "kept": kept}
 
 
 def _member(fit: Any, name: str, **arguments: Any) -> Any:
     member = getattr(fit, name)
     return member(**arguments) if callable(member) else member
+
+
+def _with_row_names(fit: Results, table: pd.DataFrame) -> pd.DataFrame:
+    """Only a fit that R made, since it began to leave its note, is indexed by R's row names."""
+    if fit._facts.encoding.r_state is None:
+        return table.reset_index(drop=True)
+    return table.set_axis(table.index.astype(str))
 
 
 _SPECIAL: dict[str, Callable[..., Any]] = {
@@ -59,9 +79,12 @@ _SPECIAL: dict[str, Callable[..., Any]] = {
     "load": lambda **arguments: _described(proxstat.load(**arguments)),
     "summary_text": lambda fit, alpha: fit.summary(alpha).as_text(),
     "oracle": lambda new, **arguments: proxstat.datasets.oracle_rule(**arguments)(new),
-    "fitted_rows": lambda fit: fit._rows("Leaving out the new data").table.reset_index(drop=True),
+    "fitted_rows": lambda fit: _with_row_names(fit, fit._rows("Leaving out the new data").table),
+    "scores": lambda fit: _with_row_names(fit, fit.scores),
+    "coefficients": lambda fit, regime: (found := fit.coefficients(regime), found.index.name),
     "concordance": _plot_data.concordance,
     "rule_layout": _plot_data.rule_layout,
+    "switch_layout": _plot_data.switch_layout,
 }
 
 
@@ -73,6 +96,12 @@ def _condition(problem: BaseException) -> dict[str, str]:
     return {"class": type(problem).__name__, "message": str(problem)}
 
 
+def _stop_pool() -> None:
+    """R holds Python's lock between calls. A fork would hang on any thread that awaits it."""
+    if multiprocessing.active_children():
+        get_reusable_executor(max_workers=1).shutdown()
+
+
 def call(name: str, arguments: Any) -> dict[str, Any]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", proxstat.exceptions.ProxstatWarning)
@@ -80,12 +109,12 @@ def call(name: str, arguments: Any) -> dict[str, Any]:
             reply = {"value": to_r(_resolve(name)(**from_r(arguments)))}
         except Exception as error:
             reply = {"error": _condition(error)}
+        finally:
+            _stop_pool()
     messages = [warning.message for warning in caught if isinstance(warning.message, Warning)]
     return reply | {"warnings": [_condition(message) for message in messages]}
 
 
 def stop_workers() -> None:
-    """Older reticulate never finalises Python, so joblib would report its workers as leaked."""
-    if multiprocessing.active_children():
-        get_reusable_executor(max_workers=1).shutdown()
+    """Older reticulate never finalises Python, so joblib would report its files as leaked."""
     atexit._run_exitfuncs()

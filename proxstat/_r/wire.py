@@ -7,6 +7,7 @@ here relies on its conversion of arrays or tables. ``R/R/wire.R`` is the other h
 import io
 import zipfile
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from typing import Any
 
@@ -14,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 from proxstat import bridges, rules
-from proxstat._data.columns import label
+from proxstat._data.labels import label
+from proxstat._data.r_formula import RFormulaPart, RVariable
 from proxstat._results.base import Results, loads
 from proxstat._storage import archive, format_1
 from proxstat._storage.columnar import pack_column, unpack_column
@@ -42,8 +44,15 @@ def _column_from_r(sent: dict[str, Any]) -> pd.Series:
     kind, values = sent["kind"], _doubles(sent["values"])
     missing = np.isnan(values)
     if kind == "time":
-        return pd.Series(pd.to_datetime(values, unit="s"))
-    if kind == "other":  # a list or matrix column, which is an error only if it is used
+        times = pd.Series(pd.to_datetime(values, unit="s"))
+        with suppress(LookupError, ValueError):  # a date has no zone, and R knows some others
+            times = (
+                times.dt.tz_localize("UTC").dt.tz_convert(sent["zone"]) if sent["zone"] else times
+            )
+        return times
+    if kind == "duration":
+        return pd.Series(pd.to_timedelta(values, unit="s"))
+    if kind == "other":  # a list column, which is an error only if it is used
         return pd.Series([[]] * len(values), dtype=object)
     values[missing] = 0
     packed = {
@@ -56,12 +65,14 @@ def _column_from_r(sent: dict[str, Any]) -> pd.Series:
 
 def _column_to_r(series: pd.Series) -> dict[str, Any]:
     packed = pack_column(series)
-    values = packed["values"]
-    if packed["kind"] == "time":
-        values = values.astype("datetime64[us]").astype(np.int64) / 1e6
+    kind, values = packed["kind"], packed["values"]
+    if kind == "time":
+        kind = "time" if values.dtype.kind == "M" else "duration"
+        values = values.astype(f"{values.dtype.kind}8[us]").astype(np.int64) / 1e6
     return {
         "type": "column",
-        "kind": packed["kind"],
+        "kind": kind,
+        "zone": packed.get("zone", "UTC"),
         "values": bytearray(np.where(packed["missing"], np.nan, values).astype("<f8").tobytes()),
         "levels": _string_bytes(packed.get("levels", [])),
         "ordered": packed.get("ordered", False),
@@ -78,15 +89,22 @@ def _callback(function: Any) -> Any:
     return call
 
 
+def _formula_part(variables: list[dict[str, Any]], products: list[Any]) -> RFormulaPart:
+    terms = [[(at, full) for at, full in term] for term in products]
+    return RFormulaPart([RVariable(**fields) for fields in variables], terms)
+
+
 def from_r(sent: Any) -> Any:
     match sent:
         case float() if sent.is_integer() and abs(sent) < 2**53:  # R writes 1 for a count, too
             return int(sent)
         case {"type": "column"}:
-            return _column_from_r(sent)
+            return _column_from_r(sent).array
         case {"type": "frame", "names": names, "columns": columns, "n": n}:
             frame = pd.DataFrame(dict(enumerate(map(_column_from_r, columns))), index=range(n))
-            return frame.set_axis(_strings(names), axis=1)
+            return frame.set_axis(_strings(names), axis=1).set_axis(pd.Index(from_r(sent["rows"])))
+        case {"type": "terms", "parts": parts}:
+            return _formula_part(**from_r(parts))
         case {"type": "matrix", "values": values, "rows": rows, "columns": columns}:
             return _doubles(values).reshape((rows, columns), order="F")
         case {"type": "list", "items": items}:

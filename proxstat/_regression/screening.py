@@ -180,8 +180,11 @@ class Screening:
     def _single(self, sums: _ScoreSums) -> Iterator[Candidate]:
         """Blocks in one covariate."""
         basis = self.space.basis
-        *tested, brings = _single_blocks(basis.dim, tuple(basis.curved.tolist()), basis.n_curves)
-        for factor, block, *test in _passing(sums, *tested, self.family_sizes) if brings else ():
+        starts, levels, least, brings = _single_blocks(
+            basis.dim, tuple(basis.curved.tolist()), basis.n_curves
+        )
+        passing = _passing(sums, starts, levels, least, self.family_sizes) if brings else ()
+        for factor, block, *test in passing:
             yield from (Candidate(Terms.of(factor, features), *test) for features in brings[block])
 
     def _pair_sums(self, index: Array, score: Array, variance: Array) -> Array:

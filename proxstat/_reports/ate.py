@@ -1,7 +1,10 @@
 """The summary of a fitted average effect."""
 
+import pandas as pd
+
 from proxstat._fits.ate import ATEFit
 from proxstat._fits.facts import Facts
+from proxstat._reports import finding
 from proxstat._reports.summary import (
     Report,
     check_notes,
@@ -14,13 +17,20 @@ from proxstat._reports.summary import (
 from proxstat._scoring.parametric import METHODS
 
 
+def effect_table(facts: Facts, fit: ATEFit, alpha: float) -> pd.DataFrame:
+    names = fit.estimates.names
+    table = pd.DataFrame([fit.estimates.contrast(name, None, alpha) for name in names], names)
+    table["pvalue"] = table["pvalue"].mask((table.index != "ate") | facts.essentials.unrelated)
+    return table
+
+
 def summarise(facts: Facts, fit: ATEFit, alpha: float) -> Report:
-    rows = {name: fit.estimates.contrast(name, None, alpha) for name in fit.estimates.names}
+    rows = effect_table(facts, fit, alpha).to_dict("index")
     show = formatter([rows["ate"]["estimate"]], [rows["ate"]["std_err"]])
     table = [["", "estimate", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "P>|t|"]]
     for name, row in rows.items():
         numbers = [show(row[key]) for key in ("estimate", "std_err", "lower", "upper")]
-        table.append([name, *numbers, pvalue_text(row["pvalue"], facts) if name == "ate" else ""])
+        table.append([name, *numbers, pvalue_text(row["pvalue"]) if name == "ate" else ""])
     method = METHODS[fit.method][0] if fit.method in METHODS else "adaptive bridges, cross-fitted"
     settings = [
         ["Method:", f"{method}; seed {facts.seed}"],
@@ -42,4 +52,5 @@ def summarise(facts: Facts, fit: ATEFit, alpha: float) -> Report:
     if facts.essentials.unrelated:
         notes.append("weak_proxy_interval() gives an interval that allows for weak proxies.")
     title = "Proximal average treatment effect" + f" on the {fit.target}" * bool(among)
-    return Report(title, data_facts(facts) + settings, table, notes)
+    opening = finding.of_effect(facts, fit.target, rows["ate"], alpha, show)
+    return Report(title, opening, data_facts(facts) + settings, table, notes)

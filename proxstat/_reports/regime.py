@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 
+import pandas as pd
+
 from proxstat._fits.facts import Facts
 from proxstat._fits.recipes import name_of
 from proxstat._fits.regime import RegimeFit
+from proxstat._reports import finding
 from proxstat._reports.summary import (
     Report,
     check_notes,
@@ -14,7 +17,6 @@ from proxstat._reports.summary import (
     pvalue_text,
 )
 from proxstat._summaries.estimates import Estimates
-from proxstat.rules._protocol import ConstantPreference
 from proxstat.rules._switch import SmoothedPreference
 
 
@@ -51,8 +53,8 @@ def _switch_note(
 ) -> str:
     preference = fit.policy.preference
     note = f"Rules z and w disagree on {fit.disputed:.1%} of the rows. "
-    if isinstance(preference, ConstantPreference):
-        note += f"The switch follows {'z' if preference.advantage >= 0 else 'w'} everywhere."
+    if side := fit.policy.only_side:
+        note += f"The switch follows {side} everywhere."
     else:
         if isinstance(preference, SmoothedPreference):
             names = [facts.encoding.blocks["x"].names[at] for at in preference.columns]
@@ -70,21 +72,52 @@ def _switch_note(
     return note
 
 
+def _held_out_notes(
+    fit: RegimeFit, estimates: Estimates, show: Callable[[float], str]
+) -> list[str]:
+    """Why zw can differ from the rule that it follows, in its decisions or in its value."""
+    values, side = dict(zip(estimates.names, estimates.values, strict=True)), fit.policy.only_side
+    if fit.overruled:
+        return [
+            f"To meet the budget, zw ranks people by the rule that it follows, but has a threshold "
+            f"of its own. It departs from that rule on {fit.overruled:.1%} of the rows, and can "
+            "differ there from both z and w."
+        ]
+    twin = side if fit.treated["zw"] else "treat_none"
+    if twin is None or show(values["zw"]) == show(values[twin]):
+        return []
+    return [
+        f"zw decides as {twin} does for every row, yet their values differ. Values are held-out: "
+        "each fold is scored by rules and a switch learned without it, and some of those decided "
+        "otherwise. The interval allows for that."
+    ]
+
+
+def value_table(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) -> pd.DataFrame:
+    values, gains = (
+        pd.DataFrame([estimates.contrast(name, base, alpha) for name in fit.regimes], fit.regimes)
+        for base in (None, "treat_none")
+    )
+    pvalues = gains.pop("pvalue").mask((gains.index == "treat_none") | facts.essentials.unrelated)
+    parts = [
+        pd.Series(fit.treated, name="treated_share"),
+        values.drop(columns="pvalue").rename(columns={"estimate": "value"}),
+        gains.add_prefix("gain_").rename(columns={"gain_estimate": "gain"}),
+        pvalues,
+    ]
+    return pd.concat(parts, axis=1)
+
+
 def summarise(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) -> Report:
-    values = [estimates.contrast(regime, None, alpha) for regime in fit.regimes]
-    gains = [estimates.contrast(regime, "treat_none", alpha) for regime in fit.regimes]
-    show = formatter([row["estimate"] for row in values], [row["std_err"] for row in values])
+    frame = value_table(facts, fit, estimates, alpha)
+    show = formatter(frame["value"].tolist(), frame["std_err"].tolist())
     ends = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     table = [["", "treated", "value", "std err", *ends, "vs none", *ends, "P>|t|"]]
-    for regime, share, value, gain in zip(
-        fit.regimes, fit.treated.values(), values, gains, strict=True
-    ):
-        versus = [show(gain[key]) for key in ("estimate", "lower", "upper")]
-        versus.append(pvalue_text(gain["pvalue"], facts))
-        own = [show(value[key]) for key in ("estimate", "std_err", "lower", "upper")]
-        table.append(
-            [regime, f"{share:.1%}", *own, *([""] * 4 if regime == "treat_none" else versus)]
-        )
+    for regime, row in frame.to_dict("index").items():
+        own = [show(row[key]) for key in ("value", "std_err", "lower", "upper")]
+        versus = [show(row[key]) for key in ("gain", "gain_lower", "gain_upper")]
+        versus = [""] * 4 if regime == "treat_none" else [*versus, pvalue_text(row["pvalue"])]
+        table.append([regime, f"{row['treated_share']:.1%}", *own, *versus])
     effect = estimates.contrast("treat_all", "treat_none", alpha)
     proximal = effect["estimate"] + fit.sign * fit.recipe.cost, effect["std_err"]
     notes = [
@@ -95,11 +128,13 @@ def summarise(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) 
         f"of them for everybody (here {fit.policy.union_side}). x uses the covariates only. "
         "treat_all and treat_none treat everybody and nobody.",
         _switch_note(facts, fit, estimates, alpha, show),
+        *_held_out_notes(fit, estimates, show),
         *check_notes(facts, None if fit.estimates is None else proximal),
     ]
     direction = f" ({'larger' if fit.sign > 0 else 'smaller'} is better)"
     return Report(
         "Proximal treatment regimes",
+        finding.of_regime(facts, fit, alpha, show),
         data_facts(facts, direction) + _method_facts(facts, fit),
         table,
         notes,

@@ -1,6 +1,9 @@
 """A statsmodels Summary in which the user's names stay plain text in every format."""
 
+import csv
+import io
 import math
+import re
 import textwrap
 from collections.abc import Callable, Sequence
 from html import escape
@@ -8,8 +11,8 @@ from html import escape
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from proxstat._data.columns import label
-from proxstat._data.encoding import ROLES
+from proxstat._data.encoding import ROLES, Block
+from proxstat._data.labels import label
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.misfit import REJECTION
 from proxstat._fits.facts import Facts, Inference
@@ -26,14 +29,26 @@ def _latex(text: str) -> str:
     return text.translate(_LATEX)
 
 
+def _inert(cell: str) -> str:
+    """A cell that a spreadsheet will not take for a formula."""
+    number = re.fullmatch(r"-([\d.]+(e[-+]\d+)?)?", cell)
+    return f"'{cell}" if re.match(r"\s*[-+=@]", cell) and not number else cell
+
+
 class Report(Summary):
-    """Facts about the fit, a table of estimates whose first row is its header, and notes."""
+    """The finding, facts about the fit, a table whose first row is its header, and notes."""
 
     def __init__(
-        self, title: str, facts: list[list[str]], estimates: list[list[str]], notes: list[str]
+        self,
+        title: str,
+        finding: str,
+        facts: list[list[str]],
+        estimates: list[list[str]],
+        notes: list[str],
     ) -> None:
         super().__init__()
         self._title, self._facts, self._estimates, self._notes = title, facts, estimates, notes
+        self._finding = finding
         self.tables = self._tables(str)
         self.extra_txt = "\n".join(
             textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes
@@ -62,17 +77,23 @@ class Report(Summary):
             textwrap.fill(f"{name:<19}{value}", _WIDTH, subsequent_indent=" " * 19)
             for name, value in self._facts
         ]
-        return "\n".join(
-            [self._title, "=" * _WIDTH, *facts, "", self.tables[1].as_text(), "", self.extra_txt]
-        )
+        opening = [self._title, "=" * _WIDTH, textwrap.fill(self._finding, _WIDTH), ""]
+        return "\n".join([*opening, *facts, "", self.tables[1].as_text(), "", self.extra_txt])
+
+    def as_csv(self) -> str:
+        rows = [[self._title], [self._finding], *self._facts, [], *self._estimates, []]
+        rows += [[note] for note in self._notes]
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+        return text.getvalue()
 
     def as_html(self) -> str:
-        notes = [f"<p>{escape(note)}</p>" for note in self._notes]
-        return "\n".join([table.as_html() for table in self._tables(escape)] + notes)
+        finding, *notes = (f"<p>{escape(text)}</p>" for text in [self._finding, *self._notes])
+        return "\n".join([finding, *(table.as_html() for table in self._tables(escape)), *notes])
 
     def as_latex(self) -> str:
         tables = [table.as_latex_tabular() for table in self._tables(_latex)]
-        return "\n\n".join(tables + [_latex(note) for note in self._notes])
+        return "\n\n".join([_latex(self._finding), *tables, *map(_latex, self._notes)])
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -88,9 +109,8 @@ def formatter(values: Sequence[float], errors: Sequence[float]) -> Callable[[flo
     return lambda number: format(number + 0.0, spec) if math.isfinite(number) else "-"
 
 
-def pvalue_text(pvalue: float, facts: Facts) -> str:
-    """No p-value is shown when the proxies are too weak to support one."""
-    if facts.essentials.unrelated or math.isnan(pvalue):
+def pvalue_text(pvalue: float) -> str:
+    if math.isnan(pvalue):
         return "-"
     return f"{pvalue:.3f}" if pvalue >= 0.001 else "<0.001"
 
@@ -98,6 +118,14 @@ def pvalue_text(pvalue: float, facts: Facts) -> str:
 def _names(names: Sequence[object], most: int = 8) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(str, names[:most])) + more if names else "none"
+
+
+def _filling_facts(block: Block) -> list[list[str]]:
+    if not block.filling or not block.filling.indicated:
+        return []
+    columns, fills = {column.name: column for column in block.columns}, block.filling.fills
+    filled = [f"{name} = {columns[name].show(fills[name])}" for name in block.filling.indicated]
+    return [["Missing values:", f"marked by indicators, and filled in as {_names(filled)}"]]
 
 
 def data_facts(facts: Facts, direction: str = "") -> list[list[str]]:
@@ -116,6 +144,7 @@ def data_facts(facts: Facts, direction: str = "") -> list[list[str]]:
             for side, role in ROLES.items()
         ),
         ["Rows:", rows],
+        *_filling_facts(encoding.blocks["x"]),
     ]
 
 

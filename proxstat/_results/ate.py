@@ -4,7 +4,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from proxstat._fits.ate import ATEFit
-from proxstat._reports.ate import summarise
+from proxstat._reports.ate import effect_table, summarise
 from proxstat._results.base import Results
 from proxstat._summaries.estimates import Estimates
 
@@ -45,6 +45,14 @@ class ATEResults(Results, kind="ate"):
         the data reject that model.
         """
         return pd.Series(self._fit.reduced_form.interval(alpha), ["lower", "upper"], name="ate")
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The summary's table: ``estimate``, ``std_err``, ``lower``, ``upper`` and ``pvalue``.
+
+        As in the summary, only "ate" has a p-value, and weak proxies leave none.
+        """
+        self._before_claim()
+        return effect_table(self._facts, self._fit, alpha)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         return summarise(self._facts, self._fit, alpha)

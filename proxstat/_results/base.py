@@ -10,7 +10,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from proxstat._checks import check_flag
-from proxstat._data.columns import label
+from proxstat._data.labels import label
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.caveats import warn
 from proxstat._diagnostics.report import Diagnostics
@@ -48,6 +48,9 @@ class Results(ABC):
     @abstractmethod
     def summary(self, alpha: float = 0.05) -> Summary:
         """A statsmodels ``Summary``, with ``as_text``, ``as_html`` and ``as_latex``."""
+
+    @abstractmethod
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame: ...
 
     @property
     def nobs(self) -> int:
@@ -99,7 +102,7 @@ class Results(ABC):
     def _before_claim(self) -> None:
         """An interval from unrelated proxies never comes without its warning."""
         if self._facts.essentials.unrelated:
-            warn([c for c in self._facts.caveats if c.category == "WeakProxyWarning"], stacklevel=4)
+            warn([c for c in self._facts.caveats if c.category == "WeakProxyWarning"])
 
     def _rows(self, purpose: str) -> Training:
         if self._training is None:

@@ -8,23 +8,24 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
-from proxstat._checks import check_choice, check_count, check_number
+from proxstat._checks import check_choice, check_count, check_number, warn_user
 from proxstat._data.sample import Rows
-from proxstat._data.tables import as_names
+from proxstat._data.tables import as_frame, as_names
 from proxstat._diagnostics.bridge_tests import BridgeTests, bridge_tests
+from proxstat._diagnostics.caveats import failed_resamples, warn
 from proxstat._fits.regime import RegimeFit
-from proxstat._fits.valuation import Learned, Valuation
+from proxstat._fits.valuation import Valuation
 from proxstat._parallel import Run, one_thread
-from proxstat._reports import readable
-from proxstat._reports.regime import better_single_rule, summarise
+from proxstat._reports import rules as readable
+from proxstat._reports.regime import better_single_rule, summarise, value_table
+from proxstat._reports.switch import switch_surface
 from proxstat._results.base import Results
 from proxstat._results.user_rule import assign_user_rule
-from proxstat._scoring.crossfit import Fixed
 from proxstat._summaries.estimates import Estimates
 from proxstat._typing import Array
 from proxstat.bridges import AdaptiveBridge
-
-_SINGLE = ("z", "w", "union", "x")
+from proxstat.exceptions import ProxstatWarning
+from proxstat.rules._policy import LEARNED
 
 
 class RegimeResults(Results, kind="regime"):
@@ -85,6 +86,16 @@ class RegimeResults(Results, kind="regime"):
     def summary(self, alpha: float = 0.05) -> Summary:
         return summarise(self._facts, self._fit, self._estimates, alpha)
 
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The summary's table, with a row for each regime.
+
+        The columns are ``treated_share``; the ``value`` with its ``std_err``, ``lower`` and
+        ``upper``; and the ``gain`` over treating nobody, with ``gain_std_err``, ``gain_lower``,
+        ``gain_upper`` and ``pvalue``. As in the summary, weak proxies leave no p-values.
+        """
+        super()._before_claim()
+        return value_table(self._facts, self._fit, self._estimates, alpha)
+
     def compare(
         self, first: str = "zw", second: str = "treat_none", alpha: float = 0.05
     ) -> pd.Series:
@@ -113,8 +124,9 @@ class RegimeResults(Results, kind="regime"):
         ----------
         new : table, optional
             Needs only the columns that the regime uses. By default, the fitted rows. A row with a
-            missing value gets a missing decision.
+            missing value gets a missing decision, unless ``missing="indicate"`` fills it in.
         regime : str
+            Under a budget, "zw" has a threshold of its own: see :meth:`switch`.
         """
         policy = self._fit.policy
         side = policy.side_of(check_choice("regime", regime, self._fit.regimes))
@@ -122,18 +134,21 @@ class RegimeResults(Results, kind="regime"):
         decided = self._apply(new, sides, lambda rows: policy.decide(rows, regime))
         return self._facts.encoding.treatment.decisions(*decided)
 
-    def effects(self, new: Any = None, regime: str = "z") -> pd.Series:
+    def effects(self, new: Any = None, regime: str | None = None) -> pd.Series:
         """Each row's estimated effect of treatment on the outcome, before any cost.
 
         It is the mean effect among people alike in what the regime uses: "z", "w", "union", "x",
-        or "zw" for the side that the switch picks. The estimates are shrunk, and have no intervals.
+        or by default "zw", for the side that the switch picks. The estimates are shrunk, and have
+        no intervals. For a 0/1 outcome they lie between -1 and 1. If no regime is named and ``new``
+        lacks the outcome proxies, "z" is used, with a warning.
         """
         fit = self._fit
         if not fit.recipe.rule._gives_effects:
             raise ValueError(
                 "A hinge rule or a classifier estimates no effects. Use a regression rule."
             )
-        sides = fit.policy.side_of(check_choice("regime", regime, ["zw", *_SINGLE]))
+        regime = self._regime_for_effects(new) if regime is None else regime
+        sides = fit.policy.side_of(check_choice("regime", regime, LEARNED))
 
         def compute(rows: Rows) -> Array:
             scores = fit.policy.scores(rows, sides)
@@ -143,11 +158,27 @@ class RegimeResults(Results, kind="regime"):
 
         scores, complete, index = self._apply(new, "x" + sides, compute)
         effects = np.full(len(index), np.nan)
-        effects[complete] = fit.sign * (scores + fit.recipe.cost)
+        effects[complete] = fit.effects(scores, self._facts.encoding.outcome_gap)
         return pd.Series(effects, index, name="effect")
 
+    def _regime_for_effects(self, new: Any) -> str:
+        """Programs written when "z" was the default may pass no outcome proxies."""
+        proxies = self._facts.encoding.blocks["w"].sources
+        if new is None or as_frame(new, "new").columns.isin(proxies).any():
+            return "zw"
+        warn_user(
+            "The table lacks the outcome proxies, so these are the effects of regime 'z', and not "
+            "of 'zw', which predict uses. Pass regime='z' to ask for that.",
+            ProxstatWarning,
+        )
+        return "z"
+
     def switch(self, new: Any = None) -> pd.Series:
-        """The rule, "z" or "w", that "zw" follows for each row. Needs covariates only."""
+        """The rule, "z" or "w", that "zw" follows for each row. Needs covariates only.
+
+        Under a budget, "zw" ranks people by that rule's score but draws its own line, so that it
+        too meets the budget. Near the line it can then differ from that rule, and from both.
+        """
         advantage, complete, index = self._apply(
             new, "x", lambda rows: self._fit.policy.preference(rows.x)
         )
@@ -160,32 +191,40 @@ class RegimeResults(Results, kind="regime"):
 
         Parameters
         ----------
-        covariates : one or two coded covariate names, optional
-            By default, those that the switch looks at. The others are held at their means.
+        covariates : one or two names, optional
+            Of coded covariates, or of a category for all its levels. By default,
+            those that the switch looks at. The others are held at their means.
         size : int
             Grid points along each.
         """
         names, size = as_names("covariates", covariates), check_count("size", size, 2)
         with one_thread():
-            return readable.switch_surface(self._facts.encoding, self._fit, names, size)
-
-    def _single(self, regime: str) -> str:
-        return self._fit.policy.side_of(check_choice("regime", regime, _SINGLE))
+            return switch_surface(self._facts.encoding, self._fit, names, size)
 
     def coefficients(self, regime: str = "z") -> pd.Series:
-        """A linear rule's coefficients, in the columns' units. It treats where the sum is > 0."""
-        return readable.coefficients(self._facts.encoding, self._fit, self._single(regime))
+        """A linear rule's coefficients, in the columns' units. It treats where the sum is > 0.
+
+        The index is named for the regime. "zw" has coefficients if it follows one rule everywhere.
+        """
+        check_choice("regime", regime, LEARNED)
+        return readable.coefficients(self._facts.encoding, self._fit, regime)
 
     def rule_text(self, regime: str = "z") -> str:
-        """A tree rule as if-then lines, in the columns' own units and labels."""
-        return readable.tree_lines(
-            readable.tree_nodes(self._facts.encoding, self._fit, self._single(regime))
-        )
+        """A tree rule as if-then lines, in the columns' own units and labels.
+
+        Each line names the regime. Leaves that decide alike share a line, with their mean effect.
+        Where the lines of "zw" say "switch is z", :meth:`switch` tells who that is.
+        """
+        check_choice("regime", regime, LEARNED)
+        with one_thread():
+            return readable.rule_text(self._facts.encoding, self._fit, regime)
 
     def evaluate(
         self, rule: Callable[[pd.DataFrame], Any], against: str | None = None, alpha: float = 0.05
     ) -> pd.Series:
         """The value of your own rule, net of any cost, in the form that ``compare`` returns.
+
+        The interval is of the fit's own kind, so after ``inference="refit"`` it is slow.
 
         Parameters
         ----------
@@ -209,14 +248,13 @@ class RegimeResults(Results, kind="regime"):
         """
         check_choice("against", against, [*self._fit.regimes, None])
         self._before_claim()
-        training, valuation = self._rows("evaluate"), self._valuation("evaluate", 1)
+        training, valuation = self._rows("evaluate"), self._valuation("evaluate", None)
         probes = valuation.run.child("probes")
         assignment = assign_user_rule(rule, training, self._facts.encoding, probes)
         with one_thread():
-            scores = valuation.scores(Fixed(assignment))
-            if against is not None:  # a fit from format 1 kept no scores, so is scored again
-                scores = scores.join(training.scores or valuation.scores(Learned(self._fit.recipe)))
-            row = valuation.estimates(scores).contrast("rule", against, alpha)
+            estimates, failures = valuation.of_rule(assignment, against, training.scores)
+        warn(failed_resamples(failures, valuation.inference.n_boot or 0))
+        row = estimates.contrast("rule", against, alpha)
         return pd.Series(row, name="rule" if against is None else f"rule - {against}")
 
     def budget_curve(

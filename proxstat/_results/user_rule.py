@@ -46,8 +46,8 @@ def assign_user_rule(
     def decide(z_rows: Array, w_rows: Array) -> Array:
         mixed = table.copy()
         for side, rows in (("z", z_rows), ("w", w_rows)):
-            for column in encoding.blocks[side].columns:
-                mixed[column.name] = table[column.name].array.take(rows)
+            for name in encoding.blocks[side].sources:
+                mixed[name] = table[name].array.take(rows)
         return call_rule(rule, mixed, encoding.treatment)
 
     return assign_rule(decide, training.sample, run.rng())

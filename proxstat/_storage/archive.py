@@ -16,6 +16,7 @@ import pandas as pd
 from proxstat._storage import format_1
 from proxstat._storage.columnar import pack_frame, unpack_frame
 from proxstat._storage.records import RECORDS, Foreign, plain
+from proxstat._storage.scalars import SCALARS, tag_of
 from proxstat._version import __version__
 
 FORMAT = 2
@@ -24,6 +25,18 @@ _MANIFEST = "proxstat.json"
 
 class _RefusedError(ValueError):
     """The file is readable, but must not be opened."""
+
+
+def _unpickled(content: bytes, needs: str) -> Any:
+    """The content has passed its checksum, so any failure lies with the libraries installed."""
+    try:
+        return pickle.loads(content)
+    except Exception as error:
+        raise _RefusedError(
+            f"The file is intact, but it holds {needs}, which cannot be opened here "
+            f"({type(error).__name__}: {error}). Install the libraries that saved it, in the same "
+            "versions, or fit again."
+        ) from error
 
 
 class _Writer:
@@ -46,6 +59,8 @@ class _Writer:
             return {"float": repr(value)}
         if value is None or isinstance(value, str | int | float):
             return value
+        if tag := tag_of(value):
+            return {"scalar": tag, "parts": self.tree(SCALARS[tag][1](value))}
         if isinstance(value, list):
             return [self.tree(item) for item in value]
         if isinstance(value, tuple):
@@ -84,6 +99,8 @@ class _Reader:
                 return [self.value(item) for item in tree]
             case {"float": text}:
                 return float(text)
+            case {"scalar": tag, "parts": parts}:
+                return SCALARS[tag][2](self.value(parts))
             case {"tuple": items}:
                 return tuple(self.value(items))
             case {"dict": pairs}:
@@ -101,7 +118,7 @@ class _Reader:
                 return made
             case {"pickle": member, "needs": needs, "wrapped": wrapped}:
                 self._require_trust(needs)
-                content = pickle.loads(self.archive.read(member))
+                content = _unpickled(self.archive.read(member), needs)
                 return Foreign(content, needs) if wrapped else content
             case dict():
                 raise KeyError(f"unknown entry {sorted(tree)}")
@@ -132,7 +149,7 @@ def loads(content: bytes, trusted: bool, source: str) -> Any:
         raise ValueError(str(error)) from None
     except (
         zipfile.BadZipFile, zlib.error, LookupError, TypeError, ValueError, EOFError, RuntimeError,
-        AttributeError,
+        AttributeError, ArithmeticError,
     ) as error:  # fmt: skip
         raise ValueError(
             f"{source} is not a whole proxstat file: it is truncated, damaged or of another kind "

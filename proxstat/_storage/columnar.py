@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from proxstat._storage.records import plain
+from proxstat._storage.scalars import tag_of
 
 _DTYPES = {"b": ("logical", bool), "i": ("integer", "<i8"), "u": ("integer", "<i8")}
 
@@ -28,7 +29,9 @@ def pack_column(series: pd.Series | pd.Index) -> dict[str, Any]:
     else:
         kind, ordered = "text", {}
         values, levels = pd.factorize(series)
-    simple = [plain(v) if isinstance(plain(v), str | int | float) else str(v) for v in levels]
+    simple = [
+        v if isinstance(v, str | int | float) or tag_of(v) else str(v) for v in map(plain, levels)
+    ]
     return {
         "kind": kind,
         "values": values.astype("<i8"),
@@ -45,7 +48,7 @@ def unpack_column(packed: dict[str, Any]) -> pd.Series:
             return pd.Series(pd.Categorical.from_codes(codes, levels, packed["ordered"]))
         return pd.Series(np.array([*levels, None], dtype=object)[codes])
     series = pd.Series(values)
-    if "zone" in packed:
+    if packed.get("zone"):
         series = series.dt.tz_localize("UTC").dt.tz_convert(packed["zone"])
     if not missing.any():
         return series

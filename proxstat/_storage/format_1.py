@@ -31,6 +31,8 @@ def record(tag: str, fields: dict[str, Any]) -> Any:
     fields = fields | _UNSAVED.get(tag, {})
     if tag in _TERMS:
         fields[_TERMS[tag]] = RECORDS["terms"](*fields[_TERMS[tag]].T)
+    if tag == "column" and fields["kind"] == "date":  # it stood for durations too
+        fields["kind"] = "days"
     if tag == "sample":  # the arms were -1 and 1
         fields["arm"] = (fields["arm"] > 0).astype(int)
     return RECORDS["caveat" if tag == "doubt" else tag](**fields)

@@ -8,17 +8,20 @@ from proxstat._data.sample import Sample
 from proxstat._parallel import Run
 from proxstat._typing import Array
 
+# From a part of a sample, and the positions of that part's rows in the whole.
+Estimator = Callable[[Sample, Array, Run], Array]
 
-def _one_refit(estimator: Callable[[Sample, Run], Array], sample: Sample, run: Run) -> Array | str:
+
+def _one_refit(estimator: Estimator, sample: Sample, run: Run) -> Array | str:
     try:
-        estimate = estimator(sample.resample(run.rng()), run.child("fit").serial())
+        estimate = estimator(*sample.resample(run.rng()), run.child("fit").serial())
     except ValueError as error:  # LinAlgError is one too
         return str(error)
     return estimate if np.isfinite(estimate).all() else "an estimate is not finite"
 
 
 def refit_draws(
-    estimator: Callable[[Sample, Run], Array], sample: Sample, n_boot: int, run: Run
+    estimator: Estimator, sample: Sample, n_boot: int, run: Run
 ) -> tuple[Array, list[str]]:
     """The estimator on each resample where it works, and the reason for each failure."""
     jobs = [(estimator, sample, run.child(draw)) for draw in range(n_boot)]
@@ -33,13 +36,12 @@ def refit_draws(
     return np.array(draws), failures
 
 
-def _without(
-    estimator: Callable[[Sample, Run], Array], sample: Sample, unit: int, run: Run
-) -> Array:
-    return estimator(sample.take(sample.units != unit), run.serial())
+def _without(estimator: Estimator, sample: Sample, unit: int, run: Run) -> Array:
+    rows = np.flatnonzero(sample.units != unit)
+    return estimator(sample.take(rows), rows, run.serial())
 
 
-def jackknife(estimator: Callable[[Sample, Run], Array], sample: Sample, run: Run) -> Array:
+def jackknife(estimator: Estimator, sample: Sample, run: Run) -> Array:
     """The covariance from leaving out each unit in turn."""
     jobs = [(estimator, sample, unit, run) for unit in range(sample.n_units)]
     estimates = np.array(list(run.map(_without, jobs, "Groups")))

@@ -10,19 +10,7 @@ from proxstat._storage.records import Foreign, record, saved_as
 from proxstat._typing import Array
 from proxstat.rules._protocol import Rule, Score, Task
 from proxstat.rules._regression import LinearScore
-
-
-def _weight_keyword(learner: Any) -> str | None:
-    from sklearn.pipeline import Pipeline
-    from sklearn.utils.validation import has_fit_parameter
-
-    if isinstance(learner, Pipeline):
-        name, last = learner.steps[-1]
-        inner = _weight_keyword(last)
-        return inner and f"{name}__{inner}"
-    if hasattr(learner, "param_grid") or hasattr(learner, "param_distributions"):
-        return _weight_keyword(learner.estimator)
-    return "sample_weight" if has_fit_parameter(learner, "sample_weight") else None
+from proxstat.rules._weighting import fit_weighted, weight_keyword
 
 
 def _seeded(learner: Any, seed: int) -> Any:
@@ -70,7 +58,7 @@ class LearnerRule(Rule):
             raise TypeError(
                 f"rule must be a regressor or a classifier, and {learner!r} is neither."
             )
-        if is_classifier(learner) and _weight_keyword(learner) is None:
+        if is_classifier(learner) and weight_keyword(learner) is None:
             raise TypeError(
                 f"{type(learner).__name__} takes no sample_weight, which a classifier needs to "
                 "learn a rule. Use a regressor, or a classifier that takes weights."
@@ -90,14 +78,8 @@ class LearnerRule(Rule):
         if not inputs.shape[1] or np.ptp(target) == 0:
             return LinearScore(float(task.sample.mean(task.contrast)), np.zeros(inputs.shape[1]))
         learner = _seeded(self.learner.value, run.integer())
-        keyword = _weight_keyword(learner)
         if np.ptp(weights) == 0:
             learner.fit(inputs, target)
-        elif keyword is None:
-            raise TypeError(
-                f"{type(learner).__name__} takes no sample_weight, so it cannot honour weights=. "
-                "Use a learner that does."
-            )
         else:
-            learner.fit(inputs, target, **{keyword: weights / weights.mean()})
+            fit_weighted(learner, inputs, target, weights / weights.mean())
         return LearnerScore(Foreign(learner, self.learner.description))

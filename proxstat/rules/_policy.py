@@ -15,7 +15,15 @@ from proxstat.bridges._protocol import Bridge, Bridges
 from proxstat.bridges._workspace import Workspace
 from proxstat.rules._budget import budget_cut
 from proxstat.rules._contrasts import contrasts, outcome_regression
-from proxstat.rules._protocol import Decider, Preference, Rule, RulePair, Switch, Task
+from proxstat.rules._protocol import (
+    ConstantPreference,
+    Decider,
+    Preference,
+    Rule,
+    RulePair,
+    Switch,
+    Task,
+)
 
 LEARNED = ("zw", "z", "w", "union", "x")
 REGIMES = (*LEARNED, "treat_all", "treat_none")
@@ -43,10 +51,20 @@ class Policy:
     def side_of(self, regime: str) -> str:
         return self.union_side if regime == "union" else regime
 
+    @property
+    def only_side(self) -> str | None:
+        """The side that the switch picks for everybody, if it is constant."""
+        if not isinstance(self.preference, ConstantPreference):
+            return None
+        return "z" if self.preference.advantage >= 0 else "w"
+
+    def decider(self, regime: str, side: str) -> Decider:
+        """A side's rule as the regime applies it."""
+        own = self.deciders[side]
+        return replace(own, cut=max(0.0, own.cut + self.combined_shift)) if regime == "zw" else own
+
     def _combined(self, x: Array, scores: dict[str, Array], by_z: Array | None = None) -> Array:
-        treats_z, treats_w = (
-            scores[side] > max(0.0, self.deciders[side].cut + self.combined_shift) for side in "zw"
-        )
+        treats_z, treats_w = (scores[side] > self.decider("zw", side).cut for side in "zw")
         if by_z is None:  # the switch can be costly, and matters only where the rules disagree
             by_z, disputed = np.ones(len(x), dtype=bool), treats_z != treats_w
             by_z[disputed] = self.preference(x[disputed]) >= 0

@@ -37,7 +37,11 @@ class SmoothedPreference:
     edge: float  # where the covariates are clipped
 
     def __call__(self, x: Array) -> Array:
-        query = np.clip(x[:, self.columns], -self.edge, self.edge)
+        return self.along(x[:, self.columns])
+
+    def along(self, points: Array) -> Array:
+        """The advantage at values of its own covariates alone."""
+        query = np.clip(points, -self.edge, self.edge)
         return nadaraya_watson(
             self.centres, self.means, query, self.bandwidth, 1, weights=self.masses
         )

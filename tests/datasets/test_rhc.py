@@ -1,6 +1,8 @@
 import hashlib
+import os
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -98,3 +100,15 @@ def test_every_setting_has_the_same_71_columns(rhc, setting):
     sample = ps.ProximalRegime(rhc, **rhc_roles(setting))._data.sample
     widths = [columns.shape[1] for columns in (sample.x, sample.z, sample.w)]
     assert widths == [69 - 2 * setting, 1 + setting, 1 + setting]
+
+
+def test_the_raw_file_keeps_every_patient_with_every_baseline_covariate(rhc):
+    raw = pd.read_csv(Path(os.environ["PROXSTAT_DATA"], "rhc.csv"))
+    later = "ptid sadmdte dschdte dthdte lstctdte death t3d30 dth30 swang1 pafi1 paco21 ph1 hema1"
+    covariates = " + ".join(raw.columns[1:].difference(later.split()))
+    formula = f'I(dth30 == "Yes") ~ swang1 | {covariates} | pafi1 + paco21 | ph1 + hema1'
+    options = {"treated": "RHC", "maximize": False}
+    built = ps.ProximalRegime.from_formula(formula, raw, missing="indicate", **options)
+    results = built.fit(seed=0, inference=None)
+    assert results.nobs == results.predict(raw).notna().sum() == len(rhc)
+    assert results.effects(raw).between(-1, 1).all()

@@ -63,12 +63,12 @@ def test_one_outlier_is_not_a_strong_proxy(data):
 
 
 @pytest.mark.parametrize("kind", MODELS)
-@pytest.mark.parametrize("gap", [0.4, 3])
+@pytest.mark.parametrize("gap", [0.4, 1])
 def test_poor_overlap_warns(kind, gap):
     data = ps.datasets.simulate(8, 2000, seed=0)
     data["x1"] += gap * data["a"]
     with pytest.warns(ExtremeWeightWarning):
-        model(data, kind).fit(seed=0)
+        model(data, kind).fit(seed=0, n_folds=2, n_repeats=1)
 
 
 def test_the_bridge_tests_tell_a_wrong_model_from_a_right_one():

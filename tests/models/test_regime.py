@@ -55,12 +55,15 @@ def test_values_are_on_the_outcomes_own_scale(data):
         {},
         {"rule": RandomForestRegressor(5, max_depth=3), "n_folds": 2, "n_repeats": 2},
         {"inference": "refit", "n_boot": 3, "n_folds": 2},
-        {
-            "preset": "paper",
-            "bridge": ps.bridges.NeuralBridge(epochs=3),
-            "n_folds": 2,
-            "n_repeats": 1,
-        },
+        pytest.param(
+            {
+                "preset": "paper",
+                "bridge": ps.bridges.NeuralBridge(epochs=3),
+                "n_folds": 2,
+                "n_repeats": 1,
+            },
+            marks=pytest.mark.extras,
+        ),
     ],
     ids=["default", "unseeded learner", "refit", "paper"],
 )

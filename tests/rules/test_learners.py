@@ -1,18 +1,32 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
+from sklearn import config_context
 from sklearn.cluster import KMeans
-from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.ensemble import (
+    RandomForestClassifier,
+    RandomForestRegressor,
+    StackingRegressor,
+    VotingClassifier,
+)
+from sklearn.feature_selection import RFE
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import GridSearchCV
+from sklearn.multiclass import OneVsRestClassifier
+from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import PolynomialFeatures
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 import proxstat as ps
 from proxstat._parallel import Run
 from proxstat.rules import KernelHingeRule, LinearHingeRule
+from proxstat.rules._learner import LearnerRule
 from proxstat.rules._protocol import Task
 from tests.helpers import LEARNED, model, regret, sample_of
 
@@ -64,8 +78,8 @@ def test_a_cost_moves_the_threshold_and_the_values(data, maximize):
     free, costly = (
         model(data, maximize=maximize).fit(seed=0, cost=cost, n_repeats=1) for cost in (0, 0.8)
     )
-    assert_allclose(costly.effects(), free.effects(), atol=1e-6)
-    assert_array_equal(costly.predict(regime="z") == 1, sign * free.effects() > 0.8)
+    assert_allclose(costly.effects(regime="z"), free.effects(regime="z"), atol=1e-6)
+    assert_array_equal(costly.predict(regime="z") == 1, sign * free.effects(regime="z") > 0.8)
     assert_allclose(
         (costly.values - free.values)[["treat_all", "treat_none"]], [-sign * 0.8, 0], atol=1e-9
     )
@@ -130,6 +144,30 @@ def test_a_trees_lines_reproduce_its_decisions(mixed):
 def test_requests_that_a_learner_cannot_meet(data, call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call(model(data))
+
+
+WRAPPED = [
+    lambda: VotingClassifier([("l", LogisticRegression()), ("n", GaussianNB())], voting="soft"),
+    lambda: StackingRegressor([("r", Ridge())], cv=2),
+    lambda: TransformedTargetRegressor(Ridge()),
+    lambda: OneVsRestClassifier(LogisticRegression()),
+    lambda: RFE(Ridge(), n_features_to_select=2),
+    lambda: GridSearchCV(make_pipeline(StandardScaler(), Ridge()), {"ridge__alpha": [1]}, cv=2),
+    lambda: make_pipeline(StandardScaler(), TransformedTargetRegressor(Ridge())),
+]
+
+
+@pytest.mark.filterwarnings("ignore:.*sample_weight")
+@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize("make", WRAPPED, ids=lambda make: type(make()).__name__)
+def test_weights_reach_a_wrapped_learner(data, make, routing):
+    sample = sample_of(data)
+    heavy = np.arange(600) % 3 == 0
+    weights = np.where(heavy, 2.9, 0.05)
+    task = Task(replace(sample, weights=weights), sample.z, np.where(heavy, 1, -1) * sample.x[:, 0])
+    with config_context(enable_metadata_routing=routing):
+        score = LearnerRule.wrap(make())._fit(task, Run(0))
+    assert np.corrcoef(score(sample.x, sample.z), sample.x[:, 0])[0, 1] > 0.5
 
 
 def test_weights_are_never_silently_ignored(data):

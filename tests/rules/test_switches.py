@@ -42,7 +42,13 @@ def test_binning_is_close_to_the_exact_smoother(dim, bandwidth, error):
     assert np.sqrt(np.mean((binned(sample.x[:2000]) - exact) ** 2)) < error
 
 
-@pytest.mark.parametrize("bridge", ["parametric", ps.bridges.NeuralBridge(epochs=5, width=10)])
+@pytest.mark.parametrize(
+    "bridge",
+    [
+        "parametric",
+        pytest.param(ps.bridges.NeuralBridge(epochs=5, width=10), marks=pytest.mark.extras),
+    ],
+)
 def test_the_papers_switch_follows_the_printed_formula(data, bridge):
     switches = ps.rules.PaperSwitch(tolerance=0), "paper"
     exact, skipping = (

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import proxstat as ps
+from tests.helpers import ONE_SPLIT, model
 
 RULES = {
     "x": lambda t: t["x2"] > 0.25,
@@ -40,3 +41,19 @@ def test_a_rule_is_resampled_jointly_with_the_regimes(fitted):
 def test_other_rules_are_refused(fitted, rule, message):
     with pytest.raises((ValueError, TypeError), match=message):
         fitted.evaluate(rule)
+
+
+def test_true_means_treat_even_where_false_is_the_treated_label(data):
+    results = model(data.assign(a=data["a"] < 0), treated=False).fit(seed=0, **ONE_SPLIT)
+    with pytest.warns(ps.exceptions.ProxstatWarning, match="True is read as 'treat'"):
+        everybody = results.evaluate(lambda rows: np.ones(len(rows), dtype=bool))
+    by_labels = results.evaluate(lambda rows: results.predict(rows, "treat_all"))
+    for value in (everybody, by_labels):
+        assert value["estimate"] == pytest.approx(results.values["treat_all"])
+
+
+@pytest.mark.parametrize("against", ["treat_none", "z"])
+def test_a_rule_gets_the_fits_own_kind_of_interval(data, against):
+    results = model(data).fit(seed=0, inference="refit", n_boot=4, **ONE_SPLIT)
+    value = results.evaluate(lambda rows: rows["x1"] < 99, against)
+    assert value.tolist() == pytest.approx(results.compare("treat_all", against).tolist())

@@ -21,6 +21,21 @@ quick <- function(data, covariates = c("x1", "x2", "site"), ...) {
   )
 }
 
+# The rules alone, from a formula.
+rules <- function(formula, data, ...) {
+  proximal_regime(formula, data, seed = 1, inference = NULL, rule = "linear", ...)
+}
+
+effect <- function(...) proximal_ate(..., n_folds = 2, n_repeats = 1)
+
+# What Python makes of a fit's state, by an expression in `fit`.
+inspect <- function(fit, code) {
+  state <- reticulate::import("proxstat._results.base", convert = FALSE)$loads
+  builtins <- reticulate::import_builtins(convert = FALSE)
+  names <- reticulate::dict(fit = state(builtins$bytes(fit$state), TRUE, "The fit"))
+  unlist(reticulate::py_to_r(builtins$eval(code, names)))
+}
+
 in_new_process <- function(binary, lines, env = character()) {
   script <- tempfile()
   writeLines(lines, script)
@@ -54,4 +69,21 @@ expect_same_as_python <- function(fit, data, setup) {
   testthat::expect_lt(max(abs(c(coef(fit), confint(fit)) - theirs[1:21])), 1e-10)
   testthat::expect_identical(decisions %in% c("drug", "RHC"), theirs[-(1:21)] == 1)
   testthat::expect_identical(as.character(predict(load_proxstat(files[2]), data)), decisions)
+}
+
+clinic <- function(n = 240) {
+  data <- people(n)
+  set.seed(n)
+  transform(data,
+    site = as.character(data$site), k = sample(1:3, n, TRUE), p = runif(n) < 0.5,
+    q = runif(n) < 0.4, age = round(runif(n, 20, 90)),
+    stage = sample(c("stage 1", "stage 4"), n, TRUE)
+  )
+}
+
+# The covariates as fitted, or as coded for the fitted rows by Python alone, in their own units.
+fitted_columns <- function(fit, rows = "fit._training.sample.x") {
+  block <- "fit._facts.encoding.blocks['x']"
+  values <- inspect(fit, sprintf("(%s * %s.scale + %s.centre).T.tolist()", rows, block, block))
+  matrix(values, nobs(fit))
 }

@@ -66,7 +66,7 @@ test_that("set.seed() makes a fit repeatable", {
   data <- people()
   values <- lapply(c(1, 1, 2), function(seed) {
     set.seed(seed)
-    coef(proximal_regime(y ~ a | x1 | z | w, data, n_folds = 2))
+    coef(proximal_regime(y ~ a | x1 | z | w, data, n_folds = 2, n_repeats = 1))
   })
   expect_identical(values[[1]], values[[2]])
   expect_false(identical(values[[1]], values[[3]]))
@@ -84,7 +84,7 @@ test_that("formulas match columns made by hand", {
   )
   expect_equal(coef(short), expected)
   expect_error(proximal_ate(y ~ a | . | z | w, data), "name the covariates")
-  expect_error(proximal_ate(y ~ a | rank(x1) | z | w, data), "cannot use rank")
+  expect_error(proximal_ate(y ~ a | rank(x1) | z | w, data), "depends on other rows")
 })
 
 test_that("Python's errors and warnings are plain R conditions", {
@@ -100,6 +100,13 @@ test_that("Python's errors and warnings are plain R conditions", {
   expect_error(evaluate_rule(fit, function(rows) rows$z > rows$w), "not identified")
 })
 
-test_that("two workers give the same result", {
-  expect_identical(confint(quick(people(), n_jobs = 2)), confint(quick(people())))
+test_that("two workers give the same result, and so does a fork made after them", {
+  data <- people()
+  expected <- confint(quick(data))
+  expect_identical(confint(quick(data, n_jobs = 2)), expected)
+  skip_on_os("windows")
+  job <- parallel::mcparallel(confint(quick(data, n_jobs = 2)))
+  forked <- parallel::mccollect(job, wait = FALSE, timeout = 120)
+  if (is.null(forked)) tools::pskill(job$pid, tools::SIGKILL)
+  expect_identical(forked[[1]], expected)
 })

@@ -11,6 +11,10 @@ test_that("the model methods return plain R objects that agree", {
   expect_equal(compare_regimes(fit, "z", "w")[["std_err"]], sqrt(variance))
   expect_output(print(summary(fit, level = 0.9)), "\\[0.05")
   expect_identical(glance(fit)$nobs, 400L)
+  expect_identical(tidy(fit, level = 0.9), table)
+  expect_error(tidy(fit, exponentiate = TRUE), "not logs")
+  expect_warning(tidy(fit, conf.levl = 0.9), "ignores the arguments conf.levl")
+  expect_equal(summary_frame(fit, 0.9)["w", "upper"], table$conf.high[3])
   expect_identical(augment(fit)$.decision, predict(fit))
   expect_identical(levels(augment(fit, people(50))$.switch), c("z", "w"))
   expect_equal(
@@ -86,6 +90,11 @@ test_that("plots show the fit's own numbers", {
   expect_setequal(plot(linear, "rule")$data$name, names(rule_coefficients(linear))[-1])
   expect_identical(sum(plot(tree, "rule")$data$leaf), length(rule_text(tree)))
   expect_identical(dim(plot(linear, "switch", covariates = c("x1", "x2"))$data), c(1600L, 3L))
+  sites <- plot(linear, "switch", covariates = "site")$data$site
+  expect_identical(levels(sites), c("east", "north", "west"))
+  constant <- quick(data, switch = adaptive_switch(0), inference = NULL)
+  expect_match(plot(constant, "switch")$labels$title, "zw follows [zw] everywhere")
+  expect_identical(attr(rule_coefficients(linear, "w"), "regime"), "w")
   expect_identical(plot(linear, "budget", budgets = 0:1)$data$gain[1], 0)
 })
 

@@ -18,11 +18,13 @@ test_that("R and Python agree on RHC read by read.csv", {
   data <- read.csv(file.path(folder, "rhc.csv"), stringsAsFactors = TRUE)
   data$cat2 <- ifelse(is.na(data$cat2), "None", as.character(data$cat2))
   data$wt0 <- data$wtkilo1 == 0
-  fit <- do.call(proximal_regime, c(list(data, seed = 1, n_repeats = 1), rhc_roles(1)))
+  settings <- list(data, seed = 1, n_folds = 2, n_repeats = 1)
+  fit <- do.call(proximal_regime, c(settings, rhc_roles(1)))
   expect_output(print(fit), "clearly related in 1\\s+of 2")
   expect_same_as_python(fit, data, c(
     "data, treated = ps.datasets.load_rhc(), 'RHC'",
-    "fit = ps.ProximalRegime(data, **ps.datasets.rhc_roles(1)).fit(seed=1, n_repeats=1)"
+    "model = ps.ProximalRegime(data, **ps.datasets.rhc_roles(1))",
+    "fit = model.fit(seed=1, n_folds=2, n_repeats=1)"
   ))
   expect_equal(load_rhc()$age, data$age)
 })
@@ -83,4 +85,37 @@ test_that("installing never goes by the bare name", {
   wheel <- tempfile(fileext = ".whl")
   file.create(wheel)
   expect_identical(pip_requirement(wheel, character()), normalizePath(wheel))
+})
+
+test_that("an environment that exists is not passed off as one of another Python", {
+  need_python()
+  skip_on_os("windows")
+  existing <- tempfile()
+  system2(proxstat_status()$python, c("-m", "venv", "--without-pip", shQuote(existing)))
+  other <- tempfile()
+  writeLines(c("#!/bin/sh", "echo /another/python 3 99"), other)
+  Sys.chmod(other, "755")
+  wheel <- tempfile(fileext = ".whl")
+  file.create(wheel)
+  expect_error(install_proxstat(wheel, envname = existing, python = other), "another Python")
+  expect_null(check_same_python(proxstat_status()$python, existing))
+})
+
+test_that("the raw RHC file keeps every patient with every baseline covariate", {
+  need_python()
+  folder <- Sys.getenv("PROXSTAT_DATA")
+  skip_if_not(nzchar(folder), "needs PROXSTAT_DATA set to the folder that holds rhc.csv")
+  data <- read.csv(file.path(folder, "rhc.csv"))
+  others <- c(
+    "X", "ptid", "sadmdte", "dschdte", "dthdte", "lstctdte", "death", "t3d30", "dth30", "swang1",
+    "pafi1", "paco21", "ph1", "hema1"
+  )
+  formula <- paste(
+    "I(dth30 == 'Yes') ~ swang1 |", paste(setdiff(names(data), others), collapse = " + "),
+    "| pafi1 + paco21 | ph1 + hema1"
+  )
+  fit <- proximal_regime(as.formula(formula), data,
+    treated = "RHC", maximize = FALSE, missing = "indicate", inference = NULL, seed = 1
+  )
+  expect_identical(c(nobs(fit), sum(!is.na(predict(fit, data)))), c(5735L, 5735L))
 })

@@ -1,0 +1,68 @@
+"""What a formula, from either language, must provide in order to code one role's columns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from proxstat._checks import warn_user
+from proxstat._data.columns import Column
+from proxstat._typing import Array
+from proxstat.exceptions import ExtrapolationWarning
+
+
+class FittedTerms(ABC):
+    @abstractmethod
+    def __call__(self, typed: pd.DataFrame) -> Array:
+        """The coded columns (n, k) of a table whose columns are ``Column.typed``."""
+
+    @property
+    def inputs(self) -> list[Hashable]:
+        """The user's columns from which ``completed`` computes others."""
+        return []
+
+    def completed(self, table: pd.DataFrame) -> pd.DataFrame:
+        """New data, with every column that the terms read."""
+        return table
+
+
+class Needs(NamedTuple):
+    """The columns of a table that one role uses."""
+
+    read: list[Hashable]
+    expanded: Collection[Hashable]  # of those, the ones whose every level gets a column
+    inputs: list[Hashable]  # others, from which some of them were computed
+
+
+class RoleFormula(ABC):
+    """One role's part of a formula."""
+
+    @abstractmethod
+    def needs(self, available: Collection[Hashable]) -> Needs: ...
+
+    @abstractmethod
+    def learn(
+        self,
+        typed: pd.DataFrame,
+        columns: Sequence[Column],
+        table: pd.DataFrame,
+        check_width: Callable[[int], None] | None,
+    ) -> tuple[FittedTerms, list[str], Array]:
+        """The fitted terms, their names and their values. ``table`` is as the user gave it.
+
+        ``check_width`` refuses too many columns before they are made. It is None for the outcome,
+        which new data never needs.
+        """
+
+
+def warn_if_beyond(name: Hashable, values: Any, knots: Sequence[float]) -> None:
+    low, high, values = min(knots), max(knots), np.asarray(values, dtype=float)
+    if count := np.count_nonzero((values < low) | (values > high)):
+        of = "" if name is None or str(name).startswith("_column_") else f" of {name!r}"
+        warn_user(
+            f"A spline{of} was fitted from {low:.4g} to {high:.4g}, and {count:,} of the new rows "
+            "lie beyond that. Their results rest on extrapolation.",
+            ExtrapolationWarning,
+        )

@@ -1,0 +1,110 @@
+"""Read the text of a formula: its parts, its factors, and whether it is safe to evaluate."""
+
+import ast
+import keyword
+import re
+from collections.abc import Iterator
+
+from formulaic import Formula, SimpleFormula
+from formulaic.errors import FormulaicError
+from formulaic.parser.types import Factor
+from formulaic.utils.code import sanitize_variable_names
+
+_NUMPY = (
+    "abs clip cos exp expm1 log log10 log1p log2 maximum minimum power sign sin sqrt square "
+    "tanh where"
+)
+_OWN = (
+    "C I Q Treatment Sum Helmert abs bs cc center cos cr cs exp log log10 log1p log2 poly scale "
+    "sin sqrt standardize"
+)
+# Calls that a saved formula may make without being trusted.
+SAFE_CALLS = frozenset([*_OWN.split(), *(f"np.{name}" for name in _NUMPY.split())])
+_SAFE_NODES = (
+    ast.Expression, ast.Call, ast.keyword, ast.Name, ast.Load, ast.Constant, ast.List, ast.Tuple,
+    ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop,
+)  # fmt: skip
+_QUOTED = r"""`[^`]*`|'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
+
+
+def _outermost(text: str, characters: str) -> list[int]:
+    """Where any of the characters stands outside all quotes and brackets."""
+    marks, depth = [], 0
+    for at, char in enumerate(re.sub(_QUOTED, lambda quoted: " " * len(quoted[0]), text)):
+        depth += (char in "([{") - (char in ")]}")
+        if char in characters and not depth:
+            marks.append(at)
+    return marks
+
+
+def split_formula(formula: str) -> list[str]:
+    """The left side, and then each part of the right side between bars."""
+    if not isinstance(formula, str):
+        raise TypeError(f"formula must be text, not {type(formula).__name__}.")
+    marks = _outermost(formula, "~|")
+    if "".join(formula[at] for at in marks) not in ("~", "~|||"):
+        raise ValueError(
+            "formula must read 'outcome ~ treatment | covariates | treatment proxies | outcome "
+            f"proxies', or 'outcome ~ covariates' with other roles as arguments, not {formula!r}."
+        )
+    edges = zip([-1, *marks], [*marks, len(formula)], strict=True)
+    return [formula[start + 1 : end].strip() for start, end in edges]
+
+
+def as_arithmetic(left: str) -> str:
+    """A left side as one factor. Its operators compute, as in R's ``lm``, and ^ is a power."""
+    if not _outermost(left, "+-*/^%<>=!&") and not left.startswith("("):
+        return left
+    return "I(" + re.sub(rf"({_QUOTED})|\^", lambda found: found[1] or "**", left) + ")"
+
+
+def with_aliases(text: str) -> tuple[str, dict[str, str]]:
+    """The text with no backticks, and the column that each stand-in name stands for.
+
+    formulaic restores backticks by replacing text, which also hits labels and longer names.
+    """
+    aliases: dict[str, str] = {}
+
+    def alias(quoted: re.Match[str]) -> str:
+        name = quoted[0][1:-1]
+        if quoted[0][0] != "`":
+            return quoted[0]
+        if name.isidentifier() and name.isascii() and not keyword.iskeyword(name):
+            return name
+        return aliases.setdefault(name, f"_column_{len(aliases)}_")
+
+    return re.sub(_QUOTED, alias, text), {short: name for name, short in aliases.items()}
+
+
+def parse(text: str) -> SimpleFormula:
+    try:
+        formula = Formula(text)
+    except (FormulaicError, SyntaxError) as error:
+        raise ValueError(f"The formula {text!r} cannot be read: {error}") from None
+    if not isinstance(formula, SimpleFormula):
+        raise ValueError(f"{text!r} must be a sum of terms, with no ~ or | in it.")
+    return formula
+
+
+def factors(formula: SimpleFormula) -> Iterator[tuple[str, ast.expr]]:
+    """Each factor that is not a number, with its syntax tree. That of a column is a bare name."""
+    for factor in dict.fromkeys(factor for term in formula for factor in term.factors):
+        if factor.eval_method is Factor.EvalMethod.LOOKUP:
+            yield factor.expr, ast.Name(factor.expr, ast.Load())
+        elif factor.eval_method is Factor.EvalMethod.PYTHON:
+            yield (
+                factor.expr,
+                ast.parse(sanitize_variable_names(factor.expr, {}, {}), mode="eval").body,
+            )
+
+
+def calls(tree: ast.AST) -> list[ast.Call]:
+    return [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
+
+
+def is_safe(tree: ast.AST) -> bool:
+    """Whether a factor holds only names, constants, arithmetic and calls in SAFE_CALLS."""
+    called = [call.func for call in calls(tree)]
+    return all(ast.unparse(function) in SAFE_CALLS for function in called) and all(
+        isinstance(node, _SAFE_NODES) or node in called for node in ast.walk(tree)
+    )

@@ -1,0 +1,73 @@
+"""Numbers that are held as text, perhaps with a decimal comma or a unit."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from proxstat._data.labels import label
+from proxstat._typing import Array
+
+FEW_LEVELS = 10  # up to this many values such as "5 mg" are as likely to be meant as labels
+DATE_LIKE = re.compile(r"\d{1,4}[-/. ](\d{1,2}|[A-Za-z]{3,9})[-/. ]\d{1,4}([T ].*)?")
+_NUMBER_LIKE = re.compile(r"[-+]?[\d.,\s']*\d[\d.,]*([eE][-+]?\d+)?")
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+_QUANTITY = re.compile(
+    r"(?P<sign>[-+]?)(?P<currency>[$£€¥]?)\s?(?P<number>[-+]?[\d.,]*\d)\s*"
+    r"(?P<unit>[%‰°$£€¥]\w?|[^\W\d][^\d]*[23]?|)"
+)
+
+
+def shared_unit(texts: Sequence[str]) -> str:
+    """The unit or currency sign that every one of the texts has beside its number, if any."""
+    units = set()
+    for text in texts:
+        if not (found := _QUANTITY.fullmatch(text)):
+            return ""
+        units.add(found["currency"] + found["unit"])
+    return units.pop() if len(units) == 1 else ""
+
+
+def without_unit(text: str, unit: str) -> str:
+    found = _QUANTITY.fullmatch(text) if unit else None
+    if not found or found["currency"] + found["unit"] != unit:
+        return text
+    number = found["sign"] + found["number"]
+    # Only these currencies leave no doubt that a comma marks thousands.
+    return number.replace(",", "") if unit in "$£" and _THOUSANDS.fullmatch(number) else number
+
+
+def has_decimal_commas(texts: Sequence[str]) -> bool:
+    """Whether some commas cannot mark thousands, and every value suits a decimal comma."""
+    return all(map(_DECIMAL_COMMA.fullmatch, texts)) and any(
+        "," in text and not _THOUSANDS.fullmatch(text) for text in texts
+    )
+
+
+def mostly_numbers(texts: Sequence[str]) -> bool:
+    count = sum(bool(_NUMBER_LIKE.fullmatch(t)) and not DATE_LIKE.fullmatch(t) for t in texts)
+    return count >= 2 and 2 * count >= len(texts)
+
+
+def parsed(values: Sequence[Any], decimal_comma: bool = False, unit: str = "") -> Array:
+    """Each value as a number, or NaN where it is not one."""
+
+    def cleaned(value: Any) -> Any:
+        if not isinstance(value, str | bytes):
+            return value
+        text = without_unit(label(value).strip().replace("\N{MINUS SIGN}", "-"), unit)
+        return text.replace(",", ".") if decimal_comma else text
+
+    numbers = pd.to_numeric(pd.Series(map(cleaned, values), dtype=object), errors="coerce")
+    return numbers.to_numpy(dtype=float, na_value=np.nan)
+
+
+def spoilt_numbers(levels: Sequence[str]) -> list[str]:
+    """Of many levels that nearly all hold one number, those that hold more than that."""
+    quantities = sum(bool(_QUANTITY.fullmatch(level.strip())) for level in levels)
+    if len(levels) <= FEW_LEVELS or quantities < 0.8 * len(levels):
+        return []
+    return [level for level, odd in zip(levels, np.isnan(parsed(levels)), strict=True) if odd]

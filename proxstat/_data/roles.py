@@ -1,0 +1,140 @@
+"""Read, code and standardise the columns of one role."""
+
+from collections.abc import Hashable
+from functools import partial
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from proxstat._data import limits
+from proxstat._data.coding import FittedTerms, Needs, RoleFormula
+from proxstat._data.columns import Column
+from proxstat._data.encoding import Block, check_finite, expand, standardised, typed_frame
+from proxstat._data.labels import distinct, label, listed
+from proxstat._data.missing import Filling
+from proxstat._data.tables import as_names, one_name
+from proxstat._typing import Array
+
+_AFFIRMATIVE = ("yes", "y", "true", "dead", "died")
+
+
+def needs_of(frame: pd.DataFrame, role: str, given: Any) -> Needs:
+    """``given`` is a part of a formula, or else column names."""
+    if isinstance(given, RoleFormula):
+        return given.needs(frame.columns)
+    names = [one_name(role, given)] if role in ("outcome", "treatment") else as_names(role, given)
+    return Needs(names, names, [])
+
+
+def _varies(raw: Array) -> Array:
+    """Whether each column varies by more than rounding error."""
+    return np.ptp(raw, axis=0) > 1e-14 * np.maximum(raw.max(axis=0), -raw.min(axis=0))
+
+
+def _outcome_column(series: pd.Series, bare: bool) -> Column:
+    """A column of the outcome. One that a formula computes with may hold labels, too."""
+    column = Column.learn(series, numeric=True)
+    try:
+        column.read(series)
+    except ValueError:
+        if not bare:
+            return Column.learn(series, expanded=False)
+        values = sorted(map(label, distinct(series)[1]), key=lambda v: v.casefold() in _AFFIRMATIVE)
+        if len(values) != 2:
+            raise
+        name = str(series.name) if str(series.name).isidentifier() else f"`{series.name}`"
+        raise ValueError(
+            f"The outcome {series.name!r} should hold numbers, but has the labels "
+            f"{listed(values)}. Make it 0 and 1, or say in a formula which one counts: "
+            f"I({name} == {values[-1]!r}) ~ ... Set maximize to false if that outcome is bad."
+        ) from None
+    return column
+
+
+class Role:
+    """One role's columns, on their way to a Block."""
+
+    def __init__(
+        self, role: str, frame: pd.DataFrame, given: Any, needs: Needs, weights: Array, fill: bool
+    ) -> None:
+        self.role, self.weights, n = role, weights, len(frame)
+        self.columns = [
+            _outcome_column(frame[name], name in needs.expanded)
+            if role == "outcome"
+            else Column.learn(frame[name], expanded=name in needs.expanded)
+            for name in needs.read
+        ]
+        values = {c.name: c.read(frame[c.name], role != "outcome") for c in self.columns}
+        check_finite(values)
+        self.filling = Filling.learn(self.columns, values, weights) if fill else None
+        indicators = self.filling.indicators(values) if self.filling else []
+        values = self.filling.filled(values) if self.filling else values
+
+        check_width = partial(limits.check_width, role, n_rows=n) if role != "outcome" else None
+        self.terms: FittedTerms | None = None
+        if isinstance(given, RoleFormula) and self.columns:
+            typed = typed_frame(self.columns, values, n)
+            self.terms, self.names, raw = given.learn(typed, self.columns, frame, check_width)
+        else:
+            self.names = [name for column in self.columns for name in column.names]
+        self.n_terms = len(self.names)
+        self.names += self.filling.names if self.filling else []
+        if check_width:
+            check_width(len(self.names))
+        raw = raw if self.terms else expand(self.columns, values, n)
+        self.raw = np.hstack([raw, *indicators]) if indicators else raw
+
+        self.kept = _varies(self.raw)
+        self.constant = [
+            str(c.name) for c in self.columns if not c.names and c.name in needs.expanded
+        ]
+        self.constant += compress(self.names[: self.n_terms], ~self.kept)
+        if self.constant and role != "covariates":
+            raise ValueError(
+                f"{listed(self.constant)} in {role} is constant, so it carries no information. "
+                "Use a column that varies."
+            )
+
+    def standardise(self) -> Array:
+        weights = self.weights
+        self.centre = weights @ self.raw / len(weights)
+        self.scale = np.sqrt(weights @ (self.raw - self.centre) ** 2 / len(weights))
+        if not np.isfinite(self.scale).all() or not self.scale[self.kept].all():
+            raise ValueError(
+                f"Values in {self.role} are too large or too small. Change their units."
+            )
+        kept = np.flatnonzero(self.kept)
+        return standardised(self.raw, kept, self.centre[kept], self.scale[kept])
+
+    def _without_idle_columns(self) -> tuple[list[Column], Filling | None, Array]:
+        """A column that adds nothing is not needed in new data."""
+        indicated: list[Hashable] = self.filling.indicated if self.filling else []
+        position = {column.name: at for at, column in enumerate(self.columns)}
+        owner = np.array(
+            [at for at, column in enumerate(self.columns) for _ in column.names]
+            + [position[name] for name in indicated],
+            dtype=int,
+        )
+        used = np.isin(np.arange(len(self.columns)), owner[self.kept])
+        filling = self.filling and Filling(
+            self.filling.fills, [name for name in indicated if used[position[name]]]
+        )
+        return list(compress(self.columns, used)), filling, self.kept[used[owner]]
+
+    def block(self) -> Block:
+        columns, filling, kept = (
+            (self.columns, self.filling, self.kept) if self.terms else self._without_idle_columns()
+        )
+        centre, scale = self.centre[self.kept], self.scale[self.kept]
+        low, high = self.raw.min(axis=0), self.raw.max(axis=0)
+        two_valued = ((self.raw == low) | (self.raw == high)).all(axis=0)
+        thinned = self.raw[:: 1 + len(self.raw) // 10_000]
+        spans = np.where(two_valued, [low, high], np.quantile(thinned, [0.02, 0.98], axis=0))
+        low, high = spans[:, self.kept]
+        names = list(compress(self.names, self.kept))
+        return Block(
+            columns, self.terms, np.flatnonzero(kept), names, centre, scale, low, high,
+            two_valued[self.kept], filling=filling,
+        )  # fmt: skip

@@ -1,0 +1,64 @@
+"""Dates and durations, which are read as days."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from proxstat._data.labels import distinct, listed
+from proxstat._typing import Array
+
+_TYPES = {
+    "date": (datetime.date, np.datetime64, pd.Period),
+    "duration": (datetime.timedelta, np.timedelta64, datetime.time),
+}
+
+
+def time_kind(series: pd.Series) -> str | None:
+    """Which of "date" and "duration" the column holds, if either."""
+    if series.dtype.kind != "O":
+        return {"M": "date", "m": "duration"}.get(series.dtype.kind)
+    values = distinct(series)[1]
+    for kind, types in _TYPES.items():
+        others = [value for value in values if not isinstance(value, types)]
+        if len(others) == len(values):
+            continue
+        if others:
+            raise ValueError(
+                f"Column {series.name!r} mixes {kind}s with other values: {listed(others)}. "
+                f"Convert those to {kind}s, or make them missing. A spreadsheet's serial number "
+                "counts days from 1899-12-30."
+            )
+        return kind
+    return None
+
+
+def zone_of(series: pd.Series) -> str | None:
+    """The name of the column's time zone, if it has one that can be looked up again."""
+    zone = getattr(series.dtype, "tz", None)
+    try:
+        return None if zone is None else str(pd.Timestamp(0, tz=str(zone)).tz)
+    except (LookupError, ValueError):
+        return None
+
+
+def _as_time(value: Any) -> Any:
+    if isinstance(value, datetime.time):
+        return pd.Timedelta(value.replace(tzinfo=None).isoformat())
+    return value.to_timestamp() if isinstance(value, pd.Period) else value
+
+
+def days(series: pd.Series, kind: str, zone: str | None) -> Array:
+    """Durations in days, or dates as days since 1970. A time with no zone is taken in ``zone``."""
+    codes, values = distinct(series)
+    times = pd.Series(map(_as_time, values), dtype=object)
+    if kind == "duration":
+        spans = pd.to_timedelta(times)
+    else:
+        dates = pd.to_datetime(times, utc=True)
+        if zone and not any(getattr(time, "tzinfo", None) for time in times):
+            summer = np.ones(len(dates), dtype=bool)  # for the hour that comes twice
+            dates = dates.dt.tz_localize(None).dt.tz_localize(zone, summer, "shift_forward")
+        spans = dates - pd.Timestamp(0, tz="UTC")
+    return np.append(spans.astype("timedelta64[us]") / pd.Timedelta(days=1), np.nan)[codes]

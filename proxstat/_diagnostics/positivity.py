@@ -1,0 +1,165 @@
+"""Find levels and regions of the covariates in which everybody got the same treatment.
+
+Small ones arise by chance. A region is reported when its purity would be unlikely both at the
+overall rate of treatment and at its neighbours', allowing for the number of places searched.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from proxstat._data.columns import Column
+from proxstat._data.labels import label
+from proxstat._data.prepare import Prepared
+from proxstat._regression.space import group_sums
+from proxstat._typing import Array
+
+_LEVEL = 0.005  # for each of the three searches
+_LARGE = 0.1  # a pure region with this share of the rows is judged by the overall rate
+_MOST_ROWS = 20_000  # for ranges of numbers and for pairs. Levels are counted in all rows
+_PAIRED_COLUMNS = 12
+_MOST_NAMED = 3
+
+
+class _Region(NamedTuple):
+    surprise: float  # minus the log chance of its purity, less the log of the places searched
+    text: str
+    rows: Array
+
+
+class _Search:
+    def __init__(self, data: Prepared) -> None:
+        sample, self.arm = data.sample, data.sample.arm
+        centred = (self.arm - self.arm.mean())[None]
+        # Where whole groups are treated alike, their rows count for less.
+        self.clustering = max(
+            1, (group_sums(centred, sample.groups) ** 2).sum() / (centred**2).sum()
+        )
+        self.thinned = slice(None, None, 1 + sample.n // _MOST_ROWS)
+        self.columns = [(c, c.read(data.table[c.name])) for c in data.encoding.blocks["x"].columns]
+
+    def _surprise(self, arm: Any, size: Any, alike: Any, neighbours: Any, places: int) -> Any:
+        """Of a region whose rows are all in ``arm``, as are ``alike`` of its ``neighbours``."""
+        share = self.arm.mean()
+        rate = np.maximum((alike + 1) / (neighbours + 2), np.where(arm, share, 1 - share))
+        return -size / self.clustering * np.log(rate) - np.log(places)
+
+    def levels(self) -> Iterator[_Region]:
+        """Each level, each value of a two-valued column, and each column's missing rows."""
+        found = [pair for column, values in self.columns for pair in _levels(column, values)]
+        for text, rows in found:
+            inside, outside = self.arm[rows], self.arm[~rows]
+            if len(inside) and inside.min() == inside.max():
+                counts = len(inside), (outside == inside[0]).sum(), len(outside)
+                yield _Region(float(self._surprise(inside[0], *counts, len(found))), text, rows)
+
+    def ranges(self) -> Iterator[_Region]:
+        """In each numeric column, the most surprising run of consecutive values."""
+        numeric = [(c, values) for c, values in self.columns if not _is_discrete(c, values)]
+        for column, values in numeric:
+            seen = ~np.isnan(values[self.thinned])
+            points, position = np.unique(values[self.thinned][seen], return_inverse=True)
+            arm, counts = self.arm[self.thinned][seen], np.bincount(position)
+            shares = np.bincount(position, arm) / counts
+            edges = np.flatnonzero(np.diff(shares, prepend=-1, append=-1))
+            pure = np.isin(shares[edges[:-1]], [0, 1])
+            if not pure.any():
+                continue
+            first, last = edges[:-1][pure], edges[1:][pure]
+            start, stop = np.append(0, counts.cumsum())[[first, last]]
+            size = stop - start
+            reach = np.where(size >= _LARGE * len(arm), len(arm), size)
+            low, high = np.maximum(start - reach, 0), np.minimum(stop + reach, len(arm))
+            below = np.append(0, arm[np.argsort(position, kind="stable")].cumsum())
+            treated = below[high] - below[stop] + below[start] - below[low]
+            neighbours = high - low - size
+            alike = np.where(shares[first], treated, neighbours - treated)
+            surprise = self._surprise(
+                shares[first], size, alike, neighbours, len(arm) * len(numeric)
+            )
+            best = surprise.argmax()
+            least, most = points[first[best]], points[last[best] - 1]
+            text = _range_text(column, least, most, least == points[0], most == points[-1])
+            yield _Region(surprise[best], text, (values >= least) & (values <= most))
+
+    def pairs(self) -> Iterator[_Region]:
+        """The most surprising pair of conditions, in the columns most related to treatment."""
+        arm = self.arm[self.thinned]
+        by_column = [
+            [(text, rows, rows[self.thinned]) for text, rows in _conditions(column, values)]
+            for column, values in self.columns
+        ]
+        centred = arm - arm.mean()
+
+        def association(conditions: list[tuple[str, Array, Array]]) -> float:
+            masks = (mask for *_, mask in conditions)
+            return max(
+                (centred[m].sum() ** 2 / (m.sum() * (~m).sum() + 1) for m in masks), default=0
+            )
+
+        chosen = sorted(by_column, key=association, reverse=True)[:_PAIRED_COLUMNS]
+        owner = np.repeat(np.arange(len(chosen)), [len(conditions) for conditions in chosen])
+        conditions = [condition for of_column in chosen for condition in of_column]
+        if len(set(owner)) < 2:
+            return
+        masks = np.array([mask for *_, mask in conditions], dtype=np.float32)
+        counts = [(part @ part.T).astype(float) for part in (masks[:, arm == a] for a in (0, 1))]
+        for pure, (own, other) in enumerate([counts, counts[::-1]]):
+            # The neighbours meet the first condition and not the second, or the reverse.
+            alike, neighbours = (np.diag(part)[:, None] - part for part in (own, own + other))
+            surprise = self._surprise(pure, own, alike, neighbours, own.size // 2)
+            surprise = np.minimum(surprise, surprise.T)
+            surprise[(other > 0) | (owner[:, None] == owner)] = -np.inf
+            first, second = (
+                conditions[at] for at in np.unravel_index(surprise.argmax(), own.shape)
+            )
+            yield _Region(surprise.max(), f"{first[0]} and {second[0]}", first[1] & second[1])
+
+
+def _is_discrete(column: Column, values: Array) -> bool:
+    seen = values[~np.isnan(values)]
+    two_valued = not len(seen) or ((seen == seen.min()) | (seen == seen.max())).all()
+    return column.kind == "levels" or bool(two_valued)
+
+
+def _levels(column: Column, values: Array) -> Iterator[tuple[str, Array]]:
+    missing = np.isnan(values)
+    if missing.any():
+        yield f"{column.name} missing", missing
+    for value in np.unique(values[~missing]) if _is_discrete(column, values) else ():
+        shown = bool(value) if column.kind == "flag" else column.show(value)
+        yield f"{column.name} = {shown}", values == value
+
+
+def _conditions(column: Column, values: Array) -> Iterator[tuple[str, Array]]:
+    yield from _levels(column, values)
+    if not _is_discrete(column, values):
+        ordered = np.sort(values[~np.isnan(values)])
+        for cut in np.unique(ordered[len(ordered) * np.arange(1, 10) // 10]):
+            yield f"{column.name} < {column.show(cut)}", values < cut
+            yield f"{column.name} >= {column.show(cut)}", values >= cut
+
+
+def _range_text(column: Column, least: float, most: float, lowest: bool, highest: bool) -> str:
+    if least == most:
+        return f"{column.name} = {column.show(least)}"
+    if lowest or highest:
+        return f"{column.name} {'<=' if lowest else '>='} {column.show(most if lowest else least)}"
+    return f"{column.name} from {column.show(least)} to {column.show(most)}"
+
+
+def one_treatment_regions(data: Prepared) -> list[str]:
+    search, treatment = _Search(data), data.encoding.treatment
+    simple = sorted([*search.levels(), *search.ranges()], key=lambda region: -region.surprise)
+    covered, found = np.zeros(data.sample.n, dtype=bool), []
+    for surprise, text, rows in [*simple, *search.pairs()]:
+        if surprise <= -np.log(_LEVEL) or covered[rows].mean() > 0.5:
+            continue
+        arms = search.arm[rows]
+        if arms.min() == arms.max():  # it may have been found among a part of the rows
+            covered |= rows
+            given = label([treatment.untreated, treatment.treated][arms[0]])
+            found.append(f"all {len(arms):,} with {text} have {treatment.name} = {given}")
+    more = len(found) - _MOST_NAMED
+    return found[:_MOST_NAMED] + [f"and so do {more} more groups"] * (more > 0)

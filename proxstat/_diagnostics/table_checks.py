@@ -1,0 +1,92 @@
+"""Doubts that the table raises before anything is fitted."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from proxstat import exceptions
+from proxstat._data.labels import listed
+from proxstat._data.missing import counts_text
+from proxstat._data.numbers import spoilt_numbers
+from proxstat._data.outliers import is_wild, place
+from proxstat._data.prepare import Prepared
+from proxstat._diagnostics.caveats import Caveat
+from proxstat._diagnostics.positivity import one_treatment_regions
+
+_MANY_DROPPED = 0.25
+# A pile holds this share of the rows, and this many times the rows of any other value. The zeros
+# of an ordinary count do not stand out that far.
+_PILE_SHARE, _PILE_RATIO = 0.15, 5
+
+
+def _many_dropped(data: Prepared) -> Iterator[Caveat]:
+    total = data.sample.n + data.n_missing
+    if data.n_missing <= _MANY_DROPPED * total:
+        return
+    blame = f" ({counts_text(data.lost, 5)})" if data.lost else ""
+    message = (
+        f"{data.n_missing:,} of {total:,} rows were dropped for missing values"
+        f"{blame}, so the results describe only the other {data.sample.n:,}."
+    )
+    if data.lost.keys() & set(data.encoding.blocks["x"].sources):
+        message += " missing='indicate' keeps the rows that lack only covariates."
+    yield Caveat.of(exceptions.MissingDataWarning, message)
+
+
+def _numbers_as_levels(data: Prepared) -> Iterator[Caveat]:
+    for block in data.encoding.blocks.values():
+        for column in block.columns:
+            expanded = any(name.startswith(f"{column.name}[") for name in block.names)
+            if expanded and (odd := spoilt_numbers(column.levels)):
+                yield Caveat.of(
+                    exceptions.ManyLevelsWarning,
+                    f"Column {column.name!r} looks like numbers, but was read as "
+                    f"{len(column.levels)} unrelated levels because of {listed(odd, 3)}. If it is "
+                    "a quantity, convert it to numbers.",
+                )
+
+
+def _wild_outcomes(data: Prepared) -> Iterator[Caveat]:
+    sample = data.sample
+    for name, values in ((data.encoding.outcome, sample.y), ("weights", sample.weights)):
+        if (rows := is_wild(values)).any():
+            yield Caveat.of(
+                exceptions.OutlierWarning,
+                f"Some cells lie far beyond the rest of their column: "
+                f"{place(name, data.table.index, rows)}. They were not altered, so they may decide "
+                "the estimates and the rules. Check whether they are errors, or codes for a "
+                "missing value.",
+            )
+
+
+def _piled_proxies(data: Prepared) -> Iterator[Caveat]:
+    for side in "zw":
+        block = data.encoding.blocks[side]
+        for name, column in zip(block.names, getattr(data.sample, side).T, strict=True):
+            counts = np.unique(column, return_counts=True)[1]
+            if len(counts) <= _PILE_RATIO or "[" in name:  # a few classes, or a spline's basis
+                continue
+            pile, end = max((counts[0], "lowest"), (counts[-1], "highest"))
+            if pile >= max(_PILE_SHARE * len(column), _PILE_RATIO * counts[1:-1].max()):
+                yield Caveat.of(
+                    exceptions.DetectionLimitWarning,
+                    f"The proxy {name!r} is at its {end} value in {pile / len(column):.0%} of the "
+                    "rows, as at a detection limit. It says nothing of how those people differ, so "
+                    "a bridge may not exist. The estimates can then be biased, however strong the "
+                    "proxies look.",
+                )
+
+
+def _one_treatment(data: Prepared) -> Iterator[Caveat]:
+    if regions := one_treatment_regions(data):
+        yield Caveat.of(
+            exceptions.PositivityWarning,
+            f"Some people got only one of the treatments: {'; '.join(regions)}. The data say "
+            "nothing of the other one for them, so their effects and decisions rest on "
+            "extrapolation. If they could never get it, leave them out, and decide for them apart.",
+        )
+
+
+def table_caveats(data: Prepared) -> list[Caveat]:
+    checks = _many_dropped, _numbers_as_levels, _wild_outcomes, _piled_proxies, _one_treatment
+    return [caveat for check in checks for caveat in check(data)]
