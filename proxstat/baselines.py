@@ -15,6 +15,7 @@ import pandas as pd
 from proxstat._data.encoding import Encoding
 from proxstat._data.sample import Rows, Sample
 from proxstat._diagnostics.caveats import warn, wild_cells
+from proxstat._diagnostics.table_checks import table_caveats
 from proxstat._models.base import Model, Names
 from proxstat._parallel import Run, one_thread
 from proxstat._regression.smooth import SmoothFit, effect_coded, fit_smooth
@@ -72,7 +73,7 @@ class _Baseline(Model, ABC):
     def fit(self, *, seed: int | None = None) -> BaselineResults:
         """Learn the rule. ``seed`` fixes every random choice."""
         sample, run = self._data.sample, Run.checked(seed, 1, False)
-        warn(self._of_table + wild_cells(self._wild, moved=True))
+        warn(table_caveats(self._as_given) + wild_cells(self._wild, moved=True))
         signed = replace(sample, y=self._sign * sample.y)
         with one_thread():
             score = self._learn(signed, _proxies(sample.rows, self._sides), run)

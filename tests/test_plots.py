@@ -38,7 +38,7 @@ def test_rules_are_drawn_with_names_as_plain_text(data):
         plots.plot_rule(built.fit(rule=rule, inference=None)) for rule in ("linear", "tree")
     )
     assert bars.get_yticklabels()[0].get_text() == r"\$\nonsense\$"
-    assert sum("of rows" in text.get_text() for text in tree.texts) == 4
+    assert sum("of rows" in text.get_text() for text in tree.texts) == 2
     for ax in (bars, tree):
         ax.figure.canvas.draw()  # would fail on mathematics that it cannot parse
     with pytest.raises(ValueError, match="linear or tree"):
@@ -52,3 +52,11 @@ def test_budget_and_study(data):
     )
     axes = plots.plot_study(ps.run_study([1, "wavy"], 300, 2, methods=["zw", "owl"], n_test=500))
     assert [ax.get_title() for ax in axes] == ["Scenario 1", "Scenario wavy"]
+
+
+def test_a_switch_plot_names_its_side_and_a_categorys_levels(mixed):
+    switch = ps.rules.AdaptiveSwitch(0)
+    results = model(mixed, covariates=["site", "x1"]).fit(seed=0, switch=switch, inference=None)
+    ax = plots.plot_switch(results)
+    assert ax.get_title() == f"zw follows {results.switch()[0]} everywhere"
+    assert [text.get_text() for text in ax.get_xticklabels()] == ["east", "north", "west"]

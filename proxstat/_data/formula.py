@@ -49,7 +49,10 @@ def _variables(tree: ast.expr) -> list[tuple[Any, bool]]:
     """The names in a factor, each with whether it is called."""
     called = [call.func for call in calls(tree)]
     quoted = [c.args[0] for c in calls(tree) if ast.unparse(c.func) == "Q" and c.args]
-    names = [(node.id, node in called) for node in ast.walk(tree) if isinstance(node, ast.Name)]
+    found = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
+    local = {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
+    local |= {node.id for node in found if isinstance(node.ctx, ast.Store)}
+    names = [(node.id, node in called) for node in found if node.id not in local]
     return names + [(ast.literal_eval(name), False) for name in quoted]
 
 

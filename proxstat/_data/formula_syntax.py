@@ -58,6 +58,14 @@ def as_arithmetic(left: str) -> str:
     return "I(" + re.sub(rf"({_QUOTED})|\^", lambda found: found[1] or "**", left) + ")"
 
 
+def treatment_name(part: str) -> str:
+    """The treatment is a column, and has two levels whether or not C() says so."""
+    name = re.sub(r"^C\((`[^`]*`|\w+)\)$", r"\1", part)
+    if re.fullmatch(r"I\(.*\)", name):
+        raise ValueError(f"The treatment must be a column. Compute {part} in the table first.")
+    return name.strip("`")
+
+
 def with_aliases(text: str) -> tuple[str, dict[str, str]]:
     """The text with no backticks, and the column that each stand-in name stands for.
 

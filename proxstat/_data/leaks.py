@@ -4,7 +4,7 @@ Exact linear relations are found with the collinear columns. These are the monot
 logarithm, a rounded copy, or a dose that is zero in one arm.
 """
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from proxstat._typing import Array
 
 _FIRST_LOOK = 256  # rows, which clear nearly every pair of columns
 _WIDE_GAP = 50  # times the usual spacing of a column's values
-_COARSE = 20  # values. A covariate that sorts a proxy into fewer classes leaves most of it unknown
+_COARSE = 20  # values. Classes of a proxy may be a covariate, and classes of a covariate a proxy
 
 
 class Named(NamedTuple):
@@ -41,12 +41,12 @@ def _well_spread(values: Array) -> bool:
 
 
 def _gives_away(target: Array, column: Array, least_values: int) -> bool:
-    """Whether the column determines the target, or sorts it into at least so many classes."""
+    """Whether either one determines the other, which has at least so many values."""
     low, high = _ranges(target, column)
     if not (_in_step(low, high, strictly=False) and _well_spread(target) and _well_spread(column)):
         return False
     if _in_step(low, high, strictly=True):
-        return True
+        return len(low) >= least_values
     if (low != high).any() or len(np.unique(low)) < least_values:
         return False
     # Classes with empty ground between them come from a large effect, and not from a cut.
@@ -65,35 +65,47 @@ def _monotone_leak(target: Array, source: Named, least_values: int) -> str | Non
     return next((source.names[at] for at in found), None)
 
 
-def _marks_an_arm(arm: Array, source: Named) -> str | None:
-    """A column that has one value throughout an arm, and never that value in the other."""
-    for inside in (arm == 0, arm == 1):
-        equal = source.values == source.values[inside.argmax()]
-        if (found := (equal == inside[:, None]).all(axis=0)).any():
-            return source.names[found.argmax()]
-    return None
+def _names_the_arm(arm: Array, column: Array) -> bool:
+    """Whether the column is a code for the treatment.
+
+    One that merely takes higher values in one arm shows poor overlap, which has its own warnings.
+    """
+    (low, high), arms = _ranges(arm, column), (arm == 0, arm == 1)
+    if any(np.array_equal(column == value, rows) for value, rows in zip(low, arms, strict=True)):
+        return True
+    gap = low.max() - high.min()
+    return bool(gap > 0 and (gap > 10 * (high - low).max() or len(np.unique(column)) < _COARSE))
 
 
-def check_leaks(roles: Mapping[str, Named]) -> None:
-    """``roles`` has the "outcome", the "treatment" as arms, and "x", "z" and "w"."""
-    # A threshold in a treatment proxy may decide the treatment, as the hidden confounder does not.
-    sources = {
-        "outcome": {"treatment": 2, "x": 2, "z": 2, "w": 2},
-        "treatment": {"x": 2, "w": 2},
-        "z": {"x": _COARSE, "w": 2},
-        "w": {"x": _COARSE, "z": 2},
-    }
-    (treatment,), arm = roles["treatment"].names, roles["treatment"].values[:, 0]
-    leaks = [(_marks_an_arm(arm, roles[side]), treatment) for side in "xzw"] + [
-        (_monotone_leak(target, roles[source], least_values), name)
-        for role, of_role in sources.items()
-        for name, target in zip(roles[role].names, roles[role].values.T, strict=True)
-        for source, least_values in of_role.items()
-    ]
-    for column, target in leaks:
-        if column is not None:
+def _treatment_leak(arm: Array, source: Named) -> str | None:
+    low, high = _ranges(arm, source.values)
+    suspects = np.flatnonzero((low == high).any(axis=0) | _in_step(low, high, strictly=True))
+    return next(
+        (source.names[at] for at in suspects if _names_the_arm(arm, source.values[:, at])), None
+    )
+
+
+def check_leaks(roles: Mapping[str, Named], arm: Array, treatment: Hashable) -> None:
+    """``roles`` has the "outcome", "x", "z" and "w"."""
+    copied = np.array_equal(*_ranges(arm, roles["outcome"].values))
+    for role in ["outcome"] * copied + ["x", "z", "w"]:
+        if column := _treatment_leak(arm, roles[role]):
             raise ValueError(
-                f"{column!r} gives away {target!r}: in every row, one of them follows from the "
-                "other. A covariate or proxy must not be made from the outcome, the treatment or "
-                "a proxy in another role. Leave out the column that repeats the other."
+                f"{column!r} gives away the treatment {treatment!r}. In one arm it has only values "
+                "that it never has in the other. Leave out a column that repeats the treatment, "
+                "such as its dose."
             )
+    # For each role, the others that could give it away, and the fewest values that would count.
+    sources = {
+        "outcome": {"x": 2, "z": 2, "w": 2},
+        "z": {"x": _COARSE, "w": 2},
+        "w": {"x": _COARSE},
+    }
+    for role, of_role in sources.items():
+        for name, target in zip(roles[role].names, roles[role].values.T, strict=True):
+            for source, least_values in of_role.items():
+                if column := _monotone_leak(target, roles[source], least_values):
+                    raise ValueError(
+                        f"{column!r} gives away {name!r}: in every row, one of them follows from "
+                        "the other. Leave out the column that repeats the other."
+                    )

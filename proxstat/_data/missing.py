@@ -16,9 +16,9 @@ CHOICES = ["raise", "drop", "indicate"]
 
 
 def counts_text(counts: Mapping[Hashable, int], most: int = 12) -> str:
-    ranked = sorted(counts, key=lambda name: -counts[name])
-    shown = ", ".join(f"{name!r}: {counts[name]:,}" for name in ranked[:most])
-    return shown + f", and {len(ranked) - most} more columns" * (len(ranked) > most)
+    worst = sorted(counts, key=lambda name: -counts[name])[:most]
+    shown = ", ".join(f"{name!r}: {count:,}" for name, count in counts.items() if name in worst)
+    return shown + f", and {len(counts) - most} more columns" * (len(counts) > most)
 
 
 def usable_rows(

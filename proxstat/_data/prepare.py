@@ -128,10 +128,8 @@ def prepare(
     if len(outcome.names) != 1:
         raise ValueError(f"The outcome must be one column of numbers, not {outcome.names}.")
     (x, z, w), collinear = _standardise(parts, outcome, arm, treatment.name)
-    check_leaks(
-        {side: Named(part.names, part.raw) for side, part in (parts | {"outcome": outcome}).items()}
-        | {"treatment": Named([str(treatment.name)], arm[:, None])}
-    )
+    coded_roles = parts | {"outcome": outcome}
+    check_leaks({key: Named(r.names, r.raw) for key, r in coded_roles.items()}, arm, treatment.name)
     y, blocks = outcome.raw[:, 0].copy(), {side: part.block() for side, part in parts.items()}
     gap = float(np.ptp(y)) if ((y == y.min()) | (y == y.max())).all() else None
     shown = [name for role in ROLES.values() for name in needs[role].read + needs[role].inputs]

@@ -15,15 +15,15 @@ from proxstat._data.prepare import Prepared
 from proxstat._regression.space import group_sums
 from proxstat._typing import Array
 
-_LEVEL = 0.005  # for each of the three searches
-_LARGE = 0.1  # a pure region with this share of the rows is judged by the overall rate
+# Significance levels. Treatment's rate drifts along a numeric column, which lengthens its runs.
+_OF_LEVELS, _OF_REGIONS = 0.005, 0.0001
 _MOST_ROWS = 20_000  # for ranges of numbers and for pairs. Levels are counted in all rows
 _PAIRED_COLUMNS = 12
 _MOST_NAMED = 3
 
 
 class _Region(NamedTuple):
-    surprise: float  # minus the log chance of its purity, less the log of the places searched
+    surprise: float  # the log of its Bonferroni level over the chance of its purity
     text: str
     rows: Array
 
@@ -39,11 +39,11 @@ class _Search:
         self.thinned = slice(None, None, 1 + sample.n // _MOST_ROWS)
         self.columns = [(c, c.read(data.table[c.name])) for c in data.encoding.blocks["x"].columns]
 
-    def _surprise(self, arm: Any, size: Any, alike: Any, neighbours: Any, places: int) -> Any:
+    def _surprise(self, arm: Any, size: Any, alike: Any, neighbours: Any, level: float) -> Any:
         """Of a region whose rows are all in ``arm``, as are ``alike`` of its ``neighbours``."""
         share = self.arm.mean()
         rate = np.maximum((alike + 1) / (neighbours + 2), np.where(arm, share, 1 - share))
-        return -size / self.clustering * np.log(rate) - np.log(places)
+        return -size / self.clustering * np.log(rate) + np.log(level)
 
     def levels(self) -> Iterator[_Region]:
         """Each level, each value of a two-valued column, and each column's missing rows."""
@@ -52,7 +52,9 @@ class _Search:
             inside, outside = self.arm[rows], self.arm[~rows]
             if len(inside) and inside.min() == inside.max():
                 counts = len(inside), (outside == inside[0]).sum(), len(outside)
-                yield _Region(float(self._surprise(inside[0], *counts, len(found))), text, rows)
+                yield _Region(
+                    float(self._surprise(inside[0], *counts, _OF_LEVELS / len(found))), text, rows
+                )
 
     def ranges(self) -> Iterator[_Region]:
         """In each numeric column, the most surprising run of consecutive values."""
@@ -69,14 +71,13 @@ class _Search:
             first, last = edges[:-1][pure], edges[1:][pure]
             start, stop = np.append(0, counts.cumsum())[[first, last]]
             size = stop - start
-            reach = np.where(size >= _LARGE * len(arm), len(arm), size)
-            low, high = np.maximum(start - reach, 0), np.minimum(stop + reach, len(arm))
+            low, high = np.maximum(start - size, 0), np.minimum(stop + size, len(arm))
             below = np.append(0, arm[np.argsort(position, kind="stable")].cumsum())
             treated = below[high] - below[stop] + below[start] - below[low]
             neighbours = high - low - size
             alike = np.where(shares[first], treated, neighbours - treated)
             surprise = self._surprise(
-                shares[first], size, alike, neighbours, len(arm) * len(numeric)
+                shares[first], size, alike, neighbours, _OF_REGIONS / (len(arm) * len(numeric))
             )
             best = surprise.argmax()
             least, most = points[first[best]], points[last[best] - 1]
@@ -108,7 +109,7 @@ class _Search:
         for pure, (own, other) in enumerate([counts, counts[::-1]]):
             # The neighbours meet the first condition and not the second, or the reverse.
             alike, neighbours = (np.diag(part)[:, None] - part for part in (own, own + other))
-            surprise = self._surprise(pure, own, alike, neighbours, own.size // 2)
+            surprise = self._surprise(pure, own, alike, neighbours, 2 * _OF_REGIONS / own.size)
             surprise = np.minimum(surprise, surprise.T)
             surprise[(other > 0) | (owner[:, None] == owner)] = -np.inf
             first, second = (
@@ -149,15 +150,17 @@ def _range_text(column: Column, least: float, most: float, lowest: bool, highest
     return f"{column.name} from {column.show(least)} to {column.show(most)}"
 
 
-def one_treatment_regions(data: Prepared) -> list[str]:
+def one_treatment_regions(data: Prepared, target: int | None) -> list[str]:
+    """With an arm as the ``target``, a region of the other arm does no harm."""
     search, treatment = _Search(data), data.encoding.treatment
     simple = sorted([*search.levels(), *search.ranges()], key=lambda region: -region.surprise)
     covered, found = np.zeros(data.sample.n, dtype=bool), []
     for surprise, text, rows in [*simple, *search.pairs()]:
-        if surprise <= -np.log(_LEVEL) or covered[rows].mean() > 0.5:
+        if surprise <= 0 or covered[rows].mean() > 0.5:
             continue
         arms = search.arm[rows]
-        if arms.min() == arms.max():  # it may have been found among a part of the rows
+        pure = arms.min() == arms.max()  # it may have been found among a part of the rows
+        if pure and target in (None, arms[0]):
             covered |= rows
             given = label([treatment.untreated, treatment.treated][arms[0]])
             found.append(f"all {len(arms):,} with {text} have {treatment.name} = {given}")

@@ -12,6 +12,7 @@ from proxstat._data.outliers import is_wild, place
 from proxstat._data.prepare import Prepared
 from proxstat._diagnostics.caveats import Caveat
 from proxstat._diagnostics.positivity import one_treatment_regions
+from proxstat._summaries.means import TARGETS
 
 _MANY_DROPPED = 0.25
 # A pile holds this share of the rows, and this many times the rows of any other value. The zeros
@@ -77,8 +78,8 @@ def _piled_proxies(data: Prepared) -> Iterator[Caveat]:
                 )
 
 
-def _one_treatment(data: Prepared) -> Iterator[Caveat]:
-    if regions := one_treatment_regions(data):
+def _one_treatment(data: Prepared, target: str) -> Iterator[Caveat]:
+    if regions := one_treatment_regions(data, TARGETS[target]):
         yield Caveat.of(
             exceptions.PositivityWarning,
             f"Some people got only one of the treatments: {'; '.join(regions)}. The data say "
@@ -87,6 +88,6 @@ def _one_treatment(data: Prepared) -> Iterator[Caveat]:
         )
 
 
-def table_caveats(data: Prepared) -> list[Caveat]:
-    checks = _many_dropped, _numbers_as_levels, _wild_outcomes, _piled_proxies, _one_treatment
-    return [caveat for check in checks for caveat in check(data)]
+def table_caveats(data: Prepared, target: str = "all") -> list[Caveat]:
+    checks = _many_dropped, _numbers_as_levels, _wild_outcomes, _piled_proxies
+    return [caveat for check in checks for caveat in check(data)] + [*_one_treatment(data, target)]

@@ -4,12 +4,11 @@ import sys
 from collections import ChainMap
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Self
 
 from proxstat._checks import check_flag
 from proxstat._data.formula import FormulaPart
-from proxstat._data.formula_syntax import as_arithmetic, split_formula
+from proxstat._data.formula_syntax import as_arithmetic, split_formula, treatment_name
 from proxstat._data.labels import listed
 from proxstat._data.outliers import winsorised
 from proxstat._data.prepare import Prepared, prepare
@@ -90,10 +89,6 @@ class Model:
             self._caveats.append(Caveat.of(DroppedColumnWarning, message))
         warn(self._caveats)
 
-    @cached_property
-    def _of_table(self) -> list[Caveat]:
-        return table_caveats(self._as_given)
-
     def _check_proxies(self) -> None:
         sample = self._data.sample
         for role, columns in (("treatment_proxies", sample.z), ("outcome_proxies", sample.w)):
@@ -140,7 +135,9 @@ class Model:
         if len(parts) > len(names):
             names = ["outcome", "treatment", "covariates", "treatment_proxies", "outcome_proxies"]
         roles: dict[str, Any] = {
-            role: part.strip("`") if role == "treatment" else FormulaPart(part or "1", namespace)
+            role: treatment_name(part)
+            if role == "treatment"
+            else FormulaPart(part or "1", namespace)
             for role, part in zip(names, parts, strict=True)
         }
         if (computed := as_arithmetic(parts[0])) != parts[0]:
@@ -166,7 +163,9 @@ class Model:
         sample = replace(data.sample)
         modelled = on_scales(sample, *choose_scales(sample)) if rescaled else sample
         essentials = Essentials.measure(sample, modelled, q, target)
-        caveats = essentials.caveats(sample, q, target) + self._of_table + caveats
+        caveats = (
+            essentials.caveats(sample, q, target) + table_caveats(self._as_given, target) + caveats
+        )
         warn(caveats)
         return Facts(
             encoding=data.encoding,

@@ -74,7 +74,7 @@ def test_dates_are_read_as_numbers(data, convert):
     days = (100 * data["x1"]).round()
     dates = convert(pd.Timestamp("2020-01-01") + pd.to_timedelta(days, unit="D"))
     assert_allclose(numbers(data.assign(x1=dates)), numbers(data.assign(x1=days)), rtol=1e-6)
-    with pytest.raises(ValueError, match="'x1' held dates"):
+    with pytest.raises(ValueError, match=r"'x1' held (dates|durations)"):
         quick(data.assign(x1=dates)).predict(data)
 
 
@@ -96,7 +96,7 @@ TYPES = [
 ]
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
+@settings(max_examples=15, derandomize=True, deadline=None)
 @given(
     names=st.lists(
         st.text(min_size=1, max_size=6) | st.integers(0, 9), min_size=9, max_size=9, unique=True

@@ -57,6 +57,7 @@ def test_no_covariates_and_a_local_function(data):
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
+        ("y ~ I(a > 0) | x1 | z | w", "treatment must be a column"),
         ("y ~ a | x1 | z", "formula must read"),
         ("y ~ a | x1 + x22 | z | w", "Did you mean 'x2'"),
         ("y ~ a | x1:z | z | w", "'z' is in covariates and in treatment_proxies"),
@@ -116,7 +117,7 @@ def clinic(mixed):
     ],
 )
 def test_the_left_side_is_computed(clinic, left, expected):
-    data = ps.ProximalATE.from_formula(f"{left} ~ a | x1 | z | w", clinic)._data
+    data = ps.ProximalATE.from_formula(f"{left} ~ C(a) | x1 | z | w", clinic)._data
     assert_allclose(data.sample.y, expected(clinic))
     assert data.encoding.outcome == left
 
@@ -133,6 +134,7 @@ def test_the_left_side_is_computed(clinic, left, expected):
         ("I(day > '2020-06-30')", lambda t: t["day"] > "2020-06-30"),
         ("icd.str.startswith('A')", lambda t: np.arange(600) % 2 == 0),
         ("I(`age dx` - `age dx2`)", lambda t: t["age dx"] - t["age dx2"]),
+        ("x1.map(lambda v: v**3)", lambda t: t["x1"] ** 3),
         ("I(x1 - np.mean(x1))", lambda t: t["x1"] - t["x1"].mean()),
         ("I(x1 > x1.quantile(0.3))", lambda t: t["x1"] > t["x1"].quantile(0.3)),
     ],

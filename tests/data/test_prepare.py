@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 import proxstat as ps
 from proxstat._data import limits
 from proxstat.exceptions import DroppedColumnWarning, SmallSampleWarning
-from tests.helpers import MODELS, model, numbers
+from tests.helpers import MODELS, ONE_SPLIT, model, numbers
 
 pytestmark = pytest.mark.parametrize("kind", MODELS)
 
@@ -67,7 +67,7 @@ def test_constant_and_collinear_covariates_are_dropped(data, kind):
     padded = data.assign(one=0.1, word="same", both=data["x1"] - 2 * data["x2"])
     covariates = ["one", "x1", "word", "x2", "both"]
     with pytest.warns(DroppedColumnWarning, match="'word', 'one', 'both'"):
-        results = model(padded, kind, covariates=covariates).fit(seed=0, n_repeats=1)
+        results = model(padded, kind, covariates=covariates).fit(seed=0, **ONE_SPLIT)
     assert_allclose(results.bse, numbers(data, kind)[1])
     assert "'both'" in str(results.summary())
     if kind is ps.ProximalRegime:

@@ -14,7 +14,9 @@ def test_folds_keep_groups_whole_and_spread_the_arms():
 
 def test_copies_of_a_row_stay_in_one_fold():
     rng = np.random.default_rng(1)
-    drawn = sample_of(ps.datasets.simulate(1, 300, 0)).resample(rng)
+    sample = sample_of(ps.datasets.simulate(1, 300, 0))
+    drawn, rows = sample.resample(rng)
+    assert np.array_equal(drawn.y, sample.y[rows])
     distinct = len(np.unique(drawn.y))
     assert drawn.n == 300 > distinct == drawn.n_units
     assert len(set(zip(drawn.y, drawn.folds(5, rng), strict=True))) == distinct

@@ -63,7 +63,7 @@ def test_one_outlier_is_not_a_strong_proxy(data):
 
 
 @pytest.mark.parametrize("kind", MODELS)
-@pytest.mark.parametrize("gap", [0.4, 1])
+@pytest.mark.parametrize("gap", [0.4, 3])
 def test_poor_overlap_warns(kind, gap):
     data = ps.datasets.simulate(8, 2000, seed=0)
     data["x1"] += gap * data["a"]

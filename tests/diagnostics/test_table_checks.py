@@ -4,11 +4,13 @@ import pytest
 
 import proxstat as ps
 from benchmarks import designs
+from proxstat._diagnostics.table_checks import table_caveats
 from tests.helpers import model, quick
 
 
 def warnings_of(table, **roles):
-    return " ".join(f"{c.category}: {c.message}" for c in model(table, **roles)._of_table)
+    caveats = table_caveats(model(table, **roles)._as_given)
+    return " ".join(f"{caveat.category}: {caveat.message}" for caveat in caveats)
 
 
 @pytest.fixture
@@ -39,7 +41,7 @@ def test_a_level_or_region_with_one_treatment_is_named(people, where, arm, named
 @pytest.mark.parametrize("name", ["plain", "rare", "overlap", "labs", "counts", "panel", "many"])
 def test_sound_tables_raise_no_doubt(name):
     table = designs.draw(name, 0)
-    assert ps.ProximalATE(table, **designs.roles(table))._of_table == []
+    assert warnings_of(table, **designs.roles(table)) == ""
 
 
 def test_a_few_groups_treated_alike_are_no_region(people):

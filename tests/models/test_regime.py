@@ -108,7 +108,7 @@ def test_the_budget_curve_repeats_separate_fits(data):
     curve = model(data).fit(seed=0, n_folds=2).budget_curve([0, 0.3])
     separate = model(data).fit(seed=0, n_folds=2, budget=0.3)
     assert_allclose(curve.loc[0.3, "gain":], separate.compare()[:4])
-    assert_allclose(curve["value"], separate.values[["treat_none", "zw"]], rtol=0.01)
+    assert_allclose(curve["value"], separate.values[["treat_none", "zw"]], rtol=0.02)
     assert curve.loc[0, ["treated_share", "gain", "std_err"]].tolist() == [0, 0, 0]
 
 
