@@ -32,16 +32,18 @@ with_pieces_named <- function(expression, columns) {
   if (is_call_to(expression, c("$", "[[")) && !any(all.vars(expression[[2]]) %in% columns)) {
     return(as.name(deparse1(expression)))
   }
-  as.call(lapply(expression, with_pieces_named, columns))
+  as.call(c(expression[[1]], lapply(as.list(expression)[-1], with_pieces_named, columns)))
 }
 
-# The data, with every outside variable that has a value for each row. Others are constants.
+# The data, with every outside variable that has a value for each row. Others are constants,
+# and are left in `scope`.
 with_outside_columns <- function(data, variables, scope) {
   wanted <- setdiff(unlist(lapply(variables, all.vars)), names(data))
   found <- lapply(stats::setNames(nm = wanted), function(name) {
     piece <- grepl("\\$|\\[\\[", name) && !exists(name, scope)
     if (piece) quietly(str2lang(name), NULL, scope) else get0(name, scope)
   })
+  list2env(Filter(function(x) !is.null(x) && !inherits(x, "error"), found), scope)
   found <- Filter(function(x) length(x) > 0 && is.atomic(x), found)
   if (is.null(data)) {
     if (!length(found)) fail("Give data: the model's variables were not found without it.")

@@ -97,7 +97,9 @@ new_rows <- function(fit, newdata) {
   for (name in intersect(fit$durations, names(Filter(\(x) inherits(x, "difftime"), data)))) {
     data[[name]] <- structure(as.numeric(data[[name]], units = "secs"), class = "proxstat_seconds")
   }
-  if (is.null(fit$recipe)) {
+  if (is.null(fit$recipe)) { # then the fit has no NA level
+    factors <- vapply(data, is.factor, NA)
+    data[factors] <- lapply(data[factors], factor, exclude = NA)
     return(data)
   }
   inputs <- unlist(lapply(fit$recipe$variables, `[[`, "inputs"))

@@ -1,48 +1,24 @@
-"""Formula terms through formulaic, with their state kept as plain data."""
+"""Fit one role's part of a Python formula to a table."""
 
 import ast
 import math
 import re
-import warnings
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec, SimpleFormula
-from formulaic.errors import DataMismatchWarning, FormulaicError
-from formulaic.parser.types import Factor, Term
+from formulaic import SimpleFormula
 from formulaic.transforms import TRANSFORMS
-from formulaic.utils.layered_mapping import LayeredMapping
-from formulaic.utils.stateful_transforms import stateful_eval, stateful_transform
 
-from proxstat._data.coding import FittedTerms, Needs, RoleFormula, warn_if_beyond
+from proxstat._data.coding import FittedTerms, Needs, RoleFormula
 from proxstat._data.columns import Column
+from proxstat._data.formula_fitted import FUNCTIONS, FittedFormula
 from proxstat._data.formula_rewriting import Rewriter, value_of
 from proxstat._data.formula_syntax import calls, factors, is_safe, parse, with_aliases
-from proxstat._storage.records import Foreign, plain, record
+from proxstat._storage.records import Foreign, plain
 from proxstat._typing import Array
-
-_MOST_PROBES = 20
-
-
-def _extended(spline: Callable[..., Any]) -> Callable[..., Any]:
-    """A spline that goes on beyond its fitted range with a warning, as R's do."""
-
-    @stateful_transform
-    def evaluate(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
-        if "knots" in _state and "extrapolation" not in options:
-            warn_if_beyond(getattr(x, "name", None), x, _state["knots"])
-            options["extrapolation"] = "extend"
-        return spline(x, *arguments, _state=_state, **options)
-
-    return evaluate
-
-
-_FUNCTIONS = {"sqrt": np.sqrt, "abs": np.abs, "log1p": np.log1p, "sin": np.sin, "cos": np.cos} | {
-    name: _extended(TRANSFORMS[name]) for name in ("bs", "cr", "cs")
-}
 
 
 def _variables(tree: ast.expr) -> list[tuple[Any, bool]]:
@@ -56,103 +32,6 @@ def _variables(tree: ast.expr) -> list[tuple[Any, bool]]:
     return names + [(ast.literal_eval(name), False) for name in quoted]
 
 
-@record("formula")
-class FittedFormula(FittedTerms):
-    text: str
-    transforms: dict[str, Any]
-    categories: dict[str, list[Any]]
-    own: Foreign | None
-    rewritten: dict[str, str] | None = None  # None in format 1, which used no aliases either
-
-    def _parsed(self) -> tuple[SimpleFormula, dict[str, str]]:
-        """The formula that is evaluated, and the column behind each alias."""
-        if self.rewritten is None:
-            return parse(self.text), {}
-        text, aliases = with_aliases(self.text)
-        terms = [
-            Term(
-                Factor(self.rewritten.get(factor.expr, factor.expr), eval_method=factor.eval_method)
-                for factor in term.factors
-            )
-            for term in parse(text)
-        ]
-        return SimpleFormula(terms), aliases
-
-    @property
-    def needs_trust(self) -> str | None:
-        safe = all(is_safe(tree) for _, tree in factors(self._parsed()[0]))
-        return None if safe else f"arbitrary calls in the formula {self.text!r}"
-
-    @property
-    def _context(self) -> dict[str, Any]:
-        return _FUNCTIONS | (self.own.value if self.own else {})
-
-    @staticmethod
-    def _with_aliases(typed: pd.DataFrame, aliases: Mapping[str, str]) -> pd.DataFrame:
-        return typed.assign(**{short: typed[name] for short, name in aliases.items()})
-
-    def matrix(self, typed: pd.DataFrame) -> Any:
-        """The model matrix. Any state that is missing is learned."""
-        formula, aliases = self._parsed()
-        encoders = {
-            factor: (Factor.Kind.CATEGORICAL, {"categories": levels})
-            for factor, levels in self.categories.items()
-        }
-        spec = ModelSpec(
-            formula=formula,
-            na_action="ignore",
-            transform_state=dict(self.transforms),
-            encoder_state=encoders,
-        )
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)
-            try:
-                return spec.get_model_matrix(self._with_aliases(typed, aliases), self._context)
-            except (FormulaicError, DataMismatchWarning) as error:
-                terms = self.text.removesuffix(" + 1")
-                hint = " Inside a call, a power is written **." * ("xor" in str(error))
-                raise ValueError(f"The terms {terms!r} cannot be computed: {error}{hint}") from None
-
-    def __call__(self, typed: pd.DataFrame) -> Array:
-        return self.matrix(typed).to_numpy(dtype=float)[:, 1:]
-
-    def is_rowwise(self, code: str, typed: pd.DataFrame) -> bool:
-        """Whether extreme rows get the same values alone, and parts of the rows do together."""
-        frame = self._with_aliases(typed, with_aliases(self.text)[1])
-
-        def values(rows: Array) -> pd.DataFrame | None:
-            data = dict(frame.iloc[rows].reset_index(drop=True).items())
-            names = LayeredMapping(LayeredMapping(data, name="data"), self._context, TRANSFORMS)
-            with warnings.catch_warnings(action="ignore"):
-                try:
-                    return _as_table(stateful_eval(code, names, None, dict(self.transforms), None))
-                except Exception:
-                    return None
-
-        whole, n = values(np.arange(len(frame))), len(frame)
-        if whole is None or len(whole) != n:  # a part of a larger expression, which is checked too
-            return True
-        ranks = whole.apply(lambda column: pd.factorize(column, sort=True)[0]).to_numpy()
-        extremes = np.unique([ranks.argmin(axis=0), ranks.argmax(axis=0)])[:_MOST_PROBES]
-        batches = [*extremes[:, None], np.arange(n)[::-2], np.argsort(ranks[:, -1])[: n // 3]]
-        return all(_alike(values(rows), whole.iloc[rows]) for rows in batches)
-
-
-def _as_table(value: Any) -> pd.DataFrame:
-    value = getattr(value, "__wrapped__", value)
-    if isinstance(value, dict):
-        value = np.column_stack([part for key, part in value.items() if key != "__kind__"])
-    return pd.DataFrame(np.asarray(value)).infer_objects()
-
-
-def _alike(part: pd.DataFrame | None, whole: pd.DataFrame) -> bool:
-    if part is None or part.shape != whole.shape:
-        return False
-    if all(dtype.kind in "biuf" for dtype in [*part.dtypes, *whole.dtypes]):
-        return np.allclose(part.to_numpy(float), whole.to_numpy(float), 1e-9, 1e-12, True)
-    return np.array_equal(*(table.to_numpy().astype(str) for table in (part, whole)))
-
-
 @dataclass(frozen=True)
 class FormulaPart(RoleFormula):
     """One role's part of a formula, and the namespace in which the user wrote it."""
@@ -163,7 +42,7 @@ class FormulaPart(RoleFormula):
 
     def _is_column(self, name: Any, called: bool, available: Collection[Hashable]) -> bool:
         """A name that is found nowhere counts as a column, and is then reported as missing."""
-        known = name in TRANSFORMS or name in _FUNCTIONS or name in self.namespace
+        known = name in TRANSFORMS or name in FUNCTIONS or name in self.namespace
         return not called and (name in available or not known)
 
     def needs(self, available: Collection[Hashable]) -> Needs:
@@ -189,7 +68,7 @@ class FormulaPart(RoleFormula):
         text, aliases = with_aliases(written)
         formula, by_name = parse(text), {column.name: column for column in columns}
         real = {str(name): name for name in by_name} | aliases
-        visible = {**self.namespace, **TRANSFORMS, **_FUNCTIONS, "Q": typed.__getitem__}
+        visible = {**self.namespace, **TRANSFORMS, **FUNCTIONS, "Q": typed.__getitem__}
         visible |= {short: typed[name] for short, name in real.items()}
         if check_width:
             check_width(_least_width(formula, visible))
@@ -201,12 +80,12 @@ class FormulaPart(RoleFormula):
             f: new for f in computed if (new := rewriter.rewrite(f)) != ast.unparse(computed[f])
         }
         fitted = FittedFormula(written, {}, {}, None, changed)
-        trees = dict(factors(fitted._parsed()[0]))
+        trees = dict(factors(fitted.parsed()[0]))
         own = {
             name: self.namespace[name]
             for name, called in (found for tree in trees.values() for found in _variables(tree))
             if name in self.namespace and (called or name not in real)
-            if name not in TRANSFORMS and name not in _FUNCTIONS
+            if name not in TRANSFORMS and name not in FUNCTIONS
         }
         if own:
             fitted = replace(

@@ -29,10 +29,8 @@ def _suggestion(values: list[Any]) -> str:
 
 
 def _same(level: Any, given: Any) -> bool:
-    midnight = " 00:00:00"
-    return bool(level == given) or label(level).removesuffix(midnight) == label(given).removesuffix(
-        midnight
-    )
+    first, second = (label(value).removesuffix(" 00:00:00") for value in (level, given))
+    return bool(level == given) or first == second
 
 
 @record("treatment")

@@ -134,7 +134,7 @@ def test_the_left_side_is_computed(clinic, left, expected):
         ("I(day > '2020-06-30')", lambda t: t["day"] > "2020-06-30"),
         ("icd.str.startswith('A')", lambda t: np.arange(600) % 2 == 0),
         ("I(`age dx` - `age dx2`)", lambda t: t["age dx"] - t["age dx2"]),
-        ("x1.map(lambda v: v**3)", lambda t: t["x1"] ** 3),
+        ("x1.map(lambda v: v ** 3)", lambda t: t["x1"] ** 3),
         ("I(x1 - np.mean(x1))", lambda t: t["x1"] - t["x1"].mean()),
         ("I(x1 > x1.quantile(0.3))", lambda t: t["x1"] > t["x1"].quantile(0.3)),
     ],

@@ -55,8 +55,10 @@ test_that("matrix columns and outside variables count as columns", {
   expected <- predict(rules(y ~ a | x1 + x2 | z | w, data), type = "effect")
   data$both <- as.matrix(data[c("x1", "x2")])
   outside <- data$x2
+  options <- list(unit = 10)
   fits <- list(
     rules(y ~ a | both | z | w, data), rules(y ~ a | both[, 1] + outside | z | w, data),
+    rules(y ~ a | x1 + I(x2 * options$unit) | z | w, data),
     with(data, rules(y ~ a | x1 + x2 | z | w, NULL)),
     rules(data$y ~ data$a | data$x1 + data$x2 | data$z | data$w, NULL),
     quick(data, "both", inference = NULL, rule = "linear")

@@ -60,6 +60,17 @@ test_that("objects that the first release saved give what they gave", {
   expect_equal(coef(again), coef(saved$fits$regime))
 })
 
+test_that("objects and files in format 2 give what they gave", {
+  need_python()
+  saved <- readRDS(test_path("saved", "format_2.rds"))
+  for (common in list(saved$fits$common, load_proxstat(test_path("saved", "format_2.proxstat")))) {
+    saved$fits$common <- common
+    expect_identical(lapply(saved$fits, predict, saved$data), saved$decisions)
+    expect_equal(lapply(saved$fits, predict, saved$data, type = "effect"), saved$effects)
+    expect_equal(lapply(saved$fits, confint), saved$intervals)
+  }
+})
+
 test_that("without the Python package, library() works and the first call says what to do", {
   need_python()
   empty <- tempfile()
