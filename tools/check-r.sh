@@ -28,7 +28,8 @@ echo "options(repos = c(CRAN = 'file://$work/repository'))" >profile.R
 export R_PROFILE_USER=$work/profile.R
 
 R CMD build "$source"
-R CMD check --no-manual proxstat_*.tar.gz || status=$?
+# Building has run the vignette.
+R CMD check --no-manual --no-vignettes proxstat_*.tar.gz || status=$?
 tail -n 40 proxstat.Rcheck/tests/testthat.Rout* | grep -a -A99 'test_check' || true
 [ "${status:-0}" = 0 ] || exit "$status"
 if grep -E '^Status:.*(WARNING|ERROR)' proxstat.Rcheck/00check.log; then exit 1; fi

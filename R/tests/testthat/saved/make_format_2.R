@@ -1,6 +1,6 @@
 # Wrote the format_2 files. Never run it again: later releases must open those bytes.
 library(proxstat)
-data <- round(simulate_scenario(1, 200, seed = 4), 3)
+data <- round(simulate_scenario(8, 200, seed = 4), 3)
 data$site <- addNA(factor(rep_len(c("west", "east", NA), 200)))
 data$wait <- as.difftime(seq_len(200) %% 9, units = "days")
 data$a <- haven::labelled(1 * (data$a > 0), c(none = 0, drug = 1))
