@@ -36,7 +36,7 @@ scenario_roles <- function(data) python("datasets.roles", own_arguments())
 #' @export
 oracle_rule <- function(scenario, regime = "zw") {
   arguments <- own_arguments()
-  function(newdata) python("oracle", c(list(new = newdata), arguments))
+  function(newdata) unname(python("oracle", c(list(new = newdata), arguments)))
 }
 
 #' @rdname simulate_scenario
