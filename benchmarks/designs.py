@@ -155,6 +155,16 @@ def _costs(n: int, rng: Generator) -> pd.DataFrame:
     return _table(x, z, w, a, (untreated + a * effect) * rng.gamma(4, 0.25, n), effect)
 
 
+def _triage(n: int, rng: Generator) -> pd.DataFrame:
+    age, lactate, pressure = rng.integers(20, 95, n), rng.lognormal(0.5, 0.6, n), rng.normal(size=n)
+    x = np.column_stack([age, lactate, pressure, rng.random((n, 3)) < [0.3, 0.5, 0.15]])
+    shocked, frail = (lactate > 2) & (pressure < 0.3), (age >= 70) & (x[:, 3] > 0)
+    u, effect = rng.normal(0.5 * frail + 0.01 * (age - 57)), 2 * (shocked | frail) - 0.7
+    z, w = rng.normal(u, 0.9, (2, n))
+    a = _treat(rng, u + shocked - 0.6)
+    return _table(x, z, w, a, rng.normal(0.5 * pressure - shocked - 2 * u + a * effect), effect)
+
+
 @dataclass(frozen=True)
 class Design:
     shape: str
@@ -186,8 +196,8 @@ DESIGNS = {
     "modifier": Design("The confounder changes the effect", 1000, _modifier),
     "counts": Design("Count proxies of a skewed confounder", 2000, _counts),
     "tails": Design("Log-normal covariates, heavy-tailed noise", 2000, _tails),
-    "steps": Design("An effect that follows three thresholds", 3000, _steps, False),
-    "binary_modifier": Design("Binary confounder, proxies, outcome", 4000, _binary_modifier, False),
+    "steps": Design("An effect that follows three thresholds", 3000, _steps),
+    "binary_modifier": Design("Binary confounder, proxies, outcome", 4000, _binary_modifier),
     "percent": Design(
         "Proxies that crowd towards 100%",
         2000,
@@ -196,7 +206,8 @@ DESIGNS = {
     ),
     "risk": Design("A binary outcome with a probit link", 3000, _risk, False),
     "panel": Design("Two confounders, mixed scales, rare levels", 2000, _panel, False),
-    "costs": Design("Skewed outcome and proxies, a relative effect", 2000, _costs, False),
+    "costs": Design("Skewed outcome and proxies, a relative effect", 2000, _costs),
+    "triage": Design("Two overlapping guidelines, on ages and flags", 3000, _triage, False),
 }
 
 

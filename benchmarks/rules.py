@@ -5,18 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from benchmarks import intervals
 from benchmarks.common import main, mean_with_error, publish, study, verdict
 
 SCENARIOS = list(range(9))
 OWN_DESIGNS = ["wide", "wavy", "binary", "two_confounders"]
-METHODS = ["zw", "z", "w", "x", "regression"]
-
-
-def _intervals(
-    run: Namespace, name: str, scenarios: Any, count: int, **simulate: Any
-) -> pd.DataFrame:
-    settings = {"methods": ["zw", "ate"], "intervals": True, "simulate_options": simulate}
-    return study(run, name, count, scenarios=scenarios, n_test=20_000, **settings)
+METHODS = ["zw", "z", "w", "x", "joint", "regression"]
 
 
 def _regret_table(rows: pd.DataFrame, pooled: list[int], targets: dict[Any, float]) -> pd.DataFrame:
@@ -32,10 +26,14 @@ def _regret_table(rows: pd.DataFrame, pooled: list[int], targets: dict[Any, floa
     return pd.DataFrame(table, columns=["Scenario", *METHODS, "Target for zw"])
 
 
-def regret(run: Namespace) -> None:
+def regret_study(run: Namespace) -> pd.DataFrame:
     scenarios = SCENARIOS[1:] + OWN_DESIGNS
-    rows = study(run, "regret", 200, scenarios=scenarios, methods=METHODS, n_test=20_000)
-    table = _regret_table(rows, SCENARIOS[1:7], {"1 to 6": 0.033, 7: 0.08, 8: 0.08})
+    return study(run, "regret", 200, scenarios=scenarios, methods=METHODS, n_test=20_000)
+
+
+def regret(run: Namespace) -> None:
+    rows = regret_study(run)
+    table = _regret_table(rows, SCENARIOS[1:7], {"1 to 6": 0.029, 7: 0.08, 8: 0.08})
     publish(run, "regret", table, f"n = 1,000, {rows['replication'].nunique()} replications.")
 
 
@@ -48,60 +46,27 @@ def large(run: Namespace) -> None:
     )
 
 
-def _coverage_row(name: object, rows: pd.DataFrame) -> list[object]:
-    cells, met = [name, rows["replication"].nunique()], True
-    for method, truth, prefix in (
-        ("zw", "value", ""),
-        ("zw", "gain", "gain_"),
-        ("ate", "gain", "gain_"),
-    ):
-        part = rows[rows["method"] == method]
-        estimate, lower, upper = (part[prefix + key] for key in ("estimate", "lower", "upper"))
-        covered = part[truth].between(lower - 1e-12, upper + 1e-12)
-        width = (upper - lower).mean() / (2 * 1.96 * (estimate - part[truth]).std())
-        cells += [f"{100 * covered.mean():.1f} ({100 * covered.sem():.1f})", f"{width:.2f}"]
-        met &= covered.mean() >= 0.92 and width <= 1.25
-    return [*cells, verdict(met)]
-
-
-def _publish_coverage(run: Namespace, name: str, studies: dict[str, pd.DataFrame]) -> None:
-    columns = [
-        "Scenario",
-        "Runs",
-        "Value %",
-        "Width",
-        "Gain %",
-        "Width",
-        "ATE %",
-        "Width",
-        "Targets",
-    ]
-    table = [
-        _coverage_row(f"{scenario}{suffix}", part)
-        for suffix, rows in studies.items()
-        for scenario, part in rows.groupby("scenario", sort=False)
-    ]
-    publish(run, name, pd.DataFrame(table, columns=columns))
+def _publish_coverage(run: Namespace, table_name: str, names: list[Any]) -> None:
+    table, titles = [], {"zw value": "Value", "zw": "Gain", "ate": "ATE"}
+    for name in names:
+        cells, met = intervals.coverage_cells(intervals.usual_size(run, name, 200), titles, 0)
+        table.append({"Scenario": name, **cells, "Targets": verdict(met)})
+    publish(run, table_name, pd.DataFrame(table))
 
 
 def coverage(run: Namespace) -> None:
-    parts = _intervals(run, "default", SCENARIOS, 300), _intervals(run, "default", OWN_DESIGNS, 200)
-    _publish_coverage(run, "coverage", {"": pd.concat(parts)})
+    _publish_coverage(run, "coverage", SCENARIOS + OWN_DESIGNS)
 
 
 def sampling(run: Namespace) -> None:
-    studies = {
-        f", {kind}": _intervals(run, kind, [1, 7, 8], 200, sampling=kind)
-        for kind in ("weighted", "clustered")
-    }
-    _publish_coverage(run, "coverage_sampling", studies)
+    names = [f"{number}, {kind}" for kind in ("weighted", "clustered") for number in (1, 7, 8)]
+    _publish_coverage(run, "coverage_sampling", names)
 
 
 def null(run: Namespace) -> None:
     table = []
-    for extra, name, count in ((0, "default", 300), (20, "noise", 200)):
-        rows = _intervals(run, name, [0], count, **({"noise_covariates": extra} if extra else {}))
-        declared = rows.loc[rows["method"] == "zw", "gain_lower"] > 0
+    for extra, name in ((0, "0"), (20, "0, noise")):
+        declared = intervals.usual_size(run, name, 200)["zw_lower"] > 0
         rate = mean_with_error(100 * declared, 1)
         table.append([extra, len(declared), rate, f"6: {verdict(declared.mean() <= 0.06)}"])
     columns = ["Noise covariates", "Runs", "Gain declared %", "Target"]

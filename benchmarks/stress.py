@@ -7,41 +7,16 @@ import numpy as np
 import pandas as pd
 
 import proxstat as ps
-from benchmarks import designs, first_release
+from benchmarks import designs, first_release, intervals
 from benchmarks.common import main, mean_with_error, publish, trials, verdict
 
 TARGETED = ["plain", "weak", "rare", "overlap", "many", "labs", "curved", "icu", "zivich"]
 OTHERS = [name for name in designs.DESIGNS if name not in TARGETED]
-LARGE, LARGE_ROWS = ["labs", "overlap", "curved", "modifier"], 40_000
-_KEYS = ["estimate", "std_err", "lower", "upper"]
+LARGE = ["labs", "overlap", "curved", "modifier"]
 
 
 def _runs(name: str) -> int:
     return 200 if name in TARGETED and name != "icu" else 100
-
-
-def _trial(seed: int, name: str, n: int, regimes: str) -> dict[str, float]:
-    """Errors of the estimate and of its interval's ends, for the effect and each regime's gain."""
-    data = designs.draw(name, seed, n)
-    new = designs.draw(name, [2, seed], max(20_000, 5 * n))
-    fit = ps.ProximalRegime(data, **designs.roles(data)).fit(seed=seed, n_jobs=1)
-    effect = ps.ProximalATE(data, **designs.roles(data)).fit(n_jobs=1, seed=seed)
-    found = {"ate": effect.diagnostics().effects.loc["proximal"]}
-    truths = {"ate": designs.true_effect(name)}
-    for regime in regimes.split(","):
-        found[regime] = fit.compare(regime)
-        truths[regime] = (new["effect"] * fit.predict(new, regime)).mean()
-    row = {"ate_splits": effect.n_repeats, "zw_splits": fit.n_repeats}
-    for estimand, truth in truths.items():
-        row |= {f"{estimand}_{key}": found[estimand][key] for key in _KEYS}
-        row[f"{estimand}_truth"] = truth
-    return row
-
-
-def _of(rows: pd.DataFrame, estimand: str) -> pd.DataFrame:
-    part = rows.filter(regex=f"^{estimand}_").rename(columns=lambda name: name.split("_", 1)[1])
-    covered = part["truth"].between(part["lower"] - 1e-12, part["upper"] + 1e-12)
-    return part.assign(error=part["estimate"] - part["truth"], covered=covered)
 
 
 def _root_mean_square(values: Any) -> float:
@@ -50,17 +25,12 @@ def _root_mean_square(values: Any) -> float:
 
 def _coverage_row(run: Namespace, name: str) -> tuple[dict[str, object], bool, float]:
     """A design's cells, whether its intervals meet their targets, and the effect's error."""
-    design = designs.DESIGNS[name]
-    rows = trials(run, _trial, _runs(name), name, design.rows, "zw")
-    cells: dict[str, object] = {"Design": f"`{name}`", "Runs": len(rows)}
-    met = True
-    for estimand, title in (("ate", "Effect"), ("zw", "Gain")):
-        part = _of(rows, estimand)
-        width = (part["upper"] - part["lower"]).mean() / (2 * 1.96 * part["error"].std())
-        cells[f"{title} %"] = mean_with_error(100 * part["covered"], 1)
-        cells[f"{title} width"] = f"{width:.2f}"
-        met &= part["covered"].mean() >= 0.92 and 0.8 <= width <= 1.25
-    error = _root_mean_square(_of(rows, "ate")["error"])
+    rows = intervals.usual_size(run, name, _runs(name))
+    cells, met = intervals.coverage_cells(rows, {"ate": "Effect", "zw": "Gain"})
+    cells, error = (
+        {"Design": f"`{name}`"} | cells,
+        _root_mean_square(intervals.of(rows, "ate")["error"]),
+    )
     splits = f"{rows['ate_splits'].mean():.1f}, {rows['zw_splits'].mean():.1f}"
     return cells | {"Splits": splits, "RMSE": f"{error:.3f}"}, met, error
 
@@ -69,10 +39,8 @@ def targeted(run: Namespace) -> None:
     table = []
     for name in TARGETED:
         cells, met, error = _coverage_row(run, name)
-        before = first_release.effects(run, name, _runs(name))["estimate"] - designs.true_effect(
-            name
-        )
-        ratio = error / _root_mean_square(before)
+        before = first_release.effects(run, name, _runs(name))["estimate"]
+        ratio = error / _root_mean_square(before - designs.true_effect(name))
         table.append(
             cells | {"RMSE ratio": f"{ratio:.2f}", "Targets": verdict(met and ratio <= 1.1)}
         )
@@ -89,17 +57,11 @@ def others(run: Namespace) -> None:
 
 
 def large(run: Namespace) -> None:
-    table, estimands = [], ["ate", "z", "w", "zw"]
+    table, titles = [], {"ate": "Effect", "z": "Gain of z", "w": "of w", "zw": "of zw"}
     for name in LARGE:
-        rows = trials(run, _trial, 30, name, LARGE_ROWS, "z,w,zw")
-        parts = (_of(rows, estimand) for estimand in estimands)
-        errors = [part["error"] / part["std_err"].mean() for part in parts]
-        met = all(abs(error.mean()) < 0.5 for error in errors)
-        table.append(
-            [f"`{name}`", len(rows), *(mean_with_error(e, 2) for e in errors), verdict(met)]
-        )
-    columns = ["Design", "Runs", "Effect", "Gain of z", "of w", "of zw", "Target"]
-    publish(run, "stress_large", pd.DataFrame(table, columns=columns))
+        cells, met = intervals.bias_cells(intervals.large_size(run, name), titles)
+        table.append({"Design": f"`{name}`", **cells, "Target": verdict(met)})
+    publish(run, "stress_large", pd.DataFrame(table))
 
 
 def _wild_cell(seed: int, name: str, column: str) -> dict[str, float]:

@@ -26,6 +26,9 @@ def update_priors(
     most: float,
     prior: Array,
 ) -> float: ...
+def best_cut(
+    order: Array, ordered: Array, values: Array, weights: Array, least: float
+) -> tuple[float, int, int, bool]: ...
 def pack_centred(
     rows: Array, centre: Array, factor: float, points: Array, offsets: Array
 ) -> None: ...

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from proxstat._checks import check_choice, check_count
+from proxstat._checks import check_count
 from proxstat._data.tables import as_frame, as_names
 from proxstat._reports import rules as readable
 from proxstat._reports.switch import switch_surface
 from proxstat._results.regime import RegimeResults
-from proxstat.rules._policy import LEARNED
 from proxstat.rules._regression import LinearScore
 from proxstat.rules._tree import TreeScore
 
@@ -53,8 +52,8 @@ def _tree_layout(nodes: pd.DataFrame) -> pd.DataFrame:
 
 def rule_layout(results: RegimeResults, regime: str) -> tuple[pd.DataFrame, str]:
     """A tree's placed nodes, or a linear rule's largest standardised coefficients; and a title."""
-    encoding, fit = results._facts.encoding, results._fit
-    side, decider = readable.single_rule(fit, check_choice("regime", regime, LEARNED))
+    encoding, fit = results._facts.encoding.for_rules, results._fit
+    side, decider = readable.single_rule(fit, fit.checked(regime, learned=True))
     title, score = f"Rule of {readable.title(regime, side)}", decider.score
     if isinstance(score, TreeScore):
         return _tree_layout(readable.tree_nodes(encoding, fit, side, decider)), title
@@ -71,5 +70,5 @@ def rule_layout(results: RegimeResults, regime: str) -> tuple[pd.DataFrame, str]
 def switch_layout(results: RegimeResults, covariates: Any) -> tuple[pd.DataFrame, str | None]:
     """The switch's surface, with levels as text, and the side that it picks if it is constant."""
     names, fit = as_names("covariates", covariates), results._fit
-    surface = switch_surface(results._facts.encoding, fit, names, 40, labelled=True)
+    surface = switch_surface(results._facts.encoding.for_rules, fit, names, 40, labelled=True)
     return surface, fit.policy.only_side

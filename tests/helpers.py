@@ -11,7 +11,7 @@ ROLES = {
     "treatment_proxies": ["z"],
     "outcome_proxies": ["w"],
 }
-LEARNED = ["zw", "z", "w", "union", "x"]
+LEARNED = ["zw", "z", "w", "union", "x", "joint"]
 ONE_SPLIT = {"n_folds": 2, "n_repeats": 1}
 MODELS = [ps.ProximalRegime, ps.ProximalATE]
 

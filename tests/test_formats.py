@@ -80,5 +80,7 @@ def test_a_format_1_fit_with_its_rows_is_scored_again_for_new_questions():
         results.scores  # noqa: B018
     same = results.evaluate(lambda rows: rows["z"] > -99, against="treat_all")
     assert same[["estimate", "std_err"]].tolist() == [0, 0]
+    with pytest.raises(ValueError, match="release that had no regime 'joint'"):
+        results.predict(regime="joint")
     curve = results.budget_curve([1.0], regime="treat_all").iloc[0]
     assert abs(curve["value"] - results.values["treat_all"]) < 2 * results.bse["treat_all"]

@@ -45,6 +45,15 @@ ax = ps.plots.plot_values(results)
 print(results.compare("zw", "treat_none"))
 
 # %% [markdown]
+# `zw` uses one set of proxies for each patient. Choose `joint` if both will be measured before each
+# decision. It does better when sickness changes the drug's effect, and as well when, as here, it does
+# not. Choose before you look at the values. `observed` is current practice, so this is what a change
+# would gain:
+
+# %%
+print(results.compare("joint", "observed"))
+
+# %% [markdown]
 # ## Decide for new patients
 
 # %%

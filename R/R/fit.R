@@ -6,8 +6,9 @@
 #'
 #' Regime `"z"` uses the covariates and the treatment proxies, and `"w"` the covariates and the
 #' outcome proxies. `"zw"`, the default, lets the covariates choose between those two, and `"union"`
-#' follows one of them for everybody. `"x"` uses the covariates only. `"treat_all"` and
-#' `"treat_none"` are for comparison.
+#' follows one of them for everybody. `"x"` uses the covariates only. `"joint"` uses the covariates
+#' and both sets of proxies together: choose it when both will be measured before each decision.
+#' `"treat_all"`, `"treat_none"` and `"observed"`, which is current practice, are for comparison.
 #'
 #' The fit is an ordinary R object, which holds the fitted rows and survives [saveRDS()]. Factors
 #' and text are coded as levels. Labelled columns from haven count as their underlying values, so
@@ -34,6 +35,9 @@
 #'   value, and adds a covariate that marks where it did.
 #' @param subset,na.action As in [lm()], except that `options("na.action")` is not consulted. With
 #'   `missing = "indicate"`, `na.action` sees every variable but the covariates.
+#' @param rule_covariates Names of the covariates that the rules and the switch may decide from, and
+#'   so the only ones that new data need. All covariates still adjust for confounding. A formula's
+#'   term is used only if every column in it is named.
 #' @param seed Fixes every random choice. By default it is drawn from R's generator.
 #' @param preset `"paper"` for Shen and Cui's Algorithm 1, which needs torch.
 #' @param bridge `"adaptive"`, `"kernel"`, `"neural"` or `"parametric"`, or [settings].
@@ -66,7 +70,8 @@ proximal_regime <- function(data = NULL, outcome = NULL, treatment = NULL, covar
                             rule = NULL, switch = NULL, cost = 0, budget = NULL,
                             inference = "bootstrap", n_folds = 5, n_boot = NULL, n_jobs = NULL,
                             progress = NULL, n_repeats = NULL, subset = NULL,
-                            na.action = NULL) { # nolint: object_name_linter.
+                            na.action = NULL, # nolint: object_name_linter.
+                            rule_covariates = NULL) {
   seed <- seed_or_draw(seed)
   fit_model("ProximalRegime", model_arguments(), match.call())
 }
@@ -139,7 +144,9 @@ baseline_rule <- function(data, outcome, treatment, covariates = NULL, treatment
 }
 
 role_names <- c("outcome", "treatment", "covariates", "treatment_proxies", "outcome_proxies")
-table_arguments <- c("instrument", "treated", "maximize", "weights", "groups", "missing")
+table_arguments <- c(
+  "instrument", "treated", "maximize", "weights", "groups", "missing", "rule_covariates"
+)
 
 # A haven label may stand for its value, and a date crosses to Python as a time.
 treated_level <- function(treated, treatment) {
@@ -150,12 +157,21 @@ treated_level <- function(treated, treatment) {
   if (isTRUE(treated %in% names(labels))) labels[[treated]] else treated
 }
 
+# The names that columns have in Python, where a matrix is several columns.
+python_names <- function(names, types) {
+  if (!is.character(names)) fail("rule_covariates must be names of columns.")
+  as.list(unlist(lapply(names, function(name) paste0(name, types[[name]]$suffixes))))
+}
+
 fit_model <- function(kind, given, call) {
   model <- with_rows_chosen(model_table(given), given)
   table <- model$table
   arguments <- given[intersect(names(given), table_arguments)]
   arguments[c("weights", "groups", "missing")] <- model[c("weights", "groups", "missing")]
   arguments["treated"] <- list(treated_level(given$treated, table[[model$recipe$treatment]]))
+  if (!is.null(given$rule_covariates)) {
+    arguments$rule_covariates <- python_names(given$rule_covariates, model$recipe$types)
+  }
   made <- python("fit", list(
     kind = kind,
     roles = c(list(data = table), role_requests(model), Filter(Negate(is.null), arguments)),

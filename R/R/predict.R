@@ -5,7 +5,7 @@
 #'
 #' @param object,x A fit from [proximal_regime()] or [baseline_rule()].
 #' @param newdata A data frame. By default, the fitted rows, which are named if any were left out.
-#' @param regime See [proximal_regime()].
+#' @param regime See [proximal_regime()]. `"observed"` cannot decide for `newdata`.
 #' @param type `"decision"`; `"effect"`, each row's estimated effect of treatment; or `"switch"`,
 #'   the rule that the combined rule follows. Under a budget, `"zw"` ranks people by that rule but
 #'   draws its own line, so near the line it can differ from that rule, and from both.

@@ -43,7 +43,7 @@ python <- function(name, arguments) {
   request <- pack_list(arguments)
   reply <- backend()$call(name, request)
   for (caught in reply$warnings) caution(caught$message, class = caught$class)
-  if (!is.null(session$failure)) stop(session$failure)
+  if (!is.null(reply$error) && !is.null(session$failure)) stop(session$failure)
   if (!is.null(reply$error)) fail(reply$error$message, class = reply$error$class)
   from_python(reply$value)
 }

@@ -7,8 +7,8 @@
 #' @param fit A fit from [proximal_regime()].
 #' @param first,second,regime Names of regimes.
 #' @param rule A function from a data frame of covariates and proxies to each row's treatment label,
-#'   or `TRUE` to treat. It must have been chosen without looking at these data's outcomes, and is
-#'   refused if it uses both sets of proxies for the same covariates.
+#'   or `TRUE` to treat. It may use both sets of proxies, and may read the treatment that was given,
+#'   by that column's name. It must have been chosen without looking at these data's outcomes.
 #' @param against A regime whose value is subtracted.
 #' @param budgets Shares from 0 to 1.
 #' @param level The confidence level.
@@ -19,6 +19,7 @@
 #' fit <- proximal_regime(y ~ a | x1 + x2 | z | w, simulate_scenario(7, seed = 1), seed = 1)
 #' compare_regimes(fit, "zw", "treat_none")
 #' evaluate_rule(fit, function(rows) rows$z > 0.5, against = "zw")
+#' evaluate_rule(fit, function(rows) rows$a == 1 & rows$z + rows$w > 0, against = "observed")
 #' budget_curve(fit, c(0.2, 0.5))
 #' @export
 compare_regimes <- function(fit, first = "zw", second = "treat_none", level = 0.95) {
@@ -48,8 +49,8 @@ budget_curve <- function(fit, budgets = c(0, 0.1, 0.2, 0.4, 0.6, 0.8, 1), regime
 #' Read a fitted rule
 #'
 #' @param fit A fit from [proximal_regime()].
-#' @param regime `"z"`, `"w"`, `"union"`, `"x"` or `"zw"`. The last has coefficients only if it
-#'   follows one rule everywhere.
+#' @param regime `"z"`, `"w"`, `"union"`, `"x"`, `"joint"` or `"zw"`. The last has coefficients only
+#'   if it follows one rule everywhere.
 #' @param covariates One or two names of coded covariates or of factors. By default, those that the
 #'   switch looks at.
 #' @param size Grid points along each covariate.

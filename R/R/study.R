@@ -5,8 +5,8 @@
 #' @param scenarios See [simulate_scenario()].
 #' @param n,replications,seed The sample size, the count for each scenario, and the seed.
 #' @param n_jobs Worker processes. The result does not depend on it.
-#' @param methods Any regime of the default fit; the same with the prefix `"paper_"`; the
-#'   comparators `"regression"`, `"owl"` and `"causal_forest"`; and `"ate"`.
+#' @param methods Any regime of the default fit but `"observed"`; a learned one with the prefix
+#'   `"paper_"`; the comparators `"regression"`, `"owl"` and `"causal_forest"`; and `"ate"`.
 #' @param n_test Fresh test rows for each replication.
 #' @param intervals Whether to add 95% intervals for each value and gain.
 #' @param decompose Whether to add the oracle switch's gain `G`, and the fitted one's loss `K`.

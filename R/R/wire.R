@@ -122,6 +122,7 @@ pack_atomic <- function(x) {
 # The condition is kept on the R side, because reticulate's releases differ in how they carry one.
 pack_function <- function(rule) {
   list(type = "function", value = function(table) {
+    session$failure <- NULL # Python may recover from a call that failed
     tryCatch(pack_column(rule(from_python(table))), error = function(condition) {
       session$failure <- condition
       NULL

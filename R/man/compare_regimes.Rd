@@ -29,8 +29,8 @@ budget_curve(
 \item{level}{The confidence level.}
 
 \item{rule}{A function from a data frame of covariates and proxies to each row's treatment label,
-or \code{TRUE} to treat. It must have been chosen without looking at these data's outcomes, and is
-refused if it uses both sets of proxies for the same covariates.}
+or \code{TRUE} to treat. It may use both sets of proxies, and may read the treatment that was given,
+by that column's name. It must have been chosen without looking at these data's outcomes.}
 
 \item{against}{A regime whose value is subtracted.}
 
@@ -52,6 +52,7 @@ the better of \code{"z"} and \code{"w"}. \code{evaluate_rule()} values a rule of
 fit <- proximal_regime(y ~ a | x1 + x2 | z | w, simulate_scenario(7, seed = 1), seed = 1)
 compare_regimes(fit, "zw", "treat_none")
 evaluate_rule(fit, function(rows) rows$z > 0.5, against = "zw")
+evaluate_rule(fit, function(rows) rows$a == 1 & rows$z + rows$w > 0, against = "observed")
 budget_curve(fit, c(0.2, 0.5))
 \dontshow{\}) # examplesIf}
 }

@@ -23,7 +23,7 @@
 
 \item{newdata}{A data frame. By default, the fitted rows, which are named if any were left out.}
 
-\item{regime}{See \code{\link[=proximal_regime]{proximal_regime()}}.}
+\item{regime}{See \code{\link[=proximal_regime]{proximal_regime()}}. \code{"observed"} cannot decide for \code{newdata}.}
 
 \item{type}{\code{"decision"}; \code{"effect"}, each row's estimated effect of treatment; or \code{"switch"},
 the rule that the combined rule follows. Under a budget, \code{"zw"} ranks people by that rule but

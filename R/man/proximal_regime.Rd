@@ -31,7 +31,8 @@ proximal_regime(
   progress = NULL,
   n_repeats = NULL,
   subset = NULL,
-  na.action = NULL
+  na.action = NULL,
+  rule_covariates = NULL
 )
 }
 \arguments{
@@ -96,6 +97,10 @@ that the seed moves the main estimates by about a quarter of a standard error at
 
 \item{subset, na.action}{As in \code{\link[=lm]{lm()}}, except that \code{options("na.action")} is not consulted. With
 \code{missing = "indicate"}, \code{na.action} sees every variable but the covariates.}
+
+\item{rule_covariates}{Names of the covariates that the rules and the switch may decide from, and
+so the only ones that new data need. All covariates still adjust for confounding. A formula's
+term is used only if every column in it is named.}
 }
 \value{
 A fit of class \code{proximal_regime}. See \link{fit-methods}, \code{\link[=predict.proximal_regime]{predict.proximal_regime()}},
@@ -109,8 +114,9 @@ population were treated as that regime's fitted rule says.
 \details{
 Regime \code{"z"} uses the covariates and the treatment proxies, and \code{"w"} the covariates and the
 outcome proxies. \code{"zw"}, the default, lets the covariates choose between those two, and \code{"union"}
-follows one of them for everybody. \code{"x"} uses the covariates only. \code{"treat_all"} and
-\code{"treat_none"} are for comparison.
+follows one of them for everybody. \code{"x"} uses the covariates only. \code{"joint"} uses the covariates
+and both sets of proxies together: choose it when both will be measured before each decision.
+\code{"treat_all"}, \code{"treat_none"} and \code{"observed"}, which is current practice, are for comparison.
 
 The fit is an ordinary R object, which holds the fitted rows and survives \code{\link[=saveRDS]{saveRDS()}}. Factors
 and text are coded as levels. Labelled columns from haven count as their underlying values, so

@@ -15,8 +15,8 @@ switch_surface(fit, covariates = NULL, size = 40)
 \arguments{
 \item{fit}{A fit from \code{\link[=proximal_regime]{proximal_regime()}}.}
 
-\item{regime}{\code{"z"}, \code{"w"}, \code{"union"}, \code{"x"} or \code{"zw"}. The last has coefficients only if it
-follows one rule everywhere.}
+\item{regime}{\code{"z"}, \code{"w"}, \code{"union"}, \code{"x"}, \code{"joint"} or \code{"zw"}. The last has coefficients only
+if it follows one rule everywhere.}
 
 \item{covariates}{One or two names of coded covariates or of factors. By default, those that the
 switch looks at.}

@@ -30,8 +30,8 @@ plot_study(study, column = c("value", "regret", "gain"))
 
 \item{n_jobs}{Worker processes. The result does not depend on it.}
 
-\item{methods}{Any regime of the default fit; the same with the prefix \code{"paper_"}; the
-comparators \code{"regression"}, \code{"owl"} and \code{"causal_forest"}; and \code{"ate"}.}
+\item{methods}{Any regime of the default fit but \code{"observed"}; a learned one with the prefix
+\code{"paper_"}; the comparators \code{"regression"}, \code{"owl"} and \code{"causal_forest"}; and \code{"ate"}.}
 
 \item{n_test}{Fresh test rows for each replication.}
 

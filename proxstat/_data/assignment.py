@@ -1,6 +1,5 @@
 """What rules hand to scoring: the arm that each of several regimes gives to each row."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,35 +7,51 @@ import numpy as np
 from proxstat._typing import Array
 
 
+def sent_to(arm: Array) -> Array:
+    """From arms (n,), an indicator (arms, n) of each."""
+    return arm == np.arange(2)[:, None]
+
+
 @dataclass(frozen=True)
-class Assignment:
-    """The arrays are (regimes, n)."""
+class Cells:
+    """A rule of Z and W together, coarsened so that it sees W only through a few cells."""
 
-    names: list[str]
+    cell: Array  # (n,) a function of W alone
+    sent: Array  # (cells, arms, n): where each row would be sent if its W lay in each cell
+
+    def take(self, rows: Array) -> "Cells":
+        return Cells(self.cell[rows], self.sent[..., rows])
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """One regime's decisions, and what they depend on."""
+
     arm: Array
-    by_z: Array  # a function of X alone: true where the arm does not depend on W
+    # (arms, n): whether each row would be sent to an arm if it had received the other one. Unless
+    # the rule reads the treatment, that is its ``arm``.
+    sent: Array
+    # A function of X alone that is true where the decision ignores W, and false where it ignores Z.
+    # A rule that may use both has cells instead.
+    by_z: Array | Cells
 
     @classmethod
-    def of(cls, regimes: Mapping[str, tuple[Array, Array]]) -> "Assignment":
-        """From each regime's ``arm`` and ``by_z``."""
-        arm, by_z = zip(*regimes.values(), strict=True)
-        return cls(list(regimes), np.array(arm, dtype=np.int8), np.array(by_z))
+    def of(cls, arm: Array, by_z: Array | Cells | bool = True) -> "Decisions":
+        """Of a rule that does not read the treatment."""
+        by_z = np.full(len(arm), by_z) if isinstance(by_z, bool) else by_z
+        return cls(arm.astype(np.int8), sent_to(arm), by_z)
 
     @classmethod
-    def constant(cls, n: int) -> "Assignment":
-        """Treating everybody, and treating nobody."""
-        everywhere = np.ones(n, dtype=bool)
-        arms = {"treat_all": np.ones(n), "treat_none": np.zeros(n)}
-        return cls.of({name: (arm, everywhere) for name, arm in arms.items()})
+    def observed(cls, arm: Array) -> "Decisions":
+        """Current practice, which sends nobody to the other arm."""
+        return cls(arm, np.zeros((2, len(arm)), dtype=bool), np.ones(len(arm), dtype=bool))
 
-    @classmethod
-    def join(cls, parts: Iterable["Assignment"]) -> "Assignment":
-        names, arm, by_z = zip(*((p.names, p.arm, p.by_z) for p in parts), strict=True)
-        return cls([name for part in names for name in part], np.vstack(arm), np.vstack(by_z))
+    def take(self, rows: Array) -> "Decisions":
+        return Decisions(self.arm[rows], self.sent[:, rows], self.by_z.take(rows))
 
-    def take(self, rows: Array) -> "Assignment":
-        return Assignment(self.names, self.arm[:, rows], self.by_z[:, rows])
 
-    def of_regime(self, name: str) -> tuple[Array, Array]:
-        at = self.names.index(name)
-        return self.arm[at], self.by_z[at]
+Assignment = dict[str, Decisions]
+
+
+def constant(n: int) -> Assignment:
+    return {"treat_all": Decisions.of(np.ones(n)), "treat_none": Decisions.of(np.zeros(n))}

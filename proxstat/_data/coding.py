@@ -19,12 +19,12 @@ class FittedTerms(ABC):
         """The coded columns (n, k) of a table whose columns are ``Column.typed``."""
 
     @property
-    def inputs(self) -> list[Hashable]:
-        """The user's columns from which ``completed`` computes others."""
-        return []
+    def computed(self) -> dict[Hashable, list[Hashable]]:
+        """The columns that ``completed`` makes, and the user's columns behind each."""
+        return {}
 
-    def completed(self, table: pd.DataFrame) -> pd.DataFrame:
-        """New data, with every column that the terms read."""
+    def completed(self, table: pd.DataFrame, wanted: Collection[Hashable]) -> pd.DataFrame:
+        """New data, with the wanted columns among those that the terms read."""
         return table
 
 

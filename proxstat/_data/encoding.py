@@ -1,6 +1,7 @@
 """How each role's columns became standardised numbers, kept so that new data gets the same."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -56,22 +57,34 @@ class Block:
     two_valued: Array
     limits: Array | None = None  # (2, k): where standardised columns with wild cells are clipped
     filling: Filling | None = None
+    # For columns that no kept term depends on, a value that lets a formula run without them.
+    stand_ins: dict[Hashable, float] | None = None
+
+    @property
+    def _needed(self) -> list[Column]:
+        return [column for column in self.columns if column.name not in (self.stand_ins or {})]
+
+    @property
+    def computed(self) -> dict[Hashable, list[Hashable]]:
+        return self.terms.computed if self.terms else {}
 
     @property
     def sources(self) -> list[Hashable]:
         """Every column of the user's table that this role depends on."""
-        names = [column.name for column in self.columns]
-        return list(dict.fromkeys(names + (self.terms.inputs if self.terms else [])))
+        names, computed = [column.name for column in self._needed], self.computed
+        return list(dict.fromkeys(names + [n for name in names for n in computed.get(name, [])]))
 
     def read(self, frame: pd.DataFrame, role: str) -> dict[Hashable, Array]:
-        frame = self.terms.completed(frame) if self.terms else frame
-        check_present(frame, [c.name for c in self.columns], f"one of the fit's {role}")
-        return {column.name: column.read(frame[column.name]) for column in self.columns}
+        columns = {column.name: column for column in self._needed}
+        frame = self.terms.completed(frame, columns) if self.terms else frame
+        check_present(frame, list(columns), f"one of the fit's {role}")
+        return {name: column.read(frame[name]) for name, column in columns.items()}
 
     def encode(self, values: Mapping[Hashable, Array], n: int) -> Array:
         """Standardised columns (n, k). A term that cannot be computed for a row is NaN there."""
         if not n or not self.names:
             return np.empty((n, len(self.names)))
+        values = {**values, **{name: np.full(n, v) for name, v in (self.stand_ins or {}).items()}}
         indicators = self.filling.indicators(values) if self.filling else []
         values = self.filling.filled(values) if self.filling else values
         if self.terms is None:
@@ -98,6 +111,11 @@ class Encoding:
     blocks: dict[str, Block]  # keyed like ROLES
     outcome_gap: float | None = None  # between a two-valued outcome's values: the largest effect
     r_state: str | None = None  # the R package's note of its formula and column types, as R text
+    rule_block: Block | None = None  # the covariates that rules may see, if not all
+
+    @property
+    def for_rules(self) -> "Encoding":
+        return replace(self, blocks=self.blocks | {"x": self.rule_block or self.blocks["x"]})
 
     def encode(self, new: Any, sides: str) -> tuple[Rows, Array, pd.Index]:
         """The complete rows of new data, which rows those are, and the table's index."""

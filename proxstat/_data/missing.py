@@ -48,7 +48,7 @@ def usable_rows(
     return usable, counts
 
 
-def _typical(column: Column, seen: Array, weights: Array) -> float:
+def typical(column: Column, seen: Array, weights: Array) -> float:
     """The commonest level, or the median. Either is a value that occurs."""
     if not len(seen):
         return 0.0
@@ -71,8 +71,7 @@ class Filling:
     ) -> "Filling":
         seen = {column.name: ~np.isnan(values[column.name]) for column in columns}
         fills = {
-            c.name: _typical(c, values[c.name][seen[c.name]], weights[seen[c.name]])
-            for c in columns
+            c.name: typical(c, values[c.name][seen[c.name]], weights[seen[c.name]]) for c in columns
         }
         return cls(fills, [name for name, rows in seen.items() if not rows.all()])
 

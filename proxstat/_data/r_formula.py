@@ -89,13 +89,14 @@ class FittedRFormula(FittedTerms):
     products: Products
 
     @property
-    def inputs(self) -> list[Hashable]:
-        return list(dict.fromkeys(name for variable in self.variables for name in variable.inputs))
+    def computed(self) -> dict[Hashable, list[Hashable]]:
+        return {name: [*v.inputs] for v in self.variables for name in v.columns if v.inputs}
 
-    def completed(self, table: pd.DataFrame) -> pd.DataFrame:
+    def completed(self, table: pd.DataFrame, wanted: Collection[Hashable]) -> pd.DataFrame:
         computed: dict[str, Any] = {}
         for variable in self.variables:
-            if not variable.inputs or all(name in table.columns for name in variable.columns):
+            lacking = [name for name in variable.columns if name not in table.columns]
+            if not variable.inputs or not any(name in wanted for name in lacking):
                 continue
             check_present(table, variable.inputs, "used by the fit's formula")
             if variable.call is None:
@@ -130,7 +131,7 @@ class RFormulaPart(RoleFormula):
     def needs(self, available: Collection[Hashable]) -> Needs:
         read: list[Hashable] = [name for variable in self.variables for name in variable.columns]
         bare = {variable.columns[0] for variable in self.variables if not variable.inputs}
-        inputs = FittedRFormula(self.variables, self.products).inputs
+        inputs = dict.fromkeys(name for variable in self.variables for name in variable.inputs)
         return Needs(read, bare, [name for name in inputs if name not in read])
 
     def learn(

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import pinvh
 
 from proxstat._regression.space import Space
+from proxstat._regression.thresholds import Thresholds
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
@@ -31,7 +32,9 @@ class Rows:
         return Rows(self.x[index], self.z[index], self.w[index])
 
     def proxies(self, side: str) -> Array:
-        """The proxies that a rule on side "z", "w" or "x" may use."""
+        """The proxies that a rule on side "z", "w", "x" or "joint" may use."""
+        if side == "joint":
+            return np.hstack([self.z, self.w])
         return {"z": self.z, "w": self.w, "x": self.x[:, :0]}[side]
 
 
@@ -76,11 +79,21 @@ class Sample:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "space"}
 
+    def _on(self, space: Space, **changes: Array) -> "Sample":
+        sample = replace(self, x=space.x, **changes)
+        vars(sample)["space"] = space
+        return sample
+
     def with_proxies(self, z: Array, w: Array) -> "Sample":
         """The same rows with other proxies. The two samples share their covariates' space."""
-        sample = replace(self, z=z, w=w)
-        vars(sample)["space"] = self.space
-        return sample
+        return self._on(self.space, z=z, w=w)
+
+    def with_thresholds(self, thresholds: Thresholds | None) -> "Sample":
+        return self if thresholds is None else self._on(self.space.extended(thresholds))
+
+    def narrowed(self, covariates: Array | None) -> "Sample":
+        """With only the covariates at these positions, if any are given."""
+        return self if covariates is None else replace(self, x=self.x.take(covariates, axis=1))
 
     def observed(self, by_arm: Array) -> Array:
         """From values (2, n) for both arms, those of each row's own arm."""

@@ -29,7 +29,7 @@ def switch_neighbours(policy: Policy) -> float | None:
     fitted = policy.preference
     if not isinstance(fitted, PaperPreference):
         return None
-    return effective_neighbours(fitted.sample.x, fitted.bandwidth)
+    return effective_neighbours(fitted.points, fitted.bandwidth)
 
 
 def few_neighbours(sample: Sample, recipe: Recipe, in_switch: float | None) -> list[Caveat]:

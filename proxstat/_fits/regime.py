@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from proxstat._data.assignment import Assignment
+from proxstat._checks import check_choice
 from proxstat._data.sample import Sample
+from proxstat._fits.assigning import unlearned
 from proxstat._fits.facts import Inference
+from proxstat._regression.thresholds import Thresholds
 from proxstat._storage.records import record
 from proxstat._summaries.estimates import Estimates
 from proxstat._typing import Array
-from proxstat.rules._policy import Policy, Recipe
+from proxstat.rules._policy import LEARNED, REGIMES, Policy, Recipe
 
 _MOST_TRAITS = 3
 _LEAST_EXPLAINED = 0.05  # of the decisions' variance, by a column that is worth naming
@@ -28,8 +30,9 @@ class RegimeFit:
     settled_for_z: float  # the share on which they do, and the switch picks Z's
     neighbours: float | None  # effective neighbours in the paper's switch
     overruled: float = 0.0  # the share on which a budget parts zw from the rule that it follows
-    # What best tells whom zw treats: positions among X, Z and W, and whether it is high values.
+    # What best tells whom zw treats: positions among its inputs, and whether it is high values.
     profile: list[tuple[int, bool]] | None = None
+    thresholds: Thresholds | None = None  # the boxes that the adaptive bridges found
 
     def effects(self, scores: Array, largest: float | None) -> Array:
         """A rule's scores as effects on the outcome's own scale, before any cost."""
@@ -39,6 +42,15 @@ class RegimeFit:
     @property
     def regimes(self) -> list[str]:
         return list(self.treated)
+
+    def checked(self, regime: str, learned: bool = False) -> str:
+        """The name of one of the fit's regimes, or of its learned ones."""
+        check_choice("regime", regime, LEARNED if learned else REGIMES)
+        if regime not in self.treated:
+            raise ValueError(
+                f"This fit was saved by a release that had no regime {regime!r}. Fit it again."
+            )
+        return regime
 
 
 def _profile(sample: Sample, treats: Array) -> list[tuple[int, bool]]:
@@ -58,16 +70,17 @@ def _profile(sample: Sample, treats: Array) -> list[tuple[int, bool]]:
     return found
 
 
-def describe_decisions(sample: Sample, final: Assignment) -> dict[str, Any]:
+def describe_decisions(sample: Sample, policy: Policy) -> dict[str, Any]:
     """The fields of a RegimeFit that follow from its decisions for the fitted rows."""
 
     def share(rows: Array) -> float:
         return float(np.clip(sample.mean(rows), 0, 1))
 
-    arm, by_z = dict(zip(final.names, final.arm, strict=True)), final.of_regime("zw")[1]
+    arm, by_z = policy.decide_all(sample.rows)
+    arm |= {name: decisions.arm for name, decisions in unlearned(sample).items()}
     disputed = arm["z"] != arm["w"]
     return {
-        "treated": {name: share(treats) for name, treats in arm.items()},
+        "treated": {name: share(arm[name]) for name in REGIMES},
         "disputed": share(disputed),
         "settled_for_z": share(disputed & by_z),
         "overruled": share(arm["zw"] != np.where(by_z, arm["z"], arm["w"])),

@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from proxstat._data.assignment import Assignment
-from proxstat._data.sample import Rows, Sample
+from proxstat._data.assignment import Assignment, Decisions, constant
+from proxstat._data.sample import Sample
+from proxstat._fits.assigning import assign_policy, unlearned
 from proxstat._fits.facts import Inference
 from proxstat._parallel import Run
 from proxstat._scoring.crossfit import Assign, CrossFit, Fixed, RepeatedSplits
@@ -17,7 +18,7 @@ from proxstat._summaries.means import means
 from proxstat._summaries.refitting import refit_draws
 from proxstat._typing import Array
 from proxstat.bridges._workspace import Workspace
-from proxstat.rules._policy import LEARNED, Recipe, learn
+from proxstat.rules._policy import LEARNED, REGIMES, Recipe, learn
 
 DEFAULT_DRAWS = {"bootstrap": 1000, "refit": 200}
 
@@ -28,9 +29,9 @@ class Learned:
 
     recipe: Recipe
 
-    def __call__(self, workspace: Workspace, rows: Rows, run: Run) -> Assignment:
+    def __call__(self, workspace: Workspace, sample: Sample, run: Run) -> Assignment:
         (policy,), _ = learn(workspace, self.recipe, [self.recipe.budget], run)
-        return policy.assign(rows)
+        return assign_policy(policy, self.recipe, sample, REGIMES, run)
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,13 @@ class _UnderBudgets:
     regime: str
     budgets: list[float]
 
-    def __call__(self, workspace: Workspace, rows: Rows, run: Run) -> Assignment:
+    def __call__(self, workspace: Workspace, sample: Sample, run: Run) -> Assignment:
         policies, _ = learn(workspace, self.recipe, self.budgets, run)
         by_budget = {
-            str(at): p.assign(rows).of_regime(self.regime) for at, p in enumerate(policies)
+            str(at): assign_policy(policy, self.recipe, sample, [self.regime], run)[self.regime]
+            for at, policy in enumerate(policies)
         }
-        return Assignment.join([Assignment.of(by_budget), Assignment.constant(len(rows.x))])
+        return by_budget | constant(sample.n)
 
 
 def _headline(regime: str, scores: Scores) -> Scores:
@@ -58,17 +60,16 @@ def _headline(regime: str, scores: Scores) -> Scores:
 class _Compared:
     """Fixed regimes, followed by learned ones if there is a recipe."""
 
-    fixed: Assignment | None
+    fixed: Assignment
     recipe: Recipe | None
 
-    def __call__(self, workspace: Workspace, rows: Rows, run: Run) -> Assignment:
-        learned = self.recipe and Learned(self.recipe)(workspace, rows, run)
-        return Assignment.join(part for part in (self.fixed, learned) if part)
+    def __call__(self, workspace: Workspace, sample: Sample, run: Run) -> Assignment:
+        return self.fixed | (Learned(self.recipe)(workspace, sample, run) if self.recipe else {})
 
     def values(self, cost: float, n_folds: int, sample: Sample, rows: Array, run: Run) -> Array:
         """From one split of a resample."""
-        assign = replace(self, fixed=self.fixed and self.fixed.take(rows))
-        (scores,) = CrossFit(sample, assign, cost).held_out(n_folds, range(1), run)
+        drawn = replace(self, fixed={name: of.take(rows) for name, of in self.fixed.items()})
+        (scores,) = CrossFit(sample, drawn, cost).held_out(n_folds, range(1), run)
         return sample.mean(scores)
 
 
@@ -93,7 +94,7 @@ class Valuation:
 
     def _on_all_rows(self, assign: Assign) -> tuple[Assignment, Scores]:
         workspace = Workspace(replace(self.sample))
-        final = assign(workspace, self.sample.rows, self.run)
+        final = assign(workspace, self.sample, self.run)
         return final, CrossFit(self.sample, assign, self.recipe.cost).in_sample(workspace, final)
 
     def _averaged(self, splits: RepeatedSplits, n_repeats: int | None) -> Scores:
@@ -120,7 +121,7 @@ class Valuation:
         splits, plan = self._splits(Learned(self.recipe), reference), self.inference
         done = plan.with_repeats(plan.n_repeats or splits.needed(partial(_headline, "zw")))
         scores = self._averaged(splits, done.n_repeats)
-        estimates, failures = self._estimates(scores, _Compared(None, self.recipe))
+        estimates, failures = self._estimates(scores, _Compared({}, self.recipe))
         return scores, estimates, replace(done, n_failed=len(failures)), failures
 
     def _scores(self, assign: Assign) -> Scores:
@@ -129,11 +130,12 @@ class Valuation:
         return self._averaged(splits, self.inference.n_repeats)
 
     def of_rule(
-        self, rule: Assignment, against: str | None, kept: Scores | None
+        self, decisions: Decisions, against: str | None, kept: Scores | None
     ) -> tuple[Estimates, list[str]]:
         """A fixed rule beside one of the fit's regimes, whose scores format 1 had not ``kept``."""
+        rule = {"rule": decisions}
         if against not in LEARNED:
-            rule = Assignment.join([rule, Assignment.constant(self.sample.n)])
+            rule |= unlearned(self.sample)
             return self._estimates(self._scores(Fixed(rule)), _Compared(rule, None))
         scores = self._scores(Fixed(rule)).join(kept or self._scores(Learned(self.recipe)))
         return self._estimates(scores, _Compared(rule, self.recipe))
@@ -146,8 +148,8 @@ class Valuation:
         assign, plan = _UnderBudgets(self.recipe, regime, budgets), self.inference
         final, reference = self._on_all_rows(assign)
         splits = self._splits(assign, reference)
-        for name, arm in zip(final.names[: len(budgets)], final.arm, strict=False):
+        for name in map(str, range(len(budgets))):
             needed = splits.needed(partial(_headline, name))
             scores = self._averaged(splits, needed if plan.repeats_chosen else plan.n_repeats)
             both = scores.combined({"rule": {name: 1}, "treat_none": {"treat_none": 1}})
-            yield self.sample.mean(arm), self._resampled_scores(both)
+            yield self.sample.mean(final[name].arm), self._resampled_scores(both)

@@ -39,6 +39,7 @@ class Model:
         weights: Any = None,
         groups: Any = None,
         missing: str = "raise",
+        rule_covariates: Names = None,
     ) -> None:
         """Check the table and encode it.
 
@@ -68,6 +69,9 @@ class Model:
         missing : {"raise", "drop", "indicate"}
             What to do about missing values. "indicate" keeps rows that lack covariates, in new data
             too: it fills in a typical value, and adds a covariate that marks where it did.
+        rule_covariates : column names, optional
+            For ``ProximalRegime``: the covariates that the rules and the switch may decide from,
+            and so the only ones that new data need. All covariates still adjust for confounding.
         """
         self._sign = 1.0 if check_flag("maximize", maximize) else -1.0
         self._weighted = weights is not None
@@ -81,6 +85,8 @@ class Model:
         self._as_given = prepare(data, roles, treated, weights, groups, missing)
         self._data, self._wild = winsorised(self._as_given)
         self._check_proxies()
+        if rule_covariates is not None:
+            self._restrict_rules(rule_covariates)
         self._caveats = []
         if self._data.dropped:
             message = (
@@ -94,6 +100,9 @@ class Model:
         for role, columns in (("treatment_proxies", sample.z), ("outcome_proxies", sample.w)):
             if not columns.shape[1]:
                 raise ValueError(f"{role} needs at least one column: the method uses both sets.")
+
+    def _restrict_rules(self, names: Names) -> None:
+        raise TypeError(f"rule_covariates is for ProximalRegime, not for {type(self).__name__}.")
 
     def _note_front_end(self, r_state: str, n_omitted: int) -> None:
         """Keep R's note with the encoding, and count the rows that R dropped."""

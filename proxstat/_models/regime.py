@@ -4,36 +4,40 @@ from dataclasses import replace
 from typing import Any
 
 from proxstat._checks import check_choice, check_count, check_splits
-from proxstat._data.assignment import Assignment
+from proxstat._data.rule_covariates import with_rule_covariates
 from proxstat._data.sample import Sample
 from proxstat._diagnostics.bridge_tests import bridge_tests
 from proxstat._diagnostics.caveats import failed_resamples, wild_cells
 from proxstat._diagnostics.misfit import adaptive_misfit
 from proxstat._diagnostics.neighbours import few_neighbours, switch_neighbours
+from proxstat._fits.assigning import assign_policy
 from proxstat._fits.facts import Inference, Training
 from proxstat._fits.recipes import make_recipe
 from proxstat._fits.regime import RegimeFit, describe_decisions
 from proxstat._fits.valuation import DEFAULT_DRAWS, Learned, Valuation
-from proxstat._models.base import Model
+from proxstat._models.base import Model, Names
 from proxstat._parallel import Run, one_thread
+from proxstat._regression.thresholds import Thresholds
 from proxstat._results.regime import RegimeResults
 from proxstat._scoring.crossfit import CrossFit
 from proxstat._scoring.scores import Scores
 from proxstat._typing import Array
 from proxstat.bridges import AdaptiveBridge
 from proxstat.bridges._workspace import Workspace
-from proxstat.rules._policy import Policy, Recipe, learn
+from proxstat.rules._policy import REGIMES, Policy, Recipe, learn
 
 
 def _learn_on_all_rows(
     sample: Sample, recipe: Recipe, scored: bool, run: Run
-) -> tuple[Policy, Assignment, Array, Scores | None]:
-    """The policy, its assignment, q, and in-sample scores. The large workspace ends here."""
-    workspace = Workspace(replace(sample))
+) -> tuple[Policy, Thresholds | None, Array, Scores | None]:
+    """The policy, the boxes found, q, and in-sample scores. The large workspace ends here."""
+    workspace, scores = Workspace(replace(sample)), None
     (policy,), bridges = learn(workspace, recipe, [recipe.budget], run)
-    final, cross_fit = policy.assign(sample.rows), CrossFit(sample, Learned(recipe), recipe.cost)
+    if scored:
+        final = assign_policy(policy, recipe, sample, REGIMES, run)
+        scores = CrossFit(sample, Learned(recipe), recipe.cost).in_sample(workspace, final)
     q = bridges.treatment(sample.x, sample.z, sample.arm)
-    return policy, final, q, cross_fit.in_sample(workspace, final) if scored else None
+    return policy, workspace.adaptive.thresholds, q, scores
 
 
 class ProximalRegime(Model):
@@ -51,6 +55,11 @@ class ProximalRegime(Model):
     >>> results.predict({"x1": [0.9, 0.0], "x2": [0.0, 0.9], "z": [0, 0], "w": [0, 0]}).tolist()
     [1, -1]
     """
+
+    _rule_columns: Array | None = None
+
+    def _restrict_rules(self, names: Names) -> None:
+        self._data, self._rule_columns = with_rule_covariates(self._data, names)
 
     def fit(
         self,
@@ -111,13 +120,13 @@ class ProximalRegime(Model):
         n_folds, n_repeats = check_splits(n_folds, n_repeats)
         n_boot = None if n_boot is None else check_count("n_boot", n_boot, 2)
         run = Run.checked(seed, n_jobs, progress)
-        data = self._data
+        data, recipe = self._data, replace(recipe, covariates=self._rule_columns)
         sample = replace(data.sample, y=self._sign * data.sample.y)
         recipe.rule._check_size(sample.n)
         recipe.switch._check_size(sample.n)
 
         with one_thread():
-            policy, final, q, reference = _learn_on_all_rows(sample, recipe, bool(inference), run)
+            policy, boxes, q, reference = _learn_on_all_rows(sample, recipe, bool(inference), run)
             neighbours = switch_neighbours(policy)
             caveats = wild_cells(self._wild, moved=True)
             caveats += few_neighbours(sample, recipe, neighbours)
@@ -130,8 +139,15 @@ class ProximalRegime(Model):
                 tests = bridge_tests(sample, AdaptiveBridge(), run.seed)
                 caveats += failed_resamples(failures, n_boot) + adaptive_misfit(tests)
             facts = self._facts(data, run.seed, q, tests, caveats)
-        decided = describe_decisions(sample, final)
+            decided = describe_decisions(sample.narrowed(recipe.covariates), policy)
         fit = RegimeFit(
-            self._sign, recipe, policy, estimates, done, neighbours=neighbours, **decided
+            self._sign,
+            recipe,
+            policy,
+            estimates,
+            done,
+            neighbours=neighbours,
+            thresholds=boxes,
+            **decided,
         )
         return RegimeResults(facts, fit, Training(sample, data.table, scores))

@@ -74,6 +74,11 @@ class Basis:
         """Feature numbers of the curves, (c, n_curves)."""
         return np.arange(1 + self.dim, self.size).reshape(-1, self.n_curves)
 
+    @property
+    def covariate_of(self) -> Array:
+        """The column behind each feature, and -1 for the constant."""
+        return np.concatenate([np.arange(-1, self.dim), self.curved.repeat(self.n_curves)])
+
     def features(self, x: Array, wanted: Array | None = None) -> Array:
         """The wanted features (all by default) of rows x, as (len(wanted), n)."""
         return _kernels.features(self, x, np.arange(self.size) if wanted is None else wanted)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from proxstat._regression.basis import Basis, row_blocks
+from proxstat._regression.thresholds import Thresholds, with_thresholds
 from proxstat._typing import Array
 
 _CACHE_CELLS = 2**26
@@ -28,6 +29,14 @@ class Space:
         self._cache: dict[int, Array] = {}
         self._squared_products: dict[bytes, Array] = {}
         self.expansions: list[tuple[Array, Any]] = []  # of other columns; see ``smooth.expand``
+        self._extended: tuple[Thresholds, Space] | None = None
+
+    def extended(self, thresholds: Thresholds) -> "Space":
+        """With the boxes as further covariates. The latest is kept, for the rules to use too."""
+        if self._extended is None or self._extended[0] is not thresholds:
+            x = with_thresholds(self.x, thresholds)
+            self._extended = thresholds, Space(x, self.weights, self.groups)
+        return self._extended[1]
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:
         """Row ranges with all their features, kept for the next pass as far as memory allows."""

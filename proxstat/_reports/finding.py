@@ -27,7 +27,7 @@ def _whom(facts: Facts, fit: RegimeFit) -> str:
     share = fit.treated["zw"]
     if share < 1e-9 or share > 1 - 1e-9:
         return "everybody" if share > 0.5 else "nobody"
-    columns, traits = inputs(facts.encoding, "zw"), []
+    columns, traits = inputs(facts.encoding.for_rules, "zw"), []
     for at, higher in fit.profile or []:
         column = columns[at]
         if column.two_valued:

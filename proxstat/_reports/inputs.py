@@ -7,6 +7,7 @@ import numpy as np
 
 from proxstat._data.columns import Column
 from proxstat._data.encoding import Block, Encoding
+from proxstat.rules._policy import roles_of
 
 _INDICATOR = re.compile(r"([^\[\]]+)\[(?:T\.)?(.*)\]")
 _Meaning = tuple[Column | None, tuple[str, str] | None, float | None]
@@ -73,9 +74,9 @@ def _meanings(
 
 
 def inputs(encoding: Encoding, side: str) -> list[Input]:
-    """The covariates, followed by the proxies of each letter of ``side`` that is not "x"."""
+    """The covariates, followed by the proxies that a side, or "zw", reads."""
     found = []
-    for block in (encoding.blocks[role] for role in dict.fromkeys("x" + side)):
+    for block in (encoding.blocks[role] for role in roles_of(side)):
         meanings = _meanings(block)
         parts = block.names, block.centre, block.scale, block.low, block.high, block.two_valued
         for name, centre, scale, low, high, two_valued in zip(*parts, strict=True):

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
 
 from proxstat._fits.facts import Facts
 from proxstat._fits.recipes import name_of
 from proxstat._fits.regime import RegimeFit
 from proxstat._reports import finding
+from proxstat._reports.inputs import inputs
 from proxstat._reports.summary import (
     Report,
     check_notes,
     data_facts,
     formatter,
     inference_facts,
+    names_text,
     pvalue_text,
 )
 from proxstat._summaries.estimates import Estimates
@@ -41,10 +44,12 @@ def _method_facts(facts: Facts, fit: RegimeFit) -> list[list[str]]:
     ]
     unvalued = "none (inference=None), so values are not estimated"
     rows += inference_facts(fit.inference) if fit.inference else [["Inference:", unvalued]]
+    if block := facts.encoding.rule_block:
+        rows.append(["Rule covariates:", names_text(block.names)])
     if recipe.cost:
         rows.append(["Cost:", f"{recipe.cost:g} for each person treated, counted in the values"])
     if recipe.budget is not None:
-        rows.append(["Budget:", f"at most {100 * recipe.budget:g}% treated (treat_all ignores it)"])
+        rows.append(["Budget:", f"at most {100 * recipe.budget:g}% treated by each learned rule"])
     return rows
 
 
@@ -57,7 +62,7 @@ def _switch_note(
         note += f"The switch follows {side} everywhere."
     else:
         if isinstance(preference, SmoothedPreference):
-            names = [facts.encoding.blocks["x"].names[at] for at in preference.columns]
+            names = [facts.encoding.for_rules.blocks["x"].names[at] for at in preference.columns]
             note += f"The switch looks at {', '.join(names)}, and "
         else:
             note += (
@@ -90,6 +95,25 @@ def _held_out_notes(
         f"zw decides as {twin} does for every row, yet their values differ. Values are held-out: "
         "each fold is scored by rules and a switch learned without it, and some of those decided "
         "otherwise. The interval allows for that."
+    ]
+
+
+def _threshold_notes(facts: Facts, fit: RegimeFit) -> list[str]:
+    if fit.thresholds is None:
+        return []
+    columns = inputs(facts.encoding, "x")
+    boxes = (
+        " and ".join(
+            column.condition(cut, above)
+            for column, *cuts in zip(columns, *box, strict=True)
+            for cut, above in zip(cuts, (True, False), strict=True)
+            if np.isfinite(cut)
+        )
+        for box in zip(fit.thresholds.lower, fit.thresholds.upper, strict=True)
+    )
+    return [
+        "The outcome or the effect changes abruptly at the edge of these groups, which were found "
+        f"in the data and used as further covariates: {'; '.join(boxes)}."
     ]
 
 
@@ -126,7 +150,13 @@ def summarise(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) 
         "z uses the covariates and the treatment proxies; w, the covariates and the outcome "
         "proxies. zw, the default, lets the covariates choose between z and w. union follows one "
         f"of them for everybody (here {fit.policy.union_side}). x uses the covariates only. "
-        "treat_all and treat_none treat everybody and nobody.",
+        "treat_all and treat_none treat everybody and nobody."
+        + (
+            " joint uses the covariates and both sets of proxies together. observed is the "
+            "treatment that was given."
+        )
+        * ("joint" in fit.regimes),
+        *_threshold_notes(facts, fit),
         _switch_note(facts, fit, estimates, alpha, show),
         *_held_out_notes(fit, estimates, show),
         *check_notes(facts, None if fit.estimates is None else proximal),

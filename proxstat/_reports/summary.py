@@ -115,7 +115,7 @@ def pvalue_text(pvalue: float) -> str:
     return f"{pvalue:.3f}" if pvalue >= 0.001 else "<0.001"
 
 
-def _names(names: Sequence[object], most: int = 8) -> str:
+def names_text(names: Sequence[object], most: int = 8) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(str, names[:most])) + more if names else "none"
 
@@ -125,7 +125,7 @@ def _filling_facts(block: Block) -> list[list[str]]:
         return []
     columns, fills = {column.name: column for column in block.columns}, block.filling.fills
     filled = [f"{name} = {columns[name].show(fills[name])}" for name in block.filling.indicated]
-    return [["Missing values:", f"marked by indicators, and filled in as {_names(filled)}"]]
+    return [["Missing values:", f"marked by indicators, and filled in as {names_text(filled)}"]]
 
 
 def data_facts(facts: Facts, direction: str = "") -> list[list[str]]:
@@ -140,7 +140,7 @@ def data_facts(facts: Facts, direction: str = "") -> list[list[str]]:
         ["Outcome:", encoding.outcome + direction],
         ["Treatment:", f"{treatment.name} ({levels})"],
         *(
-            [role.replace("_", " ").capitalize() + ":", _names(encoding.blocks[side].names)]
+            [role.replace("_", " ").capitalize() + ":", names_text(encoding.blocks[side].names)]
             for side, role in ROLES.items()
         ),
         ["Rows:", rows],

@@ -20,18 +20,19 @@ from proxstat._reports import rules as readable
 from proxstat._reports.regime import better_single_rule, summarise, value_table
 from proxstat._reports.switch import switch_surface
 from proxstat._results.base import Results
-from proxstat._results.user_rule import assign_user_rule
+from proxstat._results.user_rule import user_decisions
 from proxstat._summaries.estimates import Estimates
 from proxstat._typing import Array
 from proxstat.bridges import AdaptiveBridge
 from proxstat.exceptions import ProxstatWarning
-from proxstat.rules._policy import LEARNED
+from proxstat.rules._policy import roles_of
 
 
 class RegimeResults(Results, kind="regime"):
     """Fitted regimes and their values. ``ProximalRegime.fit`` and ``load`` make these.
 
-    The regimes are "zw" (the default), "z", "w", "union", "x", "treat_all" and "treat_none".
+    The regimes are "zw" (the default), "z", "w", "union", "x", "treat_all", "treat_none",
+    "joint" (both sets of proxies together) and "observed" (current practice).
     Values are on the outcome's own scale, whichever direction is better.
     """
 
@@ -101,7 +102,7 @@ class RegimeResults(Results, kind="regime"):
     ) -> pd.Series:
         """One regime's value less another's: estimate, std_err, lower, upper and pvalue."""
         for regime in (first, second):
-            check_choice("regime", regime, self._fit.regimes)
+            self._fit.checked(regime)
         self._before_claim()
         return pd.Series(self._estimates.contrast(first, second, alpha), name=f"{first} - {second}")
 
@@ -113,7 +114,7 @@ class RegimeResults(Results, kind="regime"):
         self, new: Any, sides: str, compute: Callable[[Rows], Array]
     ) -> tuple[Array, Array, pd.Index]:
         table = self._rows("Leaving out the new data").table if new is None else new
-        rows, complete, index = self._facts.encoding.encode(table, sides)
+        rows, complete, index = self._facts.encoding.for_rules.encode(table, sides)
         with one_thread():
             return compute(rows), complete, index
 
@@ -126,21 +127,34 @@ class RegimeResults(Results, kind="regime"):
             Needs only the columns that the regime uses. By default, the fitted rows. A row with a
             missing value gets a missing decision, unless ``missing="indicate"`` fills it in.
         regime : str
-            Under a budget, "zw" has a threshold of its own: see :meth:`switch`.
+            Under a budget, "zw" has a threshold of its own: see :meth:`switch`. "observed" gives
+            the treatments of the fitted rows, and cannot decide for new ones.
         """
         policy = self._fit.policy
-        side = policy.side_of(check_choice("regime", regime, self._fit.regimes))
-        sides = "" if side.startswith("treat") else "x" + side
+        side = policy.side_of(self._fit.checked(regime))
+        if regime == "observed":
+            return self._observed(new)
+        sides = "" if side.startswith("treat") else roles_of(side)
         decided = self._apply(new, sides, lambda rows: policy.decide(rows, regime))
         return self._facts.encoding.treatment.decisions(*decided)
+
+    def _observed(self, new: Any) -> pd.Series:
+        if new is not None:
+            raise ValueError(
+                "'observed' is the treatment that each fitted row received. It is no rule, and "
+                "cannot decide for new rows. Use a learned regime, such as 'zw' or 'joint'."
+            )
+        rows = self._rows("The observed treatments")
+        complete = np.ones(rows.sample.n, dtype=bool)
+        return self._facts.encoding.treatment.decisions(rows.sample.arm, complete, rows.table.index)
 
     def effects(self, new: Any = None, regime: str | None = None) -> pd.Series:
         """Each row's estimated effect of treatment on the outcome, before any cost.
 
         It is the mean effect among people alike in what the regime uses: "z", "w", "union", "x",
-        or by default "zw", for the side that the switch picks. The estimates are shrunk, and have
-        no intervals. For a 0/1 outcome they lie between -1 and 1. If no regime is named and ``new``
-        lacks the outcome proxies, "z" is used, with a warning.
+        "joint", or by default "zw", for the side that the switch picks. The estimates are shrunk,
+        and have no intervals. For a 0/1 outcome they lie between -1 and 1. If no regime is named
+        and ``new`` lacks the outcome proxies, "z" is used, with a warning.
         """
         fit = self._fit
         if not fit.recipe.rule._gives_effects:
@@ -148,15 +162,15 @@ class RegimeResults(Results, kind="regime"):
                 "A hinge rule or a classifier estimates no effects. Use a regression rule."
             )
         regime = self._regime_for_effects(new) if regime is None else regime
-        sides = fit.policy.side_of(check_choice("regime", regime, LEARNED))
+        side = fit.policy.side_of(fit.checked(regime, learned=True))
 
         def compute(rows: Rows) -> Array:
-            scores = fit.policy.scores(rows, sides)
-            if sides == "zw":
-                return np.where(fit.policy.preference(rows.x) >= 0, scores["z"], scores["w"])
-            return scores[sides]
+            if side != "zw":
+                return fit.policy.scores(rows, [side])[side]
+            scores = fit.policy.scores(rows, "zw")
+            return np.where(fit.policy.preference(rows.x) >= 0, scores["z"], scores["w"])
 
-        scores, complete, index = self._apply(new, "x" + sides, compute)
+        scores, complete, index = self._apply(new, roles_of(side), compute)
         effects = np.full(len(index), np.nan)
         effects[complete] = fit.effects(scores, self._facts.encoding.outcome_gap)
         return pd.Series(effects, index, name="effect")
@@ -199,15 +213,15 @@ class RegimeResults(Results, kind="regime"):
         """
         names, size = as_names("covariates", covariates), check_count("size", size, 2)
         with one_thread():
-            return switch_surface(self._facts.encoding, self._fit, names, size)
+            return switch_surface(self._facts.encoding.for_rules, self._fit, names, size)
 
     def coefficients(self, regime: str = "z") -> pd.Series:
         """A linear rule's coefficients, in the columns' units. It treats where the sum is > 0.
 
         The index is named for the regime. "zw" has coefficients if it follows one rule everywhere.
         """
-        check_choice("regime", regime, LEARNED)
-        return readable.coefficients(self._facts.encoding, self._fit, regime)
+        self._fit.checked(regime, learned=True)
+        return readable.coefficients(self._facts.encoding.for_rules, self._fit, regime)
 
     def rule_text(self, regime: str = "z") -> str:
         """A tree rule as if-then lines, in the columns' own units and labels.
@@ -215,9 +229,9 @@ class RegimeResults(Results, kind="regime"):
         Each line names the regime. Leaves that decide alike share a line, with their mean effect.
         Where the lines of "zw" say "switch is z", :meth:`switch` tells who that is.
         """
-        check_choice("regime", regime, LEARNED)
+        self._fit.checked(regime, learned=True)
         with one_thread():
-            return readable.rule_text(self._facts.encoding, self._fit, regime)
+            return readable.rule_text(self._facts.encoding.for_rules, self._fit, regime)
 
     def evaluate(
         self, rule: Callable[[pd.DataFrame], Any], against: str | None = None, alpha: float = 0.05
@@ -230,9 +244,9 @@ class RegimeResults(Results, kind="regime"):
         ----------
         rule : function
             Takes a table of covariates and proxies, and returns each row's treatment label, or
-            True to treat. It must have been chosen without looking at these data's outcomes. It is
-            called many times, with proxies swapped between rows, and is refused if it uses both
-            sets of proxies for the same covariates.
+            True to treat. It may use both sets of proxies, and may read the treatment that was
+            given, by that column's name. It must have been chosen without looking at these data's
+            outcomes. It is called many times, with proxies and treatments changed.
         against : str, optional
             A regime whose value is subtracted.
         alpha : float
@@ -245,14 +259,17 @@ class RegimeResults(Results, kind="regime"):
         >>> gain = results.evaluate(lambda rows: rows["x2"] < 0.25, against="treat_none")
         >>> bool(gain["lower"] > 0)
         True
+        >>> as_now_but = lambda rows: (rows["a"] == 1) & (rows["x2"] < 0.5)
+        >>> bool(results.evaluate(as_now_but, against="observed")["estimate"] > 0)
+        True
         """
         check_choice("against", against, [*self._fit.regimes, None])
         self._before_claim()
         training, valuation = self._rows("evaluate"), self._valuation("evaluate", None)
         probes = valuation.run.child("probes")
-        assignment = assign_user_rule(rule, training, self._facts.encoding, probes)
+        decisions = user_decisions(rule, training, self._facts.encoding, probes)
         with one_thread():
-            estimates, failures = valuation.of_rule(assignment, against, training.scores)
+            estimates, failures = valuation.of_rule(decisions, against, training.scores)
         warn(failed_resamples(failures, valuation.inference.n_boot or 0))
         row = estimates.contrast("rule", against, alpha)
         return pd.Series(row, name="rule" if against is None else f"rule - {against}")
@@ -272,7 +289,7 @@ class RegimeResults(Results, kind="regime"):
             Indexed by budget: ``treated_share``, ``value``, and the ``gain`` with its ``std_err``,
             ``lower`` and ``upper``. Intervals resample the scores, and are pointwise.
         """
-        check_choice("regime", regime, self._fit.regimes)
+        self._fit.checked(regime)
         self._before_claim()
         grid = [check_number("budgets", budget, 0, 1) for budget in np.atleast_1d(budgets).tolist()]
         valuation, rows = self._valuation("budget_curve", n_jobs), []

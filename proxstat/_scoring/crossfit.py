@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from proxstat._data.assignment import Assignment
-from proxstat._data.sample import Rows, Sample
+from proxstat._data.assignment import Assignment, constant
+from proxstat._data.sample import Sample
 from proxstat._parallel import Run
 from proxstat._scoring.debiased import Scorer
 from proxstat._scoring.scores import Scores, covariance_of_means
@@ -15,7 +15,7 @@ from proxstat.bridges._workspace import Workspace
 
 SEED_SHARE = 0.25  # by default, the most that the seed may move an estimate, in standard errors
 
-Assign = Callable[[Workspace, Rows, Run], Assignment]
+Assign = Callable[[Workspace, Sample, Run], Assignment]
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Fixed:
 
     assignment: Assignment
 
-    def __call__(self, workspace: Workspace, rows: Rows, run: Run) -> Assignment:
+    def __call__(self, workspace: Workspace, sample: Sample, run: Run) -> Assignment:
         return self.assignment
 
 
@@ -38,11 +38,11 @@ class CrossFit:
 
     def _scores(self, workspace: Workspace, fitted: Array, assignment: Assignment) -> Array:
         scorer = Scorer(workspace.adaptive, self.sample, fitted)
-        return scorer(assignment) - self.cost * assignment.arm
+        return scorer(assignment) - self.cost * np.array([d.arm for d in assignment.values()])
 
     def _fold(self, held_out: Array, run: Run) -> Array:
         workspace = Workspace(self.sample.split(held_out)[0])
-        assignment = self.assign(workspace, self.sample.rows, run)
+        assignment = self.assign(workspace, self.sample, run)
         return self._scores(workspace, ~held_out, assignment)[:, held_out]
 
     def held_out(self, n_folds: int, splits: range, run: Run) -> list[Array]:
@@ -62,7 +62,7 @@ class CrossFit:
     def in_sample(self, workspace: Workspace, final: Assignment) -> Scores:
         """The scores under the bridges and rules of all rows: the reference for the drift."""
         values = self._scores(workspace, np.ones(self.sample.n, dtype=bool), final)
-        return Scores(final.names, values, np.zeros_like(values))
+        return Scores(list(final), values, np.zeros_like(values))
 
 
 class RepeatedSplits:
@@ -102,9 +102,9 @@ def repeats_needed(sample: Sample, scores: Scores) -> int:
 
 def arm_splits(sample: Sample, n_folds: int, run: Run) -> tuple[RepeatedSplits, Array]:
     """The scores of treating everybody and of treating nobody, and q as fitted to all rows."""
-    constant, workspace = Assignment.constant(sample.n), Workspace(replace(sample))
-    cross_fit = CrossFit(sample, Fixed(constant))
-    reference = cross_fit.in_sample(workspace, constant)
+    arms, workspace = constant(sample.n), Workspace(replace(sample))
+    cross_fit = CrossFit(sample, Fixed(arms))
+    reference = cross_fit.in_sample(workspace, arms)
     q = workspace.adaptive.bridges.treatment(sample.x, sample.z, sample.arm)
     del workspace  # it is large
     return RepeatedSplits(cross_fit, reference, n_folds, run), q

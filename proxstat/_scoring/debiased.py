@@ -9,11 +9,24 @@ alpha[s] is the Riesz representer of the functional f -> E[s f(W, a, X)]: the fu
 with E[alpha f(W, A, X)] = E[s f(W, a, X)] for every f. For s = 1 it is the treatment bridge q on
 the arm's rows. b is the outcome bridge of s_w e. An error in h or b is cancelled by alpha, and an
 error in alpha by them, so only products of errors bias the mean.
+
+A joint rule sends a row to the arm, s = 1, by Z and W together. Let g_k mark cell k of W, s_k be
+the decision in that cell, and H_k be the outcome bridge of e (g_k - P(cell k)). The arm's score is
+
+    s h(W, a, X)  +  sum over k of [ s_k H_k(W, a, X) + alpha[s_k] (e g_k - H_k(W, A, X)) ]
+                  +  alpha[1] (s - sum over k of g_k s_k) e.
+
+The last term is for the few rows that their cell misplaces.
+
+If a rule reads the treatment, the arm's own rows are valued by their outcomes. So s is the decision
+for a row of the other arm, and (the actual decision - s) Y is added on the arm's own rows.
 """
+
+from functools import cached_property
 
 import numpy as np
 
-from proxstat._data.assignment import Assignment
+from proxstat._data.assignment import Assignment, Cells, Decisions
 from proxstat._data.sample import Sample
 from proxstat._typing import Array
 from proxstat.bridges._adaptive import SieveFit
@@ -52,21 +65,54 @@ class Scorer:
         coef = self.equations.balance(self.design, sent * (1 - self.guess))
         return (sent * self.guess).sum(axis=1) + self._in_own_arm(coef, self.design.instruments)
 
+    @cached_property
+    def _q(self) -> Array:
+        """alpha[1] for each arm, (arms, n)."""
+        return self.representer(np.eye(len(self.h))[..., None] * np.ones(self.sample.n))
+
     def _w_part(self, arm: int, sent: Array) -> Array:
         """The terms in b, for regimes that send these rows (m, n) to the arm by their rule in W."""
-        everybody = np.zeros((1, *self.h.shape))
-        everybody[0, arm] = 1
         outcome, functions = sent * self.residual, self.design.functions
         coef = self.fit.equations.bridge(self.design, outcome, self.fitted)
         left = outcome - self._in_own_arm(coef, functions)
-        return coef[:, arm] @ functions + self.representer(everybody) * left
+        return coef[:, arm] @ functions + self._q[arm] * left
+
+    def _one_sided(self, regimes: list[Decisions]) -> Array:
+        """The terms after h (m, n), for regimes that use Z or W at each X."""
+        sent, by_z = np.array([r.sent for r in regimes]), np.array([[r.by_z] for r in regimes])
+        terms = self.representer(sent & by_z) * self.residual
+        for arm, by_w in enumerate((sent & ~by_z).swapaxes(0, 1)):
+            if (used := by_w.any(axis=1)).any():
+                terms[used] += self._w_part(arm, by_w[used])
+        return terms
+
+    def _joint(self, sent: Array, cells: Cells) -> Array:
+        """The terms after h (n,), for one rule of Z and W."""
+        in_cell, functions = (
+            cells.cell == np.arange(len(cells.sent))[:, None],
+            self.design.functions,
+        )
+        centred = (in_cell - self.sample.mean(in_cell)[:, None]) * self.residual
+        coef = self.fit.equations.bridge(self.design, centred, self.fitted)
+        left = in_cell * self.residual - self._in_own_arm(coef, functions)
+        terms = np.einsum("kn,kn->n", self.representer(cells.sent), left)
+        for arm, by_cell in enumerate(cells.sent.swapaxes(0, 1)):
+            misplaced = 1.0 * sent[arm] - (by_cell & in_cell).any(axis=0)
+            terms += np.einsum("kn,kn->n", by_cell, coef[:, arm] @ functions)
+            terms += self._q[arm] * misplaced * self.residual
+        return terms
 
     def __call__(self, assignment: Assignment) -> Array:
         """Scores (regimes, n). Those of the fitted rows are overfitted."""
-        sent = assignment.arm[:, None] == np.arange(len(self.h))[:, None]
-        by_z = assignment.by_z[:, None]
-        scores = (sent * self.h).sum(axis=1) + self.representer(sent & by_z) * self.residual
-        for arm, by_w in enumerate((sent & ~by_z).swapaxes(0, 1)):
-            if (used := by_w.any(axis=1)).any():
-                scores[used] += self._w_part(arm, by_w[used])
+        sample, regimes = self.sample, list(assignment.values())
+        scores, one_sided = np.empty((len(regimes), sample.n)), []
+        for at, regime in enumerate(regimes):
+            kept_by_treatment = 1.0 * (regime.arm == sample.arm) - sample.observed(regime.sent)
+            scores[at] = (regime.sent * self.h).sum(axis=0) + kept_by_treatment * sample.y
+            if isinstance(regime.by_z, Cells):
+                scores[at] += self._joint(regime.sent, regime.by_z)
+            else:
+                one_sided.append(at)
+        if one_sided:
+            scores[one_sided] += self._one_sided([regimes[at] for at in one_sided])
         return scores

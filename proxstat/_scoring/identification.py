@@ -1,17 +1,19 @@
-"""Find out, by probing, whether a user's rule is in the class whose value is identified.
-
-It is if, at each value of the covariates, it looks at Z or at W but not at both.
-"""
+"""Find out, by probing, what a user's rule depends on, and so which score values it."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from proxstat._data.assignment import Assignment
+from proxstat._data.assignment import Cells, Decisions
 from proxstat._data.sample import Sample
+from proxstat._scoring.cells import Send, find_cells
 from proxstat._typing import Array
 
 _RANDOM_PROBES = 6
+
+# ``Decisions.sent`` for rows whose X, Z and W are borrowed from the rows at these positions.
+Probe = Callable[[Array, Array, Array], Array]
 
 
 def _probe_rows(proxies: Array, rng: np.random.Generator) -> Array:
@@ -20,33 +22,48 @@ def _probe_rows(proxies: Array, rng: np.random.Generator) -> Array:
     return np.append(extremes, rng.integers(len(proxies), size=_RANDOM_PROBES))
 
 
-def assign_rule(
-    decide: Callable[[Array, Array], Array], sample: Sample, rng: np.random.Generator
-) -> Assignment:
-    """``decide(z_rows, w_rows)`` decides for every row, with proxies borrowed from those rows."""
+def _by_z(send: Send, sent: Array, sample: Sample, rng: np.random.Generator) -> Array | None:
+    """Where the rule ignores W, if it ignores Z elsewhere. ``send`` borrows Z, and then W."""
     own = np.arange(sample.n)
-    treats = decide(own, own)
-    if not np.array_equal(treats, decide(own, own)):
-        raise ValueError("The rule gave two answers for the same rows. It must not be random.")
     z_probes, w_probes = (
         [np.full(sample.n, row) for row in _probe_rows(proxies, rng)]
         for proxies in (sample.z, sample.w)
     )
-    uses_z = np.any([decide(rows, own) != treats for rows in z_probes], axis=0)
-    uses_w = np.any([decide(own, rows) != treats for rows in w_probes], axis=0)
-    by_z = np.full(sample.n, not uses_w.any())
-    if uses_z.any() and uses_w.any():
-        # Who follows which side must depend on X alone, so every row gets the same probes.
-        by_z = np.ones(sample.n, dtype=bool)
-        for z_rows in z_probes:
-            answers = np.array([decide(z_rows, w_rows) for w_rows in w_probes])
-            by_z &= (answers == answers[0]).all(axis=0)
-        both = uses_z & (uses_w | ~by_z)
-        if both.any():
-            raise ValueError(
-                f"This rule's value is not identified: for {both.sum():,} of {sample.n:,} rows "
-                "it uses the treatment proxies and the outcome proxies together. A rule may use "
-                "either set, or let the covariates choose between them."
-            )
-        by_z &= ~uses_w
-    return Assignment.of({"rule": (treats, by_z)})
+    uses_z = np.any([send(rows, own) != sent for rows in z_probes], axis=(0, 1))
+    uses_w = np.any([send(own, rows) != sent for rows in w_probes], axis=(0, 1))
+    if not (uses_z.any() and uses_w.any()):
+        return np.full(sample.n, not uses_w.any())
+    # Who follows which side must depend on X alone, so every row gets the same probes.
+    by_z = ~uses_w
+    for z_rows in z_probes:
+        if (uses_z & ~by_z).any():
+            break
+        answers = np.array([send(z_rows, w_rows) for w_rows in w_probes])
+        by_z &= (answers == answers[0]).all(axis=(0, 1))
+    return None if (uses_z & ~by_z).any() else by_z
+
+
+def _cells(probe: Probe, sent: Array, sample: Sample, rng: np.random.Generator) -> Cells:
+    """Cells are found by lending proxies, which would move a median of the table, say."""
+    for proxies in (sample.z, sample.w):
+        for rows in np.array_split(proxies.sum(axis=1).argsort(), 2):
+            if not np.array_equal(probe(rows, rows, rows), sent[:, rows]):
+                raise ValueError(
+                    "A rule that uses both sets of proxies must decide each row from that row "
+                    "alone. Work out any median or other summary first, and put the number in."
+                )
+    return find_cells(lambda rows, lenders: probe(rows, rows, lenders), sent, rng)
+
+
+def identify(probe: Probe, treats: Array, sample: Sample, rng: np.random.Generator) -> Decisions:
+    """``treats`` is what the rule decides for the rows as they are."""
+    own = np.arange(sample.n)
+    sent = probe(own, own, own)
+    if not np.array_equal(treats, np.where(sample.arm, ~sent[0], sent[1])):
+        raise ValueError(
+            "The rule gave two answers for the same row. It must not be random, or depend on other "
+            "rows' treatments."
+        )
+    by_z = _by_z(partial(probe, own), sent, sample, rng)
+    dependence = _cells(probe, sent, sample, rng) if by_z is None else by_z
+    return Decisions(treats.astype(np.int8), sent, dependence)

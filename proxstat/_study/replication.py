@@ -18,14 +18,15 @@ from proxstat.datasets import oracle_rule, roles, simulate
 from proxstat.datasets._simulate import design_of, independent_noise
 from proxstat.datasets._truth import Population, untreated_value
 from proxstat.exceptions import ProxstatWarning
-from proxstat.rules._policy import REGIMES
+from proxstat.rules._policy import LEARNED, REGIMES
 
 _BASELINES: dict[str, Any] = {
     "regression": baselines.OutcomeRegression,
     "owl": baselines.OutcomeWeightedLearning,
     "causal_forest": baselines.CausalForest,
 }
-METHODS = (*REGIMES, *(f"paper_{regime}" for regime in REGIMES[:5]), *_BASELINES, "ate")
+_RULES = [regime for regime in REGIMES if regime != "observed"]  # that has no rule to test
+METHODS = (*_RULES, *(f"paper_{regime}" for regime in LEARNED), *_BASELINES, "ate")
 _SPLIT_POINTS, _SPLIT_DRAWS = 300, 500
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from proxstat._data.sample import Sample
 from proxstat._regression.scales import NormalScore, rescaled
 from proxstat._regression.smooth import effect_coded
+from proxstat._regression.thresholds import Thresholds, with_thresholds
 from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.bridges._protocol import OutcomeBridge, TreatmentBridge
@@ -24,13 +25,16 @@ Scales = list[NormalScore | None]
 
 @record("rescaled_bridge")
 class RescaledBridge:
-    """Either bridge, fitted to rescaled proxies and called with the original ones."""
+    """A bridge fitted to rescaled proxies and any boxes, but called with the original columns."""
 
     bridge: OutcomeBridge | TreatmentBridge
     scales: Scales
+    thresholds: Thresholds | None = None
 
     def __call__(self, x: Array, proxies: Array, *arm: Array) -> Array:
-        return self.bridge(x, rescaled(proxies, self.scales), *arm)
+        return self.bridge(
+            with_thresholds(x, self.thresholds), rescaled(proxies, self.scales), *arm
+        )
 
 
 def on_scales(sample: Sample, z_scales: Scales, w_scales: Scales) -> Sample:

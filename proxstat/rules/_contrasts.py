@@ -3,40 +3,45 @@
 import numpy as np
 
 from proxstat._data.sample import Sample
-from proxstat._regression.smooth import FITTED_FLOOR, SmoothFit, effect_coded, fit_smooth
+from proxstat._regression.smooth import FITTED_FLOOR, effect_coded, fit_smooth
 from proxstat._typing import Array
-from proxstat.bridges._protocol import Bridges
+from proxstat.bridges._adaptive import AdaptiveBridge
+from proxstat.bridges._protocol import Bridge, Bridges
+from proxstat.bridges._workspace import Workspace
 
 # q's tails make its correction noisy, so each of its terms must clear a higher bar.
 _STRINGENCY = 3.0
 
 
-def outcome_regression(sample: Sample) -> SmoothFit:
-    """r, the plain regression of Y on (W, A, X)."""
-    return fit_smooth(sample.space, sample.y, sample.w, sample.arm)[0]
+def _residualised(sample: Sample, by_h: Array, signed_q: Array) -> Array:
+    """The contrast of r, the plain regression of Y on (W, A, X), plus an estimate of its bias.
 
-
-def _residualised(sample: Sample, regression: SmoothFit, by_h: Array, signed_q: Array) -> Array:
-    """The contrast of r, plus an estimate of its bias E[A q (Y - r) | W, X].
-
-    The bias averages to the gap between the contrasts of h and r given X, which is far less noisy.
-    So that gap is the starting point, and q supplies only what is clearly left over.
+    That is E[A q (Y - r) | W, X]. It averages to the gap between the contrasts of h and r given X,
+    which is far less noisy. So that gap is the starting point, and q supplies only what is clearly
+    left over.
     """
-    fitted = regression(sample.x, sample.w)
+    fitted = fit_smooth(sample.space, sample.y, sample.w, sample.arm)[0](sample.x, sample.w)
     by_r = fitted[1] - fitted[0]
     gap = fit_smooth(sample.space, by_h - by_r, floor=FITTED_FLOOR)[1]
     leftover = signed_q * (sample.y - sample.observed(fitted)) - gap
     return by_r + gap + fit_smooth(sample.space, leftover, sample.w, stringency=_STRINGENCY)[1]
 
 
-def contrasts(sample: Sample, bridges: Bridges, regression: SmoothFit | None) -> dict[str, Array]:
-    """A contrast for each side. Without a regression, the one for W is the paper's A q Y."""
+def contrasts(
+    workspace: Workspace, kind: Bridge, bridges: Bridges, printed: bool
+) -> dict[str, Array]:
+    """A contrast for each side. If ``printed``, the one for W is the paper's A q Y."""
+    sample, joint = workspace.sample, workspace.adaptive.contrast()
     h = bridges.outcome(sample.x, sample.w)
     signed_q = effect_coded(sample.arm) * bridges.treatment(sample.x, sample.z, sample.arm)
-    by_h = np.diff(h, axis=0)[0]
-    by_q = (
-        signed_q * sample.y
-        if regression is None
-        else _residualised(sample, regression, by_h, signed_q)
-    )
-    return {"z": by_h, "w": by_q, "x": by_h + signed_q * (sample.y - sample.observed(h))}
+    by_h, adaptive = np.diff(h, axis=0)[0], isinstance(kind, AdaptiveBridge)
+    if not adaptive:  # this h has the last word on the effect given X and Z
+        joint = joint + fit_smooth(sample.space, by_h - joint, sample.z, floor=FITTED_FLOOR)[1]
+    if printed:
+        for_w = signed_q * sample.y
+    else:
+        # A rule that was learned with the adaptive q would lean towards the errors of the q that
+        # scores it, and be valued too highly.
+        for_w = joint if adaptive else _residualised(sample, by_h, signed_q)
+    for_x = by_h + signed_q * (sample.y - sample.observed(h))
+    return {"z": by_h, "w": for_w, "x": for_x, "joint": joint}

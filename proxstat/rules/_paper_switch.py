@@ -19,11 +19,11 @@ MOST_ROWS = 50_000  # every query visits every training row
 _BLOCK_PAIRS = 2**18
 
 
-def _kernel_weights(sample: Sample, x: Array, bandwidth: float) -> Iterator[tuple[slice, Array]]:
+def _kernel_weights(fitted: Array, x: Array, bandwidth: float) -> Iterator[tuple[slice, Array]]:
     """Blocks of weights (queries, n), relative to the nearest row, so that none is 0 / 0."""
-    step = max(1, _BLOCK_PAIRS // sample.n)
+    step = max(1, _BLOCK_PAIRS // len(fitted))
     for start in range(0, len(x), step):
-        distances = cdist(x[start : start + step], sample.x, "sqeuclidean")
+        distances = cdist(x[start : start + step], fitted, "sqeuclidean")
         exponent = (distances.min(axis=1, keepdims=True) - distances) / (2 * bandwidth**2)
         yield slice(start, start + step), np.exp(np.maximum(exponent, -100))
 
@@ -36,12 +36,20 @@ class PaperPreference:
     price: float
     bandwidth: float
     tolerance: float
+    covariates: Array | None = None  # the positions of those that a query has, if not all
+
+    @property
+    def points(self) -> Array:
+        return self.sample.narrowed(self.covariates).x
 
     def gaps(self, x: Array, rows: Array) -> Array:
         """h(W, d_z, x) - Y q(Z, A, x) 1{d_w = A}, for training rows each paired with an x."""
         sample, outcome = self.sample, self.bridges.outcome
         z, w, arm = sample.z[rows], sample.w[rows], sample.arm[rows]
         by_z, by_w = self.deciders["z"](x, z), self.deciders["w"](x, w)
+        if self.covariates is not None:  # the bridges take the others from the training row
+            query, x = x, sample.x[rows]
+            x[:, self.covariates] = query
         if isinstance(outcome, NeuralOutcomeBridge):  # one pass through the network, and not two
             gaps = outcome.at(x, w, by_z)
         else:
@@ -52,7 +60,7 @@ class PaperPreference:
 
     def __call__(self, x: Array) -> Array:
         out = np.empty(len(x))
-        for block, kernel in _kernel_weights(self.sample, x, self.bandwidth):
+        for block, kernel in _kernel_weights(self.points, x, self.bandwidth):
             queries, rows = np.nonzero(kernel > self.tolerance)
             weights = kernel[queries, rows] * self.sample.weights[rows]
             gaps = self.gaps(x[block][queries], rows)
@@ -101,6 +109,12 @@ class PaperSwitch(Switch):
         bandwidth = self.bandwidth or 1.06 * sample.n ** (-1 / 5)
         deciders = {side: pair.deciders[side] for side in "zw"}
         fitted = PaperPreference(
-            sample, pair.bridges, deciders, pair.price, bandwidth, self.tolerance
+            pair.whole,
+            pair.bridges,
+            deciders,
+            pair.price,
+            bandwidth,
+            self.tolerance,
+            pair.covariates,
         )
         return fitted, float(sample.mean(fitted.gaps(sample.x, np.arange(sample.n))))

@@ -1,11 +1,10 @@
 """All regimes of one fit, and the paper's steps that learn them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from proxstat._data.assignment import Assignment
 from proxstat._data.sample import Rows, Sample
 from proxstat._parallel import Run
 from proxstat._regression.smooth import fit_smooth
@@ -14,7 +13,7 @@ from proxstat._typing import Array
 from proxstat.bridges._protocol import Bridge, Bridges
 from proxstat.bridges._workspace import Workspace
 from proxstat.rules._budget import budget_cut
-from proxstat.rules._contrasts import contrasts, outcome_regression
+from proxstat.rules._contrasts import contrasts
 from proxstat.rules._protocol import (
     ConstantPreference,
     Decider,
@@ -25,8 +24,14 @@ from proxstat.rules._protocol import (
     Task,
 )
 
-LEARNED = ("zw", "z", "w", "union", "x")
-REGIMES = (*LEARNED, "treat_all", "treat_none")
+ONE_SIDED = ("zw", "z", "w", "union", "x")  # at each x, these use at most one set of proxies
+LEARNED = (*ONE_SIDED, "joint")
+REGIMES = (*ONE_SIDED, "treat_all", "treat_none", "joint", "observed")
+
+
+def roles_of(side: str) -> str:
+    """The roles, of "x", "z" and "w", whose columns a side or "zw" reads."""
+    return {"x": "x", "joint": "xzw"}.get(side, "x" + side)
 
 
 @record("recipe")
@@ -39,11 +44,14 @@ class Recipe:
     printed_contrast: bool
     cost: float
     budget: float | None
+    covariates: Array | None = None  # the positions of those that rules may see, if not all
 
 
 @record("policy")
 class Policy:
-    deciders: dict[str, Decider]  # for "z", "w" and "x"
+    """Its methods take rows with the recipe's covariates alone."""
+
+    deciders: dict[str, Decider]  # for "z", "w", "x" and, unless it is from format 1, "joint"
     preference: Preference
     union_side: str
     combined_shift: float  # moves both cuts, so that the combined rule also meets a budget
@@ -70,7 +78,7 @@ class Policy:
             by_z[disputed] = self.preference(x[disputed]) >= 0
         return np.where(by_z, treats_z, treats_w)
 
-    def scores(self, rows: Rows, sides: str) -> dict[str, Array]:
+    def scores(self, rows: Rows, sides: Iterable[str]) -> dict[str, Array]:
         return {side: self.deciders[side].score(rows.x, rows.proxies(side)) for side in sides}
 
     def decide(self, rows: Rows, regime: str) -> Array:
@@ -81,16 +89,12 @@ class Policy:
         side = self.side_of(regime)
         return self.deciders[side](rows.x, rows.proxies(side))
 
-    def assign(self, rows: Rows) -> Assignment:
-        """Every regime's decisions, in the order of REGIMES."""
-        scores, switched = self.scores(rows, "zwx"), self.preference(rows.x) >= 0
-        parts = {
-            side: (scores[side] > self.deciders[side].cut, np.full(len(rows.x), side != "w"))
-            for side in scores
-        }
-        parts["zw"] = self._combined(rows.x, scores, switched), switched
-        learned = Assignment.of({regime: parts[self.side_of(regime)] for regime in LEARNED})
-        return Assignment.join([learned, Assignment.constant(len(rows.x))])
+    def decide_all(self, rows: Rows) -> tuple[dict[str, Array], Array]:
+        """Whom each learned regime treats, and where the switch follows the rule in Z."""
+        scores, by_z = self.scores(rows, self.deciders), self.preference(rows.x) >= 0
+        treats = {side: scores[side] > self.deciders[side].cut for side in scores}
+        treats |= {"zw": self._combined(rows.x, scores, by_z), "union": treats[self.union_side]}
+        return treats, by_z
 
 
 def _learn_rule(task: Task, recipe: Recipe, run: Run) -> tuple[Decider, Array, Array, float]:
@@ -100,7 +104,7 @@ def _learn_rule(task: Task, recipe: Recipe, run: Run) -> tuple[Decider, Array, A
         # A classifier is accurate only near its boundary, so move that to where the budget binds.
         effects = fit_smooth(sample.space, task.contrast, task.proxies)[1]
         price = max(0.0, budget_cut(effects, sample.weights, recipe.budget))
-    score = recipe.rule._fit(Task(sample, task.proxies, task.contrast - price), run)
+    score = recipe.rule._fit(replace(task, contrast=task.contrast - price), run)
     scores = score(sample.x, task.proxies)
     cut = max(0.0, budget_cut(scores, sample.weights, recipe.budget))
     decider = Decider(score, np.inf if recipe.budget == 0 else cut)  # nobody, in new data too
@@ -110,12 +114,11 @@ def _learn_rule(task: Task, recipe: Recipe, run: Run) -> tuple[Decider, Array, A
 
 
 def _learn_policy(
-    sample: Sample, bridges: Bridges, by_side: dict[str, Array], recipe: Recipe, run: Run
+    whole: Sample, bridges: Bridges, tasks: dict[str, Task], recipe: Recipe, run: Run
 ) -> Policy:
-    """A rule for each side's contrast, then the switch, and last the combined rule."""
-    deciders, scores, gains, prices = {}, {}, {}, {}
-    for side, contrast in by_side.items():
-        task = Task(sample, sample.rows.proxies(side), contrast - recipe.cost)
+    """A rule for each side's task, then the switch, and last the combined rule."""
+    sample, deciders, scores, gains, prices = tasks["z"].sample, {}, {}, {}, {}
+    for side, task in tasks.items():
         deciders[side], scores[side], gains[side], prices[side] = _learn_rule(
             task, recipe, run.child(side)
         )
@@ -123,7 +126,8 @@ def _learn_policy(
     price = (prices["z"] + prices["w"]) / 2
     treats = {side: scores[side] > deciders[side].cut for side in "zw"}
     net = {side: gains[side] - price for side in "zw"}
-    pair = RulePair(sample, bridges, deciders, treats, net, recipe.cost + price)
+    total_price = recipe.cost + price
+    pair = RulePair(sample, whole, recipe.covariates, bridges, deciders, treats, net, total_price)
     preference, overall = recipe.switch._fit(pair, run.child("switch"))
 
     shift = 0.0
@@ -139,10 +143,14 @@ def learn(
     workspace: Workspace, recipe: Recipe, budgets: Sequence[float | None], run: Run
 ) -> tuple[list[Policy], Bridges]:
     """The recipe's policy under each budget, and the bridges that they share."""
-    sample = workspace.sample
-    bridges = workspace.bridges(recipe.bridge, run)
-    by_side = contrasts(
-        sample, bridges, None if recipe.printed_contrast else outcome_regression(sample)
-    )
+    whole, bridges = workspace.sample, workspace.bridges(recipe.bridge, run)
+    sample, thresholds = whole.narrowed(recipe.covariates), workspace.adaptive.thresholds
+    if thresholds and recipe.covariates is not None:
+        thresholds = thresholds.among(recipe.covariates, sample.x)
+    by_side = contrasts(workspace, recipe.bridge, bridges, recipe.printed_contrast)
+    tasks = {
+        side: Task(sample, sample.rows.proxies(side), contrast - recipe.cost, thresholds)
+        for side, contrast in by_side.items()
+    }
     recipes = (replace(recipe, budget=budget) for budget in budgets)
-    return [_learn_policy(sample, bridges, by_side, each, run) for each in recipes], bridges
+    return [_learn_policy(whole, bridges, tasks, each, run) for each in recipes], bridges

@@ -8,6 +8,7 @@ import numpy as np
 
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
+from proxstat._regression.thresholds import Thresholds
 from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.bridges._protocol import Bridges
@@ -25,6 +26,7 @@ class Task:
     sample: Sample
     proxies: Array
     contrast: Array
+    thresholds: Thresholds | None = None  # boxes in x that the bridges found
 
     @property
     def inputs(self) -> Array:
@@ -61,7 +63,9 @@ class Decider:
 class RulePair:
     """The two fitted rules that a switch chooses between, keyed by "z" and "w"."""
 
-    sample: Sample
+    sample: Sample  # with the covariates that the rules see
+    whole: Sample  # with every covariate, as the bridges need
+    covariates: Array | None  # the positions of the former among the latter, if they differ
     bridges: Bridges
     deciders: dict[str, Decider]
     treats: dict[str, Array]

@@ -6,6 +6,7 @@ import numpy as np
 
 from proxstat._parallel import Run
 from proxstat._regression.smooth import FITTED_FLOOR, SmoothFit, fit_smooth
+from proxstat._regression.thresholds import Thresholds, with_thresholds
 from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
 from proxstat.rules._protocol import Rule, Score, Task
@@ -14,9 +15,10 @@ from proxstat.rules._protocol import Rule, Score, Task
 @record("smooth_score")
 class SmoothScore:
     fit: SmoothFit
+    thresholds: Thresholds | None = None
 
     def __call__(self, x: Array, proxies: Array) -> Array:
-        return self.fit.level(x, proxies)
+        return self.fit.level(with_thresholds(x, self.thresholds), proxies)
 
 
 @record("linear_score")
@@ -43,9 +45,9 @@ class RegressionRule(Rule):
     """
 
     def _fit(self, task: Task, run: Run) -> Score:
-        return SmoothScore(
-            fit_smooth(task.sample.space, task.contrast, task.proxies, floor=FITTED_FLOOR)[0]
-        )
+        space = task.sample.with_thresholds(task.thresholds).space
+        fit, _ = fit_smooth(space, task.contrast, task.proxies, floor=FITTED_FLOOR)
+        return SmoothScore(fit, task.thresholds)
 
 
 @saved_as("LinearRule")

@@ -106,7 +106,7 @@ def switch_scores(pair: RulePair) -> Array:
 
 def _lean(pair: RulePair) -> float:
     """The rule in W rests on both bridges and on r, so it must win by more than noise."""
-    sample = pair.sample
+    sample = pair.whole
     residual = sample.y - sample.observed(pair.bridges.outcome(sample.x, sample.w))
     spread = np.sqrt(sample.mean(residual**2))
     return float(_LEAN * spread / np.sqrt(sample.n_units))

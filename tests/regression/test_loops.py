@@ -82,3 +82,26 @@ def test_the_ridge_steps_match_their_definitions():
     together = blocks[:, None] == blocks
     expected = together @ coef**2 / (together @ freedom * stringencies[blocks])
     assert_allclose([total, *prior], [freedom.sum(), *np.where(blocks < 0, 9e9, expected)])
+
+
+@pytest.mark.parametrize("n", [7, 60, 301])
+def test_the_best_cut_matches_its_definition(n):
+    rng = np.random.default_rng(n)
+    columns, weights = rng.normal(size=(3, n)).round(1), rng.uniform(0.5, 1.5, n)
+    weights, target, free = weights / weights.mean(), rng.normal(size=n), rng.random(n) < 0.8
+    target -= np.average(target, weights=weights)
+
+    def between(box):
+        if min(weights @ box, weights @ ~box) < 2:
+            return 0
+        return sum((weights * target)[part].sum() ** 2 / (weights @ part) for part in (box, ~box))
+
+    ordered = np.sort(columns)
+    found, column, at, above = _kernels.best_cut(
+        columns.argsort(), ordered, weights * target * free, weights * free, 2
+    )
+    sides = [(c > cut) == up for c in columns for cut in np.unique(c)[:-1] for up in (True, False)]
+    assert found == pytest.approx(max(between(free & side) for side in sides))
+    assert found == pytest.approx(
+        between(free & ((columns[column] > ordered[column, at]) == above))
+    )

@@ -7,8 +7,9 @@ from scipy.special import expit
 
 import proxstat as ps
 from benchmarks import designs
-from proxstat._data.assignment import Assignment
+from proxstat._data.assignment import Decisions, sent_to
 from proxstat._parallel import Run
+from proxstat._scoring.cells import find_cells
 from proxstat._scoring.crossfit import repeats_needed
 from proxstat._scoring.debiased import Scorer
 from proxstat._scoring.scores import Scores
@@ -21,7 +22,14 @@ def rules_of(sample):
     by_z, by_w, left = sample.z[:, 0] > 0.2, sample.w[:, 0] > sample.x[:, 1], sample.x[:, 0] < 0
     yes = np.ones(sample.n, dtype=bool)
     switched = np.where(left, by_z, by_w), left
-    return Assignment.of({"all": (yes, yes), "z": (by_z, yes), "w": (by_w, ~yes), "zw": switched})
+    rules = {"all": (yes, yes), "z": (by_z, yes), "w": (by_w, ~yes), "zw": switched}
+
+    def send(rows, lenders):
+        return sent_to(sample.z[rows, 0] + sample.w[lenders, 0] > sample.x[rows, 1])
+
+    sent = send(*[np.arange(sample.n)] * 2)
+    rules["joint"] = sent[1], find_cells(send, sent, np.random.default_rng(0))
+    return {name: Decisions.of(*parts) for name, parts in rules.items()}
 
 
 def plain_scores(fit, sample, fitted, arms, by_z):
@@ -48,15 +56,28 @@ def plain_scores(fit, sample, fitted, arms, by_z):
     def representer(sent, arm):
         start = sent * (s.arm == arm) * guess
         lacking = sum(s.weights[i] * (sent[i] - start[i]) * at(f[i], arm) for i in rows)
-        coef = np.linalg.solve(equations(s.weights).T, lacking)
+        coef = np.linalg.solve(of_all.T, lacking)
         return [start[i] + coef @ at(g[i], s.arm[i]) for i in rows]
 
     scores, v = np.zeros(s.n), fitted * s.weights / s.weights[fitted].mean()
+    of_all, of_fitted = equations(s.weights), equations(v)
+
+    def bridge(outcome):
+        return np.linalg.solve(of_fitted, sum(v[i] * outcome[i] * at(g[i], s.arm[i]) for i in rows))
+
     for arm in (0, 1):
+        q = representer(np.ones(s.n), arm)
+        if not isinstance(by_z, np.ndarray):
+            scores += (arms == arm) * (h[arm] + np.multiply(q, e))
+            for k, s_k in enumerate(1.0 * by_z.sent[:, arm]):
+                g_k, alpha = 1.0 * (by_z.cell == k), representer(s_k, arm)
+                b = bridge((g_k - np.average(g_k, weights=s.weights)) * e)
+                for i in rows:
+                    scores[i] += s_k[i] * (b @ at(f[i], arm) - q[i] * g_k[i] * e[i])
+                    scores[i] += alpha[i] * (e[i] * g_k[i] - b @ at(f[i], s.arm[i]))
+            continue
         s_z, s_w = 1.0 * (arms == arm) * by_z, 1.0 * (arms == arm) * ~by_z
-        alpha, q = representer(s_z, arm), representer(np.ones(s.n), arm)
-        moments = sum(v[i] * s_w[i] * e[i] * at(g[i], s.arm[i]) for i in rows)
-        b = np.linalg.solve(equations(v), moments)
+        alpha, b = representer(s_z, arm), bridge(s_w * e)
         for i in rows:
             scores[i] += (s_z[i] + s_w[i]) * h[arm, i] + alpha[i] * e[i]
             scores[i] += b @ at(f[i], arm) + q[i] * (s_w[i] * e[i] - b @ at(f[i], s.arm[i]))
@@ -69,7 +90,7 @@ def test_scores_match_a_plain_version(name):
     weights = np.random.default_rng(0).uniform(0.5, 2, 500)
     sample = replace(sample, weights=weights / weights.mean())
     fit, rules = fit_sieve(sample.take(fitted)), rules_of(sample)
-    expected = [plain_scores(fit, sample, fitted, *rules.of_regime(n)) for n in rules.names]
+    expected = [plain_scores(fit, sample, fitted, rule.arm, rule.by_z) for rule in rules.values()]
     assert_allclose(Scorer(fit, sample, fitted)(rules), expected, atol=1e-6)
 
 
@@ -106,7 +127,8 @@ def perturbed():
             return fit.outcome(x, w) + in_h(x, w)
 
         wrong = replace(fit, outcome=outcome, treatment=replace(fit.treatment, guess=guess))
-        plug_in = np.take_along_axis(outcome(sample.x, sample.w), rules.arm, axis=0)
+        arms = np.array([rule.arm for rule in rules.values()])
+        plug_in = np.take_along_axis(outcome(sample.x, sample.w), arms, axis=0)
         return np.array([Scorer(wrong, sample, everybody)(rules), plug_in]).mean(axis=2)
 
     exact = values()

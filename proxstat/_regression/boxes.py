@@ -1,0 +1,165 @@
+"""Look for boxes that a smooth regression could only approximate.
+
+A smooth fit meets a box with waves and products of the box's covariates. So a search starts from
+such terms, puts them back into the residuals, and grows a box there. A box is kept if, on rows that
+did not grow it, it explains what the smooth terms could not.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from proxstat import _kernels
+from proxstat._regression.adaptive import AdaptiveFit
+from proxstat._regression.space import Space, group_sums
+from proxstat._regression.thresholds import inside
+from proxstat._typing import Array
+
+_EVIDENCE = 3.0  # the t statistic that starts a search, and the held-out one that keeps its box
+_MOST_CONDITIONS = 4
+_MOST_SEARCHES = 2  # for each factor
+_POOL = 8  # the covariates that one search may cut
+_LEAST_ROWS = 20  # inside a box, and outside it
+_MOST_ROWS = 50_000  # enough to place a threshold
+
+
+def _unbounded(dim: int) -> Array:
+    return np.outer([-np.inf, np.inf], np.ones(dim))
+
+
+class _Condition(NamedTuple):
+    column: int
+    cut: float
+    above: bool
+
+
+class _Grower:
+    """Grows the box whose mean of a target differs most from that of the other rows."""
+
+    def __init__(self, x: Array, target: Array, weights: Array) -> None:
+        self.x, self.weights = x, weights / weights.mean()
+        centred = target - self.weights @ target / len(x)
+        self.parts = np.array([self.weights * centred, self.weights])
+        # A further condition must raise the sum of squares as BIC asks of a column and a cut.
+        self.price = 2 * np.log(len(x)) * np.mean(self.parts[0] ** 2)
+        columns = np.ascontiguousarray(x.T)
+        self.order = columns.argsort()
+        self.ordered = np.take_along_axis(columns, self.order, axis=1)
+
+    def bounds(self, conditions: list[_Condition]) -> Array:
+        """Lower and upper, (2, d)."""
+        bounds = _unbounded(self.x.shape[1])
+        for column, cut, above in conditions:
+            side, tighter = (0, max) if above else (1, min)
+            bounds[side, column] = tighter(bounds[side, column], cut)
+        return bounds
+
+    def _best(self, others: list[_Condition]) -> tuple[float, _Condition]:
+        """The condition that does most beside the others, and the box's sum of squares."""
+        values, weights = self.parts * inside(self.x, *self.bounds(others))
+        explained, column, at, above = _kernels.best_cut(
+            self.order, self.ordered, values, weights, _LEAST_ROWS
+        )
+        return explained, _Condition(column, self.ordered[column, at : at + 2].mean(), above)
+
+    def _grown(self, explained: float, box: list[_Condition]) -> tuple[float, list[_Condition]]:
+        while len(box) < _MOST_CONDITIONS:
+            further, condition = self._best(box)
+            if further <= explained + self.price:
+                break
+            explained, box = further, [*box, condition]
+            for _ in box[1:]:  # the earlier cuts were placed without this one
+                explained, moved = self._best(box[1:])
+                box = [*box[1:], moved]
+        return explained, box
+
+    def __call__(self) -> Array:
+        """The box's bounds. The first cut does not say on which side of it the box lies."""
+        explained, first = self._best([])
+        grown = (self._grown(explained, [first._replace(above=side)]) for side in (False, True))
+        return self.bounds(max(grown, key=lambda found: found[0])[1])
+
+
+@dataclass(frozen=True)
+class _Search:
+    """For one box in one coefficient function. The arrays hold the searched rows."""
+
+    x: Array  # the pool's columns
+    smooth: Array  # the part of the fit that the box might replace
+    residual: Array
+    rivals: Array  # (p, n): the fit's terms in the pool
+    weights: Array
+    units: Array
+
+    def grown(self, rows: Array | slice = slice(None)) -> Array:
+        return _Grower(self.x[rows], (self.smooth + self.residual)[rows], self.weights[rows])()
+
+    def held_out_statistic(self) -> float:
+        """The t of a score test, of each half's box on the other half's residuals."""
+        first = np.random.default_rng(0).random(self.units.max() + 1)[self.units] < 0.5
+        if min(first.sum(), (~first).sum()) < 2 * _LEAST_ROWS:
+            return 0.0
+        weighted, scores = self.rivals * self.weights, np.zeros(len(first))
+        gram, target = weighted @ self.rivals.T, self.smooth + self.residual
+        for half in (first, ~first):
+            box = inside(self.x, *self.grown(half)).astype(float)
+            sign = np.sign(np.cov(box[half], target[half], aweights=self.weights[half])[0, 1])
+            box -= np.linalg.lstsq(gram, weighted @ box, rcond=1e-10)[0] @ self.rivals
+            scores += ~half * sign * self.weights * box * self.residual
+        # A box that the smooth terms already span leaves rounding error, which is no evidence.
+        rounding = 1e-12 * self.residual @ self.residual + 1e-300
+        return scores.sum() / np.sqrt(np.sum(group_sums(scores[None], self.units) ** 2) + rounding)
+
+
+def _starts(fit: AdaptiveFit, strength: Array, dim: int) -> Iterator[tuple[Array, Array, Array]]:
+    """For each search: its pool of covariates, the terms to put back, and all terms in the pool.
+
+    ``strength`` is each term's squared t statistic. Only the first ``dim`` covariates can be cut.
+    """
+    basis, features = fit.basis, np.array([fit.terms.first, fit.terms.second])
+    columns = basis.covariate_of[features]
+    pair, usable = (columns >= 0).all(axis=0), (columns < dim).all(axis=0)
+    telling = usable & (pair | np.isin(features[0], basis.curve_index[:, 1:]))
+    by_column = np.bincount(columns.ravel() + 1, np.tile(strength, 2), 1 + dim)[1 : 1 + dim]
+
+    def within(*covariates: int) -> Array:
+        return np.logical_and(*np.isin(columns, [-1, *covariates]))
+
+    for _ in range(_MOST_SEARCHES):
+        if not telling.any() or strength[telling].sum() < _EVIDENCE**2:
+            return
+        seed = columns[:, np.argmax(strength * telling)]
+        linked = np.isin(columns, seed[seed >= 0]).any(axis=0) & usable
+        group = np.unique(columns[:, linked])
+        pool = np.lexsort([-by_column, ~np.isin(np.arange(dim), group)])[:_POOL]
+        put_back = within(*group)
+        yield pool, put_back, within(*pool, *range(dim, basis.dim))
+        telling &= ~put_back
+
+
+def find_boxes(
+    space: Space, fit: AdaptiveFit, residual: Array, factors: Mapping[int, Array], dim: int
+) -> list[Array]:
+    """The bounds (2, dim) of each box found in the coefficients of some factors of 1 and -1.
+
+    The best supported comes first.
+    """
+    rows, boxes = slice(None, None, 1 + len(residual) // _MOST_ROWS), []
+    x, ones = space.x[rows], np.ones((1, len(residual[rows])))
+    units = np.arange(len(x)) if space.groups is None else space.groups[rows]
+    for number, factor in factors.items():
+        own = fit.select(fit.terms.factor == number)
+        terms = replace(own.terms, factor=0 * own.terms.factor)
+        strength = len(residual) * own.coef**2 / (space.shares @ residual**2 + 1e-300)
+        for pool, put_back, in_pool in _starts(own, strength, dim):
+            smooth = fit.basis.design(terms[put_back], x, ones, own.coef[put_back])
+            rivals = fit.basis.design(terms[in_pool], x, ones)
+            left = (factor * residual)[rows]
+            search = _Search(x[:, pool], smooth, left, rivals, space.weights[rows], units)
+            if (statistic := search.held_out_statistic()) > _EVIDENCE:
+                bounds = _unbounded(dim)
+                bounds[:, pool] = search.grown()
+                boxes.append((statistic, bounds))
+    return [bounds for _, bounds in sorted(boxes, key=lambda found: -found[0])]

@@ -1,0 +1,46 @@
+"""Boxes, such as "over 65 and anaemic", whose indicators serve as further covariates."""
+
+import numpy as np
+
+from proxstat._storage.records import record
+from proxstat._typing import Array
+
+_ALIKE = 0.9  # the correlation at which two boxes are one, found twice
+
+
+def inside(x: Array, lower: Array, upper: Array) -> Array:
+    """Which of the rows x lie in one box."""
+    at = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
+    return np.logical_and.reduce((x[:, at] > lower[at]) & (x[:, at] <= upper[at]), axis=1)
+
+
+@record("thresholds")
+class Thresholds:
+    """Box b holds the rows with ``lower[b] < x <= upper[b]``. Most of its bounds are infinite."""
+
+    lower: Array  # (boxes, d)
+    upper: Array
+    share: Array  # (boxes,) of the fitted rows, which standardises the indicator
+
+    @classmethod
+    def of(cls, x: Array, lower: Array, upper: Array) -> "Thresholds | None":
+        """The boxes, if any, that divide the rows x and do not all but repeat an earlier one."""
+        members = np.array([inside(x, *box) for box in zip(lower, upper, strict=True)])
+        kept: list[int] = []
+        for at in np.flatnonzero(members.any(axis=1) & ~members.all(axis=1)).tolist():
+            if all(abs(np.corrcoef(members[[at, other]])[0, 1]) < _ALIKE for other in kept):
+                kept.append(at)
+        return cls(lower[kept], upper[kept], members[kept].mean(axis=1)) if kept else None
+
+    def among(self, columns: Array, x: Array) -> "Thresholds | None":
+        """The boxes' bounds on some of the columns, for rows x that have only those."""
+        return self.of(x, self.lower[:, columns], self.upper[:, columns])
+
+
+def with_thresholds(x: Array, thresholds: Thresholds | None) -> Array:
+    """The covariates, followed by each box's standardised indicator."""
+    if thresholds is None:
+        return x
+    share, boxes = thresholds.share, zip(thresholds.lower, thresholds.upper, strict=True)
+    members = np.column_stack([inside(x, *box) for box in boxes])
+    return np.hstack([x, (members - share) / np.sqrt(share * (1 - share))])
