@@ -12,7 +12,7 @@ from tests.helpers import ONE_SPLIT, model, sample_of
 @pytest.mark.parametrize("scenario", [3, 7, 8])
 def test_every_regimes_value_is_near_its_truth(scenario):
     results = model(ps.datasets.simulate(scenario, 20_000, seed=5)).fit(seed=0, **ONE_SPLIT)
-    for regime, value in results.values.items():
+    for regime, value in results.values.drop("observed").items():
         truth = ps.datasets.true_value(scenario, lambda rows, r=regime: results.predict(rows, r))
         assert abs(value - truth) < 3.5 * results.bse[regime] < 0.5
 
