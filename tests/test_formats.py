@@ -27,7 +27,8 @@ def described(results, new):
     if isinstance(results, ps.ATEResults):
         found |= {"values": results.params, "weak": results.weak_proxy_interval()}
     else:
-        found |= {regime: results.predict(new, regime) for regime in results.values.index}
+        rules = results.values.index.drop("observed", errors="ignore")
+        found |= {regime: results.predict(new, regime) for regime in rules}
         found |= {"values": results.values, "shares": results.treated_share}
         found["surface"] = results.switch_surface(size=4)
         with suppress(ValueError):  # a hinge rule

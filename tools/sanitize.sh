@@ -13,7 +13,7 @@ rm -f proxstat/*.so
 headers=$("$python" -c 'import sysconfig; print(sysconfig.get_path("include"))')
 
 for variant in -UPROXSTAT_SCALAR -DPROXSTAT_SCALAR; do
-  gcc -shared -fPIC -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all "$variant" \
+  gcc -shared -fPIC -O0 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all "$variant" \
     -I"$headers" -Iproxstat/_csrc proxstat/_kernels.c -o proxstat/_kernels.so
   LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)" \
     ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
