@@ -57,10 +57,8 @@ ax = ps.plots.plot_rule(linear, "z")
 print(fits[0].evaluate(lambda rows: rows["x2"] < 0.25, against="zw"))
 
 # %% [markdown]
-# One that uses both sets of proxies for the same person has no identified value, and is refused.
+# It may use both sets of proxies, or amend current practice by reading the treatment that was given.
 
 # %%
-try:
-    fits[0].evaluate(lambda rows: rows["z"] + rows["w"] > 1)
-except ValueError as error:
-    print(error)
+print(fits[0].evaluate(lambda rows: rows["z"] + rows["w"] > 1, against="treat_none"))
+print(fits[0].evaluate(lambda rows: (rows["a"] == 1) & (rows["x2"] < 0.5), against="observed"))

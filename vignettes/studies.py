@@ -13,7 +13,7 @@ from distributed import Client, SubprocessCluster
 
 import proxstat as ps
 
-settings = {"scenarios": [3, 7, 8], "n": 1000, "methods": ["zw", "z", "regression", "owl"]}
+settings = {"scenarios": [3, 7, 8], "n": 1000, "methods": ["zw", "joint", "regression"]}
 settings |= {"replications": 8, "seed": 1, "progress": False}
 study = ps.run_study(**settings)
 study.pivot_table("regret", "scenario", "method", sort=False)
@@ -22,8 +22,8 @@ study.pivot_table("regret", "scenario", "method", sort=False)
 axes = ps.plots.plot_study(study, "regret")
 
 # %% [markdown]
-# Regret can be negative. Plain regression uses Z and W together, which the proximal rules may not,
-# and where confounding is mild that outweighs its bias. In scenario 8 it does not.
+# Regret can be negative, because `joint` and plain regression use Z and W together, and the best
+# combined rule may not. Regression ignores confounding, which costs it most in scenario 8.
 #
 # ## Resume after an interruption
 #

@@ -1,10 +1,10 @@
 # %% [markdown]
 # # When the switch helps
 #
-# A rule may use Z or W, but the value of one that uses both at once is not identified. The paper's
-# idea is to let the covariates choose, person by person. That pays when two things hold: the effect
-# of treatment depends on the hidden confounder, and which proxy shows it better depends on the
-# covariates.
+# The paper's rules use Z or W for each person, never both, and its idea is to let the covariates
+# choose. That pays when two things hold: the effect of treatment depends on the hidden confounder,
+# and which proxy shows it better depends on the covariates. If both sets will be measured for
+# everybody, the regime `joint` needs no switch.
 #
 # In scenario 7, `z` is sharp and `w` noisy when `x1` is under 0.25, and the reverse holds above it.
 

@@ -52,8 +52,8 @@ def run_study(
     n_jobs : int, optional
         joblib workers. Leave it out under ``joblib.parallel_config(backend="dask")``.
     methods : sequence of str
-        Any regime of the default fit but "observed"; a learned one after "paper_", as in "paper_z",
-        for the preset; the baselines "regression", "owl" and "causal_forest"; and "ate", which
+        Any regime of the default fit but "observed"; the preset's learned ones, named like
+        "paper_z"; the baselines "regression", "owl" and "causal_forest"; and "ate", which
         treats everybody and has ``ProximalATE``'s default interval for its gain.
     n_test : int
         Fresh test rows for each replication, on which all its rules are scored.

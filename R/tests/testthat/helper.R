@@ -66,8 +66,9 @@ expect_same_as_python <- function(fit, data, setup) {
   )
   theirs <- readBin(files[3], double(), 1e5)
   decisions <- as.character(predict(fit, data))
-  testthat::expect_lt(max(abs(c(coef(fit), confint(fit)) - theirs[1:21])), 1e-10)
-  testthat::expect_identical(decisions %in% c("drug", "RHC"), theirs[-(1:21)] == 1)
+  numbers <- c(coef(fit), confint(fit))
+  testthat::expect_lt(max(abs(numbers - theirs[seq_along(numbers)])), 1e-10)
+  testthat::expect_identical(decisions %in% c("drug", "RHC"), theirs[-seq_along(numbers)] == 1)
   testthat::expect_identical(as.character(predict(load_proxstat(files[2]), data)), decisions)
 }
 

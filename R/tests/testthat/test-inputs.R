@@ -97,7 +97,7 @@ test_that("Python's errors and warnings are plain R conditions", {
   fit <- quick(data)
   expect_error(predict(fit, new_data = data), "Unused arguments: new_data")
   expect_error(evaluate_rule(fit, function(rows) stop("my own error")), "^my own error$")
-  expect_error(evaluate_rule(fit, function(rows) rows$z > rows$w), "not identified")
+  expect_error(evaluate_rule(fit, function(rows) rows$z > rank(rows$w) / 200), "from that row")
 })
 
 test_that("two workers give the same result, and so does a fork made after them", {

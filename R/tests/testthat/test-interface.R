@@ -38,6 +38,9 @@ counterpart <- function(name) {
 gaps <- function(interface) {
   interface <- interface[!grepl(python_only$names, interface$name), ]
   interface <- interface[!interface$argument %in% python_only$arguments, ]
+  # Python's other models inherit this argument, and refuse it.
+  refused <- interface$argument == "rule_covariates" & interface$name != "ProximalRegime"
+  interface <- interface[!refused, ]
   covered <- function(name, argument, default) {
     found <- counterpart(name)
     if (!length(found) || argument == "") {

@@ -5,7 +5,7 @@ test_that("the model methods return plain R objects that agree", {
   expect_identical(stats::setNames(table$estimate, table$term), coef(fit))
   expect_equal(table$conf.high, table$estimate + stats::qt(0.95, 399) * table$std.error)
   expect_identical(dimnames(confint(fit, "z")), list("z", c("2.5 %", "97.5 %")))
-  contrast <- c(0, 1, -1, 0, 0, 0, 0)
+  contrast <- (table$term == "z") - (table$term == "w")
   expect_equal(compare_regimes(fit, "z", "x")[["estimate"]], coef(fit)[["z"]] - coef(fit)[["x"]])
   variance <- sum(vcov(fit) * contrast %o% contrast)
   expect_equal(compare_regimes(fit, "z", "w")[["std_err"]], sqrt(variance))
