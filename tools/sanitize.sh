@@ -12,12 +12,10 @@ rm -f proxstat/*.so
 "$python" -m cython proxstat/_kernels.pyx
 headers=$("$python" -c 'import sysconfig; print(sysconfig.get_path("include"))')
 
-check() {
-  gcc -shared -fPIC -O0 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all "$1" \
+for variant in -UPROXSTAT_SCALAR -DPROXSTAT_SCALAR; do
+  gcc -shared -fPIC -O0 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all "$variant" \
     -I"$headers" -Iproxstat/_csrc proxstat/_kernels.c -o proxstat/_kernels.so
   LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)" \
     ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
-    "$python" -m pytest --quiet --capture=no test_*.py -k "dense or far or definition $2"
-}
-check -UPROXSTAT_SCALAR "or threads_do" # both builds share the code that divides the work
-check -DPROXSTAT_SCALAR ""
+    "$python" -m pytest --quiet --capture=no test_*.py -k "dense or far or definition or threads_do"
+done
