@@ -44,8 +44,8 @@ test-tutorials-r: $(VENV)/.base install-r
 	$(R_ENV) Rscript tools/tutorials.R
 
 test-released: $(VENV)/.dev install-r
-	MPLBACKEND=agg "$(BIN)/python" tools/program-0.1.0.py >/dev/null
-	$(R_ENV) Rscript tools/program-0.1.0.R >/dev/null
+	for program in tools/program-*.py; do MPLBACKEND=agg "$(BIN)/python" $$program >/dev/null || exit; done
+	for program in tools/program-*.R; do $(R_ENV) Rscript $$program >/dev/null || exit; done
 
 test-install:
 	bash tools/check-install.sh $(PYTHON)

@@ -212,6 +212,33 @@ DESIGNS = {
 }
 
 
+def faint(seed: int, errors: str = "equal") -> pd.DataFrame:
+    """``plain`` with a first-stage F of about 3. Its ``errors`` may be "unequal" or "grouped"."""
+    rng = np.random.default_rng(seed)
+    data = _linear(2000, rng, loading=0.22).assign(group=np.arange(2000) // 20)
+    if errors == "unequal":
+        spread = np.abs(data["z1"]) * (0.5 + data["a"])
+        data["y"], data["w1"] = (
+            rng.normal(data["y"], 2 * spread),
+            rng.normal(data["w1"], spread / 2),
+        )
+    if errors == "grouped":
+        of_z, of_w, of_y, of_effect = rng.normal(size=(4, 100))[:, data["group"]]
+        data["z1"] += 0.7 * of_z
+        data["w1"] += 0.5 * of_w
+        data["y"] += of_y + data["a"] * of_effect
+    return data
+
+
+def one_armed(seed: int) -> pd.DataFrame:
+    """Z shows the confounder among the untreated only. The average effect is 0.5."""
+    rng = np.random.default_rng(seed)
+    x, u = rng.normal(size=(2, 3000))
+    a, effect = treat(rng, 0.6 * u + 0.3 * x), 0.5 + 3 * u
+    z, w = rng.normal(1.5 * u * ~a), rng.normal(u, 0.5)
+    return table(x, z, w, a, rng.normal(x + u + a * effect), effect)
+
+
 def draw(name: str, seed: Any, n: int | None = None) -> pd.DataFrame:
     design = DESIGNS[name]
     return design.generate(n or design.rows, np.random.default_rng(seed))

@@ -9,7 +9,12 @@ import pandas as pd
 import proxstat as ps
 from benchmarks import designs
 from benchmarks.common import main, mean_with_error, publish, trials, verdict
-from proxstat.exceptions import MisfitWarning, ProxstatWarning, WeakProxyWarning
+from proxstat.exceptions import (
+    MisfitWarning,
+    ProxstatWarning,
+    UnstableRuleWarning,
+    WeakProxyWarning,
+)
 
 _RUNS = 300
 
@@ -52,6 +57,35 @@ def _robust_trial(seed: int, loading: float) -> dict[str, bool]:
     return {"covered": lower <= 1 <= upper}
 
 
+def _holds(results: ps.ATEResults, truth: float) -> bool:
+    found = results.weak_proxy_interval()
+    return bool(np.searchsorted([found["lower"], *found.attrs["gaps"], found["upper"]], truth) % 2)
+
+
+def _faint_trial(seed: int, errors: str) -> dict[str, bool]:
+    data = designs.faint(seed, errors)
+    groups = "group" if errors == "grouped" else None
+    results = ps.ProximalATE(data, **designs.roles(data), groups=groups).fit(n_repeats=1)
+    return {"covered": _holds(results, 0.3)}
+
+
+def _one_armed_trial(seed: int) -> dict[str, bool]:
+    data = designs.one_armed(seed)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        results = ps.ProximalATE(data, **designs.roles(data)).fit(n_repeats=1)
+    lower, upper = results.conf_int().loc["ate"]
+    warned = any(warning.category is WeakProxyWarning for warning in caught)
+    return {"safe": warned or lower <= 0.5 <= upper, "covered": _holds(results, 0.5)}
+
+
+def _alarm_trial(seed: int, name: str) -> dict[str, bool]:
+    data = designs.draw(name, seed)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        ps.ProximalRegime(data, **designs.roles(data)).fit(seed=seed, n_repeats=1)
+    found = [warning.category for warning in caught]
+    return {kind.__name__: kind in found for kind in (WeakProxyWarning, UnstableRuleWarning)}
+
+
 def proxies(run: Namespace) -> None:
     rows = [
         _row(
@@ -67,6 +101,14 @@ def proxies(run: Namespace) -> None:
     for loading in (0.0, 0.15, 1.0):
         covered = trials(run, _robust_trial, _RUNS, loading)["covered"]
         rows.append(_row(f"Weak-proxy interval covers, Z = {loading:g} U + noise", covered, 92))
+    for errors in ("equal", "unequal", "grouped"):
+        covered = trials(run, _faint_trial, _RUNS, errors)["covered"]
+        rows.append(_row(f"Weak-proxy interval covers, F near 3, {errors} errors", covered, 93))
+    one_armed = trials(run, _one_armed_trial, 100)
+    rows.append(_row("Z informs one arm: the fit covers or warns", one_armed["safe"], 93))
+    rows.append(_row("Z informs one arm: weak-proxy interval covers", one_armed["covered"], 93))
+    for name, fired in trials(run, _alarm_trial, 100, "plain").items():
+        rows.append(_row(f"{name}, `plain`", fired, at_most=5))
     _publish(run, "weak_proxies", rows)
 
 

@@ -1,5 +1,6 @@
 """The same analysis under several allocations of the columns to the two sets of proxies."""
 
+import inspect
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -12,8 +13,7 @@ from proxstat._models.base import Names
 from proxstat._models.regime import ProximalRegime
 from proxstat.exceptions import ProxstatWarning
 
-_OF_CENSORING = ("event", "horizon", "estimand", "cause")
-_MODEL_OPTIONS = ("treated", "maximize", "weights", "groups", "missing", *_OF_CENSORING)
+_MODEL_OPTIONS = inspect.getfullargspec(ProximalRegime).kwonlyargs
 _SUFFIXES = {"estimate": "", "lower": "_lower", "upper": "_upper"}
 
 
@@ -45,9 +45,10 @@ def compare_allocations(
     Returns
     -------
     DataFrame
-        A row for each allocation: the proxies; the weakest ``proxy_F``; the regime's ``value``; its
-        ``gain`` over treating nobody and the average effect ``ate``, each with an interval; the
-        ``treated_share``; ``agreement`` with the first allocation's decisions; and ``warnings``.
+        A row for each allocation: the proxies; ``proxy_F`` in the weaker arm; the regime's
+        ``value``; its ``gain`` over treating nobody and the average effect ``ate``, each with an
+        interval; the ``treated_share``; ``agreement`` with the first allocation's decisions; and
+        ``warnings``.
 
     Examples
     --------
@@ -70,9 +71,14 @@ def compare_allocations(
     rows, first = [], None
     for z, w in pairs:
         rest = [name for name in pool if name not in z + w]
+        own = dict(settings)
+        if (named := own.get("rule_covariates")) is not None:  # a proxy is seen as that
+            own["rule_covariates"] = [
+                n for n in as_names("rule_covariates", named) if n not in z + w
+            ]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ProxstatWarning)  # the table lists them by allocation
-            model = ProximalRegime(data, outcome, treatment, rest, z, w, **settings)
+            model = ProximalRegime(data, outcome, treatment, rest, z, w, **own)
             results = model.fit(**options)
             gain, effect = results.compare(regime, alpha=alpha), results._average_effect(alpha)
         options["seed"] = results.seed
@@ -82,7 +88,7 @@ def compare_allocations(
             {
                 "treatment_proxies": ", ".join(map(str, z)),
                 "outcome_proxies": ", ".join(map(str, w)),
-                "proxy_F": results._facts.essentials.strength["F"][-1],
+                "proxy_F": results._facts.essentials.verdict.statistic,
                 "value": results.values[regime],
                 **{f"gain{suffix}": gain[key] for key, suffix in _SUFFIXES.items()},
                 **{f"ate{suffix}": effect[key] for key, suffix in _SUFFIXES.items()},

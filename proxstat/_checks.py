@@ -11,6 +11,14 @@ from typing import Any
 import numpy as np
 
 
+class CannotFitError(ValueError):
+    """These rows cannot support a step of the fit, as may happen in a fold or a resample."""
+
+
+# What a part of a sample may raise through no fault of the code.
+UNFITTABLE = (CannotFitError, np.linalg.LinAlgError)
+
+
 def warn_user(message: str, category: type[Warning]) -> None:
     """Warn at the line from which the package was entered."""
     frame: Any = sys._getframe()
@@ -27,6 +35,13 @@ def nearest(name: object, known: Collection[Any]) -> str:
     by_key = {str(candidate).casefold(): candidate for candidate in known}
     matches = get_close_matches(str(name).casefold(), by_key, n=1, cutoff=0.5)
     return f" Did you mean {by_key[matches[0]]!r}?" if matches else ""
+
+
+def each(given: Any) -> list[Any]:
+    """One value or several, as a list in which each keeps its type."""
+    return list(
+        given.ravel() if isinstance(given, np.ndarray) else given if np.ndim(given) else [given]
+    )
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> Any:

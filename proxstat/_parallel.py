@@ -5,12 +5,13 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import lru_cache
 from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from proxstat._checks import check_flag, resolve_seed
@@ -21,15 +22,16 @@ _PROCESS = os.getpid()
 _QUIET_SECONDS = 1.0  # shorter work shows no bar unless one is asked for
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
+@lru_cache(maxsize=1)
+def _thread_pools(n_modules: int) -> ThreadpoolController:
+    """The search for them is slow, so it is repeated only after an import."""
     return ThreadpoolController()
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Hold BLAS to one thread: its rounding depends on the count, and workers share the cores."""
-    with _thread_pools().limit(limits=1):
+    with _thread_pools(len(sys.modules)).limit(limits=1):
         yield
 
 
@@ -73,6 +75,15 @@ class Run:
         """A seed for a library that takes no generator."""
         return int(self.rng().integers(2**31))
 
+    def _in_batches(
+        self, function: Callable[..., T], jobs: Sequence[tuple[Any, ...]]
+    ) -> Iterator[T]:
+        """For a backend that returns only whole lists, so that finished work is still seen."""
+        size = 8 * effective_n_jobs(self.n_jobs)
+        with Parallel(n_jobs=self.n_jobs) as parallel:
+            for at in range(0, len(jobs), size):
+                yield from parallel(delayed(_call)(function, job) for job in jobs[at : at + size])
+
     def map(
         self,
         function: Callable[..., T],
@@ -85,6 +96,8 @@ class Run:
         # A forked process inherits joblib's pool without its threads, and would wait for ever.
         if self.n_jobs == 1 or os.getpid() != _PROCESS or effective_n_jobs(self.n_jobs) == 1:
             results = (_call(function, job) for job in jobs)
+        elif not getattr(get_active_backend()[0], "supports_return_generator", False):
+            results = self._in_batches(function, jobs)
         else:
             parallel = Parallel(
                 n_jobs=self.n_jobs, return_as="generator" if ordered else "generator_unordered"

@@ -5,10 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from proxstat._caveats import warn
+from proxstat._data.follow_up import Question
 from proxstat._data.prepare import prepare
 from proxstat._data.sample import Sample
 from proxstat._data.tables import as_names
+from proxstat._fits.outcome import uncensored
 from proxstat._models.base import Names
+from proxstat._parallel import Run
 from proxstat._scoring.scores import sandwich
 from proxstat._typing import Array
 from proxstat.bridges._parametric import with_constant
@@ -41,6 +45,11 @@ def rank_proxies(
     weights: Any = None,
     groups: Any = None,
     missing: str = "raise",
+    event: Any = None,
+    horizon: Any = None,
+    estimand: str = "rmst",
+    cause: Any = None,
+    censored: Any = None,
 ) -> pd.DataFrame:
     """Rank candidate columns as Shen and Cui do in their study of heart catheterization.
 
@@ -55,6 +64,8 @@ def rank_proxies(
     data, outcome, treatment, covariates, treated, weights, groups, missing
         As in :class:`ProximalRegime`.
     candidates : column names
+    event, horizon, estimand, cause, censored
+        Likewise, for a censored outcome.
 
     Returns
     -------
@@ -74,7 +85,11 @@ def rank_proxies(
         raise ValueError("candidates needs at least one column.")
     roles = {"outcome": outcome, "treatment": treatment, "covariates": covariates}
     roles |= {"treatment_proxies": names, "outcome_proxies": None}
-    prepared = prepare(data, roles, treated, weights, groups, missing)
+    question = Question.checked(event, horizon, estimand, cause, censored)
+    roles |= {"event": event} if question else {}
+    prepared = prepare(data, roles, treated, weights, groups, missing, question)
+    prepared, caveats = uncensored(prepared, Run(0))
+    warn(prepared.caveats + caveats)
     sample, columns = prepared.sample, prepared.encoding.blocks["z"].columns
     sizes = [len(column.names) for column in columns]
     members = np.split(1 + np.arange(sum(sizes)), np.cumsum(sizes)[:-1])

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from proxstat._caveats import warn, wild_cells
 from proxstat._data.encoding import Encoding
 from proxstat._data.sample import Rows, Sample
-from proxstat._diagnostics.caveats import warn, wild_cells
 from proxstat._diagnostics.table_checks import table_caveats
 from proxstat._fits.outcome import uncensored
 from proxstat._models.base import Model, Names

@@ -15,6 +15,7 @@ __all__ = [
     "PositivityWarning",
     "ProxstatWarning",
     "SmallSampleWarning",
+    "UnstableRuleWarning",
     "WeakProxyWarning",
 ]
 
@@ -36,7 +37,7 @@ class FewNeighboursWarning(ProxstatWarning):
 
 
 class FollowUpWarning(ProxstatWarning):
-    """Few people could be followed to the horizon, or no event code marks censoring."""
+    """Few people could be followed to the horizon, or the event column's meaning is in doubt."""
 
 
 class MisfitWarning(ProxstatWarning):
@@ -56,7 +57,7 @@ class DetectionLimitWarning(ProxstatWarning):
 
 
 class MissingDataWarning(ProxstatWarning):
-    """Many rows were dropped for missing values, or new rows lack what the fit needs."""
+    """Many or unusual rows were dropped for missing values, or new rows lack what is needed."""
 
 
 class ManyLevelsWarning(ProxstatWarning):
@@ -73,6 +74,10 @@ class DroppedColumnWarning(ProxstatWarning):
 
 class SmallSampleWarning(ProxstatWarning):
     """There are too few independent units for large-sample intervals."""
+
+
+class UnstableRuleWarning(ProxstatWarning):
+    """The rule that was learned from all rows differs from the folds' rules, which were valued."""
 
 
 class BootstrapWarning(ProxstatWarning):

@@ -1,6 +1,7 @@
 """Files that earlier commits saved give what they gave then."""
 
 import json
+import shutil
 import zipfile
 from contextlib import suppress
 from pathlib import Path
@@ -44,6 +45,8 @@ def test_a_file_gives_what_it_gave_and_can_be_saved_again(path, tmp_path):
     results.save(tmp_path / "again", include_data=results._training is not None)
     if path.stem == "minimised":  # it holds rows in place of bridge tests, which are run anew
         del expected[path.stem]["tests"]
+    if results._facts.essentials.verdict.weak:  # its proximal effect's p-value is withheld
+        expected[path.stem]["effects"][0][-1] = float("nan")
     for copy in (results, ps.load(tmp_path / "again")):
         found = described(copy, pd.DataFrame(expected["new"]))
         for key, numbers in expected[path.stem].items():
@@ -92,3 +95,26 @@ def test_a_censored_fit_keeps_its_estimand_and_its_follow_up():
     assert "chance of being free of event = 1 at 2" in str(results.summary())
     last = results.survival_curves(2).loc[("difference", 2)]
     assert abs(last["estimate"] - results.params["ate"]) < results.bse["ate"] / 2
+
+
+@pytest.mark.parametrize("name", ["learner", "function"])
+def test_a_released_file_with_code_opens_when_it_is_trusted(name):
+    folder = SAVED / "format_2_release"
+    expected = json.loads((folder / "expected.json").read_text())
+    with pytest.raises(ValueError, match="trusted=True"):
+        ps.load(folder / "trusted" / f"{name}.proxstat")
+    results = ps.load(folder / "trusted" / f"{name}.proxstat", trusted=True)
+    assert_array_equal(results.predict(pd.DataFrame(expected["new"])), expected[name]["zw"])
+
+
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+def test_an_earlier_releases_study_can_be_read_but_not_added_to(version, tmp_path):
+    folder = SAVED / {"0.1.0": "study_0.1.0", "0.2.0": "format_2_release"}[version]
+    options = {"methods": ["zw", "ate"], "n_test": 500}
+    options["checkpoint"] = shutil.copytree(folder / "study", tmp_path / "study")
+    found = ps.run_study([1], 200, 2, **options)
+    pd.testing.assert_frame_equal(found, pd.read_csv(folder / "study.csv"))
+    with pytest.raises(ValueError, match=f"written by proxstat {version}, and lacks 1 of"):
+        ps.run_study([1], 200, 3, **options)
+    with pytest.raises(ValueError, match="other settings"):
+        ps.run_study([1], 300, 2, **options)

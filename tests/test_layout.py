@@ -7,7 +7,7 @@ import proxstat
 
 ROOT = Path(proxstat.__file__).parent
 LAYERS = [
-    "_version _typing _checks _parallel _storage exceptions",
+    "_version _typing _checks _caveats _parallel _storage exceptions",
     "_kernels _tiles kernels",
     "_regression",
     "_data",

@@ -4,6 +4,7 @@ import pickle
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 from sklearn.linear_model import Ridge
@@ -105,7 +106,7 @@ def test_nothing_in_an_untrusted_file_is_run(data, tmp_path):
 
     class Touch:
         def __reduce__(self):
-            return marker.touch, ()
+            return Path.touch, (marker,)
 
     for entry in (
         '{"pickle": "p", "needs": "x", "wrapped": false}',
@@ -127,8 +128,8 @@ def test_truncated_foreign_and_newer_files(data, tmp_path):
     path = tmp_path / "fit"
     quick(data).save(path)
     whole = path.read_bytes()
-    rewrite(path, lambda text: text.replace('"format": 2', '"format": 3'))
-    with pytest.raises(ValueError, match="format 3, from a newer proxstat"):
+    rewrite(path, lambda text: text.replace('"format": 3', '"format": 4'))
+    with pytest.raises(ValueError, match="format 4, from a newer proxstat"):
         ps.load(path)
     flipped = whole[:170] + bytes([whole[170] ^ 1]) + whole[171:]
     for content in (

@@ -6,9 +6,11 @@
 #'
 #' @param fit A fit from [proximal_regime()], or from [proximal_ate()] with the adaptive method.
 #' @param by A column's name. A factor, or a number with up to ten values, gives a subgroup for
-#'   each. Other numbers give quartiles. Rows that lack the column are one more.
+#'   each. Other numbers give quartiles. Rows that lack the column are one more. Several names
+#'   give a subgroup for each combination that occurs.
 #' @param n_groups,cuts For a numeric column: the number of quantile groups, or the edges between
-#'   groups. Each edge belongs to the group below it.
+#'   groups. Each edge belongs to the group below it, and may be a date or a duration if the column
+#'   is. With several columns, either may be a list by column.
 #' @param columns Column names. A factor's levels are set against its first.
 #' @inheritParams compare_regimes
 #' @return A data frame with a row for each `level` or `term`, and the columns of
@@ -21,7 +23,14 @@
 #' effect_projection(fit, c("x1", "x2"))
 #' @export
 subgroup_effects <- function(fit, by, n_groups = NULL, cuts = NULL, level = 0.95, n_jobs = NULL) {
-  if (is.object(cuts)) fail("cuts must be plain numbers. Dates count in days since 1970.")
+  check_fit(fit, "proxstat_fit")
+  if (!is.character(by)) fail("by must be the names of columns.")
+  own_units <- function(x, name) in_units(x, units_of(fit, name))
+  if (is.list(cuts) && !is.object(cuts)) {
+    cuts <- Map(own_units, cuts, if (is.null(names(cuts))) by[1] else names(cuts))
+  } else {
+    cuts <- own_units(cuts, c(Filter(\(name) !is.null(units_of(fit, name)), by), by)[1])
+  }
   noted(
     fit, "subgroup_effects",
     by = by, n_groups = n_groups, cuts = cuts, alpha = alpha_of(level), n_jobs = n_jobs
@@ -112,7 +121,15 @@ importance <- function(fit, regime = "zw") {
 #' @export
 sensitivity <- function(fit, first = NULL, second = "treat_none", z_on_outcome = NULL,
                         treatment_on_w = NULL, z_on_w = NULL, level = 0.95, n_jobs = NULL) {
-  by_name <- function(sizes) if (is.null(names(sizes))) sizes else as.list(sizes)
+  check_fit(fit, "proxstat_fit")
+  # Each size is a change in the outcome, or else in the W that it names last.
+  by_name <- function(sizes, units = NULL) {
+    if (is.null(names(sizes))) {
+      return(in_units(sizes, units))
+    }
+    Map(\(x, name) by_name(x, c(units_of(fit, name), units)[1]), as.list(sizes), names(sizes))
+  }
+  z_on_outcome <- in_units(z_on_outcome, fit$recipe$outcome_units)
   noted(
     fit, "sensitivity",
     first = first, second = second, z_on_outcome = by_name(z_on_outcome),

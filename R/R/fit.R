@@ -27,7 +27,8 @@
 #'   `outcome ~ covariates` with the other roles as arguments. Variables and terms are as in [lm()].
 #'   Summaries such as `median(x)`, knots and breaks are remembered for new data, and a term that
 #'   depends on other rows in any other way, such as `rank(x)`, is refused. The outcome may be
-#'   `Surv(time, event)`.
+#'   `Surv(time, event)`. `cluster(id)` gives the groups, and `strata()` crosses its columns.
+#'   Other packages' special terms, such as `s(x)` or `(1 | id)`, are refused by name.
 #' @param treated The level that means treated. Not needed for 0/1, -1/1 or logical values.
 #' @param maximize Whether a larger outcome is better.
 #' @param weights,groups Sampling weights, and clusters: a column, quoted or not, or one value for
@@ -44,11 +45,14 @@
 #'   censored, and 1, `TRUE` or the kind of event if not. Within `Surv()`, codes of 1 and 2 mean
 #'   censoring and the event, and a factor's first level is censoring. Censoring may depend on the
 #'   treatment, covariates and proxies, but not on the hidden confounder itself.
-#' @param horizon Needed for censored times: the time up to which survival is compared.
+#' @param horizon Needed for censored times: the time up to which survival is compared. It may be a
+#'   `difftime` if the times are.
 #' @param estimand For censored times: `"rmst"`, the restricted mean survival time, or `"survival"`,
 #'   the chance of passing the horizon.
 #' @param cause Of several kinds of event, the one to study. The others are competing events, and
 #'   the estimand is the time spent free of this one, or the chance of being free of it.
+#' @param censored The values of the event that mean censored. Without it they are guessed, with a
+#'   warning if there is any doubt. The summary says how each value was read.
 #' @param seed Fixes every random choice. By default it is drawn from R's generator.
 #' @param preset `"paper"` for Shen and Cui's Algorithm 1, which needs torch.
 #' @param bridge `"adaptive"`, `"kernel"`, `"neural"` or `"parametric"`, or [settings].
@@ -83,7 +87,7 @@ proximal_regime <- function(data = NULL, outcome = NULL, treatment = NULL, covar
                             progress = NULL, n_repeats = NULL, subset = NULL,
                             na.action = NULL, # nolint: object_name_linter.
                             rule_covariates = NULL, event = NULL, horizon = NULL,
-                            estimand = "rmst", cause = NULL) {
+                            estimand = "rmst", cause = NULL, censored = NULL) {
   seed <- seed_or_draw(seed)
   fit_model("ProximalRegime", model_arguments(), match.call())
 }
@@ -120,7 +124,8 @@ proximal_ate <- function(data = NULL, outcome = NULL, treatment = NULL, covariat
                          n_boot = 500, seed = NULL, n_jobs = NULL, progress = NULL, target = "all",
                          n_folds = 5, n_repeats = NULL, subset = NULL,
                          na.action = NULL, # nolint: object_name_linter.
-                         event = NULL, horizon = NULL, estimand = "rmst", cause = NULL) {
+                         event = NULL, horizon = NULL, estimand = "rmst", cause = NULL,
+                         censored = NULL) {
   if (identical(inference, "bootstrap")) seed <- seed_or_draw(seed)
   fit_model("ProximalATE", model_arguments(), match.call())
 }
@@ -146,7 +151,7 @@ baseline_rule <- function(data, outcome, treatment, covariates = NULL, treatment
                           method = c("regression", "owl", "causal_forest", "instrumental"),
                           instrument = NULL, treated = NULL, maximize = TRUE, weights = NULL,
                           groups = NULL, missing = "raise", seed = NULL, event = NULL,
-                          horizon = NULL, estimand = "rmst", cause = NULL) {
+                          horizon = NULL, estimand = "rmst", cause = NULL, censored = NULL) {
   seed <- seed_or_draw(seed)
   kind <- switch(match.arg(method),
     regression = "OutcomeRegression",
@@ -160,7 +165,7 @@ baseline_rule <- function(data, outcome, treatment, covariates = NULL, treatment
 role_names <- c("outcome", "treatment", "covariates", "treatment_proxies", "outcome_proxies")
 table_arguments <- c(
   "instrument", "treated", "maximize", "weights", "groups", "missing", "rule_covariates",
-  "horizon", "estimand", "cause"
+  "horizon", "estimand", "cause", "censored"
 )
 
 # A haven label may stand for its value, and a date crosses to Python as a time.
@@ -179,11 +184,16 @@ python_names <- function(names, types) {
 }
 
 fit_model <- function(kind, given, call) {
-  check_times(given$horizon, "horizon")
   model <- with_rows_chosen(with_surv_read(model_table(given), given), given)
   table <- model$table
+  for (name in names(Filter(\(x) inherits(x, "difftime"), given[c("horizon", "cost")]))) {
+    units <- model$recipe$outcome_units
+    if (is.null(units)) fail(name, " must be a plain number, since the outcome is one.")
+    given[[name]] <- in_units(given[[name]], units)
+  }
   arguments <- given[intersect(names(given), table_arguments)]
   arguments[c("weights", "groups", "missing")] <- model[c("weights", "groups", "missing")]
+  arguments$censored <- model[["censored"]]
   arguments["treated"] <- list(treated_level(given$treated, table[[model$recipe$treatment]]))
   if (!is.null(given$rule_covariates)) {
     arguments$rule_covariates <- python_names(given$rule_covariates, model$recipe$types)

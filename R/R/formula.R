@@ -40,9 +40,6 @@ part_terms <- function(part) {
     fail("A formula cannot use \".\": name the covariates, since each column has its own role.")
   }
   terms <- stats::terms(stats::as.formula(call("~", call("+", part, 1))))
-  if (length(attr(terms, "offset"))) {
-    fail("A formula cannot use offset(). Subtract it from the outcome, as in y - x ~ ...")
-  }
   factors <- attr(terms, "factors")
   if (!length(factors)) {
     return(list(variables = list(), products = list()))

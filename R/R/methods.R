@@ -112,6 +112,9 @@ tidy.proxstat_fit <- function(x, conf.int = TRUE, conf.level = level, # nolint: 
   table
 }
 
+# Before 0.3.0 a fit held the F of the weakest direction, which is not the one that is judged.
+verdict_f <- function(x) if (is.null(x$weak)) python("proxy_f", list(fit = x)) else x$proxy_f
+
 ratio_table <- function(fit, level, scale) {
   regimes <- setdiff(names(coef(fit)), c("ate", "treat_none"))
   rows <- as.data.frame(t(vapply(regimes, function(regime) {
@@ -126,7 +129,7 @@ ratio_table <- function(fit, level, scale) {
 #' @rdname fit-methods
 #' @export
 glance.proxstat_fit <- function(x, ...) {
-  row <- data.frame(nobs = nobs(x), proxy.F = x$proxy_f, seed = x$seed)
+  row <- data.frame(nobs = nobs(x), proxy.F = verdict_f(x), seed = x$seed)
   row$disagreement <- x$disagreement
   row$n.repeats <- x$n_repeats
   row$df.residual <- x$df_residual

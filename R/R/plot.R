@@ -160,7 +160,7 @@ budget_plot <- function(curve, label) {
 }
 
 survival_layout <- function(fit, times, difference, level) {
-  check_times(times, "times")
+  times <- in_units(times, fit$recipe$outcome_units)
   python("survival_layout", list(
     results = fit, times = times, difference = difference, alpha = alpha_of(level)
   ))

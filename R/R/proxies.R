@@ -4,7 +4,8 @@
 #'
 #' @param fit A fit. `weak_proxy_interval()` needs one from [proximal_ate()].
 #' @param level The confidence level.
-#' @return `diagnose()` gives a list of data frames: `proxy_strength` (F under 10 is weak),
+#' @return `diagnose()` gives a list of data frames: `strength_by_arm` (F under 10 is weak), the
+#'   pooled `proxy_strength` in each direction,
 #'   `bridge_tests` (a small p-value means a poor fit), the treatment bridge's `weights` and
 #'   `balance`, and the average `effects` with and without the correction. `confounding_tests` has
 #'   the two negative control tests, and `confounding_gap` an interval for the proximal effect less
@@ -12,7 +13,9 @@
 #'
 #'   `weak_proxy_interval()` gives an Anderson-Rubin interval for a constant effect under a linear
 #'   bridge, which holds however weak the proxies. It is infinite when they cannot pin the effect
-#'   down, and `NA` when the data reject that model.
+#'   down, and `NA` when the data reject that model. Where the proxies are weak in an arm but not
+#'   overall, each arm has its own linear bridge. If the set is two rays, the attribute `gaps` has
+#'   the ends of what it leaves out.
 #' @examplesIf proxstat_status()$ready
 #' fit <- proximal_ate(y ~ a | x1 + x2 | z | w, simulate_scenario(8, seed = 1))
 #' diagnose(fit)
@@ -25,7 +28,9 @@ diagnose <- function(fit, level = 0.95) {
 #' @rdname diagnose
 #' @export
 weak_proxy_interval <- function(fit, level = 0.95) {
-  member(fit, "weak_proxy_interval", alpha = alpha_of(level), kind = "proximal_ate")
+  check_fit(fit, "proximal_ate")
+  found <- python("weak_set", list(fit = fit, alpha = alpha_of(level)))
+  structure(found[[1]], gaps = if (length(found[[2]])) found[[2]])
 }
 
 #' Choose proxies, and see how much the choice matters
@@ -50,7 +55,8 @@ weak_proxy_interval <- function(fit, level = 0.95) {
 #' compare_allocations(data, "y", "a", pairs, c("x1", "x2"), seed = 1)
 #' @export
 rank_proxies <- function(data, outcome, treatment, candidates, covariates = NULL, treated = NULL,
-                         weights = NULL, groups = NULL, missing = "raise") {
+                         weights = NULL, groups = NULL, missing = "raise", event = NULL,
+                         horizon = NULL, estimand = "rmst", cause = NULL, censored = NULL) {
   python("rank_proxies", own_arguments())
 }
 

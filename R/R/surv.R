@@ -22,29 +22,15 @@ surv_call <- function(expression) {
   list(outcome = given$time, event = given$event)
 }
 
-# Surv() takes a factor's first level for censoring.
-with_censored_level <- function(event, name) {
-  others <- grep("^(cens|alive)", levels(event)[-1], ignore.case = TRUE, value = TRUE)
-  if (length(others)) {
-    fail(
-      "The event ", name, " could be read in two ways: Surv() takes its first level, '",
-      levels(event)[1], "', for censoring, and not '", others[1], "'. Use relevel()."
-    )
+# What Surv() takes for censoring, where that is not 0: a factor's first level, or the 1 of 1 and 2.
+presumed_censoring <- function(event, cause) {
+  if (inherits(event, "haven_labelled")) event <- without_labels(event)
+  value <- if (is.factor(event)) {
+    levels(event)[1]
+  } else if (is.numeric(event) && is.null(cause) && setequal(event[!is.na(event)], 1:2)) {
+    1
   }
-  if (!identical(levels(event)[1], "0")) levels(event)[1] <- "censored"
-  event
-}
-
-# The event of a call to Surv() by that function's rules, under a name that says what it holds.
-surv_event <- function(event, name, cause) {
-  values <- if (inherits(event, "haven_labelled")) without_labels(event) else event
-  if (is.factor(event)) {
-    event <- with_censored_level(event, name)
-  } else if (is.numeric(values) && is.null(cause) && setequal(values[!is.na(values)], 1:2)) {
-    event <- values == 2
-    name <- paste(name, "== 2")
-  }
-  stats::setNames(list(event), name)
+  if (!is.null(value)) structure(list(value = value), class = "proxstat_presumed")
 }
 
 # The event that a Surv column holds. Its time crosses to Python with the rest of the matrix.
@@ -54,12 +40,12 @@ surv_column_event <- function(x, name) {
   if (attr(x, "type") == "mright") {
     states <- c(attr(x, "inputAttributes")$event$levels[1], attr(x, "states"))
     states <- utils::tail(c("censored", states), 1 + length(attr(x, "states")))
-    event <- with_censored_level(factor(states[event + 1], states), name)
+    event <- factor(states[event + 1], states)
   }
   stats::setNames(list(event), paste0(name, "[event]"))
 }
 
-# The model, with any Surv() read into the roles `outcome` and `event`.
+# The model, with any Surv() read into the roles `outcome` and `event`, and its `censored`.
 with_surv_read <- function(model, given) {
   name <- model$roles$outcome
   outcome <- if (length(name) == 1) model$table[[name]]
@@ -67,19 +53,12 @@ with_surv_read <- function(model, given) {
     if (!is.null(given$event)) fail("The Surv outcome already gives event.")
     event <- surv_column_event(outcome, name)
     model$roles$outcome <- paste0(name, "[time]")
+    model$table[names(event)] <- event
+    model$roles$event <- names(event)
+    model$censored <- if (is.factor(event[[1]])) presumed_censoring(event[[1]]) else 0
   } else if (!is.null(model$roles$event) && is.null(given$event)) {
-    event <- surv_event(model$table[[model$roles$event]], model$roles$event, given$cause)
-  } else {
-    return(model)
+    model$censored <- presumed_censoring(model$table[[model$roles$event]], given$cause)
   }
-  model$table[names(event)] <- event
-  model$roles$event <- names(event)
+  if (!is.null(given$censored)) model$censored <- as.list(as.character(given$censored))
   model
-}
-
-# A difftime column counts in its own units, which a difftime argument need not share.
-check_times <- function(times, name) {
-  if (inherits(times, c("difftime", "Date", "POSIXt"))) {
-    fail(name, " must be a plain number, in the units of the time followed.")
-  }
 }

@@ -6,7 +6,7 @@
 #' intervals, is the nearest one that never rises and lies within 0 and 1.
 #'
 #' @param fit A fit from [proximal_ate()] to censored times, which holds its rows.
-#' @param times Numbers from 0 to the horizon. By default, 20 even steps.
+#' @param times Numbers or durations, from 0 to the horizon. By default, 20 even steps.
 #' @inheritParams compare_regimes
 #' @return A data frame with a row for each `curve` (`"treat_all"`, `"treat_none"` and their
 #'   `"difference"`) at each `time`. `lower` and `upper` are pointwise. `band_lower` and
@@ -18,7 +18,8 @@
 #' survival_curves(fit, c(2, 3))
 #' @export
 survival_curves <- function(fit, times = NULL, level = 0.95, n_jobs = NULL) {
-  check_times(times, "times")
+  check_fit(fit, "proximal_ate")
+  times <- in_units(times, fit$recipe$outcome_units)
   member(
     fit, "survival_curves",
     times = times, alpha = alpha_of(level), n_jobs = n_jobs, kind = "proximal_ate"

@@ -3,7 +3,7 @@
 single_roles <- c("outcome", "event", "treatment")
 
 # The roles: column names, or for a formula's covariates and proxies their terms.
-given_roles <- function(given) {
+given_roles <- function(given, scope) {
   roles <- given[intersect(role_names, names(given))]
   roles$event <- given$event
   if (is.null(given$formula)) {
@@ -17,11 +17,21 @@ given_roles <- function(given) {
   twice <- names(Filter(Negate(is.null), roles[names(parts)]))
   if (length(twice)) fail("The formula already gives ", paste(twice, collapse = " and "), ".")
   if (is.null(c(parts$treatment, roles$treatment))) fail("Name the treatment.")
+  parts <- without_clusters(parts, scope)
+  check_specials(parts, given$data, scope)
   for (role in names(parts)) {
     single <- role %in% single_roles
     roles[[role]] <- if (single) list(variables = parts[role]) else part_terms(parts[[role]])
   }
-  roles
+  structure(roles, groups = attr(parts, "groups"))
+}
+
+given_groups <- function(clusters, given, scope) {
+  if (is.null(clusters)) {
+    return(given$groups)
+  }
+  if (!is.null(given$groups)) fail("The formula already gives groups.")
+  in_data(clusters, given$data, c(scope), "cluster()")
 }
 
 role_variables <- function(role) {
@@ -66,7 +76,9 @@ with_splines <- function(scope) {
 # The data with each computed variable beside it, the roles, and the recipe.
 model_table <- function(given) {
   scope <- with_splines(attr(given, "scope"))
-  roles <- lapply(given_roles(given), function(role) {
+  roles <- given_roles(given, scope)
+  groups <- given_groups(attr(roles, "groups"), given, scope)
+  roles <- lapply(roles, function(role) {
     if (is.list(role) && !is.null(role$variables)) {
       role$variables <- lapply(role$variables, with_pieces_named, names(given$data))
     }
@@ -80,9 +92,10 @@ model_table <- function(given) {
   for (role in names(roles)) {
     for (expression in Filter(is.call, variables[[role]])) {
       name <- variable_name(expression)
-      table[[name]] <- value <- variable_value(expression, data, scope)
+      expression <- with_strata_crossed(expression, scope)
+      table[[name]] <- value <- variable_value(expression, data, scope, name)
       if (!role %in% single_roles) {
-        computed[[name]] <- learn_variable(expression, value, data, scope, own)
+        computed[[name]] <- learn_variable(expression, value, data, scope, own, name)
       }
     }
   }
@@ -93,11 +106,12 @@ model_table <- function(given) {
   recipe <- list(
     treatment = named$treatment[1],
     types = lapply(table[intersect(setdiff(inputs, names(computed)), names(table))], type_of),
+    outcome_units = attr(table[[named$outcome[1]]], "units"),
     variables = computed,
     own = as.list(own, all.names = TRUE),
     formula = if (!is.null(given$formula)) deparse1(given$formula)
   )
-  list(table = table, n = nrow(table), roles = roles, named = named, recipe = recipe)
+  list(table = table, n = nrow(table), roles = roles, named = named, recipe = recipe, by = groups)
 }
 
 # Which of Python's ways with missing values an na.action stands for, if any.
@@ -117,7 +131,7 @@ missing_choice <- function(action, missing) {
 # The model after `subset` and `na.action`. `rows` names the rows between the two.
 with_rows_chosen <- function(model, given) {
   n <- model[["n"]]
-  design <- given[c("weights", "groups")]
+  design <- list(weights = given$weights, groups = model[["by"]])
   by_row <- vapply(design, length, 0) == n
   take <- function(rows) {
     model$table <<- take_rows(model$table, rows)

@@ -68,6 +68,24 @@ conformed <- function(x, type, name, computed_from) {
   if (is.factor(x) && type$mode == "character") as.character(x) else x
 }
 
+# An argument in a column's units. One that was fitted in R crossed to Python as plain numbers, in
+# its own `units`. Without those, Python checks that the column holds durations.
+in_units <- function(x, units) {
+  if (inherits(x, c("Date", "POSIXt"))) {
+    I(as.POSIXct(x))
+  } else if (is.list(x)) {
+    lapply(x, in_units, units)
+  } else if (!inherits(x, "difftime")) {
+    x
+  } else if (is.null(units)) {
+    I(structure(as.numeric(x, units = "secs"), class = "proxstat_seconds"))
+  } else {
+    as.numeric(x, units = units)
+  }
+}
+
+units_of <- function(fit, name) fit$recipe$types[[name]]$attributes$units
+
 # Matrices match by position unless both have column names.
 with_colnames <- function(x, type) {
   unnamed <- is.null(colnames(x)) || is.null(type$colnames)

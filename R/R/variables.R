@@ -75,7 +75,7 @@ inner_calls <- function(call) {
 }
 
 # What new data needs of a computed variable: its call, and the columns that the call reads.
-learn_variable <- function(expression, value, data, scope, own) {
+learn_variable <- function(expression, value, data, scope, own, label) {
   columns <- visible_columns(expression, data)
   columns <- take_rows(columns, computable_rows(expression, columns, scope))
   call <- remembered(expression, columns, scope, own, nested = FALSE)
@@ -89,12 +89,12 @@ learn_variable <- function(expression, value, data, scope, own) {
   }
   if (!all(is_rowwise(call, value, data, own), vapply(inner_calls(call), inner_is_rowwise, NA))) {
     fail(
-      "The term ", variable_name(expression), " depends on other rows, so it would change meaning ",
-      "in new data. Compute that column beforehand."
+      "The term ", label, " depends on other rows, so it would change meaning in new data. ",
+      "Compute that column beforehand."
     )
   }
   inputs <- intersect(all.vars(call), names(data))
-  list(call = call, inputs = inputs, columns = flat_names(value, variable_name(expression)))
+  list(call = call, inputs = inputs, columns = flat_names(value, label))
 }
 
 warn_beyond_splines <- function(call, data, scope) {

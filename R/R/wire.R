@@ -141,6 +141,8 @@ to_python <- function(x) {
     list(type = if (inherits(x, "proxstat_fit")) "fit" else "baseline", state = x$state)
   } else if (inherits(x, "proxstat_settings")) {
     list(type = "settings", name = x$name, arguments = pack_list(x$arguments))
+  } else if (inherits(x, "proxstat_presumed")) {
+    list(type = "presumed", value = to_python(x$value))
   } else if (is.function(x)) {
     pack_function(x)
   } else if (is.list(x)) {

@@ -22,7 +22,8 @@ baseline_rule(
   event = NULL,
   horizon = NULL,
   estimand = "rmst",
-  cause = NULL
+  cause = NULL,
+  censored = NULL
 )
 }
 \arguments{
@@ -62,13 +63,17 @@ censored, and 1, \code{TRUE} or the kind of event if not. Within \code{Surv()}, 
 censoring and the event, and a factor's first level is censoring. Censoring may depend on the
 treatment, covariates and proxies, but not on the hidden confounder itself.}
 
-\item{horizon}{Needed for censored times: the time up to which survival is compared.}
+\item{horizon}{Needed for censored times: the time up to which survival is compared. It may be a
+\code{difftime} if the times are.}
 
 \item{estimand}{For censored times: \code{"rmst"}, the restricted mean survival time, or \code{"survival"},
 the chance of passing the horizon.}
 
 \item{cause}{Of several kinds of event, the one to study. The others are competing events, and
 the estimand is the time spent free of this one, or the chance of being free of it.}
+
+\item{censored}{The values of the event that mean censored. Without it they are guessed, with a
+warning if there is any doubt. The summary says how each value was read.}
 }
 \value{
 An object for \code{\link[=predict]{predict()}}, which survives \code{\link[=saveRDS]{saveRDS()}}. A causal forest opens only where

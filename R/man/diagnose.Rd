@@ -15,7 +15,8 @@ weak_proxy_interval(fit, level = 0.95)
 \item{level}{The confidence level.}
 }
 \value{
-\code{diagnose()} gives a list of data frames: \code{proxy_strength} (F under 10 is weak),
+\code{diagnose()} gives a list of data frames: \code{strength_by_arm} (F under 10 is weak), the
+pooled \code{proxy_strength} in each direction,
 \code{bridge_tests} (a small p-value means a poor fit), the treatment bridge's \code{weights} and
 \code{balance}, and the average \code{effects} with and without the correction. \code{confounding_tests} has
 the two negative control tests, and \code{confounding_gap} an interval for the proximal effect less
@@ -23,7 +24,9 @@ a doubly robust one that ignores hidden confounding.
 
 \code{weak_proxy_interval()} gives an Anderson-Rubin interval for a constant effect under a linear
 bridge, which holds however weak the proxies. It is infinite when they cannot pin the effect
-down, and \code{NA} when the data reject that model.
+down, and \code{NA} when the data reject that model. Where the proxies are weak in an arm but not
+overall, each arm has its own linear bridge. If the set is two rays, the attribute \code{gaps} has
+the ends of what it leaves out.
 }
 \description{
 No diagnostic can show that the proxies are valid, or that they capture all confounding.

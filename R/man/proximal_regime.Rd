@@ -36,7 +36,8 @@ proximal_regime(
   event = NULL,
   horizon = NULL,
   estimand = "rmst",
-  cause = NULL
+  cause = NULL,
+  censored = NULL
 )
 }
 \arguments{
@@ -58,7 +59,8 @@ nor respond to it.}
 \code{outcome ~ covariates} with the other roles as arguments. Variables and terms are as in \code{\link[=lm]{lm()}}.
 Summaries such as \code{median(x)}, knots and breaks are remembered for new data, and a term that
 depends on other rows in any other way, such as \code{rank(x)}, is refused. The outcome may be
-\code{Surv(time, event)}.}
+\code{Surv(time, event)}. \code{cluster(id)} gives the groups, and \code{strata()} crosses its columns.
+Other packages' special terms, such as \code{s(x)} or \code{(1 | id)}, are refused by name.}
 
 \item{treated}{The level that means treated. Not needed for 0/1, -1/1 or logical values.}
 
@@ -113,13 +115,17 @@ censored, and 1, \code{TRUE} or the kind of event if not. Within \code{Surv()}, 
 censoring and the event, and a factor's first level is censoring. Censoring may depend on the
 treatment, covariates and proxies, but not on the hidden confounder itself.}
 
-\item{horizon}{Needed for censored times: the time up to which survival is compared.}
+\item{horizon}{Needed for censored times: the time up to which survival is compared. It may be a
+\code{difftime} if the times are.}
 
 \item{estimand}{For censored times: \code{"rmst"}, the restricted mean survival time, or \code{"survival"},
 the chance of passing the horizon.}
 
 \item{cause}{Of several kinds of event, the one to study. The others are competing events, and
 the estimand is the time spent free of this one, or the chance of being free of it.}
+
+\item{censored}{The values of the event that mean censored. Without it they are guessed, with a
+warning if there is any doubt. The summary says how each value was read.}
 }
 \value{
 A fit of class \code{proximal_regime}. See \link{fit-methods}, \code{\link[=predict.proximal_regime]{predict.proximal_regime()}},

@@ -14,7 +14,12 @@ rank_proxies(
   treated = NULL,
   weights = NULL,
   groups = NULL,
-  missing = "raise"
+  missing = "raise",
+  event = NULL,
+  horizon = NULL,
+  estimand = "rmst",
+  cause = NULL,
+  censored = NULL
 )
 
 compare_allocations(
@@ -47,6 +52,23 @@ each row. If a name is both a column and a variable of yours, the variable is us
 \item{missing}{\code{"raise"} to stop at missing values, \code{"drop"} to leave those rows out, or
 \code{"indicate"} to keep rows that lack only covariates, in new data too. It fills in a typical
 value, and adds a covariate that marks where it did.}
+
+\item{event}{The name of the column that says how follow-up ended: 0 or \code{FALSE} if it was
+censored, and 1, \code{TRUE} or the kind of event if not. Within \code{Surv()}, codes of 1 and 2 mean
+censoring and the event, and a factor's first level is censoring. Censoring may depend on the
+treatment, covariates and proxies, but not on the hidden confounder itself.}
+
+\item{horizon}{Needed for censored times: the time up to which survival is compared. It may be a
+\code{difftime} if the times are.}
+
+\item{estimand}{For censored times: \code{"rmst"}, the restricted mean survival time, or \code{"survival"},
+the chance of passing the horizon.}
+
+\item{cause}{Of several kinds of event, the one to study. The others are competing events, and
+the estimand is the time spent free of this one, or the chance of being free of it.}
+
+\item{censored}{The values of the event that mean censored. Without it they are guessed, with a
+warning if there is any doubt. The summary says how each value was read.}
 
 \item{allocations}{A list of pairs, each \verb{list(treatment proxies, outcome proxies)}.}
 

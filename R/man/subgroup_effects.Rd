@@ -23,10 +23,12 @@ effect_projection(fit, columns, level = 0.95, n_jobs = NULL)
 \item{fit}{A fit from \code{\link[=proximal_regime]{proximal_regime()}}, or from \code{\link[=proximal_ate]{proximal_ate()}} with the adaptive method.}
 
 \item{by}{A column's name. A factor, or a number with up to ten values, gives a subgroup for
-each. Other numbers give quartiles. Rows that lack the column are one more.}
+each. Other numbers give quartiles. Rows that lack the column are one more. Several names
+give a subgroup for each combination that occurs.}
 
 \item{n_groups, cuts}{For a numeric column: the number of quantile groups, or the edges between
-groups. Each edge belongs to the group below it.}
+groups. Each edge belongs to the group below it, and may be a date or a duration if the column
+is. With several columns, either may be a list by column.}
 
 \item{level}{The confidence level.}
 

@@ -9,7 +9,7 @@ survival_curves(fit, times = NULL, level = 0.95, n_jobs = NULL)
 \arguments{
 \item{fit}{A fit from \code{\link[=proximal_ate]{proximal_ate()}} to censored times, which holds its rows.}
 
-\item{times}{Numbers from 0 to the horizon. By default, 20 even steps.}
+\item{times}{Numbers or durations, from 0 to the horizon. By default, 20 even steps.}
 
 \item{level}{The confidence level.}
 

@@ -35,7 +35,7 @@ class Hazard:
         """The cumulative hazard (n,) just before each row's own time."""
         return self.by_period(self.times.searchsorted(own_times)).sum(axis=0)
 
-    def on_grid(self, times: Array, rows: slice, inclusive: bool) -> Array:
+    def on_grid(self, times: Array, rows: Array | slice, inclusive: bool) -> Array:
         """Some rows' cumulative hazards (times, rows), with or without a jump at that very time."""
         passed = self.times.searchsorted(times, "right" if inclusive else "left")[:, None]
         first, last = self.starts[:-1], self.starts[1:]

@@ -23,3 +23,21 @@ def independent_columns(gram: Array) -> Array:
         if left[0] > _COLLINEAR * gram[at, at]:
             root[at:, at], kept[at] = left / np.sqrt(left[0]), True
     return kept
+
+
+def least_redundant(gram: Array, names: Sequence[str], preferred: Array) -> Array:
+    """A mask of independent columns that span them all, whatever order they come in.
+
+    The ``preferred`` columns stay if they can. Of the rest, a sum goes before its parts: it has the
+    largest share in the relations among the standardised columns.
+    """
+    scale = np.sqrt(np.diag(gram))
+    correlation = gram / np.outer(scale, scale)
+    count = len(gram) - independent_columns(gram).sum()
+    redundancy = (np.linalg.eigh(correlation)[1][:, :count] ** 2).sum(axis=1).round(6)
+    # Copies of one column give the same fit, so the first is kept, under one name for any order.
+    ranks = np.argsort(np.argsort(names, kind="stable"))
+    by_name = np.where(correlation**2 > 1 - _COLLINEAR, ranks, len(gram)).min(axis=1)
+    order, kept = np.lexsort([by_name, redundancy, ~preferred]), np.empty(len(gram), dtype=bool)
+    kept[order] = independent_columns(gram[np.ix_(order, order)])
+    return kept

@@ -135,8 +135,9 @@ class Column:
             raise ValueError(
                 f"Column {self.name!r} should hold numbers, but {listed(unread)} cannot be read as "
                 "one in just one way. Convert it to numbers, with missing values left empty."
-                + " If its values are labels, make it a category (a factor in R)."
-                * labels_allowed
+                + " A value beyond a limit is not missing: give it a number, such as the limit."
+                * any(label(value).strip().startswith(tuple("<>\u2264\u2265")) for value in unread)
+                + " If its values are labels, make it a category (a factor in R)." * labels_allowed
             )
         return np.append(read, np.nan)[codes]
 

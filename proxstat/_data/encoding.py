@@ -29,7 +29,9 @@ def check_finite(values: Mapping[Hashable, Array]) -> None:
     if any(counts.values()):
         found = ", ".join(f"{name!r}: {count}" for name, count in counts.items() if count)
         raise ValueError(
-            f"There are infinite values ({found}). Correct them, or make them missing."
+            f"There are infinite values ({found}). Correct them. If they come from a logarithm of "
+            "zero or a division by zero, compute the column another way: those rows are unlike the "
+            "rest, and the fit needs them."
         )
 
 
@@ -115,11 +117,16 @@ class Encoding:
     r_state: str | None = None  # the R package's note of its formula and column types, as R text
     rule_block: Block | None = None  # the covariates that rules may see, if not all
     endpoint: Endpoint | None = None  # where the outcome is a time that may be censored
+    outcome_kind: str = "days"  # of a change in it: "number" or "duration". Either before format 3
 
     @property
     def estimand(self) -> str:
         """What a regime's value is, in words."""
         return self.endpoint.title if self.endpoint else f"mean of {self.outcome}"
+
+    @property
+    def standardisation(self) -> dict[str, Array]:
+        return {side: np.array([block.centre, block.scale]) for side, block in self.blocks.items()}
 
     @property
     def for_rules(self) -> "Encoding":

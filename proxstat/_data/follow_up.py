@@ -1,18 +1,22 @@
 """Follow-up to a horizon: how long each row was followed, how that ended, and the estimand."""
 
-import datetime
+from collections.abc import Set
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from proxstat._checks import check_choice, check_number
+from proxstat._checks import check_choice, each
 from proxstat._data.events import COMPETING, EVENT, FOLLOWED, LOST, Events
+from proxstat._data.times import in_units
 from proxstat._data.treatment import Treatment
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
 _CURVE_STEPS = 20
+# Times this close, as a share of their size, are the same. In single precision, a year's follow-up
+# that is one age less another is out by up to half of it.
+_ROUNDING = 2e-5
 
 
 @record("follow_up")
@@ -20,6 +24,13 @@ class FollowUp:
     time: Array  # at most the horizon
     status: Array  # EVENT, COMPETING, LOST, or FOLLOWED to the horizon
     horizon: float
+
+    def rounded_to(self, times: Array) -> "FollowUp":
+        """With each time that differs from one of these by rounding alone made equal to it."""
+        time = self.time.copy()
+        for exact in times:
+            time[np.abs(time - exact) <= _ROUNDING * exact] = exact
+        return FollowUp(time, self.status, self.horizon)
 
     def until(self, horizon: float) -> "FollowUp":
         """A row that is censored at the horizon is known to have passed it."""
@@ -43,6 +54,7 @@ class Endpoint:
     event: str
     values: list[list[str]]  # those of the event column that mean EVENT, COMPETING and LOST
     counts: Array  # (arms, 4), by status
+    rows: dict[str, int] | None = None  # with each of those values, at any time
 
     def show(self, time: float) -> str:
         return f"{time:g}" + " days" * self.in_days
@@ -51,15 +63,13 @@ class Endpoint:
         """The distinct times of a curve, in order."""
         if given is None:
             return np.linspace(0, self.horizon, 1 + _CURVE_STEPS)
-        times = [
-            read_time("times", t, self.in_days) for t in (given if np.ndim(given) else [given])
-        ]
-        if not times or max(times) > self.horizon:
+        times = [read_time("times", t, self.in_days) for t in each(given)]
+        if not times or max(times) > self.horizon * (1 + _ROUNDING):
             raise ValueError(
                 f"times must hold at least one time, and none past the horizon {self.horizon:g}. "
                 "For later times, fit again with a longer horizon."
             )
-        return np.unique(times)
+        return np.unique(np.minimum(times, self.horizon))
 
     @property
     def cause(self) -> str:
@@ -83,32 +93,31 @@ class Question(NamedTuple):
     horizon: Any
     estimand: str
     cause: Any
+    censored: Any
 
     @classmethod
-    def checked(cls, event: Any, horizon: Any, estimand: str, cause: Any) -> "Question | None":
+    def checked(
+        cls, event: Any, horizon: Any, estimand: str, cause: Any, censored: Any
+    ) -> "Question | None":
         check_choice("estimand", estimand, ["rmst", "survival"])
         if event is None:
-            if horizon is None and cause is None and estimand == "rmst":
+            if horizon is None and cause is None and censored is None and estimand == "rmst":
                 return None
             raise ValueError(
-                "horizon, estimand and cause are for censored outcomes. Name the column that marks "
-                "the events with event=, or write Surv(time, event) in a formula."
+                "horizon, estimand, cause and censored are for censored outcomes. Name the column "
+                "that marks the events with event=, or write Surv(time, event) in a formula."
             )
         if horizon is None:
             raise ValueError(
                 "A censored outcome needs horizon=: the time up to which survival is compared, in "
                 "the units of the time followed. Choose one that many people were followed to."
             )
-        return cls(horizon, estimand, cause)
+        return cls(horizon, estimand, cause, [*censored] if isinstance(censored, Set) else censored)
 
 
 def read_time(name: str, given: Any, in_days: bool) -> float:
     """A time from the start of follow-up. It may be a duration if the times followed are."""
-    if isinstance(given, datetime.timedelta | np.timedelta64):
-        if not in_days:
-            raise TypeError(f"{name} must be a number, since the times followed are numbers.")
-        given = pd.Timedelta(given) / pd.Timedelta(days=1)
-    return check_number(name, given, low=0)
+    return in_units(name, given, "duration" if in_days else "number", low=0)
 
 
 def _check_reach(follow_up: FollowUp, arm: Array, treatment: Treatment) -> None:
@@ -122,8 +131,8 @@ def _check_reach(follow_up: FollowUp, arm: Array, treatment: Treatment) -> None:
         shortest = min(ends, key=ends.__getitem__)
         raise ValueError(
             f"The horizon {follow_up.horizon:g} is past the end of follow-up: nobody with "
-            f"{shortest} was followed beyond {ends[shortest]:g}. Choose a shorter horizon, in the "
-            "units of the time followed."
+            f"{shortest} was followed beyond {ends[shortest]:.7g}. Choose a shorter horizon, in "
+            "the units of the time followed."
         )
 
 
@@ -143,10 +152,13 @@ def read_follow_up(
     horizon = read_time("horizon", question.horizon, in_days)
     if not horizon:
         raise ValueError("horizon must be positive, not 0.")
-    follow_up = FollowUp(time.to_numpy(), events.status, np.inf).until(horizon)
+    follow_up = FollowUp(time.to_numpy(), events.status, np.inf)
+    follow_up = follow_up.rounded_to(np.array([horizon])).until(horizon)
     _check_reach(follow_up, arm, treatment)
     counts = np.array([np.bincount(follow_up.status[arm == at], minlength=4) for at in (0, 1)])
-    endpoint = Endpoint(question.estimand, horizon, in_days, events.name, events.values, counts)
+    endpoint = Endpoint(
+        question.estimand, horizon, in_days, events.name, events.values, counts, events.rows
+    )
     outcome = follow_up.outcome(question.estimand)
     if not np.ptp(outcome[follow_up.status != LOST]):
         problem = (

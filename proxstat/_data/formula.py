@@ -20,6 +20,20 @@ from proxstat._data.formula_syntax import calls, factors, is_safe, parse, with_a
 from proxstat._storage.records import Foreign, plain
 from proxstat._typing import Array
 
+_BUILT_IN = TRANSFORMS | FUNCTIONS
+# A function that was imported from these means what the built-in of its name does.
+_LIBRARIES = ("builtins", "formulaic", "math", "numpy", "patsy", "scipy", "sklearn")
+
+
+def is_own(name: str, called: bool, namespace: Mapping[str, Any]) -> bool:
+    """Whether a name stands for the user's own object. That wins over a built-in, as in Python."""
+    if name not in namespace or (called and not callable(namespace[name])):
+        return False
+    value = namespace[name]
+    home = getattr(value, "__module__", None) or type(value).__module__
+    imported = callable(value) and home.split(".")[0] in _LIBRARIES
+    return name not in _BUILT_IN or not (imported or value is _BUILT_IN[name])
+
 
 def _variables(tree: ast.expr) -> list[tuple[Any, bool]]:
     """The names in a factor, each with whether it is called."""
@@ -29,7 +43,7 @@ def _variables(tree: ast.expr) -> list[tuple[Any, bool]]:
     local = {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
     local |= {node.id for node in found if isinstance(node.ctx, ast.Store)}
     names = [(node.id, node in called) for node in found if node.id not in local]
-    return names + [(ast.literal_eval(name), False) for name in quoted]
+    return names + [(name.value, False) for name in quoted if isinstance(name, ast.Constant)]
 
 
 @dataclass(frozen=True)
@@ -42,8 +56,16 @@ class FormulaPart(RoleFormula):
 
     def _is_column(self, name: Any, called: bool, available: Collection[Hashable]) -> bool:
         """A name that is found nowhere counts as a column, and is then reported as missing."""
-        known = name in TRANSFORMS or name in FUNCTIONS or name in self.namespace
+        known = name in _BUILT_IN or name in self.namespace
         return not called and (name in available or not known)
+
+    def _own(self, formula: SimpleFormula, columns: Collection[str]) -> dict[str, Any]:
+        return {
+            name: self.namespace[name]
+            for _, tree in factors(formula)
+            for name, called in _variables(tree)
+            if (called or name not in columns) and is_own(name, called, self.namespace)
+        }
 
     def needs(self, available: Collection[Hashable]) -> Needs:
         text, aliases = with_aliases(self.text)
@@ -68,7 +90,12 @@ class FormulaPart(RoleFormula):
         text, aliases = with_aliases(written)
         formula, by_name = parse(text), {column.name: column for column in columns}
         real = {str(name): name for name in by_name} | aliases
-        visible = {**self.namespace, **TRANSFORMS, **FUNCTIONS, "Q": typed.__getitem__}
+        visible = {
+            **self.namespace,
+            **_BUILT_IN,
+            "Q": typed.__getitem__,
+            **self._own(formula, real),
+        }
         visible |= {short: typed[name] for short, name in real.items()}
         if check_width:
             check_width(_least_width(formula, visible))
@@ -81,12 +108,7 @@ class FormulaPart(RoleFormula):
         }
         fitted = FittedFormula(written, {}, {}, None, changed)
         trees = dict(factors(fitted.parsed()[0]))
-        own = {
-            name: self.namespace[name]
-            for name, called in (found for tree in trees.values() for found in _variables(tree))
-            if name in self.namespace and (called or name not in real)
-            if name not in TRANSFORMS and name not in FUNCTIONS
-        }
+        own = self._own(fitted.parsed()[0], real)
         if own:
             fitted = replace(
                 fitted, own=Foreign(own, f"your own code in a formula ({', '.join(own)})")
@@ -110,7 +132,11 @@ class FormulaPart(RoleFormula):
             )
         for factor, tree in trees.items():
             # formulaic remembers only one of two equal calls in a factor, such as scale(x).
-            doubtful = [ast.unparse(call) for call in calls(tree) if not is_safe(call)]
+            doubtful = [
+                ast.unparse(call)
+                for call in calls(tree)
+                if not is_safe(call) or ast.unparse(call.func) in own
+            ]
             doubtful += [factor] * (not is_safe(tree) or len(calls(tree)) > 2)
             if check_width and not all(fitted.is_rowwise(code, typed) for code in set(doubtful)):
                 raise ValueError(
@@ -125,7 +151,7 @@ def _least_width(formula: SimpleFormula, visible: Mapping[str, Any]) -> int:
     widths = {}
     for factor, tree in factors(formula):
         match tree:
-            case ast.Call(ast.Name("C"), [values, *_]):
+            case ast.Call(ast.Name("C"), [values, *_]) if visible["C"] is _BUILT_IN["C"]:
                 widths[factor] = pd.Series(value_of(values, visible)).nunique() - 1
             case ast.Name(name) if isinstance(visible[name].dtype, pd.CategoricalDtype):
                 widths[factor] = visible[name].nunique() - 1

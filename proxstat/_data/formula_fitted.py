@@ -14,8 +14,10 @@ from formulaic.utils.layered_mapping import LayeredMapping
 from formulaic.utils.stateful_transforms import stateful_eval, stateful_transform
 
 from proxstat._data.coding import FittedTerms, warn_if_beyond
+from proxstat._data.formula_rewriting import named_in
 from proxstat._data.formula_syntax import factors, is_safe, parse, with_aliases
-from proxstat._storage.records import Foreign, record
+from proxstat._data.labels import label
+from proxstat._storage.records import Foreign, MayRunCode, record
 from proxstat._typing import Array
 
 _MOST_PROBES = 20
@@ -34,13 +36,23 @@ def _extended(spline: Callable[..., Any]) -> Callable[..., Any]:
     return evaluate
 
 
-FUNCTIONS = {"sqrt": np.sqrt, "abs": np.abs, "log1p": np.log1p, "sin": np.sin, "cos": np.cos} | {
-    name: _extended(TRANSFORMS[name]) for name in ("bs", "cr", "cs")
+def _strata(*columns: Any) -> pd.Series:
+    """A level for each combination of values, as in R's survival package."""
+    return pd.Series(
+        [", ".join(map(label, row)) for row in zip(*columns, strict=True)], dtype=object
+    )
+
+
+FUNCTIONS: dict[str, Any] = {
+    name: getattr(np, name) for name in ("sqrt", "abs", "log1p", "sin", "cos")
+}
+FUNCTIONS |= {name: _extended(TRANSFORMS[name]) for name in ("bs", "cr", "cs")} | {
+    "strata": _strata
 }
 
 
 @record("formula")
-class FittedFormula(FittedTerms):
+class FittedFormula(FittedTerms, MayRunCode):
     text: str
     transforms: dict[str, Any]
     categories: dict[str, list[Any]]
@@ -59,7 +71,7 @@ class FittedFormula(FittedTerms):
             )
             for term in parse(text)
         ]
-        return SimpleFormula(terms), aliases
+        return SimpleFormula(terms), aliases | named_in(self.rewritten.values(), "quoted")
 
     @property
     def needs_trust(self) -> str | None:
@@ -68,7 +80,8 @@ class FittedFormula(FittedTerms):
 
     @property
     def _context(self) -> dict[str, Any]:
-        return FUNCTIONS | (self.own.value if self.own else {})
+        texts = named_in((self.rewritten or {}).values(), "text")
+        return FUNCTIONS | texts | (self.own.value if self.own else {})
 
     @staticmethod
     def _with_aliases(typed: pd.DataFrame, aliases: Mapping[str, str]) -> pd.DataFrame:
@@ -101,7 +114,7 @@ class FittedFormula(FittedTerms):
 
     def is_rowwise(self, code: str, typed: pd.DataFrame) -> bool:
         """Whether extreme rows get the same values alone, and parts of the rows do together."""
-        frame = self._with_aliases(typed, with_aliases(self.text)[1])
+        frame = self._with_aliases(typed, self.parsed()[1])
 
         def values(rows: Array) -> pd.DataFrame | None:
             data = dict(frame.iloc[rows].reset_index(drop=True).items())

@@ -5,13 +5,15 @@ is compared with a column as the user gave it, and not as it was read. Booleans 
 """
 
 import ast
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from itertools import permutations
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic.transforms import TRANSFORMS
 
 from proxstat._data.columns import Column
 from proxstat._data.labels import label
@@ -50,7 +52,7 @@ class Rewriter(ast.NodeTransformer):
         self.names, self.given, self.n_rows = names, given, n_rows
 
     def rewrite(self, factor: str) -> str:
-        return ast.unparse(self._inside(ast.parse(factor, mode="eval").body))
+        return ast.unparse(_Mending().visit(self._inside(ast.parse(factor, mode="eval").body)))
 
     def _inside(self, node: ast.AST) -> Any:
         return node if isinstance(node, _OWN_SCOPE) else super().visit(node)
@@ -87,6 +89,9 @@ class Rewriter(ast.NodeTransformer):
             case ast.Call(ast.Attribute(column, "isin"), [values]):
                 if self._about_a_column(column, values):
                     return self._as_given(node, column, values)
+            # formulaic's exp10 raises its argument to the power 10.
+            case ast.Call(ast.Name("exp10"), [power]) if self.names["exp10"] is TRANSFORMS["exp10"]:
+                return ast.BinOp(ast.Constant(10.0), ast.Pow(), power)
         return node
 
     def _about_a_column(self, column: ast.expr, constant: ast.expr) -> bool:
@@ -124,6 +129,30 @@ def _read_constant(column: Column, value: Any) -> ast.expr | None:
     convert = {"date": pd.Timestamp, "duration": pd.Timedelta}.get(column.kind)
     read = column.read(series.map(convert) if convert else series)
     return _literal(read if several else read[0], len(read))
+
+
+class _Mending(ast.NodeTransformer):
+    """Names in place of what formulaic cannot nest in a call: Q(), and text that holds quotes."""
+
+    def visit_Call(self, node: ast.Call) -> Any:
+        match node:
+            case ast.Call(ast.Name("Q"), [ast.Constant(str(name))]):
+                return ast.Name(f"_quoted_{name.encode().hex()}_")
+        return self.generic_visit(node)
+
+    def visit_Constant(self, node: ast.Constant) -> Any:
+        if isinstance(node.value, str) and repr(node.value) != f"'{node.value}'".replace('"', ""):
+            return ast.Name(f"_text_{node.value.encode().hex()}_")
+        return node
+
+    def visit_JoinedStr(self, node: ast.JoinedStr) -> Any:
+        return node
+
+
+def named_in(factors: Iterable[str], kind: str) -> dict[str, str]:
+    """What each such name stands for, of the kind "quoted" or "text"."""
+    found = re.finditer(rf"_{kind}_([\da-f]+)_", " ".join(factors))
+    return {name[0]: bytes.fromhex(name[1]).decode() for name in found}
 
 
 class _Replacing(ast.NodeTransformer):

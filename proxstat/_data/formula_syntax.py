@@ -17,7 +17,7 @@ _NUMPY = (
 )
 _OWN = (
     "C I Q Treatment Sum Helmert abs bs cc center cos cr cs exp log log10 log1p log2 poly scale "
-    "sin sqrt standardize"
+    "sin sqrt standardize strata"
 )
 # Calls that a saved formula may make without being trusted.
 SAFE_CALLS = frozenset([*_OWN.split(), *(f"np.{name}" for name in _NUMPY.split())])
@@ -28,28 +28,35 @@ _SAFE_NODES = (
 _QUOTED = r"""`[^`]*`|'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 
 
-def _outermost(text: str, characters: str) -> list[int]:
+def unquoted(text: str) -> str:
+    return re.sub(_QUOTED, lambda quoted: " " * len(quoted[0]), text)
+
+
+def outermost(text: str, characters: str) -> list[int]:
     """Where any of the characters stands outside all quotes and brackets."""
     marks, depth = [], 0
-    for at, char in enumerate(re.sub(_QUOTED, lambda quoted: " " * len(quoted[0]), text)):
+    for at, char in enumerate(unquoted(text)):
         depth += (char in "([{") - (char in ")]}")
         if char in characters and not depth:
             marks.append(at)
     return marks
 
 
+def pieces(text: str, separators: str) -> list[str]:
+    edges = [-1, *outermost(text, separators), len(text)]
+    return [text[start + 1 : end].strip() for start, end in pairwise(edges)]
+
+
 def split_formula(formula: str) -> list[str]:
     """The left side, and then each part of the right side between bars."""
     if not isinstance(formula, str):
         raise TypeError(f"formula must be text, not {type(formula).__name__}.")
-    marks = _outermost(formula, "~|")
-    if "".join(formula[at] for at in marks) not in ("~", "~|||"):
+    if "".join(formula[at] for at in outermost(formula, "~|")) not in ("~", "~|||"):
         raise ValueError(
             "formula must read 'outcome ~ treatment | covariates | treatment proxies | outcome "
             f"proxies', or 'outcome ~ covariates' with other roles as arguments, not {formula!r}."
         )
-    edges = zip([-1, *marks], [*marks, len(formula)], strict=True)
-    return [formula[start + 1 : end].strip() for start, end in edges]
+    return pieces(formula, "~|")
 
 
 def split_surv(left: str) -> tuple[str, str | None]:
@@ -57,9 +64,7 @@ def split_surv(left: str) -> tuple[str, str | None]:
     call = re.fullmatch(r"Surv\s*(\(.*\))", left, re.DOTALL)
     if not call:
         return left, None
-    inside = call[1][1:-1]
-    edges = [-1, *_outermost(inside, ","), len(inside)]
-    given = [inside[start + 1 : end].strip() for start, end in pairwise(edges)]
+    given = pieces(call[1][1:-1], ",")
     keywords = [re.match(r"(\w+)\s*=(?!=)\s*(.*)", part, re.DOTALL) for part in given]
     named = {found[1]: found[2] for found in keywords if found}
     unnamed = [part for part, found in zip(given, keywords, strict=True) if not found]
@@ -79,17 +84,9 @@ def column_name(part: str) -> str | None:
 
 def as_arithmetic(left: str) -> str:
     """A left side as one factor. Its operators compute, as in R's ``lm``, and ^ is a power."""
-    if not _outermost(left, "+-*/^%<>=!&") and not left.startswith("("):
+    if not outermost(left, "+-*/^%<>=!&") and not left.startswith("("):
         return left
     return "I(" + re.sub(rf"({_QUOTED})|\^", lambda found: found[1] or "**", left) + ")"
-
-
-def treatment_name(part: str) -> str:
-    """The treatment is a column, and has two levels whether or not C() says so."""
-    name = re.sub(r"^C\((`[^`]*`|\w+)\)$", r"\1", part)
-    if re.fullmatch(r"I\(.*\)", name):
-        raise ValueError(f"The treatment must be a column. Compute {part} in the table first.")
-    return name.strip("`")
 
 
 def with_aliases(text: str) -> tuple[str, dict[str, str]]:
@@ -110,9 +107,17 @@ def with_aliases(text: str) -> tuple[str, dict[str, str]]:
     return re.sub(_QUOTED, alias, text), {short: name for name, short in aliases.items()}
 
 
+def _escaped(quoted: re.Match[str]) -> str:
+    """formulaic counts the brackets and backticks inside a string too."""
+    text, prefix = quoted[0], quoted.string[: quoted.start()][-1:]
+    if text[0] == "`" or prefix.isalpha():
+        return text
+    return re.sub(r"[][(){}`]", lambda found: rf"\x{ord(found[0]):x}", text)
+
+
 def parse(text: str) -> SimpleFormula:
     try:
-        formula = Formula(text)
+        formula = Formula(re.sub(_QUOTED, _escaped, text))
     except (FormulaicError, SyntaxError) as error:
         raise ValueError(f"The formula {text!r} cannot be read: {error}") from None
     if not isinstance(formula, SimpleFormula):

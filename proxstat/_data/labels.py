@@ -34,6 +34,11 @@ def label(value: Any) -> str:
     return str(value)
 
 
+def level_text(level: Any) -> str:
+    """The label of a subgroup, which may be one of each of several columns."""
+    return ", ".join(map(label, level if isinstance(level, tuple) else [level]))
+
+
 def listed(values: Sequence[Any], most: int = 6) -> str:
     shown = ", ".join(repr(value) for value in values[:most])
     return shown + (f" and {len(values) - most:,} more" if len(values) > most else "")

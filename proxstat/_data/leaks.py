@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from proxstat._data.sample import SMALLEST_ARM
+from proxstat._regression.subsample import subsample
 from proxstat._typing import Array
 
 _FIRST_LOOK = 256  # rows, which clear nearly every pair of columns
@@ -55,7 +56,7 @@ def _gives_away(target: Array, column: Array, least_values: int) -> bool:
 
 
 def _monotone_leak(target: Array, source: Named, least_values: int) -> str | None:
-    thinned = slice(None, None, 1 + len(target) // _FIRST_LOOK)
+    thinned = subsample(len(target), _FIRST_LOOK, seed=0)  # the answer is the same for any rows
     suspects = _in_step(*_ranges(target[thinned], source.values[thinned]), strictly=False)
     found = (
         at

@@ -4,15 +4,21 @@ from collections.abc import Collection, Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
+from proxstat._caveats import Caveat
 from proxstat._checks import warn_user
 from proxstat._data.columns import Column, is_missing
-from proxstat._data.labels import listed
+from proxstat._data.labels import distinct, listed
+from proxstat._data.numbers import FEW_LEVELS
 from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.exceptions import MissingDataWarning
 
 CHOICES = ["raise", "drop", "indicate"]
+# Incomplete rows are unlike the rest if a test says so at this level, over all columns, and the
+# association is at least a small one by Cohen's scale for Cramer's V.
+_LEVEL, _SMALL = 0.001, 0.1
 
 
 def counts_text(counts: Mapping[Hashable, int], most: int = 12) -> str:
@@ -21,31 +27,82 @@ def counts_text(counts: Mapping[Hashable, int], most: int = 12) -> str:
     return shown + f", and {len(counts) - most} more columns" * (len(counts) > most)
 
 
+def _tells_apart(series: pd.Series, incomplete: Array, level: float) -> bool:
+    """By a chi-squared test, on a column's values or on its quartiles."""
+    codes, values = distinct(series)
+    if len(values) > FEW_LEVELS:
+        ranks = pd.to_numeric(series, errors="coerce").rank(pct=True).fillna(0).to_numpy(float)
+        codes = np.where(codes < 0, -1, np.ceil(4 * ranks).astype(int))
+    codes, incomplete = codes[codes >= 0], incomplete[codes >= 0]
+    if incomplete.all() or not incomplete.any():
+        return False
+    sizes, counts, share = np.bincount(codes), np.bincount(codes, incomplete), incomplete.mean()
+    statistic = ((counts - share * sizes) ** 2 / np.maximum(sizes, 1)).sum() / (share * (1 - share))
+    pvalue = chdtrc(np.count_nonzero(sizes) - 1, statistic)
+    return bool(statistic > _SMALL**2 * len(codes) and pvalue < level)
+
+
+def _why_unlike(columns: Sequence[pd.Series], incomplete: Array, unended: list[Hashable]) -> str:
+    """A sentence that says why leaving the rows out would mislead, or nothing."""
+    if unended:
+        return (
+            f"Rows that lack {listed(unended)} are often those with no event, and without them "
+            "survival is understated. Give each the time for which it was followed, and an event "
+            "code that means censored."
+        )
+    differing = [c.name for c in columns if _tells_apart(c, incomplete, _LEVEL / len(columns))]
+    if not differing:
+        return ""
+    return (
+        f"The incomplete rows differ from the rest in {listed(differing, 3)}, so without them the "
+        "results describe other people, and may be biased. Recover the values, or pool fits to "
+        "multiple imputations."
+    )
+
+
 def usable_rows(
-    columns: Sequence[pd.Series], fillable: Collection[Hashable], weights: Array, missing: str
-) -> tuple[Array, dict[Hashable, int]]:
-    """The rows to fit, and how many rows each column loses. Only covariates are ``fillable``."""
+    columns: Sequence[pd.Series],
+    fillable: Collection[Hashable],
+    of_follow_up: Collection[Hashable],
+    weights: Array,
+    missing: str,
+) -> tuple[Array, dict[Hashable, int], list[Caveat]]:
+    """The rows to fit, how many each column loses, and any doubt about losing them.
+
+    Only covariates are ``fillable``. The time and the event are ``of_follow_up``.
+    """
     absent = {
         series.name: is_missing(series) & (weights != 0)
         for series in columns
         if missing != "indicate" or series.name not in fillable
     }
     counts = {name: int(rows.sum()) for name, rows in absent.items() if rows.any()}
-    found = f"There are missing values ({counts_text(counts)})."
+    incomplete = np.any(list(absent.values()), axis=0)
+    found, unended = (
+        f"There are missing values ({counts_text(counts)}).",
+        counts.keys() & of_follow_up,
+    )
+    unlike = _why_unlike(columns, incomplete, sorted(unended, key=str)) if counts else ""
     if counts and missing == "indicate":
         raise ValueError(
             f"{found} missing='indicate' fills in covariates only: a made-up outcome, treatment or "
-            "proxy would bias the estimates. Leave those rows out of the table (in R, add "
-            "na.action = na.omit), or pool fits to multiple imputations."
+            "proxy would bias the estimates. "
+            + (
+                unlike
+                or "Leave those rows out of the table (in R, add na.action = na.omit), or pool "
+                "fits to multiple imputations."
+            )
         )
     if counts and missing == "raise":
-        keep = ", or missing='indicate' to keep them" * all(name in fillable for name in counts)
-        raise ValueError(f"{found} Pass missing='drop' to leave those rows out{keep}.")
-    usable = (weights > 0) & ~np.any(list(absent.values()), axis=0)
+        keep = " Pass missing='indicate' to keep them." * all(name in fillable for name in counts)
+        remedy = unlike or "Pass missing='drop' to leave those rows out."
+        raise ValueError(f"{found} {remedy}{keep}")
+    usable = (weights > 0) & ~incomplete
     if not usable.any():
         reason = found if counts else "None is given, or all weights are 0."
         raise ValueError(f"The table has no rows to fit. {reason}")
-    return usable, counts
+    message = f"{incomplete.sum():,} rows were dropped for missing values. {unlike}"
+    return usable, counts, [Caveat.of(MissingDataWarning, message)] * bool(unlike)
 
 
 def typical(column: Column, seen: Array, weights: Array) -> float:

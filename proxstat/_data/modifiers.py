@@ -1,5 +1,6 @@
 """Read a column that may modify the effect: as subgroups, or as the terms of a linear summary."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from proxstat._checks import check_count, check_number, nearest
+from proxstat._checks import check_count, each, nearest
 from proxstat._data.columns import Column
 from proxstat._data.encoding import Encoding
 from proxstat._data.labels import distinct, label
 from proxstat._data.numbers import FEW_LEVELS
 from proxstat._data.outliers import is_wild
+from proxstat._data.times import in_units
 from proxstat._typing import Array
 
 _MISSING = "missing"
@@ -25,6 +27,14 @@ class Levels(NamedTuple):
 
     labels: list[Any]
     members: Array  # (levels, n)
+
+    @classmethod
+    def crossed(cls, parts: list["Levels"]) -> tuple["Levels", Array]:
+        """Each combination that has rows, and its position (levels, parts) in each part."""
+        codes = np.array([part.members.argmax(axis=0) for part in parts]).T
+        cells, cell = np.unique(codes, axis=0, return_inverse=True)
+        labels = [tuple(part.labels[at] for part, at in zip(parts, c, strict=True)) for c in cells]
+        return cls(labels, cell.ravel() == np.arange(len(cells))[:, None]), cells
 
 
 @dataclass(frozen=True)
@@ -42,8 +52,16 @@ class Modifier:
                 "The effect is identified only given those, so fit again with it as a covariate."
             )
         role = next((side for side in "zw" if name in encoding.blocks[side].sources), "x")
-        column = Column.learn(table[name], expanded=False)
-        return cls(table[name], column, column.read(table[name]), role)
+        as_levels = re.compile(rf"(C|(as\.)?factor|ordered|strata)\(`?{re.escape(str(name))}`?[,)]")
+        categorical = any(map(as_levels.match, encoding.blocks[role].names))
+        series = table[name].astype("category") if categorical else table[name]
+        column = Column.learn(series, expanded=False)
+        return cls(series, column, column.read(series), role)
+
+    @property
+    def is_graded(self) -> bool:
+        """Whether it has too many values for each to be a subgroup."""
+        return not self.column.levels and len(np.unique(self.values[self._seen])) > FEW_LEVELS
 
     @property
     def _seen(self) -> Array:
@@ -81,7 +99,10 @@ class Modifier:
         if self.column.is_time:
             shown = ["first", *map(self.column.show, cuts), "last"]
             labels = [f"({low}, {high}]" for low, high in pairwise(shown)]
-        members = np.array([(self.values > low) & (self.values <= high) for low, high in ends])
+        # A single-precision 0.1 lies above 0.1, but is meant to lie on it.
+        single = re.search(r"(?i)float32|^float\[", str(self.series.dtype))
+        edges = np.array(ends, np.float32 if single else float)
+        members = np.array([(self.values > low) & (self.values <= high) for low, high in edges])
         return self._with_missing(labels, members)
 
     def subgroups(self, weights: Array, n_groups: int | None, cuts: Any) -> Levels:
@@ -89,7 +110,7 @@ class Modifier:
         if n_values < 2 and self._seen.all():
             raise ValueError(f"{self.series.name!r} is constant, so it has no subgroups.")
         if n_groups is None and cuts is None:
-            if self.column.levels or n_values <= FEW_LEVELS:
+            if not self.is_graded:
                 return self._each_value()
             n_groups = _QUARTILES
         if self.column.levels or n_values < 2:
@@ -100,11 +121,14 @@ class Modifier:
             return self._between(self._quantiles(check_count("n_groups", n_groups, 2), weights))
         if n_groups is not None or not np.size(cuts):
             raise ValueError("Give either n_groups, or at least one of cuts.")
-        points = [check_number("cuts", cut) for cut in np.ravel(cuts).tolist()]
+        points = [in_units("cuts", cut, self.column.kind, self.column.zone) for cut in each(cuts)]
         return self._between(sorted(set(points)))
 
     def terms(self, weights: Array) -> tuple[list[str], Array, Levels]:
-        """Names and values (k, n), and the groups that the last terms set against the first."""
+        """Names and values (k, n), and the groups that the last terms set against the first.
+
+        If any rows lack the column, the very last term marks them.
+        """
         name, seen = self.series.name, self._seen
         if self.column.levels:
             levels = self._each_value()

@@ -65,6 +65,7 @@ def winsorised(data: Prepared) -> tuple[Prepared, list[str]]:
         given = getattr(data.sample, side)
         blocks[side], columns[side], wild = _winsorise(block, given, data.sample.weights)
         places += [place(block.names[at], data.table.index, rows) for at, rows in wild.items()]
-    sample = replace(data.sample, x=columns["x"], z=columns["z"], w=columns["w"])
     encoding = replace(data.encoding, blocks=blocks)
+    x, z, w = columns.values()
+    sample = replace(data.sample, x=x, z=z, w=w, standardisation=encoding.standardisation)
     return replace(data, sample=sample, encoding=encoding), places

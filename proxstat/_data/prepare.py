@@ -2,15 +2,17 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from proxstat._checks import check_choice
+from proxstat._caveats import Caveat
+from proxstat._checks import check_choice, nearest
 from proxstat._data import limits
 from proxstat._data.coding import Needs, RoleFormula
-from proxstat._data.collinearity import gram_matrix, independent_columns
+from proxstat._data.collinearity import gram_matrix, independent_columns, least_redundant
 from proxstat._data.columns import Column, is_two_valued
 from proxstat._data.encoding import ROLES, Encoding, check_finite
 from proxstat._data.events import LOST, read_events
@@ -19,6 +21,7 @@ from proxstat._data.labels import distinct
 from proxstat._data.leaks import Named, check_leaks
 from proxstat._data.missing import CHOICES, counts_text, usable_rows
 from proxstat._data.roles import Role, needs_of
+from proxstat._data.rule_covariates import coded_from
 from proxstat._data.sample import Sample
 from proxstat._data.tables import as_frame, check_present, check_roles, row_values
 from proxstat._data.treatment import Treatment
@@ -35,6 +38,7 @@ class Prepared:
     n_weightless: int
     dropped: list[str]
     follow_up: FollowUp | None  # the sample's outcome then ignores censoring, until it is fitted
+    caveats: list[Caveat]  # about how the table was read
 
 
 def _read_weights(series: pd.Series) -> Array:
@@ -66,8 +70,24 @@ def _check_names(
     check_roles(frame, names)
 
 
+def _check_rule_covariates(names: list[Hashable], covariates: Needs) -> None:
+    known = covariates.read + covariates.inputs
+    for name in names:
+        if name not in known:
+            raise ValueError(
+                f"rule_covariates names {name!r}, which is not a covariate of the fit."
+                f"{nearest(name, known)} Name columns of the table. The proxies need no naming: "
+                "each regime says which it uses."
+            )
+
+
 def _standardise(
-    roles: Mapping[str, Role], outcome: Role, arm: Array, treatment: Hashable
+    roles: Mapping[str, Role],
+    outcome: Role,
+    arm: Array,
+    treatment: Hashable,
+    for_rules: list[Hashable],
+    frame: pd.DataFrame,
 ) -> tuple[list[Array], list[str]]:
     """The columns of x, z and w, and the names of collinear covariates left out of x."""
     x, z, w = (role.standardise() for role in roles.values())
@@ -84,6 +104,12 @@ def _standardise(
             "told from theirs. Leave out the covariate or proxy that repeats it."
         )
     covariates = roles["x"]
+    if not fresh.all():
+        preferred = np.zeros_like(fresh)
+        if for_rules:
+            preferred = coded_from(for_rules, covariates.block(), frame, x, outcome.weights)[1]
+        names = list(compress(covariates.names, covariates.kept))
+        fresh = least_redundant(gram[: len(fresh), : len(fresh)], names, preferred)
     collinear = np.flatnonzero(covariates.kept)[~fresh]
     covariates.kept[collinear] = False
     # Covariates that are missing together share one indicator, which is not worth a warning.
@@ -115,6 +141,7 @@ def prepare(
     groups: Any,
     missing: str,
     question: Question | None = None,
+    rule_covariates: list[Hashable] | None = None,
 ) -> Prepared:
     """``roles`` gives the outcome, the treatment and each of ROLES, by names or as a formula.
 
@@ -127,15 +154,16 @@ def prepare(
         role: v for role, v in {"weights": weights, "groups": groups}.items() if v is not None
     }
     _check_names(frame, needs, design)
+    _check_rule_covariates(rule_covariates or [], needs["covariates"])
     design = {role: row_values(frame, role, given) for role, given in design.items()}
     mass = _read_weights(design["weights"]) if "weights" in design else np.ones(len(frame))
 
     read = list(dict.fromkeys(name for need in needs.values() for name in need.read))
     responses = {name for role in needs.keys() - ROLES.values() for name in needs[role].read}
     fillable = set(needs["covariates"].read) - responses
-    usable, lost = usable_rows(
-        [*(frame[n] for n in read), *design.values()], fillable, mass, missing
-    )
+    columns = [*(frame[name] for name in read), *design.values()]
+    of_follow_up = [*needs["outcome"].read, *needs["event"].read] if question else []
+    usable, lost, caveats = usable_rows(columns, fillable, of_follow_up, mass, missing)
     n_weightless = int((mass == 0).sum())
     inputs = [name for need in needs.values() for name in need.inputs]
     frame, mass = frame.loc[usable, read + inputs], mass[usable] / mass[usable].mean()
@@ -163,24 +191,32 @@ def prepare(
     if question:
         computed = isinstance(roles["event"], RoleFormula)
         marks = _one_column(coded("event"), frame) if computed else frame[needs["event"].read[0]]
-        events, in_days = read_events(marks, question.cause), _holds_durations(outcome)
+        events = read_events(marks, question.cause, question.censored)
+        in_days, caveats = _holds_durations(outcome), caveats + events.caveats
         follow_up, endpoint = read_follow_up(values, in_days, events, question, arm, treatment)
         both = np.column_stack([y, events.status != LOST])
         named["outcome"] = Named([*outcome.names, events.name], both)
         y = follow_up.outcome(question.estimand)
-    (x, z, w), collinear = _standardise(parts, outcome, arm, treatment.name)
+    (x, z, w), collinear = _standardise(
+        parts, outcome, arm, treatment.name, rule_covariates or [], frame
+    )
     check_leaks(named, arm, treatment.name)
     blocks = {side: part.block() for side, part in parts.items()}
-    standardisation = {side: np.array([b.centre, b.scale]) for side, b in blocks.items()}
     gap = float(np.ptp(y)) if is_two_valued(y) else None
+    timed = outcome.columns[0].is_time and not (question and question.estimand == "survival")
+    kind = "duration" if timed else "number"
+    encoding = Encoding(
+        outcome.names[0], treatment, blocks, gap, endpoint=endpoint, outcome_kind=kind
+    )
     shown = [name for role in ROLES.values() for name in needs[role].read + needs[role].inputs]
     return Prepared(
-        Sample(y, arm, x, z, w, mass, codes, standardisation),
-        Encoding(outcome.names[0], treatment, blocks, gap, endpoint=endpoint),
+        Sample(y, arm, x, z, w, mass, codes, encoding.standardisation),
+        encoding,
         frame[shown].copy(),
         len(usable) - len(frame) - n_weightless,
         lost,
         n_weightless,
         parts["x"].constant + collinear,
         follow_up,
+        caveats,
     )

@@ -131,8 +131,8 @@ class Role:
         centre, scale = self.centre[self.kept], self.scale[self.kept]
         low, high = self.raw.min(axis=0), self.raw.max(axis=0)
         two_valued = is_two_valued(self.raw)
-        thinned = self.raw[:: 1 + len(self.raw) // 10_000]
-        spans = np.where(two_valued, [low, high], np.quantile(thinned, [0.02, 0.98], axis=0))
+        central = np.reshape([np.quantile(column, [0.02, 0.98]) for column in self.raw.T], (-1, 2))
+        spans = np.where(two_valued, [low, high], central.T)
         low, high = spans[:, self.kept]
         names = list(compress(self.names, self.kept))
         return Block(

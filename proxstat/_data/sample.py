@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import pinvh
 
+from proxstat._checks import CannotFitError
 from proxstat._data.assignment import sent_to
 from proxstat._regression.space import Space
+from proxstat._regression.subsample import subsample
 from proxstat._regression.thresholds import Thresholds
 from proxstat._storage.records import record
 from proxstat._typing import Array
@@ -57,6 +59,7 @@ class Sample:
     groups: Array | None  # codes from 0, with no gaps
     # For "x", "z" and "w": the centres and scales (2, k) that the user's columns had.
     standardisation: dict[str, Array] | None = None
+    seed: int = 0  # of the subsamples that a step takes where it has no random stream of its own
 
     @property
     def n(self) -> int:
@@ -82,7 +85,7 @@ class Sample:
 
     @cached_property
     def space(self) -> Space:
-        return Space(self.x, self.weights, self.groups)
+        return Space(self.x, self.weights, self.groups, self.seed)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "space"}
@@ -125,16 +128,17 @@ class Sample:
             groups = np.unique(groups[index], return_inverse=True)[1]
         columns = (take_rows(part, index) for part in (self.y, self.arm, self.x, self.z, self.w))
         y, arm, x, z, w = columns
-        return Sample(y, arm, x, z, w, weights / weights.mean(), groups, self.standardisation)
+        weights = weights / weights.mean()
+        return Sample(y, arm, x, z, w, weights, groups, self.standardisation, self.seed)
 
     def at_most(self, rows: int, rng: np.random.Generator) -> Array:
         """The positions of a random subsample, of whole units as far as possible."""
-        return np.sort(np.argsort(rng.permutation(self.n_units)[self.units], kind="stable")[:rows])
+        return np.arange(self.n)[subsample(self.n, rows, rng, self.groups)]
 
     def folds(self, n_folds: int, rng: np.random.Generator) -> Array:
         """A fold for each row. Units stay whole, and the arms are spread evenly."""
         if self.n_units < n_folds:
-            raise ValueError(
+            raise CannotFitError(
                 f"{n_folds} folds need as many rows or groups, but there are {self.n_units}."
             )
         # Measured against the first row's arm, so that swapping the labels changes nothing.
@@ -148,7 +152,7 @@ class Sample:
         """The rows outside and inside a mask."""
         kept = self.take(~held_out)
         if not kept.in_arm.any(axis=1).all():
-            raise ValueError(
+            raise CannotFitError(
                 "One treatment level lies in so few groups that a fold holds all of it. "
                 "Each level must occur in several groups."
             )
@@ -160,5 +164,5 @@ class Sample:
         rows = np.repeat(np.arange(self.n), counts[self.units])
         drawn = replace(self, groups=self.units).take(rows)
         if drawn.in_arm.sum(axis=1).min() < SMALLEST_ARM:
-            raise ValueError(f"a resample has fewer than {SMALLEST_ARM} rows in one arm")
+            raise CannotFitError(f"a resample has fewer than {SMALLEST_ARM} rows in one arm")
         return drawn, rows

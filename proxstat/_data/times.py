@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from proxstat._checks import check_number
 from proxstat._data.labels import distinct, listed
+from proxstat._storage.zones import zone_name
 from proxstat._typing import Array
 
 _TYPES = {
@@ -27,8 +29,8 @@ def time_kind(series: pd.Series) -> str | None:
         if others:
             raise ValueError(
                 f"Column {series.name!r} mixes {kind}s with other values: {listed(others)}. "
-                f"Convert those to {kind}s, or make them missing. A spreadsheet's serial number "
-                "counts days from 1899-12-30."
+                f"Convert those to {kind}s. A spreadsheet's serial number counts days from "
+                "1899-12-30."
             )
         return kind
     return None
@@ -37,10 +39,7 @@ def time_kind(series: pd.Series) -> str | None:
 def zone_of(series: pd.Series) -> str | None:
     """The name of the column's time zone, if it has one that can be looked up again."""
     zone = getattr(series.dtype, "tz", None)
-    try:
-        return None if zone is None else str(pd.Timestamp(0, tz=str(zone)).tz)
-    except (LookupError, ValueError):
-        return None
+    return zone and zone_name(zone)
 
 
 def _as_time(value: Any) -> Any:
@@ -62,3 +61,18 @@ def days(series: pd.Series, kind: str, zone: str | None) -> Array:
             dates = dates.dt.tz_localize(None).dt.tz_localize(zone, summer, "shift_forward")
         spans = dates - pd.Timestamp(0, tz="UTC")
     return np.append(spans.astype("timedelta64[us]") / pd.Timedelta(days=1), np.nan)[codes]
+
+
+def in_units(
+    name: str, given: Any, kind: str, zone: str | None = None, low: float = -np.inf
+) -> float:
+    """An argument in the units of a column of this kind: a number, or the column's own type."""
+    if isinstance(given, str) and kind in _TYPES:
+        given = pd.Timestamp(given) if kind == "date" else pd.Timedelta(given)
+    for own, types in _TYPES.items():
+        if isinstance(given, types):
+            if kind not in (own, "days"):
+                wanted = kind if kind in _TYPES else "number"
+                raise TypeError(f"{name} must be a {wanted}, as its column is, and not a {own}.")
+            given = days(pd.Series([given], dtype=object), own, zone)[0]
+    return check_number(name, given, low)

@@ -11,7 +11,7 @@ from proxstat._checks import warn_user
 from proxstat._data.labels import SAS_ZERO, check_spelling, distinct, label, listed
 from proxstat._storage.records import plain, record
 from proxstat._typing import Array
-from proxstat.exceptions import ProxstatWarning
+from proxstat.exceptions import MissingDataWarning, ProxstatWarning
 
 _OBVIOUS = ({"0", "1"}, {"-1", "1"}, {"false", "true"})
 
@@ -107,6 +107,18 @@ class Treatment:
                 f"but they include {found}."
             )
         return np.array([meaning[label(value)] for value in values], dtype=bool)[codes]
+
+    def received(self, table: pd.DataFrame) -> pd.Series:
+        """A table's own treatments, as decisions."""
+        if self.name not in table.columns:
+            warn_user(
+                f"'observed' is the treatment that was given, and the table has no {self.name!r}, "
+                "so the decisions are missing. A learned regime, such as 'zw', needs none.",
+                MissingDataWarning,
+            )
+            return self.decisions(np.empty(0), np.zeros(len(table), dtype=bool), table.index)
+        known = distinct(table[self.name])[0] >= 0
+        return self.decisions(self.read(table[self.name][known]), known, table.index)
 
     def decisions(self, treats: Array, complete: Array, index: pd.Index) -> pd.Series:
         """Labels for the complete rows, and missing values for the others."""

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from proxstat._checks import check_number, nearest
+from proxstat._checks import each, nearest
 from proxstat._data.encoding import ROLES, Encoding
 from proxstat._data.labels import listed
 from proxstat._data.sample import Sample
+from proxstat._data.times import in_units
 from proxstat._typing import Array
 
 KINDS = {"z_on_outcome": "z", "treatment_on_w": "w", "z_on_w": "zw"}  # and the proxies they name
@@ -98,6 +99,12 @@ def _entries(kind: str, given: Any, encoding: Encoding) -> Iterator[tuple[dict[s
             yield {own: _position(key, own, kind, encoding), other: 0}, sizes
 
 
+def _kind_of_change(violation: Violation, encoding: Encoding) -> str:
+    block = encoding.blocks["w"]
+    timed = [str(column.name) for column in block.columns if column.is_time]
+    return "duration" if block.names[violation.w or 0] in timed else "number"
+
+
 def stated(
     given: Mapping[str, Any], encoding: Encoding, sign: float
 ) -> list[dict[Violation, float]]:
@@ -108,7 +115,12 @@ def stated(
             violation = Violation.of(kind, at, encoding, sign)
             if violation in sizes:
                 raise ValueError(f"{kind} names {violation.proxy} twice.")
-            sizes[violation] = [check_number(kind, size) for size in np.ravel(values).tolist()]
+            units = (
+                encoding.outcome_kind
+                if violation.w is None
+                else _kind_of_change(violation, encoding)
+            )
+            sizes[violation] = [in_units(kind, size, units) for size in each(values)]
     lengths = {len(values) for values in sizes.values()}
     if 0 in lengths or len(lengths - {1}) > 1:
         raise ValueError(

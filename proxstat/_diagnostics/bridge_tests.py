@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.special import expit
 
+from proxstat._checks import UNFITTABLE
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run, one_thread
 from proxstat._regression.nystroem import median_distance
@@ -32,9 +33,9 @@ _LEAST_EXPONENT = -50.0
 BridgeTests = dict[str, dict[str, float]]
 
 
-def _pair_weights(points: Array) -> Array:
+def _pair_weights(points: Array, seed: int) -> Array:
     """A Gaussian kernel between each two rows, of which only the upper triangle is filled in."""
-    points = (points - points.mean(axis=0)) / (median_distance(points) / 2)
+    points = (points - points.mean(axis=0)) / (median_distance(points, seed) / 2)
     half, ones = (points**2).sum(axis=1) / 2, np.ones(len(points))
     left, right = np.column_stack([points, half, ones]), np.column_stack([points, -ones, -half])
     kernel = np.zeros((len(points), len(points)), np.float32)
@@ -112,13 +113,14 @@ def _observed_and_copies(sample: Sample, bridge: Bridge, run: Run) -> Array:
     q = bridges.treatment(held.x, held.z, held.arm)
     held, fitted = adaptive.rescale(held), adaptive.rescale(workspace.sample)
     directions = _outcome_directions(bridges, adaptive, held)
-    of_h = _statistics(_pair_weights(outcome_points(held)), residual, directions, held, signs)
+    kernel = _pair_weights(outcome_points(held), held.seed)
+    of_h = _statistics(kernel, residual, directions, held, signs)
 
     # Where an arm is unlikely, q is large and noisy, so its residuals are scaled down.
     design, points = with_constant(fitted.x, fitted.w).T, np.hstack([held.x, held.w])
     log_odds = with_constant(points) @ logistic(design, fitted, np.ones(len(design)))
     chances = expit([-log_odds, log_odds])
-    residuals, kernel = chances * (1 - held.in_arm * q), _pair_weights(points)
+    residuals, kernel = chances * (1 - held.in_arm * q), _pair_weights(points, held.seed)
     of_q = sum(
         _statistics(
             kernel, residual, _treatment_directions(bridges, adaptive, held, chance), held, signs
@@ -134,7 +136,7 @@ def bridge_tests(sample: Sample, bridge: Bridge, seed: int) -> BridgeTests:
     try:
         with one_thread():
             both = _observed_and_copies(sample, bridge, Run(seed).child("diagnostics"))
-    except ValueError:  # half of the sample cannot be fitted: there is no test to report
+    except UNFITTABLE:  # half of the sample cannot be fitted: there is no test to report
         both = np.full((2, 1 + _N_BOOT), np.nan)
     observed, copies = both[:, 0], both[:, 1:]
     statistics = (observed - copies.mean(axis=1)) / (copies.std(axis=1) + 1e-300)

@@ -3,9 +3,15 @@
 import numpy as np
 
 from proxstat import exceptions
+from proxstat._caveats import Caveat
 from proxstat._data.sample import Sample
-from proxstat._diagnostics.caveats import Caveat
-from proxstat._diagnostics.strength import WEAK_F, proxy_strength, strong_directions
+from proxstat._diagnostics.strength import (
+    WEAK_F,
+    Verdict,
+    pooled_strength,
+    strength_by_arm,
+    strong_directions,
+)
 from proxstat._diagnostics.weights import balance, overlap, target_weights, weight_spread
 from proxstat._regression.space import group_sums
 from proxstat._scoring.scores import sandwich
@@ -55,30 +61,38 @@ class Essentials:
     weights: dict[str, Array] | None  # with ``balance``: None where the method has no q
     balance: dict[str, Array] | None
     unadjusted: Array
+    by_arm: dict[str, Array] | None = None  # with ``needed``: None before format 3
+    needed: Verdict | None = None
 
     @classmethod
     def measure(
-        cls, sample: Sample, modelled: Sample, q: Array | None, target: str
+        cls, sample: Sample, modelled: Sample, q: Array | None, target: str, shared: bool
     ) -> "Essentials":
-        """``sample.y`` is on the outcome's own scale. ``modelled`` has the bridges' proxies."""
+        """``sample.y`` is on the outcome's own scale. ``modelled`` has the bridges' proxies.
+
+        ``shared`` says whether the arms' bridges have the same slopes.
+        """
         spread = gaps = None
         if q is not None:
             weights = target_weights(sample, q, TARGETS[target])
             spread, gaps = weight_spread(sample, weights), balance(sample, weights)
-        return cls(proxy_strength(modelled), spread, gaps, _unadjusted_effect(sample))
+        pooled, by_arm = pooled_strength(modelled), strength_by_arm(modelled)
+        needed = Verdict.of(by_arm["F"], pooled["F"][0], TARGETS[target], shared)
+        return cls(pooled, spread, gaps, _unadjusted_effect(sample), by_arm, needed)
 
     @property
-    def unrelated(self) -> bool:
-        return strong_directions(self.strength["F"]) == 0
+    def verdict(self) -> Verdict:
+        """On the proxies' strength. Every output follows it."""
+        return self.needed or Verdict(float(self.strength["F"][0]), "with the arms pooled")
 
     def caveats(self, sample: Sample, q: Array | None, target: str) -> list[Caveat]:
         units, found = units_in_smaller_arm(sample), []
-        if self.unrelated:
+        if self.verdict.weak:
             message = (
-                "The proxies are weak: given treatment and covariates, the two sets are barely "
-                f"related (F = {self.strength['F'][0]:.1f}, under {WEAK_F:.0f}). They cannot be "
-                "trusted to remove confounding, so do not rely on these estimates, intervals or "
-                "decisions."
+                "The proxies are weak: given the covariates, the two sets are barely related "
+                f"{self.verdict.place} (F = {self.verdict.statistic:.1f}, under {WEAK_F:.0f}). "
+                "They cannot be trusted to remove confounding, so do not rely on these estimates, "
+                "intervals or decisions. No p-values are given."
             )
             found.append(Caveat.of(exceptions.WeakProxyWarning, message))
         if q is not None:
@@ -92,8 +106,10 @@ class Essentials:
         return found
 
     def sentences(self) -> list[str]:
-        statistics = ", ".join(f"{value:.1f}" for value in self.strength["F"])
-        lines = [f"Proxy strength: F = {statistics} (under {WEAK_F:.0f} is weak)."]
+        lines = [
+            f"Proxy strength: F = {self.verdict.statistic:.1f} {self.verdict.place}, the least of "
+            f"those that the estimates need (under {WEAK_F:.0f} is weak)."
+        ]
         strong, directions = strong_directions(self.strength["F"]), len(self.strength["F"])
         if 0 < strong < directions:
             lines[0] += (

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from proxstat._caveats import Caveat
 from proxstat._censoring.hazards import Hazards
 from proxstat._censoring.transformation import grid
-from proxstat._data.events import COMPETING, EVENT, LOST
+from proxstat._data.events import EVENT
 from proxstat._data.follow_up import Endpoint, FollowUp
 from proxstat._data.sample import SMALLEST_ARM, Sample
-from proxstat._diagnostics.caveats import Caveat
+from proxstat._regression.subsample import subsample
 from proxstat._typing import Array
 from proxstat.exceptions import FollowUpWarning, SmallSampleWarning
 
@@ -20,7 +21,7 @@ _MOST_ROWS = 20_000
 
 def _slim_share(sample: Sample, hazards: Hazards, times: Array) -> Array:
     """Of those who would reach each time with no event, the share all but sure to be lost."""
-    rows = slice(None, None, 1 + sample.n // _MOST_ROWS)
+    rows = subsample(sample.n, _MOST_ROWS, sample.seed)
     event, competing, lost = (
         hazard.on_grid(times, rows, inclusive=False)
         for hazard in (hazards.event, hazards.competing, hazards.lost)
@@ -73,14 +74,3 @@ def few_events(sample: Sample, follow_up: FollowUp, times: Array) -> list[Caveat
         "intervals up to then may be too narrow."
     )
     return [Caveat.of(SmallSampleWarning, message)]
-
-
-def nobody_censored(endpoint: Endpoint) -> list[Caveat]:
-    if endpoint.values[LOST] or not endpoint.values[COMPETING]:
-        return []
-    message = (
-        f"No value of {endpoint.event!r} marks censoring, so the rows with "
-        f"{', '.join(endpoint.values[COMPETING])} count as competing events. If any of them were "
-        "censored, the estimates are wrong: code those as 0 or 'censored'."
-    )
-    return [Caveat.of(FollowUpWarning, message)]

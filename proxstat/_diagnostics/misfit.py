@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from proxstat._caveats import Caveat
+from proxstat._checks import UNFITTABLE
 from proxstat._data.sample import Sample
 from proxstat._diagnostics.bridge_tests import BridgeTests
-from proxstat._diagnostics.caveats import Caveat
 from proxstat._parallel import Run
 from proxstat._scoring.estimands import arm_splits
 from proxstat._scoring.parametric import METHODS, parametric_scores
@@ -44,7 +45,7 @@ def against_adaptive(
     try:
         own = effect_scores(given, parametric_scores(given, method, penalty)[0], target)
         adaptive = effect_scores(given, arm_splits(winsorised, _FOLDS, run)[0].averaged(1), target)
-    except ValueError:  # the sample is too small to cross-fit
+    except UNFITTABLE:  # the sample is too small to cross-fit
         return dict.fromkeys(["adaptive", "std_err", "own_std_err", "pvalue"], np.nan)
     estimates = means(given, own.join(adaptive.combined({"adaptive": {"ate": 1}})))
     of_adaptive = estimates.contrast("adaptive", None, REJECTION)

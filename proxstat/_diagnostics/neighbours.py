@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from proxstat._caveats import Caveat
 from proxstat._data.sample import Sample
-from proxstat._diagnostics.caveats import Caveat
+from proxstat._regression.subsample import subsample
 from proxstat._typing import Array
 from proxstat.bridges._neural import NeuralBridge, outcome_points
 from proxstat.exceptions import FewNeighboursWarning
@@ -15,28 +16,28 @@ _FEW = 5.0
 _PROBES = 100
 
 
-def effective_neighbours(points: Array, bandwidth: float) -> float:
+def effective_neighbours(points: Array, bandwidth: float, seed: int) -> float:
     """The median over rows of the effective number of other rows that the kernel weights."""
     counts = []
-    for row in range(0, len(points), 1 + len(points) // _PROBES):
+    for row in np.arange(len(points))[subsample(len(points), _PROBES, seed)]:
         distances = np.delete(cdist(points[[row]], points, "sqeuclidean")[0], row)
         weights = np.exp(np.maximum((distances.min() - distances) / (2 * bandwidth**2), -100))
         counts.append(weights.sum() ** 2 / (weights @ weights))
     return float(np.median(counts))
 
 
-def switch_neighbours(policy: Policy) -> float | None:
+def switch_neighbours(policy: Policy, seed: int) -> float | None:
     fitted = policy.preference
     if not isinstance(fitted, PaperPreference):
         return None
-    return effective_neighbours(fitted.points, fitted.bandwidth)
+    return effective_neighbours(fitted.points, fitted.bandwidth, seed)
 
 
 def few_neighbours(sample: Sample, recipe: Recipe, in_switch: float | None) -> list[Caveat]:
     counts = {"paper's switch": in_switch}
     if isinstance(recipe.bridge, NeuralBridge):
         counts["neural bridge"] = effective_neighbours(
-            outcome_points(sample), recipe.bridge.bandwidth
+            outcome_points(sample), recipe.bridge.bandwidth, sample.seed
         )
     return [
         Caveat.of(

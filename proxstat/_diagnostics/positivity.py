@@ -12,6 +12,7 @@ import numpy as np
 from proxstat._data.columns import Column, is_two_valued
 from proxstat._data.prepare import Prepared
 from proxstat._regression.space import group_sums
+from proxstat._regression.subsample import subsample
 from proxstat._typing import Array
 
 # Significance levels. Treatment's rate drifts along a numeric column, which lengthens its runs.
@@ -35,7 +36,7 @@ class _Search:
         self.clustering = max(
             1, (group_sums(centred, sample.groups) ** 2).sum() / (centred**2).sum()
         )
-        self.thinned = slice(None, None, 1 + sample.n // _MOST_ROWS)
+        self.thinned = subsample(sample.n, _MOST_ROWS, sample.seed)
         self.columns = [(c, c.read(data.table[c.name])) for c in data.encoding.blocks["x"].columns]
 
     def _significance(self, arm: Any, size: Any, alike: Any, neighbours: Any, level: float) -> Any:

@@ -6,12 +6,16 @@ from html import escape
 import pandas as pd
 
 _HEADINGS = {
-    "proxy_strength": "Proxy strength given treatment and covariates (F under 10 is weak)",
+    "strength_by_arm": "Proxy strength in each arm, given the covariates (F under 10 is weak)",
+    "proxy_strength": "Each direction in which the proxies are related, with the arms pooled",
     "bridge_tests": "Held-out tests of the bridges (a small p-value is a poor fit; NaN, no test)",
     "weights": "The treatment bridge as weights",
     "balance": "Treated less untreated, in standard deviations, before and after weighting",
     "effects": "The average effect, with and without the correction for hidden confounding",
-    "confounding_tests": "Negative control tests (a small p-value suggests hidden confounding)",
+    "confounding_tests": (
+        "Negative control tests (confounding needs a hidden cause of the treatment, which the "
+        "first shows,\nthat is also one of the outcome, which the second shows)"
+    ),
     "confounding_gap": "A doubly robust effect with no correction, and the proximal effect less it",
 }
 _CAVEAT = "No diagnostic can show that the proxies are valid, or that they capture all confounding."
@@ -46,6 +50,9 @@ class Diagnostics:
     confounding_gap : DataFrame
         The ``uncorrected`` effect, by doubly robust adjustment for X, Z and W, and the ``gap``: the
         proximal effect less that. Empty for a fit with no scores.
+    strength_by_arm : DataFrame
+        The strongest direction of ``proxy_strength``, within each arm. The proxies are weak if F is
+        under 10 in an arm whose bridge the estimates need.
     """
 
     proxy_strength: pd.DataFrame
@@ -55,6 +62,8 @@ class Diagnostics:
     effects: pd.DataFrame
     confounding_tests: pd.DataFrame = field(default_factory=pd.DataFrame)
     confounding_gap: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    strength_by_arm: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def _sections(self) -> list[tuple[str, pd.DataFrame]]:
         sections = []

@@ -1,36 +1,39 @@
 """How strongly the two sets of proxies are linked, given treatment and covariates."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.linalg import pinvh
 from scipy.special import chdtrc
 
 from proxstat._data.sample import Sample
 from proxstat._regression.canonical import canonical
+from proxstat._regression.space import detrended
 from proxstat._scoring.scores import sandwich
+from proxstat._storage.records import record
 from proxstat._typing import Array
 
 WEAK_F = 10.0
+_PLACES = ["among the untreated", "among the treated", "with the arms pooled"]
 
 
-def proxy_strength(sample: Sample) -> dict[str, Array]:
+def _rank_tests(sample: Sample, net: Array, n_fitted: int) -> dict[str, Array]:
     """Each partial canonical correlation, with a robust test that it and the smaller ones are 0.
 
-    The test is a rank test in the manner of Kleibergen and Paap. F is one plus its excess over
-    chance for each proxy, which is the first-stage F when one side has a single proxy.
+    ``net`` is (Z, W) less a fit of so many terms. The test is a rank test in the manner of
+    Kleibergen and Paap. F is one plus its excess over chance for each proxy, which is the
+    first-stage F when one side has a single proxy.
     """
-    weights = sample.weights
-    net = sample.net_of_covariates(np.column_stack([sample.arm, sample.z, sample.w]))
-    arm = net[:, 0] / np.sqrt(weights @ net[:, 0] ** 2)
-    net = net[:, 1:] - np.outer(arm, (weights * arm) @ net[:, 1:])
-    z, w = np.hsplit(net, [sample.z.shape[1]])
+    weights, (z, w) = sample.weights, np.hsplit(net, [sample.z.shape[1]])
     correlations, of_z, of_w = canonical(z, w, weights)
     z, w = z @ of_z / np.sqrt(sample.n), w @ of_w / np.sqrt(sample.n)
     coef = (z.T * weights) @ w
     # Leave-one-out residuals, or else one outlying row would look like a perfect instrument.
     residuals = (w - z @ coef).T / np.maximum(1 - weights * (z**2).sum(axis=1), 1e-12)
     influence = ((z.T * weights)[:, None] * residuals).reshape(-1, sample.n)
-    lost = sample.n / max(sample.n - sample.x.shape[1] - z.shape[1] - 1, 1)
-    covariance = lost * sandwich(sample, influence)
+    lost = sample.n / max(sample.n - n_fitted - z.shape[1], 1)
+    # A proxy that is constant in these rows leaves only rounding error, which is no evidence.
+    covariance = lost * sandwich(sample, influence) + 1e-12 * np.eye(coef.size) / sample.n
     cell = np.arange(coef.size).reshape(coef.shape)
     rows = []
     for rank in range(len(correlations)):
@@ -40,6 +43,47 @@ def proxy_strength(sample: Sample) -> dict[str, Array]:
         rows.append((max(0, 1 + (wald - len(block)) / proxies), chdtrc(len(block), wald)))
     statistic, pvalue = np.array(rows).T
     return {"correlation": correlations, "F": statistic, "pvalue": pvalue}
+
+
+def pooled_strength(sample: Sample) -> dict[str, Array]:
+    """In each direction, with one link for both arms."""
+    net = sample.net_of_covariates(np.column_stack([sample.arm, sample.z, sample.w]))
+    arm = net[:, 0] / np.sqrt(sample.weights @ net[:, 0] ** 2)
+    net = net[:, 1:] - np.outer(arm, (sample.weights * arm) @ net[:, 1:])
+    return _rank_tests(sample, net, 1 + sample.x.shape[1])
+
+
+def strength_by_arm(sample: Sample) -> dict[str, Array]:
+    """In the strongest direction. A small arm adjusts the pooled fit only where it clearly must."""
+    proxies = np.hstack([sample.z, sample.w])
+    net, found = sample.net_of_covariates(proxies), []
+    for rows in sample.in_arm:
+        within = sample.take(rows)
+        varies = np.ptp(proxies[rows], axis=0) > 0
+        trend = within.space.linear_fit(net[rows])
+        left = detrended(net[rows], within.x, trend).T * varies
+        found.append(_rank_tests(within, left, int(np.count_nonzero(trend, axis=0).max())))
+    return {key: np.array([tests[key][0] for tests in found]) for key in found[0]}
+
+
+@record("proxy_verdict")
+class Verdict:
+    """The smallest F among those that an estimate needs."""
+
+    statistic: float
+    place: str
+
+    @classmethod
+    def of(cls, by_arm: Array, pooled: float, target: int | None, shared: bool) -> "Verdict":
+        """The ``target`` arm's outcomes are seen, so it needs no bridge but a ``shared`` one."""
+        statistics = [*by_arm, pooled]
+        needed: Iterable[int] = range(3) if shared else (arm for arm in (0, 1) if arm != target)
+        at = min(needed, key=statistics.__getitem__)
+        return cls(float(statistics[at]), _PLACES[at])
+
+    @property
+    def weak(self) -> bool:
+        return not self.statistic >= WEAK_F
 
 
 def strong_directions(statistics: Array) -> int:

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from proxstat._data.labels import label, listed
+from proxstat._caveats import Caveat
+from proxstat._data.labels import level_text, listed
 from proxstat._data.limits import too_few
 from proxstat._data.modifiers import Levels
 from proxstat._data.sample import Sample
-from proxstat._diagnostics.caveats import Caveat
 from proxstat._diagnostics.essentials import FEW_UNITS, units_in_smaller_arm
 from proxstat._typing import Array
 from proxstat.exceptions import PositivityWarning, SmallSampleWarning
@@ -43,6 +43,6 @@ def estimable(sample: Sample, name: Hashable, levels: Levels) -> tuple[Array, li
     findings = np.array([_finding(sample, members) for members in levels.members])
     caveats = []
     for finding, (category, reason) in _FINDINGS.items():
-        if found := [label(levels.labels[at]) for at in np.flatnonzero(findings == finding)]:
+        if found := [level_text(levels.labels[at]) for at in np.flatnonzero(findings == finding)]:
             caveats.append(Caveat.of(category, f"Where {name!r} is {listed(found)}, {reason}."))
     return np.isin(findings, ["sound", "thin"]), caveats

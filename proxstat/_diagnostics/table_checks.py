@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from proxstat import exceptions
+from proxstat._caveats import Caveat
 from proxstat._data.labels import listed
 from proxstat._data.missing import counts_text
 from proxstat._data.numbers import spoilt_numbers
 from proxstat._data.outliers import is_wild, place
 from proxstat._data.prepare import Prepared
-from proxstat._diagnostics.caveats import Caveat
 from proxstat._diagnostics.positivity import one_treatment_regions
 from proxstat._summaries.means import TARGETS
 
@@ -90,4 +90,5 @@ def _one_treatment(data: Prepared, target: str) -> Iterator[Caveat]:
 
 def table_caveats(data: Prepared, target: str = "all") -> list[Caveat]:
     checks = _many_dropped, _numbers_as_levels, _wild_outcomes, _piled_proxies
-    return [caveat for check in checks for caveat in check(data)] + [*_one_treatment(data, target)]
+    found = [caveat for check in checks for caveat in check(data)]
+    return [*data.caveats, *found, *_one_treatment(data, target)]

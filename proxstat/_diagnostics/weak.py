@@ -1,11 +1,16 @@
-"""An Anderson-Rubin interval for the effect of two-stage least squares.
+"""A subvector Anderson-Rubin set for the effect under a linear outcome bridge.
 
-At the true coefficients b of W and effect t, regressing Y - W b on (Z, A) given X gives the
-coefficients (0, t), however weak Z is. The interval holds each t that some b leaves unrejected.
+At the true effect t and slopes b, regressing Y - t A - W b on (Z, A) given X gives coefficients of
+zero, however weak Z is. The set holds each t at which a robust test of that, at its best b, does
+not reject. Choosing b costs a degree of freedom for each slope (Guggenberger and others, 2012).
 """
 
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
-from scipy.optimize import minimize
+from scipy.linalg import eigh
+from scipy.optimize import brentq, minimize
 from scipy.special import fdtri
 
 from proxstat._checks import check_alpha
@@ -15,7 +20,28 @@ from proxstat._storage.records import record
 from proxstat._summaries.least_squares import partial_regression
 from proxstat._typing import Array
 
-_DIRECTIONS = 2000
+# The effects tried, in standard errors from the best one. The last stand for infinity.
+_GRID = np.sinh(np.linspace(-14, 14, 71))
+
+
+def _least_statistic(coef: Array, covariance: Array) -> tuple[float, Array]:
+    """The smallest Wald statistic that a mixture of the responses can have, and that mixture.
+
+    Were the errors' variances equal, the mixture would be an eigenvector, as in LIML. The search
+    starts from the best two of those.
+    """
+
+    def statistic(mix: Array) -> tuple[float, Array]:
+        half = np.tensordot(mix, covariance, 1)
+        solved = np.linalg.solve(mix @ half, mix @ coef)
+        return mix @ coef @ solved, 2 * (coef @ solved - solved @ (half @ solved))
+
+    weights = np.linalg.inv(np.einsum("iaib->ab", covariance))
+    of_responses = np.einsum("iajb,ab->ij", covariance, weights)
+    starts = eigh(coef @ weights @ coef.T, of_responses)[1].T[:2]
+    found = (minimize(statistic, mix / np.linalg.norm(mix), jac=True, tol=1e-5) for mix in starts)
+    best = min(found, key=lambda result: result.fun)
+    return float(best.fun), best.x
 
 
 @record("reduced_form")
@@ -26,65 +52,60 @@ class ReducedForm:
     covariance: Array
     scale: float
     n_units: int
+    freedom: int | None = None  # None before format 3, whose test spent none on the slopes
+    by_arm: bool = False  # each arm has its own slopes, and so its own columns of Z and W
 
     @classmethod
-    def fit(cls, sample: Sample) -> "ReducedForm":
-        scale = float(sample.y.std())
+    def fit(cls, sample: Sample, members: Array | None) -> "ReducedForm":
+        """With ``members``, the arms' slopes differ, and the effect is those rows' mean."""
+        scale, inflation = float(sample.y.std()), np.ones(sample.n)
+        if members is not None:
+            x, z, w = (
+                np.hstack([centred * rows[:, None] for rows in sample.in_arm])
+                for part in (sample.x, sample.z, sample.w)
+                for centred in [part - np.average(part, 0, sample.weights * members)]
+            )
+            # A small arm's residuals are shrunk by its own coefficients.
+            sizes, fitted = sample.in_arm.sum(axis=1), 1 + (x.shape[1] + z.shape[1]) // 2
+            inflation = np.sqrt(sizes / np.maximum(sizes - fitted, 1))[sample.arm]
+            sample = replace(sample, x=x, z=z, w=w)
         responses = np.column_stack([sample.y / scale, sample.w])
         regressors = np.column_stack([sample.z, sample.arm])
         coef, residuals, solver = partial_regression(sample, responses, regressors)
-        influence = (residuals.T[:, None] * solver).reshape(-1, sample.n)
-        return cls(
-            coef.T, sandwich(sample, influence).reshape(2 * coef.T.shape), scale, sample.n_units
-        )
+        influence = ((residuals.T * inflation)[:, None] * solver).reshape(-1, sample.n)
+        covariance = sandwich(sample, influence).reshape(2 * coef.T.shape)
+        freedom = max(len(coef) - sample.w.shape[1], 1)
+        return cls(coef.T, covariance, scale, sample.n_units, freedom, members is not None)
 
-    def _profile(self, mix: Array) -> tuple[Array, Array, Array]:
-        """For mixtures (m, 1 + k_w) of Y and W: Z's statistic, and t's mean and variance."""
-        coef = mix @ self.coef
-        covariance = np.einsum("mi,iajb,mj->mab", mix, self.covariance, mix, optimize=len(mix) > 1)
-        solved = np.linalg.solve(
-            covariance[:, :-1, :-1], np.stack([coef[:, :-1], covariance[:, :-1, -1]], axis=2)
-        )
-        statistic = np.einsum("ma,ma->m", coef[:, :-1], solved[..., 0])
-        shift, explained = np.einsum("ma,mak->km", covariance[:, :-1, -1], solved)
-        return statistic, coef[:, -1] - shift, covariance[:, -1, -1] - explained
+    @property
+    def assumption(self) -> str:
+        if self.by_arm:
+            return "a linear outcome bridge in each arm"
+        return "a linear outcome bridge, and the same effect for everybody"
 
-    def _least(self, mixtures: Array) -> tuple[float, Array]:
-        """Z's smallest statistic, over W's part of a mixture, from the best of those given."""
-        best = mixtures[np.argmin(self._profile(mixtures)[0])].copy()
-
-        def statistic(part: Array) -> float:
-            best[1:] = part
-            return float(self._profile(best[None])[0][0])
-
-        return statistic(minimize(statistic, best[1:].copy()).x), best
-
-    def interval(self, alpha: float) -> tuple[float, float]:
-        """Infinite when W cannot be shown to depend on Z, and NaN when no b fits at all."""
-        width, freedom = self.coef.shape
+    def confidence_set(self, alpha: float) -> list[tuple[float, float]]:
+        """Its intervals, in order. There are none if the data reject the model."""
+        freedom = self.freedom or self.coef.shape[1]
         critical = freedom * fdtri(freedom, max(self.n_units - freedom, 1), 1 - check_alpha(alpha))
-        mixtures = np.random.default_rng(0).normal(size=(_DIRECTIONS, width))
-        if self._least(mixtures * (np.arange(width) > 0))[0] <= critical:
-            return -np.inf, np.inf
-        mixtures /= mixtures[:, :1]
-        least, centre = self._least(mixtures)
-        if least > critical:
-            return np.nan, np.nan
-        mixtures = np.vstack([centre, mixtures])
+        flat = self.covariance.reshape(self.coef.size, -1)
+        ridge = 1e-12 * flat.diagonal().max() * np.eye(len(flat))  # few groups leave it singular
+        covariance = (flat + ridge).reshape(self.covariance.shape)
 
-        def reach(mix: Array, sign: int) -> Array:
-            statistic, mean, variance = self._profile(mix)
-            room = np.sqrt(np.maximum(critical - statistic, 0) * variance)
-            return np.where(statistic <= critical, sign * mean + room, -1e300)
+        def excess(effect: float) -> float:
+            coef = self.coef.copy()
+            coef[0, -1] -= effect
+            return _least_statistic(coef, covariance)[0] - critical
 
-        def end(sign: int) -> float:
-            start = mixtures[np.argmax(reach(mixtures, sign)), 1:]
-            found = minimize(
-                lambda part: -reach(np.append(1, part)[None], sign)[0],
-                start,
-                method="Nelder-Mead",
-                options={"xatol": 1e-7, "fatol": 1e-9, "maxfev": 4000},
-            )
-            return float(-sign * found.fun * self.scale)
-
-        return end(-1), end(1)
+        # The best mixture for Z alone gives the best effect, given what Z's coefficients say of it.
+        mix = _least_statistic(self.coef[:, :-1], covariance[:, :-1, :, :-1])[1]
+        mix /= mix[0] if abs(mix[0]) > 1e-9 else 1e-9
+        precision = np.linalg.inv(mix @ np.tensordot(mix, covariance, 1))[-1]
+        centre, error = precision @ (mix @ self.coef) / precision[-1], precision[-1] ** -0.5
+        # If that is wild, any gap in the set lies about the effect that ignores W.
+        plain = self.coef[0, -1] + covariance[0, -1, 0, -1] ** 0.5 * _GRID[25:-25]
+        grid = np.union1d(centre + error * _GRID, plain)
+        inside = np.array([excess(effect) <= 0 for effect in grid])
+        ends = [-np.inf] * int(inside[0])
+        ends += [brentq(excess, *grid[at : at + 2]) for at in np.flatnonzero(np.diff(inside))]
+        ends += [np.inf] * int(inside[-1])
+        return list(pairwise(self.scale * end for end in ends))[::2]

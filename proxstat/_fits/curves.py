@@ -39,6 +39,7 @@ def survival_estimates(
     sample: Sample, follow_up: FollowUp, fit: ATEFit, times: Array, run: Run
 ) -> tuple[Estimates, list[str]]:
     """The effect and both arms at each time in turn, and why any resample failed."""
+    follow_up = follow_up.rounded_to(times)
     hazards, plan = fit_hazards(sample, follow_up, run), fit.inference
     outcomes = np.array([transformed(follow_up.until(time), "survival", hazards) for time in times])
     if not plan.n_folds:

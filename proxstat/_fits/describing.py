@@ -6,6 +6,7 @@ import numpy as np
 
 from proxstat._data.sample import Sample
 from proxstat._fits.assigning import unlearned
+from proxstat._regression.subsample import subsample
 from proxstat._typing import Array
 from proxstat.rules._policy import REGIMES, Policy
 
@@ -15,7 +16,7 @@ _LEAST_EXPLAINED = 0.05  # of the decisions' variance, by a column that is worth
 
 def _profile(sample: Sample, treats: Array) -> list[tuple[int, bool]]:
     """Forward selection in a linear regression of the decisions."""
-    thinned = slice(None, None, 1 + sample.n // 20_000)
+    thinned = subsample(sample.n, 20_000, sample.seed)
     root = np.sqrt(sample.weights[thinned])
     columns = np.hstack([part[thinned] for part in (sample.x, sample.z, sample.w)]).T * root
     left, found = (treats - sample.mean(treats))[thinned] * root, []

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pandas as pd
 
+from proxstat._caveats import Caveat
 from proxstat._data.encoding import Encoding
 from proxstat._data.follow_up import FollowUp
 from proxstat._data.sample import Sample
 from proxstat._diagnostics.bridge_tests import BridgeTests
-from proxstat._diagnostics.caveats import Caveat
 from proxstat._diagnostics.essentials import Essentials
 from proxstat._parallel import Run
 from proxstat._scoring.crossfit import CrossFit, Estimands

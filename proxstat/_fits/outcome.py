@@ -4,22 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from proxstat._caveats import Caveat
 from proxstat._censoring.hazards import fit_hazards
 from proxstat._censoring.transformation import transformed
 from proxstat._data.events import LOST
 from proxstat._data.prepare import Prepared
-from proxstat._diagnostics.caveats import Caveat
-from proxstat._diagnostics.follow_up import few_events, nobody_censored, short_follow_up
+from proxstat._diagnostics.follow_up import few_events, short_follow_up
 from proxstat._parallel import Run, one_thread
 
 
 def uncensored(data: Prepared, run: Run) -> tuple[Prepared, list[Caveat]]:
+    """The data as a fit with this run sees them."""
+    data = replace(data, sample=replace(data.sample, seed=run.child("subsamples").integer()))
     sample, follow_up, endpoint = data.sample, data.follow_up, data.encoding.endpoint
     if follow_up is None or endpoint is None:
         return data, []
-    caveats = nobody_censored(endpoint) + few_events(
-        sample, follow_up, np.array([endpoint.horizon])
-    )
+    caveats = few_events(sample, follow_up, np.array([endpoint.horizon]))
     if endpoint.counts[:, LOST].any():
         with one_thread():
             hazards = fit_hazards(sample, follow_up, run)

@@ -65,6 +65,6 @@ def make_recipe(
             for kind, step in steps.items()
         },
         printed_contrast=preset == "paper",
-        cost=check_number("cost", cost, low=0),
+        cost=cost,
         budget=None if budget is None else check_number("budget", budget, 0, 1),
     )

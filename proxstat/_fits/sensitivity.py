@@ -8,7 +8,7 @@ from typing import Protocol
 from proxstat._data.assignment import constant
 from proxstat._data.sample import Sample
 from proxstat._data.violations import Corrected, Violation, corrected
-from proxstat._diagnostics.strength import proxy_strength
+from proxstat._diagnostics.strength import Verdict, pooled_strength, strength_by_arm
 from proxstat._fits.assigning import Applied
 from proxstat._fits.ate import ATEFit
 from proxstat._fits.effects import adaptive_effect, parametric_effect
@@ -18,7 +18,7 @@ from proxstat._scoring.crossfit import CrossFit
 from proxstat._scoring.estimands import FixedRegimes
 from proxstat._scoring.parametric import parametric_scores
 from proxstat._summaries.estimates import Estimates
-from proxstat._summaries.means import effect_scores, means
+from proxstat._summaries.means import TARGETS, effect_scores, means
 from proxstat._typing import Array
 from proxstat.bridges._scales import choose_scales, on_scales
 from proxstat.bridges._workspace import Workspace
@@ -36,6 +36,10 @@ class Contrast(Protocol):
     @property
     def names(self) -> tuple[str, str]: ...
 
+    @property
+    def needs(self) -> tuple[int | None, bool]:
+        """The ``target`` and ``shared`` of the verdict on the proxies."""
+
     def estimated(self, stated: list[Sizes], run: Run) -> list[Estimates]:
         """Both values under each set of sizes, as the fit would estimate them."""
 
@@ -43,10 +47,12 @@ class Contrast(Protocol):
         """The contrast's scores (n,) from one fit to all rows."""
 
 
-def remaining_strength(sample: Sample, sizes: Sizes) -> float:
-    """The proxies' first F, once the violations are taken out."""
-    sample = corrected(sample, sizes).sample
-    return float(proxy_strength(on_scales(sample, *choose_scales(sample)))["F"][0])
+def remaining_strength(contrast: Contrast, sizes: Sizes) -> float:
+    """The F of the verdict on the proxies, once the violations are taken out."""
+    sample = corrected(contrast.sample, sizes).sample
+    sample = on_scales(sample, *choose_scales(sample))
+    by_arm, pooled = strength_by_arm(sample)["F"], pooled_strength(sample)["F"][0]
+    return Verdict.of(by_arm, pooled, *contrast.needs).statistic
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,10 @@ class ArmContrast:
     sample: Sample
     fit: ATEFit
     names: tuple[str, str]
+
+    @property
+    def needs(self) -> tuple[int | None, bool]:
+        return TARGETS[self.fit.target], self.fit.method == "2sls"
 
     def _estimated(self, sample: Sample, run: Run) -> Estimates:
         fit = self.fit
@@ -82,6 +92,8 @@ class RegimeContrast:
     sample: Sample
     fit: RegimeFit
     names: tuple[str, str]
+
+    needs: tuple[int | None, bool] = None, False
 
     def _regimes(self, policy: Policy, data: Corrected, run: Run) -> FixedRegimes:
         applied = Applied(policy, self.fit.recipe, data.for_rules, data.link)

@@ -116,11 +116,11 @@ class _Search:
         return np.nan
 
 
-def _weak_from(sample: Sample, link: Violation, whole: float) -> float:
+def _weak_from(contrast: Contrast, link: Violation, whole: float) -> float:
     """The size that leaves the proxies weak, if any does. No interval holds beyond it."""
 
     def excess(size: float) -> float:
-        return remaining_strength(sample, {link: size}) - WEAK_F
+        return remaining_strength(contrast, {link: size}) - WEAK_F
 
     if excess(whole) >= 0:
         return np.nan
@@ -133,7 +133,7 @@ def tipping_points(reported: Reported, violation: Violation, run: Run) -> tuple[
     search = _Search(reported, path, lambda size: contrast.quick_scores({violation: size}, run))
     of_estimate, of_interval = search(False), search(True)
     if path.whole is not None and of_interval != 0:
-        weak = _weak_from(contrast.sample, violation, path.whole)
+        weak = _weak_from(contrast, violation, path.whole)
         of_interval = weak if np.isnan(of_interval) or abs(weak) < abs(of_interval) else of_interval
     return of_estimate, of_interval
 

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from proxstat._caveats import Caveat
 from proxstat._data.assignment import Assignment, Decisions
 from proxstat._data.sample import Sample
+from proxstat._diagnostics.stability import unstable_rules
 from proxstat._fits.assigning import unlearned
 from proxstat._fits.facts import Inference
 from proxstat._fits.learned import Learned, UnderBudgets
@@ -50,7 +52,7 @@ class _Compared:
     def values(self, n_folds: int, sample: Sample, rows: Array, run: Run) -> Array:
         """From one split of a resample."""
         drawn = replace(self, fixed={name: of.take(rows) for name, of in self.fixed.items()})
-        (scores,) = CrossFit(sample, drawn).held_out(n_folds, range(1), run)
+        ((scores, _),) = CrossFit(sample, drawn).splits(n_folds, range(1), run)
         return sample.mean(np.array(list(scores.values())))
 
 
@@ -60,6 +62,7 @@ class Valued(NamedTuple):
     ranking: Estimates
     inference: Inference  # as it was done
     failures: list[str]  # the reason for each resample that could not be fitted
+    caveats: list[Caveat]
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,8 @@ class Valuation:
         scores, area = averaged.named(*REGIMES), averaged.named(AREA).degenerate(self._n_folds)
         estimates, failures = self._estimates(scores, _Compared({}, self.recipe, True))
         done = replace(plan.with_repeats(n_repeats), n_failed=len(failures))
-        return Valued(scores, estimates, means(self.sample, area), done, failures)
+        caveats = unstable_rules(self.sample, splits.first, splits.in_sample, LEARNED)
+        return Valued(scores, estimates, means(self.sample, area), done, failures, caveats)
 
     def _scores(self, estimands: Estimands) -> Scores:
         """Other scores, on the fit's own splits."""

@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from proxstat._caveats import failed_resamples, wild_cells
 from proxstat._checks import check_choice, check_count, check_splits
 from proxstat._diagnostics.bridge_tests import bridge_tests
-from proxstat._diagnostics.caveats import failed_resamples, wild_cells
 from proxstat._diagnostics.misfit import adaptive_misfit, against_adaptive, parametric_misfit
+from proxstat._diagnostics.strength import WEAK_F
 from proxstat._diagnostics.weak import ReducedForm
 from proxstat._fits.ate import ATEFit
 from proxstat._fits.effects import adaptive_effect, parametric_effect
@@ -106,7 +109,8 @@ class ProximalATE(Model):
 
         with one_thread():
             if isinstance(bridge, ParametricBridge):
-                penalty, winsorised = bridge.penalty, replace(self._data.sample, y=sample.y)
+                penalty = bridge.penalty
+                winsorised = replace(self._data.sample, y=sample.y, seed=sample.seed)
                 settings = method, penalty, target
                 effect = parametric_effect(sample, *settings, plan, run)
                 tests = bridge_tests(sample, bridge, run.seed)
@@ -117,8 +121,14 @@ class ProximalATE(Model):
                 tests = bridge_tests(sample, bridge, run.seed)
                 caveats += adaptive_misfit(tests)
             caveats += wild_cells(self._wild, adaptive) + failed_resamples(effect.failures, n_boot)
-            facts = self._facts(data, run.seed, effect.overview, tests, caveats, target)
-            reduced_form = ReducedForm.fit(sample)
+            facts = self._facts(
+                data, run.seed, effect.overview, tests, caveats, target, method == "2sls"
+            )
+            # Slopes that one arm cannot show must not be borrowed from the other.
+            essentials, arm = facts.essentials, TARGETS[target]
+            lopsided = essentials.verdict.weak and essentials.strength["F"][0] >= WEAK_F
+            members = np.ones(sample.n) if arm is None else sample.in_arm[arm]
+            reduced_form = ReducedForm.fit(sample, members if lopsided else None)
         fit = ATEFit(
             method, target, effect.estimates, effect.inference, reduced_form, comparison, penalty
         )

@@ -6,24 +6,20 @@ from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import Any, Self
 
+from proxstat._caveats import Caveat, warn
 from proxstat._checks import check_flag
 from proxstat._data.follow_up import Question
-from proxstat._data.formula import FormulaPart
-from proxstat._data.formula_syntax import (
-    as_arithmetic,
-    column_name,
-    split_formula,
-    split_surv,
-    treatment_name,
-)
+from proxstat._data.formula_roles import formula_roles
 from proxstat._data.labels import listed
 from proxstat._data.outliers import winsorised
 from proxstat._data.prepare import Prepared, prepare
+from proxstat._data.rule_covariates import rule_block
+from proxstat._data.tables import as_frame, as_names
 from proxstat._diagnostics.bridge_tests import BridgeTests
-from proxstat._diagnostics.caveats import Caveat, warn
 from proxstat._diagnostics.essentials import Essentials
 from proxstat._diagnostics.table_checks import table_caveats
 from proxstat._fits.facts import Facts
+from proxstat._typing import Array
 from proxstat.bridges._scales import on_scales
 from proxstat.bridges._workspace import Overview
 from proxstat.exceptions import DroppedColumnWarning
@@ -32,6 +28,8 @@ Names = Hashable | Iterable[Hashable]
 
 
 class Model:
+    _takes_rule_covariates = False
+
     def __init__(
         self,
         data: Any,
@@ -51,6 +49,7 @@ class Model:
         horizon: Any = None,
         estimand: str = "rmst",
         cause: Any = None,
+        censored: Any = None,
     ) -> None:
         """Check the table and encode it.
 
@@ -94,6 +93,9 @@ class Model:
         cause : label, optional
             Of several kinds of event, the one to study. The others are competing events, and the
             estimand is the time spent free of this one, or the chance of being free of it.
+        censored : label or list of labels, optional
+            The values of ``event`` that mean censored. Without it they are guessed, with a warning
+            if there is any doubt. The summary says how each value was read.
         """
         self._sign = 1.0 if check_flag("maximize", maximize) else -1.0
         self._weighted = weights is not None
@@ -104,13 +106,21 @@ class Model:
             "treatment_proxies": treatment_proxies,
             "outcome_proxies": outcome_proxies,
         }
-        question = Question.checked(event, horizon, estimand, cause)
+        question = Question.checked(event, horizon, estimand, cause, censored)
         roles |= {"event": event} if question else {}
-        self._as_given = prepare(data, roles, treated, weights, groups, missing, question)
+        for_rules = (
+            None if rule_covariates is None else as_names("rule_covariates", rule_covariates)
+        )
+        if for_rules is not None and not self._takes_rule_covariates:
+            raise TypeError(
+                f"rule_covariates is for ProximalRegime, not for {type(self).__name__}."
+            )
+        self._as_given = prepare(
+            data, roles, treated, weights, groups, missing, question, for_rules
+        )
         self._data, self._wild = winsorised(self._as_given)
         self._check_proxies()
-        if rule_covariates is not None:
-            self._restrict_rules(rule_covariates)
+        self._rule_columns = None if for_rules is None else self._restrict_rules(for_rules)
         self._caveats = []
         if self._data.dropped:
             message = (
@@ -125,8 +135,13 @@ class Model:
             if not columns.shape[1]:
                 raise ValueError(f"{role} needs at least one column: the method uses both sets.")
 
-    def _restrict_rules(self, names: Names) -> None:
-        raise TypeError(f"rule_covariates is for ProximalRegime, not for {type(self).__name__}.")
+    def _restrict_rules(self, names: list[Hashable]) -> Array:
+        """Give the rules an encoding of their own, and return its columns among the covariates."""
+        data, encoding = self._data, self._data.encoding
+        x, weights = data.sample.x, data.sample.weights
+        block, columns = rule_block(names, encoding.blocks["x"], data.table, x, weights)
+        self._data = replace(data, encoding=replace(encoding, rule_block=block))
+        return columns
 
     def _note_front_end(self, r_state: str, n_omitted: int) -> None:
         """Keep R's note with the encoding, and count the rows that R dropped."""
@@ -148,7 +163,8 @@ class Model:
         formula : str
             ``"outcome ~ treatment | covariates | treatment proxies | outcome proxies"``, with
             ``1`` for no covariates. The outcome may be arithmetic, such as ``post - pre``, or
-            ``Surv(time, event)``. Or ``"outcome ~ covariates"``, with the other roles as options.
+            ``Surv(time, event)``. A term ``cluster(id)`` gives the groups.
+            Or ``"outcome ~ covariates"``, with the other roles as options.
         data : table
         **options
             Any other argument of the constructor.
@@ -163,22 +179,7 @@ class Model:
         """
         caller = sys._getframe(1)
         namespace = ChainMap(caller.f_locals, caller.f_globals)
-        parts = split_formula(formula)
-        parts[0], event = split_surv(parts[0])
-        names = ["outcome", "covariates"]
-        if len(parts) > len(names):
-            names = ["outcome", "treatment", "covariates", "treatment_proxies", "outcome_proxies"]
-        roles: dict[str, Any] = {
-            role: treatment_name(part)
-            if role == "treatment"
-            else FormulaPart(part or "1", namespace)
-            for role, part in zip(names, parts, strict=True)
-        }
-        if (computed := as_arithmetic(parts[0])) != parts[0]:
-            roles["outcome"] = FormulaPart(computed, namespace, name=parts[0])
-        if event is not None:
-            computed = as_arithmetic(f"({event})")
-            roles["event"] = column_name(event) or FormulaPart(computed, namespace, name=event)
+        roles = formula_roles(formula, namespace, as_frame(data).columns)
         if twice := sorted(roles.keys() & options.keys()):
             raise TypeError(f"The formula already gives {' and '.join(twice)}.")
         return cls(data, **roles, **options)
@@ -191,11 +192,12 @@ class Model:
         tests: BridgeTests | None,
         caveats: list[Caveat],
         target: str = "all",
+        shared_slopes: bool = False,
     ) -> Facts:
         """Make the quick checks, and give every warning that the fit calls for."""
         sample, q = replace(data.sample), overview.q
         modelled = on_scales(sample, *overview.scales) if overview.scales else sample
-        essentials = Essentials.measure(sample, modelled, q, target)
+        essentials = Essentials.measure(sample, modelled, q, target, shared_slopes)
         caveats = (
             essentials.caveats(sample, q, target) + table_caveats(self._as_given, target) + caveats
         )

@@ -4,11 +4,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from proxstat._caveats import failed_resamples, wild_cells
 from proxstat._checks import check_choice, check_count, check_splits
-from proxstat._data.rule_covariates import with_rule_covariates
 from proxstat._data.sample import Sample
+from proxstat._data.times import in_units
 from proxstat._diagnostics.bridge_tests import bridge_tests
-from proxstat._diagnostics.caveats import failed_resamples, wild_cells
 from proxstat._diagnostics.misfit import adaptive_misfit
 from proxstat._diagnostics.neighbours import few_neighbours, switch_neighbours
 from proxstat._fits.describing import describe_decisions
@@ -18,12 +18,11 @@ from proxstat._fits.outcome import uncensored
 from proxstat._fits.recipes import make_recipe
 from proxstat._fits.regime import RegimeFit
 from proxstat._fits.valuation import DEFAULT_DRAWS, Valuation
-from proxstat._models.base import Model, Names
+from proxstat._models.base import Model
 from proxstat._parallel import Run, one_thread
 from proxstat._results.regime import RegimeResults
 from proxstat._scoring.crossfit import CrossFit
 from proxstat._scoring.scores import Scores
-from proxstat._typing import Array
 from proxstat.bridges import AdaptiveBridge
 from proxstat.bridges._workspace import Overview, Workspace
 from proxstat.rules._policy import Policy, Recipe, learn
@@ -62,10 +61,7 @@ class ProximalRegime(Model):
     [1, -1]
     """
 
-    _rule_columns: Array | None = None
-
-    def _restrict_rules(self, names: Names) -> None:
-        self._data, self._rule_columns = with_rule_covariates(self._data, names)
+    _takes_rule_covariates = True
 
     def fit(
         self,
@@ -75,7 +71,7 @@ class ProximalRegime(Model):
         bridge: Any = None,
         rule: Any = None,
         switch: Any = None,
-        cost: float = 0.0,
+        cost: Any = 0.0,
         budget: float | None = None,
         inference: str | None = "bootstrap",
         n_folds: int = 5,
@@ -98,7 +94,7 @@ class ProximalRegime(Model):
             "regression", "linear", "linear_hinge", "kernel_hinge" or "tree": see
             :mod:`proxstat.rules`. An estimator is a regressor, or a classifier that takes weights.
         switch : {"adaptive", "paper"} or settings object, optional
-        cost : float
+        cost : float or duration
             The cost of treating one person, in the outcome's units. Values are net of it.
         budget : float, optional
             The largest share of the fitted sample that a learned rule may treat. To meet it, "zw"
@@ -119,6 +115,7 @@ class ProximalRegime(Model):
         progress : bool, optional
             By default a long fit shows a bar in a terminal or notebook, and none in a pipe.
         """
+        cost = in_units("cost", cost, self._data.encoding.outcome_kind, low=0)
         recipe = make_recipe(
             preset, {"bridge": bridge, "rule": rule, "switch": switch}, cost, budget
         )
@@ -134,7 +131,7 @@ class ProximalRegime(Model):
 
         with one_thread():
             policy, overview, reference = _learn_on_all_rows(sample, recipe, bool(inference), run)
-            neighbours = switch_neighbours(policy)
+            neighbours = switch_neighbours(policy, sample.seed)
             caveats += wild_cells(self._wild, moved=True)
             caveats += few_neighbours(sample, recipe, neighbours)
             scores = estimates = ranking = done = tests = None
@@ -142,9 +139,9 @@ class ProximalRegime(Model):
                 n_boot = n_boot or DEFAULT_DRAWS[inference]
                 plan = Inference(inference, n_folds, n_repeats, n_boot)
                 valuation = Valuation(sample, recipe, self._sign, plan, run)
-                scores, estimates, ranking, done, failures = valuation.of_fit(reference)
+                scores, estimates, ranking, done, failures, unstable = valuation.of_fit(reference)
                 tests = bridge_tests(sample, AdaptiveBridge(), run.seed)
-                caveats += failed_resamples(failures, n_boot) + adaptive_misfit(tests)
+                caveats += failed_resamples(failures, n_boot) + adaptive_misfit(tests) + unstable
             facts = self._facts(data, run.seed, overview, tests, caveats)
             decided = describe_decisions(sample.narrowed(recipe.covariates), policy)
         fit = RegimeFit(

@@ -13,7 +13,8 @@ from joblib.externals.loky import get_reusable_executor
 import proxstat
 from proxstat import _plot_data
 from proxstat._data.encoding import ROLES
-from proxstat._data.labels import label
+from proxstat._data.formula_specials import check_calls, refuse_treatment_terms
+from proxstat._data.labels import level_text
 from proxstat._r.wire import from_r, to_r
 from proxstat._results.base import Results
 
@@ -30,7 +31,8 @@ def _described(results: Results) -> dict[str, Any]:
         "nobs": results.nobs,
         "seed": results.seed,
         "n_repeats": results.n_repeats,
-        "proxy_f": facts.essentials.strength["F"][-1],
+        "proxy_f": facts.essentials.verdict.statistic,
+        "weak": facts.essentials.verdict.weak,
         "outcome": facts.encoding.outcome,
         "value_label": _plot_data.value_label(results),
         "levels": treatment.arm_names,
@@ -69,7 +71,7 @@ def _noted(fit: Results, name: str, **arguments: Any) -> tuple[pd.DataFrame, dic
     """A table with its index as columns, and what it holds beside its numbers."""
     table = getattr(fit, name)(**arguments)
     if name == "subgroup_effects":
-        table.index = pd.Index(map(label, table.index), name="level")
+        table.index = pd.Index(map(level_text, table.index), name="level")
     return table, table.attrs
 
 
@@ -86,6 +88,10 @@ _SPECIAL: dict[str, Callable[..., Any]] = {
     "noted": _noted,
     "load": lambda **arguments: _described(proxstat.load(**arguments)),
     "summary_text": lambda fit, alpha: fit.summary(alpha).as_text(),
+    "proxy_f": lambda fit: fit._facts.essentials.verdict.statistic,
+    "weak_set": lambda fit, alpha: (found := fit.weak_proxy_interval(alpha), found.attrs["gaps"]),
+    "check_calls": check_calls,
+    "refuse_treatment_terms": refuse_treatment_terms,
     "oracle": lambda new, **arguments: proxstat.datasets.oracle_rule(**arguments)(new),
     "fitted_rows": lambda fit: _with_row_names(fit, fit._rows("Leaving out the new data").table),
     "scores": lambda fit: _with_row_names(fit, fit.scores),

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from proxstat import bridges, rules
+from proxstat._data.events import Presumed
 from proxstat._data.labels import label
 from proxstat._data.r_formula import RFormulaPart, RVariable
 from proxstat._results.base import Results, loads
@@ -72,7 +73,7 @@ def _column_to_r(series: pd.Series) -> dict[str, Any]:
     return {
         "type": "column",
         "kind": kind,
-        "zone": packed.get("zone", "UTC"),
+        "zone": packed.get("zone", "UTC").removeprefix("dateutil/"),
         "values": bytearray(np.where(packed["missing"], np.nan, values).astype("<f8").tobytes()),
         "levels": _string_bytes(packed.get("levels", [])),
         "ordered": packed.get("ordered", False),
@@ -113,6 +114,8 @@ def from_r(sent: Any) -> Any:
             return dict(zip(_strings(names), map(from_r, items), strict=True))
         case {"type": "settings", "name": name, "arguments": arguments}:
             return _SETTINGS[name](**from_r(arguments))
+        case {"type": "presumed", "value": value}:
+            return Presumed(from_r(value))
         case {"type": "function", "value": function}:
             return _callback(function)
         # These bytes are part of an R object, and are as trusted as the session that holds it.

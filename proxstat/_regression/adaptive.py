@@ -118,7 +118,7 @@ class _Model:
         self.residual = self.y - basis.design(self.terms, self.space.x, self.factors, self.coef)
 
     def _clustering(self) -> float:
-        return self.space.clustering(self.residual, self.factors[:4], self.space.x.T[:6])
+        return self.space.clustering(self.residual, self.factors[:4], self.space.x.T)
 
     def grow(self, floor: float) -> bool:
         """Let in the blocks that the residuals call for, and say whether there were any."""

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from proxstat import _kernels
+from proxstat._regression.subsample import subsample
 from proxstat._regression.terms import Terms
 from proxstat._storage.records import record
 from proxstat._typing import Array
@@ -44,10 +45,10 @@ class Basis:
     reach: float  # where curves and products level off
 
     @classmethod
-    def fit(cls, x: Array, n_curves: int | None = None) -> "Basis":
+    def fit(cls, x: Array, seed: int, n_curves: int | None = None) -> "Basis":
         """Fit to standardised columns (n, d). By default the count of curves grows as log n."""
         n_curves = n_curves or max(6, round(1.15 * np.log(len(x))))
-        columns = np.ascontiguousarray(x[:: 1 + len(x) // _SHAPING_ROWS].T)
+        columns = np.ascontiguousarray(x[subsample(len(x), _SHAPING_ROWS, seed)].T)
         low, high = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
         curved = np.flatnonzero(((columns > low) & (columns < high)).any(axis=1))
         if not len(curved):

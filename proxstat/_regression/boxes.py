@@ -14,6 +14,7 @@ import numpy as np
 from proxstat import _kernels
 from proxstat._regression.adaptive import AdaptiveFit
 from proxstat._regression.space import Space, group_sums
+from proxstat._regression.subsample import subsample
 from proxstat._regression.thresholds import inside
 from proxstat._typing import Array
 
@@ -96,9 +97,9 @@ class _Search:
     def grown(self, rows: Array | slice = slice(None)) -> Array:
         return _Grower(self.x[rows], (self.smooth + self.residual)[rows], self.weights[rows])()
 
-    def held_out_statistic(self) -> float:
+    def held_out_statistic(self, rng: np.random.Generator) -> float:
         """The t of a score test, of each half's box on the other half's residuals."""
-        first = np.random.default_rng(0).random(self.units.max() + 1)[self.units] < 0.5
+        first = rng.random(self.units.max() + 1)[self.units] < 0.5
         if min(first.sum(), (~first).sum()) < 2 * _LEAST_ROWS:
             return 0.0
         weighted, scores = self.adjusted_for * self.weights, np.zeros(len(first))
@@ -146,7 +147,8 @@ def find_boxes(
 
     The best supported comes first.
     """
-    rows, boxes = slice(None, None, 1 + len(residual) // _MOST_ROWS), []
+    rng = np.random.default_rng(space.seed)
+    rows, boxes = subsample(len(residual), _MOST_ROWS, rng), []
     x, ones = space.x[rows], np.ones((1, len(residual[rows])))
     units = np.arange(len(x)) if space.groups is None else space.groups[rows]
     for number, factor in factors.items():
@@ -158,7 +160,7 @@ def find_boxes(
             adjusted_for = fit.basis.design(terms[in_pool], x, ones)
             left = (factor * residual)[rows]
             search = _Search(x[:, pool], smooth, left, adjusted_for, space.weights[rows], units)
-            if (statistic := search.held_out_statistic()) > _EVIDENCE:
+            if (statistic := search.held_out_statistic(rng)) > _EVIDENCE:
                 bounds = _unbounded(dim)
                 bounds[:, pool] = search.grown()
                 boxes.append((statistic, bounds))

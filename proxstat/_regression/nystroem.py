@@ -4,13 +4,14 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from proxstat._regression.basis import row_blocks
+from proxstat._regression.subsample import subsample
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
 
-def median_distance(points: Array) -> float:
+def median_distance(points: Array, seed: int) -> float:
     """The usual first guess at a bandwidth, from at most 500 of the rows."""
-    distances = pdist(points[:: 1 + len(points) // 500])
+    distances = pdist(points[subsample(len(points), 500, seed)])
     return float(np.median(distances[distances > 0])) if distances.any() else 1.0
 
 

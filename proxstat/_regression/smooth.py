@@ -37,7 +37,7 @@ class Expansion:
     def fit(cls, space: Space, columns: Array) -> "Expansion":
         trend = space.linear_fit(columns)
         scale = np.maximum(np.sqrt(detrended(columns, space.x, trend) ** 2 @ space.shares), 0.1)
-        basis = Basis.fit(columns, space.basis.n_curves // 2)
+        basis = Basis.fit(columns, space.seed, space.basis.n_curves // 2)
         crossed = basis.dim if basis.dim <= _MOST_CROSSED else 0
         later, earlier = np.tril_indices(crossed, -1)
         curves = Terms.of(CONSTANT, basis.curve_index.ravel())

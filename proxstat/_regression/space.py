@@ -29,9 +29,9 @@ def detrended(columns: Array, x: Array, trend: Array) -> Array:
 class Space:
     """Covariates, weights and groups, with the sums that every regression on them shares."""
 
-    def __init__(self, x: Array, weights: Array, groups: Array | None) -> None:
-        self.x, self.weights, self.groups = x, weights, groups
-        self.shares, self.basis = weights / weights.sum(), Basis.fit(x)
+    def __init__(self, x: Array, weights: Array, groups: Array | None, seed: int) -> None:
+        self.x, self.weights, self.groups, self.seed = x, weights, groups, seed
+        self.shares, self.basis = weights / weights.sum(), Basis.fit(x, seed)
         self.root = np.sqrt(weights)
         self._by_signs: list[tuple[Array, Array]] = []
         self.pairs: dict[tuple[str, bytes], Any] = {}  # of covariates; see ``screening``
@@ -42,7 +42,7 @@ class Space:
         """With the boxes as further covariates. The latest is kept, for the rules to use too."""
         if self._extended is None or self._extended[0] is not thresholds:
             x = with_thresholds(self.x, thresholds)
-            self._extended = thresholds, Space(x, self.weights, self.groups)
+            self._extended = thresholds, Space(x, self.weights, self.groups, self.seed)
         return self._extended[1]
 
     def _slope_products(self, signs: Array) -> Array:
@@ -72,13 +72,18 @@ class Space:
         return self.basis.dim > len(self.x) / _ROWS_PER_COVARIATE
 
     def clustering(self, residual: Array, *regressors: Array) -> float:
-        """How much grouping multiplies the variance of a typical score of regressors (k, n)."""
+        """How much grouping multiplies the variance of a typical score of regressors.
+
+        Each set of regressors (k, n) counts alike, however many it has.
+        """
         if self.groups is None:
             return 1.0
-        scores = np.vstack(regressors) * (self.weights * residual)
-        scores -= scores.mean(axis=1, keepdims=True)
-        by_group = (group_sums(scores, self.groups) ** 2).sum(axis=1)
-        return max(1.0, (by_group / ((scores**2).sum(axis=1) + 1e-100)).mean())
+        ratios = []
+        for scores in (part * (self.weights * residual) for part in regressors if len(part)):
+            scores -= scores.mean(axis=1, keepdims=True)
+            by_group = (group_sums(scores, self.groups) ** 2).sum(axis=1)
+            ratios.append((by_group / ((scores**2).sum(axis=1) + 1e-100)).mean())
+        return max(1.0, float(np.mean(ratios)))
 
     @cached_property
     def varied(self) -> Array:

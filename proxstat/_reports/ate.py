@@ -21,7 +21,7 @@ from proxstat._scoring.parametric import METHODS
 def effect_table(facts: Facts, fit: ATEFit, alpha: float) -> pd.DataFrame:
     names = fit.estimates.names
     table = pd.DataFrame([fit.estimates.contrast(name, None, alpha) for name in names], names)
-    table["pvalue"] = table["pvalue"].mask((table.index != "ate") | facts.essentials.unrelated)
+    table["pvalue"] = table["pvalue"].mask((table.index != "ate") | facts.essentials.verdict.weak)
     return table
 
 
@@ -50,8 +50,8 @@ def summarise(facts: Facts, fit: ATEFit, alpha: float) -> Report:
         "nobody were (treat_none).",
         *check_notes(facts, None, *compared),
     ]
-    if facts.essentials.unrelated:
-        notes.append("weak_proxy_interval() gives an interval that allows for weak proxies.")
     title = "Proximal average treatment effect" + f" on the {fit.target}" * bool(among)
     opening = finding.of_effect(facts, fit.target, rows["ate"], alpha, show)
+    if facts.essentials.verdict.weak:
+        opening += finding.of_weak_proxies(fit.reduced_form, alpha, show)
     return Report(title, opening, data_facts(facts) + settings, table, notes)

@@ -1,7 +1,9 @@
 """The sentences that open a summary."""
 
+import math
 from collections.abc import Callable
 
+from proxstat._diagnostics.weak import ReducedForm
 from proxstat._fits.facts import Facts
 from proxstat._fits.regime import RegimeFit
 from proxstat._reports.inputs import inputs
@@ -12,11 +14,12 @@ Show = Callable[[float], str]
 
 def _change(facts: Facts, row: dict[str, float], alpha: float, show: Show) -> str:
     ends = f"{100 * (1 - alpha):g}% interval {show(row['lower'])} to {show(row['upper'])}"
-    return f"changes the {facts.encoding.estimand} by {show(row['estimate'])} ({ends})"
+    change = f"changes the {facts.encoding.estimand} by {show(row['estimate'])}"
+    return change if facts.essentials.verdict.weak else f"{change} ({ends})"
 
 
 def _conclusion(facts: Facts, row: dict[str, float], noun: str, clear: str) -> str:
-    if facts.essentials.unrelated:
+    if facts.essentials.verdict.weak:
         return ", but the proxies are too weak for that to be relied on."
     unclear = row["lower"] <= 0 <= row["upper"]
     verdict = f"which cannot be distinguished from no {noun}" if unclear else clear
@@ -54,8 +57,8 @@ def of_regime(facts: Facts, fit: RegimeFit, alpha: float, show: Show) -> str:
     )
 
 
-def of_ranking(fit: RegimeFit, alpha: float) -> str:
-    if fit.ranking is None:
+def of_ranking(facts: Facts, fit: RegimeFit, alpha: float) -> str:
+    if fit.ranking is None or facts.essentials.verdict.weak:
         return ""
     area = fit.ranking.contrast(AREA, None, alpha)
     if area["pvalue"] < alpha and fit.sign * area["estimate"] > 0:
@@ -70,3 +73,15 @@ def of_effect(facts: Facts, target: str, row: dict[str, float], alpha: float, sh
     opening = "Treatment" if target == "all" else f"Among the {target}, treatment"
     conclusion = _conclusion(facts, row, "effect", "which is distinguishable from no effect")
     return f"{opening} {_change(facts, row, alpha, show)}{conclusion}"
+
+
+def of_weak_proxies(form: ReducedForm, alpha: float, show: Show) -> str:
+    parts = [
+        " to ".join(show(end) if math.isfinite(end) else str(end) for end in ends)
+        for ends in form.confidence_set(alpha)
+    ]
+    return (
+        f" In place of the table's interval, use the {100 * (1 - alpha):g}% Anderson-Rubin one "
+        f"from weak_proxy_interval(): {', or '.join(parts) or 'it is empty'}. It assumes "
+        f"{form.assumption}" + ", which the data reject" * (not parts) + "."
+    )

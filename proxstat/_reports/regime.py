@@ -123,7 +123,9 @@ def value_table(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float
         pd.DataFrame([estimates.contrast(name, base, alpha) for name in fit.regimes], fit.regimes)
         for base in (None, "treat_none")
     )
-    pvalues = gains.pop("pvalue").mask((gains.index == "treat_none") | facts.essentials.unrelated)
+    pvalues = gains.pop("pvalue").mask(
+        (gains.index == "treat_none") | facts.essentials.verdict.weak
+    )
     parts = [
         pd.Series(fit.treated, name="treated_share"),
         values.drop(columns="pvalue").rename(columns={"estimate": "value"}),
@@ -165,7 +167,7 @@ def summarise(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) 
     direction = f" ({'larger' if fit.sign > 0 else 'smaller'} is better)"
     return Report(
         "Proximal treatment regimes",
-        finding.of_regime(facts, fit, alpha, show) + finding.of_ranking(fit, alpha),
+        finding.of_regime(facts, fit, alpha, show) + finding.of_ranking(facts, fit, alpha),
         data_facts(facts, direction) + _method_facts(facts, fit),
         table,
         notes,

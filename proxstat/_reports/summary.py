@@ -7,6 +7,7 @@ import re
 import textwrap
 from collections.abc import Callable, Sequence
 from html import escape
+from typing import Any
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
@@ -36,6 +37,40 @@ def _inert(cell: str) -> str:
     return f"'{cell}" if re.match(r"\s*[-+=@]", cell) and not number else cell
 
 
+def _as_csv(rows: list[list[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    return text.getvalue()
+
+
+class _Table(SimpleTable):
+    """Its cells are the user's text, which each format quotes in its own way."""
+
+    def __init__(self, rows: list[list[str]], title: str | None = None) -> None:
+        """With no title, the first row is a header."""
+        self._rows, self._caption = rows, title
+        super().__init__(**self._arguments(str))
+
+    def _arguments(self, quote: Callable[[str], str]) -> dict[str, Any]:
+        rows = [[quote(cell) for cell in row] for row in self._rows]
+        look = (
+            {"title": self._caption, "data_aligns": "l"}
+            if self._caption
+            else {"headers": rows.pop(0)[1:]}
+        )
+        body = {"data": [row[1:] for row in rows], "stubs": [row[0] for row in rows]}
+        return {**body, **look, "ltx_fmt": {"replacements": {}}, "stubs_align": "l"}
+
+    def as_html(self, **look: Any) -> str:
+        return str(SimpleTable(**self._arguments(escape)).as_html(**look))
+
+    def as_latex_tabular(self, center: bool = True, **look: Any) -> str:
+        return str(SimpleTable(**self._arguments(_latex)).as_latex_tabular(center, **look))
+
+    def as_csv(self, **look: Any) -> str:
+        return _as_csv(([[self._caption]] if self._caption else []) + self._rows)
+
+
 class Report(Summary):
     """The finding, facts about the fit, a table whose first row is its header, and notes."""
 
@@ -50,28 +85,10 @@ class Report(Summary):
         super().__init__()
         self._title, self._facts, self._estimates, self._notes = title, facts, estimates, notes
         self._finding = finding
-        self.tables = self._tables(str)
+        self.tables = [_Table(facts, title), _Table(estimates)]
         self.extra_txt = "\n".join(
             textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes
         )
-
-    def _tables(self, quote: Callable[[str], str]) -> list[SimpleTable]:
-        facts, (header, *rows) = (
-            [[quote(cell) for cell in row] for row in table]
-            for table in (self._facts, self._estimates)
-        )
-        look = {"ltx_fmt": {"replacements": {}}, "stubs_align": "l"}
-        return [
-            SimpleTable(
-                [r[1:] for r in facts],
-                None,
-                [r[0] for r in facts],
-                self._title,
-                data_aligns="l",
-                **look,
-            ),
-            SimpleTable([r[1:] for r in rows], header[1:], [r[0] for r in rows], **look),
-        ]
 
     def as_text(self) -> str:
         facts = [
@@ -83,17 +100,14 @@ class Report(Summary):
 
     def as_csv(self) -> str:
         rows = [[self._title], [self._finding], *self._facts, [], *self._estimates, []]
-        rows += [[note] for note in self._notes]
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
-        return text.getvalue()
+        return _as_csv(rows + [[note] for note in self._notes])
 
     def as_html(self) -> str:
         finding, *notes = (f"<p>{escape(text)}</p>" for text in [self._finding, *self._notes])
-        return "\n".join([finding, *(table.as_html() for table in self._tables(escape)), *notes])
+        return "\n".join([finding, *(table.as_html() for table in self.tables), *notes])
 
     def as_latex(self) -> str:
-        tables = [table.as_latex_tabular() for table in self._tables(_latex)]
+        tables = [table.as_latex_tabular() for table in self.tables]
         return "\n\n".join([_latex(self._finding), *tables, *map(_latex, self._notes)])
 
     def __repr__(self) -> str:
@@ -132,8 +146,10 @@ def _filling_facts(block: Block) -> list[list[str]]:
 def _follow_up_facts(encoding: Encoding) -> list[list[str]]:
     if not (endpoint := encoding.endpoint):
         return []
+    tally = endpoint.rows or {}
     coding = [
         f"{', '.join(values)} for {meaning}"
+        + (f" ({' + '.join(f'{tally[value]:,}' for value in values)} rows)" if tally else "")
         for values, meaning in zip(
             endpoint.values, ("the event", "a competing event", "censoring"), strict=True
         )

@@ -36,8 +36,8 @@ class Analyses(Results):
 
     def subgroup_effects(
         self,
-        by: Hashable,
-        n_groups: int | None = None,
+        by: Any,
+        n_groups: Any = None,
         cuts: Any = None,
         alpha: float = 0.05,
         n_jobs: int | None = None,
@@ -46,13 +46,15 @@ class Analyses(Results):
 
         Parameters
         ----------
-        by : column name
+        by : column name, or a list of them
             A covariate or a proxy. A category, or a number with up to ten values, gives a subgroup
             for each. Other numbers give quartiles. Rows that lack the column are one more.
+            Several columns give a subgroup for each combination that occurs.
         n_groups : int, optional
             The number of quantile groups of a numeric column.
-        cuts : numbers, optional
-            The edges between its groups, instead. Each belongs to the group below it.
+        cuts : numbers, dates or durations, optional
+            The edges between its groups, instead. Each belongs to the group below it. With several
+            columns, this and ``n_groups`` may be dicts by column.
         alpha : float
         n_jobs : int, optional
             For a proxy, whose subgroups need the bridges fitted again.
@@ -73,18 +75,25 @@ class Analyses(Results):
         [True, False]
         """
         alpha = check_alpha(alpha)
-        effect, (column,) = self._modified("subgroup_effects", [one_name("by", by)], n_jobs)
+        if not (names := [one_name("by", by)] if isinstance(by, Hashable) else as_names("by", by)):
+            raise ValueError("by needs at least one column.")
+        effect, columns = self._modified("subgroup_effects", names, n_jobs)
         about = f"Effect on the {self._facts.encoding.estimand}"
         about += f", among the {effect.target}" * (effect.target != "all")
         with one_thread():
-            return subgroup_table(effect, column, n_groups, cuts, alpha, about)
+            weak = self._facts.essentials.verdict.weak
+            return self._withheld(
+                subgroup_table(effect, columns, n_groups, cuts, alpha, about, weak)
+            )
 
     def subgroup_test(
-        self, by: Hashable, n_groups: int | None = None, cuts: Any = None, n_jobs: int | None = None
+        self, by: Any, n_groups: Any = None, cuts: Any = None, n_jobs: int | None = None
     ) -> pd.Series:
         """Whether the :meth:`subgroup_effects` are equal: F ``statistic``, ``df``, ``pvalue``."""
         table = self.subgroup_effects(by, n_groups, cuts, n_jobs=n_jobs)
-        return pd.Series(table.attrs["test"], name=by)
+        return pd.Series(
+            table.attrs["test"], name=by if isinstance(by, Hashable) else table.attrs["by"]
+        )
 
     def effect_projection(
         self, columns: Any, alpha: float = 0.05, n_jobs: int | None = None
@@ -95,7 +104,8 @@ class Analyses(Results):
         ----------
         columns : column names
             Covariates or proxies. A slope is for one of the column's own units. A category's levels
-            are set against its first. Missing values are filled with the mean, and get a term.
+            are set against its first. Missing values are filled with the mean, and get a term,
+            which columns with the same gaps share.
         alpha, n_jobs
             As in :meth:`subgroup_effects`.
 
@@ -115,7 +125,7 @@ class Analyses(Results):
         alpha = check_alpha(alpha)
         effect, read = self._modified("effect_projection", as_names("columns", columns), n_jobs)
         with one_thread():
-            return projection_table(effect, read, alpha)
+            return self._withheld(projection_table(effect, read, alpha))
 
     def sensitivity(
         self,
@@ -173,6 +183,6 @@ class Analyses(Results):
         given = {"z_on_outcome": z_on_outcome, "treatment_on_w": treatment_on_w, "z_on_w": z_on_w}
         with one_thread():
             if named := {kind: sizes for kind, sizes in given.items() if sizes is not None}:
-                return stated_table(contrast, named, encoding, sign, alpha, run)
+                return self._withheld(stated_table(contrast, named, encoding, sign, alpha, run))
             row = self._estimates.contrast(*contrast.names, alpha)
             return tipping_table(contrast, row, encoding, sign, run)

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
+from proxstat._caveats import failed_resamples, warn
 from proxstat._checks import check_alpha, check_choice
-from proxstat._diagnostics.caveats import failed_resamples, warn
 from proxstat._diagnostics.follow_up import few_events
 from proxstat._fits.ate import ATEFit
 from proxstat._fits.average import AverageEffect
@@ -54,10 +55,12 @@ class ATEResults(Analyses, kind="ate"):
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values for zero."""
+        """Two-sided p-values for zero. They are missing if the proxies are weak."""
         self._before_claim()
         names = self._estimates.names
-        pvalues = [self._estimates.contrast(name, None, 0.05)["pvalue"] for name in names]
+        pvalues = [
+            self._withheld(self._estimates.contrast(name, None, 0.05))["pvalue"] for name in names
+        ]
         return pd.Series(pvalues, names, name="pvalue")
 
     def compare(
@@ -132,11 +135,17 @@ class ATEResults(Analyses, kind="ate"):
     def weak_proxy_interval(self, alpha: float = 0.05) -> pd.Series:
         """An Anderson-Rubin interval, ``lower`` and ``upper``, that holds however weak the proxies.
 
-        It assumes the linear, constant-effect model of "2sls", whichever method was fitted, and is
-        conservative. It is infinite when the proxies cannot pin the effect down, and missing when
-        the data reject that model.
+        Whichever method was fitted, it assumes the linear, constant-effect model of "2sls". Where
+        the proxies are weak in an arm but not overall, each arm has its own linear bridge instead.
+        It is infinite when the proxies cannot pin the effect down, and missing when the data reject
+        the model. The set may be two rays: ``attrs["gaps"]`` then has the ends of what it leaves
+        out, and ``attrs["assumes"]`` always has the model in words.
         """
-        return pd.Series(self._fit.reduced_form.interval(alpha), ["lower", "upper"], name="ate")
+        with one_thread():
+            ends = np.ravel(self._fit.reduced_form.confidence_set(alpha)).tolist() or [np.nan]
+        found = pd.Series([ends[0], ends[-1]], ["lower", "upper"], name="ate")
+        found.attrs = {"gaps": ends[1:-1], "assumes": self._fit.reduced_form.assumption}
+        return found
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The summary's table: ``estimate``, ``std_err``, ``lower``, ``upper`` and ``pvalue``.

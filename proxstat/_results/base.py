@@ -5,16 +5,16 @@ from abc import ABC, abstractmethod
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
-from proxstat._checks import check_choice, check_flag
+from proxstat._caveats import warn
+from proxstat._checks import UNFITTABLE, check_choice, check_flag
 from proxstat._data.labels import label
 from proxstat._diagnostics.bridge_tests import BridgeTests
-from proxstat._diagnostics.caveats import warn
 from proxstat._diagnostics.confounding import Confounding
 from proxstat._diagnostics.report import Diagnostics
 from proxstat._fits.average import AverageEffect
@@ -25,6 +25,7 @@ from proxstat._storage import archive
 from proxstat._storage.files import write_atomically
 from proxstat._summaries.estimates import Estimates, interval
 
+_Claims = TypeVar("_Claims", dict[str, float], pd.DataFrame)
 _KINDS: dict[str, type["Results"]] = {}
 
 
@@ -117,11 +118,20 @@ class Results(ABC):
         ratio = check_choice("scale", scale, ["difference", "ratio"]) == "ratio"
         self._before_claim()
         row = (self._estimates.ratio if ratio else self._estimates.contrast)(first, second, alpha)
-        return pd.Series(row, name=f"{first} {'/' if ratio else '-'} {second}")
+        return self._row(row, f"{first} {'/' if ratio else '-'} {second}")
+
+    def _withheld(self, claims: _Claims) -> _Claims:
+        """A row or a table, with no p-value if the proxies are weak."""
+        if self._facts.essentials.verdict.weak:
+            claims["pvalue"] = np.nan
+        return claims
+
+    def _row(self, row: dict[str, float], name: str) -> pd.Series:
+        return pd.Series(self._withheld(row), name=name)
 
     def _before_claim(self) -> None:
-        """An interval from unrelated proxies never comes without its warning."""
-        if self._facts.essentials.unrelated:
+        """An interval from weak proxies never comes without its warning."""
+        if self._facts.essentials.verdict.weak:
             warn([c for c in self._facts.caveats if c.category == "WeakProxyWarning"])
 
     def _rows(self, purpose: str) -> Training:
@@ -142,7 +152,7 @@ class Results(ABC):
                 effect = self._effect("diagnostics", 1)
                 sample, scores = replace(sample, y=effect.sign * sample.y), effect.scores
                 target, n_folds = effect.target, effect.inference.n_folds or n_folds
-            with one_thread(), suppress(ValueError):  # a sample may be too small to cross-fit
+            with one_thread(), suppress(*UNFITTABLE):  # a sample may be too small to cross-fit
                 run = Run(self.seed)
                 self._confounding = Confounding.measure(sample, scores, target, n_folds, run)
         return self._confounding
@@ -157,11 +167,12 @@ class Results(ABC):
         weighting = essentials.weights is not None
         effect, error = essentials.unadjusted
         effects = {
-            "proximal": self._average_effect(alpha),
+            "proximal": self._withheld(self._average_effect(alpha)),
             "ignoring_confounding": interval(effect, error, alpha, facts.n_units),
         }
         signs = self._signs_of_confounding() or Confounding({}, None)
         gaps = {n: signs.gap.contrast(n, None, alpha) for n in signs.gap.names} if signs.gap else {}
+        self._withheld(gaps.get("gap", {}))
         return Diagnostics(
             pd.DataFrame(essentials.strength, directions),
             pd.DataFrame(self._bridge_tests()).T,
@@ -170,6 +181,7 @@ class Results(ABC):
             pd.DataFrame(effects).T,
             pd.DataFrame(signs.tests).T,
             pd.DataFrame(gaps).T,
+            pd.DataFrame(essentials.by_arm, arms if essentials.by_arm else None),
         )
 
     def _dumps(self, include_data: bool) -> bytes:

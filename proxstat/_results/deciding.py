@@ -41,7 +41,7 @@ class Deciding(Results):
             missing value gets a missing decision, unless ``missing="indicate"`` fills it in.
         regime : str
             Under a budget, "zw" has a threshold of its own: see :meth:`switch`. "observed" gives
-            the treatments of the fitted rows, and cannot decide for new ones.
+            the table's own treatments, which are missing if it has no such column.
         """
         policy = self._fit.policy
         side = policy.side_of(self._fit.checked(regime))
@@ -53,10 +53,7 @@ class Deciding(Results):
 
     def _observed(self, new: Any) -> pd.Series:
         if new is not None:
-            raise ValueError(
-                "'observed' is the treatment that each fitted row received. It is no rule, and "
-                "cannot decide for new rows. Use a learned regime, such as 'zw' or 'joint'."
-            )
+            return self._facts.encoding.treatment.received(as_frame(new, "new"))
         rows = self._rows("The observed treatments")
         complete = np.ones(rows.sample.n, dtype=bool)
         return self._facts.encoding.treatment.decisions(rows.sample.arm, complete, rows.table.index)

@@ -1,14 +1,15 @@
 """Tables of the effect by subgroup, and of its best linear summary."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from proxstat._caveats import warn
 from proxstat._data.collinearity import independent_columns
-from proxstat._data.labels import label, listed
-from proxstat._data.modifiers import Modifier
-from proxstat._diagnostics.caveats import warn
+from proxstat._data.labels import level_text, listed
+from proxstat._data.modifiers import Levels, Modifier
 from proxstat._diagnostics.subgroups import estimable
 from proxstat._fits.average import AverageEffect
 from proxstat._results.noted import NotedFrame
@@ -23,30 +24,67 @@ def _table(found: Projection, kept: Array, index: pd.Index, alpha: float) -> pd.
     return table
 
 
+def _for_column(given: Any, column: Modifier, several: bool) -> Any:
+    """A setting is by column, or else is for each column that could need it."""
+    if isinstance(given, Mapping):
+        return given.get(column.series.name)
+    return given if column.is_graded or not several else None
+
+
 def subgroup_table(
-    effect: AverageEffect, by: Modifier, n_groups: Any, cuts: Any, alpha: float, about: str
+    effect: AverageEffect,
+    by: list[Modifier],
+    n_groups: Any,
+    cuts: Any,
+    alpha: float,
+    about: str,
+    weak: bool,
 ) -> pd.DataFrame:
     """``about`` names the effect, for a plot."""
-    levels = by.subgroups(effect.sample.weights, n_groups, cuts)
-    kept, caveats = estimable(effect.sample, by.series.name, levels)
+    names, several = [column.series.name for column in by], len(by) > 1
+    for given in (n_groups, cuts):
+        if isinstance(given, Mapping) and (others := [key for key in given if key not in names]):
+            raise ValueError(
+                f"n_groups and cuts may name only columns in by, not {listed(others)}."
+            )
+    parts = [
+        c.subgroups(effect.sample.weights, *(_for_column(g, c, several) for g in (n_groups, cuts)))
+        for c in by
+    ]
+    levels, cells = (
+        Levels.crossed(parts) if several else (parts[0], np.arange(len(parts[0].labels))[:, None])
+    )
+    kept, caveats = estimable(effect.sample, ", ".join(map(str, names)), levels)
     warn(caveats)
-    found = effect.projection(levels.members[kept].astype(float), np.full(kept.sum(), by.role))
-    test = found.equality_test()
+    factors = [
+        (part.members[at[kept]], c.role) for c, part, at in zip(by, parts, cells.T, strict=True)
+    ]
+    found = effect.subgroup_means(factors)
+    test = found.equality_test() | ({"pvalue": np.nan} if weak else {})
     note = "There are too few subgroups to compare."
-    if not np.isnan(test["pvalue"]):
+    if weak:
+        note = "The proxies are weak, so no test is given."
+    elif not np.isnan(test["pvalue"]):
         note = (
             f"Test that the effects are equal: F = {test['statistic']:.2f} on {test['df']} df, "
             f"p = {test['pvalue']:.3g}."
         )
-    table = _table(found, kept, pd.Index(levels.labels, name=by.series.name), alpha)
+    index = (
+        pd.MultiIndex.from_tuples(levels.labels, names=names)
+        if several
+        else pd.Index(levels.labels, name=names[0])
+    )
+    table = _table(found, kept, index, alpha)
     overall = float(effect.sample.mean(effect.scores.values[0]))
-    rows = dict(zip(map(label, levels.labels), levels.members.sum(axis=1).tolist(), strict=True))
+    rows = dict(
+        zip(map(level_text, levels.labels), levels.members.sum(axis=1).tolist(), strict=True)
+    )
     attrs = {
         "note": note,
         "test": test,
         "overall": overall,
         "rows": rows,
-        "by": str(by.series.name),
+        "by": ", ".join(map(str, names)),
     }
     return NotedFrame.of(table, **attrs, plot="subgroups", about=about, alpha=alpha)
 
@@ -54,6 +92,7 @@ def subgroup_table(
 def projection_table(effect: AverageEffect, columns: list[Modifier], alpha: float) -> pd.DataFrame:
     sample = effect.sample
     names, terms, roles, sound = ["intercept"], [np.ones((1, sample.n))], ["x"], [True]
+    gaps = []
     for column in columns:
         own, values, levels = column.terms(sample.weights)
         kept, caveats = estimable(sample, column.series.name, levels)
@@ -62,15 +101,26 @@ def projection_table(effect: AverageEffect, columns: list[Modifier], alpha: floa
         compared = np.append(np.ones(len(own) + 1 - len(kept), dtype=bool), kept[1:])
         sound = [sound[0] and kept[0], *sound[1:], *(compared & kept[0])]
         names, terms, roles = names + own, [*terms, values], roles + [column.role] * len(own)
+        gaps += [len(names) - 1] * bool(np.isnan(column.values).any())
     design, shown = np.vstack(terms), np.array(sound)
-    weighted = design * (sample.weights * effect.member)
-    fitted = independent_columns(weighted @ design.T)
-    if repeated := [names[at] for at in np.flatnonzero(shown & ~fitted)]:
+    # As in the fit, the terms are standardised, and columns with the same gaps share their mark.
+    weights = sample.weights * effect.member
+    centre = np.append(0, np.average(design[1:], axis=1, weights=weights))
+    design -= centre[:, None]
+    scale = np.sqrt(np.average(design**2, axis=1, weights=weights))
+    scale[scale <= 1e-14 * np.abs(centre)] = np.inf
+    design /= scale[:, None]
+    is_gap = np.isin(np.arange(len(names)), gaps)
+    order, fitted = np.argsort(is_gap, kind="stable"), np.empty_like(is_gap)
+    fitted[order] = independent_columns((design[order] * weights) @ design[order].T)
+    if repeated := [names[at] for at in np.flatnonzero(shown & ~fitted & ~is_gap)]:
         raise ValueError(
             f"{listed(repeated)} is constant, or a linear function of the other columns. "
             "Leave it out."
         )
-    found = effect.projection(design[fitted], np.array(roles)[fitted])
+    to_units = np.diag(1 / scale[fitted])
+    to_units[0] -= (centre / scale)[fitted]
+    found = effect.projection(design[fitted], np.array(roles)[fitted], to_units)
     table = _table(found, fitted, pd.Index(names, name="term"), alpha)
     table.iloc[~shown] = np.nan
-    return table
+    return table[fitted | ~is_gap]

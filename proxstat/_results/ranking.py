@@ -40,7 +40,12 @@ def ranking_table(
     area = found.contrast(AREA, None, alpha)
     note = (
         f"Area under the curve: {area['estimate']:.3g} ({area['lower']:.3g} to "
-        f"{area['upper']:.3g}), p = {area['pvalue']:.3g}."
+        f"{area['upper']:.3g}), "
+        + (
+            "but the proxies are weak."
+            if facts.essentials.verdict.weak
+            else f"p = {area['pvalue']:.3g}."
+        )
     )
     about = f"Effect on the {facts.encoding.estimand}"
     table = pd.DataFrame(columns, pd.Index(shares, name="share"))

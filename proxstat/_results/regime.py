@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
+from proxstat._caveats import failed_resamples, warn
 from proxstat._checks import check_alpha, check_choice, check_number
 from proxstat._diagnostics.bridge_tests import BridgeTests, bridge_tests
-from proxstat._diagnostics.caveats import failed_resamples, warn
 from proxstat._fits.average import AverageEffect
 from proxstat._fits.sensitivity import Contrast, RegimeContrast
 from proxstat._fits.valuation import Valuation
@@ -146,7 +146,7 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
         self._before_claim()
         found = kept or self._ranking("ranking_test", regime, [], n_jobs)
         name = f"area under the ranking curve of {regime}"
-        return pd.Series(found.contrast(AREA, None, alpha), name=name)
+        return self._row(found.contrast(AREA, None, alpha), name)
 
     def _ranking(
         self, purpose: str, regime: str, shares: list[float], n_jobs: int | None
@@ -222,7 +222,7 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
             estimates, failures = valuation.of_rule(decisions, against, training.scores)
         warn(failed_resamples(failures, valuation.inference.n_boot or 0))
         row = estimates.contrast("rule", against, alpha)
-        return pd.Series(row, name="rule" if against is None else f"rule - {against}")
+        return self._row(row, "rule" if against is None else f"rule - {against}")
 
     def budget_curve(
         self,

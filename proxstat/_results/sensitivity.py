@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from proxstat._checks import warn_user
 from proxstat._data.encoding import Encoding
 from proxstat._data.violations import for_each_proxy, stated
-from proxstat._diagnostics.caveats import Caveat, warn
 from proxstat._diagnostics.strength import WEAK_F
 from proxstat._fits.sensitivity import Contrast, Sizes, remaining_strength
 from proxstat._fits.tipping import Reported, strongest_covariate, tipping_points
@@ -29,16 +29,18 @@ _READING = (
 )
 
 
-def _weakened(contrast: Contrast, rows: list[Sizes]) -> list[Caveat]:
-    linked = [s for s in rows if any(size and v.kind == "z_on_w" for v, size in s.items())]
-    weak = [sizes for sizes in linked if remaining_strength(contrast.sample, sizes) < WEAK_F]
-    if not (found := [", ".join(map("{:g}".format, sizes.values())) for sizes in weak]):
-        return []
-    message = (
-        f"At the sizes {'; '.join(found)}, what is left of the link between the proxies is weak, "
-        "so do not rely on those estimates or intervals."
-    )
-    return [Caveat.of(WeakProxyWarning, message)]
+def _weakened(contrast: Contrast, sizes: Sizes) -> bool:
+    linked = any(size and violation.kind == "z_on_w" for violation, size in sizes.items())
+    return linked and remaining_strength(contrast, sizes) < WEAK_F
+
+
+def _warn_of_weakness(rows: list[Sizes]) -> None:
+    if found := [", ".join(map("{:g}".format, sizes.values())) for sizes in rows]:
+        warn_user(
+            f"At the sizes {'; '.join(found)}, what is left of the link between the proxies is "
+            "weak, so do not rely on those estimates or intervals.",
+            WeakProxyWarning,
+        )
 
 
 def stated_table(
@@ -54,7 +56,10 @@ def stated_table(
     index: pd.Index = pd.MultiIndex.from_tuples([tuple(s.values()) for s in rows], names=names)
     index = index if len(names) > 1 else index.get_level_values(0).rename("size")
     found = [each.contrast(*contrast.names, alpha) for each in contrast.estimated(rows, run)]
-    warn(_weakened(contrast, rows))
+    weak = [at for at, sizes in enumerate(rows) if _weakened(contrast, sizes)]
+    _warn_of_weakness([rows[at] for at in weak])
+    for at in weak:
+        found[at]["pvalue"] = np.nan
     about = f"{' less '.join(contrast.names)}: {encoding.estimand}"
     attrs = {"plot": "sensitivity", "about": about, "violations": names, "alpha": alpha}
     return NotedFrame.of(pd.DataFrame(found, index), note=_NOT_COVERED, **attrs)

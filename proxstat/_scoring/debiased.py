@@ -122,6 +122,10 @@ class Scorer:
             terms += self._q[arm] * misplaced * self.residual
         return terms
 
+    def jointly(self, sent: Array, cells: Cells) -> Array:
+        """Scores (n,) of the sum over arms of E[s Y(a)], for indicators s of Z and W."""
+        return (sent * self.h).sum(axis=0) + self._joint(sent, cells)
+
     def __call__(self, assignment: Assignment) -> Array:
         """Scores (regimes, n). Those of the fitted rows are overfitted."""
         sample, regimes = self.sample, list(assignment.values())

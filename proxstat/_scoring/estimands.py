@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from proxstat._data.assignment import Assignment, constant
+from proxstat._data.assignment import Assignment, Cells, constant
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
 from proxstat._scoring.crossfit import CrossFit, RepeatedSplits
@@ -70,6 +70,29 @@ class EffectMoments:
         scores = Scorer(workspace.adaptive, sample, fitted).weighted(weights, by_z)
         scores -= contrast.sum() * self.terms * sample.y
         return {str(at): part for at, part in enumerate(scores)}
+
+
+@dataclass(frozen=True)
+class JointMoments:
+    """``EffectMoments`` of the indicators (m, n) of (Z, X) times those of W."""
+
+    of_z: Array
+    of_w: Array
+    target: int | None
+
+    def __call__(
+        self, workspace: Workspace, sample: Sample, fitted: Array, run: Run
+    ) -> dict[str, Array]:
+        scorer, found = Scorer(workspace.adaptive, sample, fitted), {}
+        contrast = np.array([-1.0, 1.0]) * (np.arange(2) != self.target)
+        for at, (of_z, of_w) in enumerate(zip(self.of_z, self.of_w, strict=True)):
+            scores = -contrast.sum() * (of_z & of_w) * sample.y
+            for arm in np.flatnonzero(contrast):
+                sent = np.outer(np.arange(2) == arm, of_z)
+                cells = Cells(of_w.astype(np.int8), np.array([np.zeros_like(sent), sent]))
+                scores += contrast[arm] * scorer.jointly(sent & of_w, cells)
+            found[str(at)] = scores
+        return found
 
 
 def arm_splits(sample: Sample, n_folds: int, run: Run) -> tuple[RepeatedSplits, Overview]:

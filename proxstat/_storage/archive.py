@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 
 from proxstat._storage import format_1
-from proxstat._storage.columnar import pack_frame, unpack_frame
-from proxstat._storage.records import RECORDS, Foreign, plain
+from proxstat._storage.frames import pack_frame, unpack_frame
+from proxstat._storage.records import RECORDS, Foreign, MayRunCode, plain
 from proxstat._storage.scalars import SCALARS, tag_of
 from proxstat._version import __version__
 
-FORMAT = 2
+FORMAT = 3
 _MANIFEST = "proxstat.json"
 
 
@@ -112,7 +112,7 @@ class _Reader:
             case {"record": tag, "fields": parts}:
                 given = {name: self.value(part) for name, part in parts.items()}
                 made = format_1.record(tag, given) if self.version == 1 else RECORDS[tag](**given)
-                if needs := getattr(made, "needs_trust", None):
+                if isinstance(made, MayRunCode) and (needs := made.needs_trust):
                     self._require_trust(needs)
                 return made
             case {"pickle": member, "needs": needs, "wrapped": wrapped}:

@@ -1,4 +1,4 @@
-"""Tables as typed arrays with explicit missing masks: the form that is saved, and sent to R."""
+"""A column as a typed array with a missing mask: the form that is saved, and sent to R."""
 
 from typing import Any
 
@@ -7,8 +7,21 @@ import pandas as pd
 
 from proxstat._storage.records import plain
 from proxstat._storage.scalars import tag_of
+from proxstat._storage.zones import zone_name
 
-_DTYPES = {"b": ("logical", bool), "i": ("integer", "<i8"), "u": ("integer", "<i8")}
+_DTYPES = {"b": ("logical", bool), "i": ("integer", "<i8"), "u": ("integer", "<u8")}
+
+
+def storable(value: Any) -> Any:
+    """A label as it is, if a file can hold it with no pickle, and otherwise as text."""
+    if isinstance(value, tuple):
+        return tuple(map(storable, value))
+    value = plain(value)
+    return (
+        value
+        if value is None or isinstance(value, str | int | float) or tag_of(value)
+        else str(value)
+    )
 
 
 def pack_column(series: pd.Series | pd.Index) -> dict[str, Any]:
@@ -19,24 +32,22 @@ def pack_column(series: pd.Series | pd.Index) -> dict[str, Any]:
         ordered = {"ordered": bool(series.cat.ordered)}
     elif kind in "biuf":
         kind, dtype = _DTYPES.get(kind, ("double", "<f8"))
-        return {"kind": kind, "values": series.to_numpy(dtype, na_value=0), "missing": missing}
+        values = series.to_numpy(dtype, na_value=False if kind == "logical" else 0)
+        return {"kind": kind, "values": values, "missing": missing}
     elif kind in "mM" and isinstance(series.dtype, np.dtype):
         return {"kind": "time", "values": series.to_numpy(), "missing": missing}
     elif kind == "M":
-        zone = str(getattr(series.dtype, "tz", "UTC"))
+        zone = zone_name(getattr(series.dtype, "tz", "UTC")) or "UTC"
         utc = pd.to_datetime(series.astype(object), utc=True).dt.tz_localize(None)
         return pack_column(utc) | {"zone": zone}
     else:
         kind, ordered = "text", {}
         values, levels = pd.factorize(series)
-    simple = [
-        v if isinstance(v, str | int | float) or tag_of(v) else str(v) for v in map(plain, levels)
-    ]
     return {
         "kind": kind,
         "values": values.astype("<i8"),
         "missing": missing,
-        "levels": simple,
+        "levels": list(map(storable, levels)),
     } | ordered
 
 
@@ -46,28 +57,10 @@ def unpack_column(packed: dict[str, Any]) -> pd.Series:
         codes, levels = np.where(missing, -1, values), packed["levels"]
         if kind == "factor":
             return pd.Series(pd.Categorical.from_codes(codes, levels, packed["ordered"]))
-        return pd.Series(np.array([*levels, None], dtype=object)[codes])
+        return pd.Series(np.fromiter([*levels, None], dtype=object)[codes])
     series = pd.Series(values)
     if packed.get("zone"):
-        series = series.dt.tz_localize("UTC").dt.tz_convert(packed["zone"])
+        series = series.dt.tz_localize("UTC").dt.tz_convert(zone_name(packed["zone"]) or "UTC")
     if not missing.any():
         return series
     return (series.convert_dtypes() if kind in ("logical", "integer") else series).mask(missing)
-
-
-def pack_frame(frame: pd.DataFrame) -> dict[str, Any]:
-    index = frame.index
-    return {
-        "names": [plain(name) for name in frame.columns],
-        "columns": [pack_column(series) for _, series in frame.items()],
-        "index_names": list(index.names),
-        "index": [pack_column(index.get_level_values(level)) for level in range(index.nlevels)],
-    }
-
-
-def unpack_frame(packed: dict[str, Any]) -> pd.DataFrame:
-    levels = [unpack_column(level) for level in packed["index"]]
-    frame = pd.DataFrame(dict(enumerate(map(unpack_column, packed["columns"]))), levels[0].index)
-    index = pd.MultiIndex.from_arrays(levels, names=packed["index_names"])
-    frame = frame.set_axis(packed["names"], axis=1)
-    return frame.set_axis(index if index.nlevels > 1 else index.get_level_values(0))

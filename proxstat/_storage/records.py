@@ -1,10 +1,11 @@
 """The registry of classes that a saved file may hold.
 
 A record's tag and field names are part of the file format. A new field needs a default, and a
-renamed one needs a migration in ``format_1.py``. A record that would run code when it is
-used says what in a ``needs_trust`` property.
+renamed one needs a migration in ``format_1.py``. A record that could run code when it is
+used extends ``MayRunCode``.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar, dataclass_transform
@@ -35,6 +36,13 @@ def saved_as(tag: str) -> Callable[[type[T]], type[T]]:
 def record(tag: str) -> Callable[[type[T]], type[T]]:
     """Make a class a frozen dataclass, and register it under ``tag``."""
     return lambda cls: saved_as(tag)(dataclass(frozen=True, eq=False)(cls))
+
+
+class MayRunCode(ABC):
+    @property
+    @abstractmethod
+    def needs_trust(self) -> str | None:
+        """What would run, in words, or None if nothing would."""
 
 
 @dataclass(frozen=True)

@@ -20,16 +20,28 @@ class Checkpoint:
     def __init__(self, folder: str | os.PathLike[str], settings: Settings) -> None:
         self.folder = Path(folder).expanduser()
         self.folder.mkdir(parents=True, exist_ok=True)
-        wanted = json.dumps(
-            vars(settings) | {"version": __version__}, default=_described, sort_keys=True
-        )
+        wanted = json.dumps(vars(settings) | {"version": __version__}, default=_described)
         marker = self.folder / "settings.json"
         if not marker.exists():
             write_atomically(marker, wanted.encode())
-        elif marker.read_text() != wanted:
+        # Release 0.1.0 had no such setting, and did as its default does.
+        held, given = (
+            json.loads(text.replace(", standardize=True", ""))
+            for text in (marker.read_text(), wanted)
+        )
+        self.version = held["version"]
+        if held | {"version": __version__} != given:
             raise ValueError(
                 f"The checkpoint {self.folder} holds a study with other settings "
                 f"({marker.read_text()}). Use those, or another folder."
+            )
+
+    def check_extensible(self, n_missing: int) -> None:
+        if n_missing and self.version != __version__:
+            raise ValueError(
+                f"The checkpoint {self.folder} was written by proxstat {self.version}, and lacks "
+                f"{n_missing:,} of these replications. Version {__version__} may give other "
+                "numbers, so it cannot add them. Ask for the finished ones, or use another folder."
             )
 
     def _path(self, scenario: int | str, number: int) -> Path:

@@ -67,6 +67,7 @@ def run_study(
         Further arguments of ``simulate``, and of ``fit`` for all but the preset.
     checkpoint : path, optional
         A folder that keeps each finished replication. Call again to resume, or to add more.
+        One that an earlier release wrote can be read, but not added to.
     progress : bool, optional
 
     Returns
@@ -102,6 +103,8 @@ def run_study(
     store = None if checkpoint is None else Checkpoint(checkpoint, settings)
     done = {key: rows for key in keys if store and (rows := store.read(*key))}
     jobs = [(settings, *key) for key in keys if key not in done]
+    if store:
+        store.check_extensible(len(jobs))
     for rows in run.map(replicate, jobs, "Replications", ordered=False):
         done[rows[0]["scenario"], rows[0]["replication"]] = rows
         if store:

@@ -1,6 +1,7 @@
 """Least squares given the covariates."""
 
 import numpy as np
+from scipy.linalg import pinvh
 
 from proxstat._data.sample import Sample
 from proxstat._typing import Array
@@ -17,6 +18,6 @@ def partial_regression(
     net = sample.net_of_covariates(np.column_stack([responses, regressors]))
     responses, regressors = np.hsplit(net, [responses.shape[1]])
     weighted = regressors.T * sample.weights
-    solver = np.linalg.solve(weighted @ regressors, weighted)
+    solver = pinvh(weighted @ regressors) @ weighted
     coef = solver @ responses
     return coef, responses - regressors @ coef, solver

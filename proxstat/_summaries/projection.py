@@ -42,16 +42,18 @@ class Projection(NamedTuple):
         return wald_test(gaps @ self.coef, gaps @ self.covariance @ gaps.T, self.n_units, most)
 
 
-def project(sample: Sample, terms: Array, moments: Scores) -> Projection:
+def project(sample: Sample, terms: Array, moments: Scores, to_units: Array) -> Projection:
     """``terms`` (k, n) are zero outside the target, and ``moments`` score E[term times effect].
 
-    Few units may carry a coefficient. Its variance and its degrees of freedom are those of a mean
-    of as many as Carter, Schnepel and Steigerwald (2017) count, which for a subgroup is its size.
+    The coefficients are mapped ``to_units`` (k, k). Few units may carry one. Its variance and its
+    degrees of freedom are those of a mean of as many as Carter, Schnepel and Steigerwald (2017)
+    count, which for a subgroup is its size.
     """
     weighted = terms * (sample.weights / sample.n)
     inverse = np.linalg.inv(weighted @ terms.T)
     coef = inverse @ sample.mean(moments.values)
     residuals = moments.values - terms * (coef @ terms)
+    coef, inverse = to_units @ coef, to_units @ inverse
     influence = Scores(moments.names, inverse @ residuals, inverse @ moments.drift)
     masses = group_sums((inverse @ weighted) ** 2, sample.groups)
     units = np.maximum(masses.sum(axis=1) ** 2 / (masses**2).sum(axis=1), 2)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from proxstat._checks import UNFITTABLE
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
 from proxstat._typing import Array
@@ -15,7 +16,7 @@ Estimator = Callable[[Sample, Array, Run], Array]
 def _one_refit(estimator: Estimator, sample: Sample, run: Run) -> Array | str:
     try:
         estimate = estimator(*sample.resample(run.rng()), run.child("fit").serial())
-    except ValueError as error:  # LinAlgError is one too
+    except UNFITTABLE as error:
         return str(error)
     return estimate if np.isfinite(estimate).all() else "an estimate is not finite"
 

@@ -81,9 +81,10 @@ class KernelBridge(Bridge):
 
     def _fit(self, sample: Sample, run: Run) -> Bridges:
         points = [np.hstack([sample.x, proxies]) for proxies in (sample.w, sample.z)]
+        widths = (self.bandwidth or median_distance(at, sample.seed) / 2 for at in points)
         maps = [
-            nystroem(at, self.bandwidth or median_distance(at) / 2, self.rank, run.integer())
-            for at in points
+            nystroem(at, width, self.rank, run.integer())
+            for at, width in zip(points, widths, strict=True)
         ]
         of_w, of_z = (with_constant(at, map_(at)) for at, map_ in zip(points, maps, strict=True))
         fold = sample.folds(min(_FOLDS, sample.n_units), run.rng())

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import pinvh
 from scipy.optimize import least_squares
 
-from proxstat._checks import check_positive
+from proxstat._checks import CannotFitError, check_positive
 from proxstat._data.sample import Sample, pick_arm
 from proxstat._parallel import Run
 from proxstat._storage.records import record, saved_as
@@ -49,7 +49,7 @@ def two_stage(y: Array, regressors: Array, instruments: Array, weights: Array) -
     first = pinvh(weighted.T @ instruments, rtol=1e-12) @ cross
     inverse, rank = pinvh(cross.T @ first, rtol=1e-12, return_rank=True)
     if rank < pinvh((regressors.T * weights) @ regressors, rtol=1e-12, return_rank=True)[1]:
-        raise ValueError(
+        raise CannotFitError(
             "In one arm the treatment proxies vary too little to stand in for the outcome proxies. "
             "Merge the proxies' rare levels, or leave those proxies out."
         )

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch.optim.adam import adam
 
+from proxstat._checks import CannotFitError
 from proxstat._tiles import neighbour_sums
 from proxstat._typing import Array
 from proxstat.bridges._network import Network
@@ -191,5 +192,5 @@ def train(
                 backpropagate(stack, equation.take(rows), bandwidth)
                 stack.step(learning_rate)
         if not stack.values.isfinite().all():
-            raise ValueError("A network diverged. Rescale the outcome, or lower learning_rate.")
+            raise CannotFitError("A network diverged. Rescale the outcome, or lower learning_rate.")
         return stack.networks()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from proxstat._checks import check_count
-from proxstat._data.labels import label
+from proxstat._data.labels import level_text
 from proxstat.plots._style import BLUE, GREY, axes_or_new, plain_text, wrapped_title
 
 if TYPE_CHECKING:
@@ -46,11 +46,11 @@ def plot_subgroups(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     ax.errorbar(table["estimate"], places, xerr=margins, fmt="s", color=BLUE, capsize=3)
     for place in places[table["estimate"].isna()]:
         ax.text(0.02, place, "not estimable", va="center", transform=ax.get_yaxis_transform())
-    names, rows = map(label, table.index), table.attrs["rows"]
+    names, rows = map(level_text, table.index), table.attrs["rows"]
     ax.set_yticks(places, [f"{plain_text(name)}  (n = {rows[name]:,})" for name in names])
     ax.set_title(table.attrs["note"], fontsize=9)
     ax.set(xlabel=wrapped_title(f"{about}, with {level} interval", 50))
-    ax.set(ylabel=plain_text(table.index.name), ylim=(0.4 - len(table), 0.6))
+    ax.set(ylabel=plain_text(table.attrs["by"]), ylim=(0.4 - len(table), 0.6))
     ax.legend(frameon=False, fontsize=9)
     return ax
 

@@ -60,7 +60,7 @@ class _Hinge(Rule):
         return False
 
     @abstractmethod
-    def _grid(self, inputs: Array) -> list[tuple[float, ...]]:
+    def _grid(self, inputs: Array, seed: int) -> list[tuple[float, ...]]:
         """Settings to try, simplest first. The penalty comes first in each."""
 
     @abstractmethod
@@ -89,7 +89,7 @@ class _Hinge(Rule):
         if not inputs.shape[1]:
             return LinearScore(float(gains.mean()), np.zeros(0))
         gains = gains / (np.abs(gains).mean() or 1.0)  # so that the grid suits any outcome's units
-        grid = self._grid(inputs)
+        grid = self._grid(inputs, task.sample.seed)
         best = grid[0]
         if len(grid) > 1:
             fold = task.sample.folds(min(self.n_folds, task.sample.n_units), run.rng())
@@ -123,7 +123,7 @@ class LinearHingeRule(_Hinge):
         check_count("n_folds", self.n_folds, 2)
         object.__setattr__(self, "penalties", check_grid("penalties", self.penalties))
 
-    def _grid(self, inputs: Array) -> list[tuple[float, ...]]:
+    def _grid(self, inputs: Array, seed: int) -> list[tuple[float, ...]]:
         return [(penalty,) for penalty in sorted(self.penalties, reverse=True)]
 
     def _solve(self, inputs: Array, labels: Array, costs: Array, seed: int, *rest: Any) -> Score:
@@ -172,8 +172,8 @@ class KernelHingeRule(_Hinge):
                 f"{n_rows:,}. Use rule=proxstat.rules.KernelHingeRule(rank=100), or the default."
             )
 
-    def _grid(self, inputs: Array) -> list[tuple[float, ...]]:
-        widths = median_distance(inputs) * np.array(self.bandwidths)
+    def _grid(self, inputs: Array, seed: int) -> list[tuple[float, ...]]:
+        widths = median_distance(inputs, seed) * np.array(self.bandwidths)
         return sorted(product(self.penalties, widths.tolist()), reverse=True)
 
     def _solve(self, inputs: Array, labels: Array, costs: Array, seed: int, *rest: Any) -> Score:

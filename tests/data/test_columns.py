@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import proxstat as ps
-from proxstat._storage.columnar import pack_frame, unpack_frame
+from proxstat._storage.frames import pack_frame, unpack_frame
 from tests.helpers import MODELS, model, numbers, quick
 
 COVARIATES = ["x1", "x2", "site", "flag"]

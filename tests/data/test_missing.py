@@ -63,3 +63,14 @@ def test_dropping_many_rows_names_the_columns_to_blame(holed):
     assert "were dropped" in " ".join(str(results.summary()).split())
     with pytest.raises(ValueError, match=r"too few rows.*after dropping.*'x2': 580"):
         model(holed.assign(x2=holed["x2"].head(20)), missing="drop")
+
+
+def test_dropping_is_advised_only_for_rows_that_are_like_the_rest(data):
+    with pytest.raises(ValueError, match="missing='drop'"):
+        model(data.assign(z=data["z"].mask(data.index % 9 == 0)))
+    selective = data.assign(z=data["z"].mask(data["y"] > data["y"].quantile(0.9)))
+    with pytest.raises(ValueError, match=r"differ from the rest in 'y'") as caught:
+        model(selective)
+    assert "drop" not in str(caught.value)
+    with pytest.warns(ps.exceptions.MissingDataWarning, match="may be biased"):
+        model(selective, missing="drop").fit(seed=0, inference=None)

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+import proxstat as ps
 from tests.helpers import LEARNED, quick
 
 
@@ -51,3 +52,12 @@ def test_a_missing_value_gives_a_missing_decision(mixed, results):
 def test_unusable_values_are_errors(mixed, results, change, message):
     with pytest.raises(ValueError, match=message):
         results.predict(mixed.assign(**change))
+
+
+def test_observed_is_the_tables_own_treatment_or_missing(data):
+    results = quick(data)
+    assert results.predict(data, "observed").equals(data["a"])
+    gapped = data.assign(a=data["a"].mask(data.index == 1))
+    assert results.predict(gapped, "observed").isna().tolist()[:3] == [False, True, False]
+    with pytest.warns(ps.exceptions.MissingDataWarning, match="has no 'a'"):
+        assert results.predict(data.drop(columns="a"), "observed").isna().all()

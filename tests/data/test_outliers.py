@@ -49,3 +49,10 @@ def test_long_tails_rare_levels_and_common_codes_are_left_alone(data, seed):
     with warnings.catch_warnings():
         warnings.simplefilter("error", OutlierWarning)
         assert quick(data.assign(**columns), covariates=list(columns)).nobs == 600
+
+
+def test_the_units_that_a_sample_keeps_are_those_after_winsorising(data):
+    data.loc[0, "x1"] = 999
+    sample = model(data)._data.sample
+    centre, scale = sample.standardisation["x"][:, 0]
+    assert (centre + scale * sample.x[1:, 0]) == pytest.approx(data["x1"][1:].to_numpy())

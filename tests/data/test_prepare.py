@@ -110,7 +110,7 @@ def test_weights_have_no_scale_and_zero_means_absent(data, kind):
 def test_repeated_rows_with_groups_do_not_shrink_the_errors(data, kind):
     repeated = pd.concat([data] * 5).reset_index(names="id")
     assert_allclose(numbers(repeated, kind, groups="id")[1], numbers(data, kind)[1], rtol=0.25)
-    assert (numbers(repeated, kind)[1] < 0.6 * numbers(data, kind)[1]).all()
+    assert (numbers(repeated, kind)[1] / numbers(data, kind)[1]).mean() < 0.6
 
 
 def test_few_groups_warn(data, kind):

@@ -86,7 +86,7 @@ def test_the_weak_proxy_interval_matches_a_grid_search(data):
         coef = solver @ net
         influence = solver[:2] * (net - design @ coef)
         gaps = np.array([np.full(3001, coef[0]), coef[1] - effects])
-        accepted |= (gaps * np.linalg.solve(influence @ influence.T, gaps)).sum(axis=0) <= 6.03
+        accepted |= (gaps * np.linalg.solve(influence @ influence.T, gaps)).sum(axis=0) <= 3.85
     assert_allclose([lower, upper], effects[accepted][[0, -1]], atol=0.01)
 
 

@@ -40,8 +40,6 @@ def test_observed_is_the_mean_outcome_net_of_cost(data):
     assert results.treated_share["observed"] == pytest.approx(share)
     assert 0.19 < results.treated_share["joint"] <= 0.2
     assert_array_equal(results.predict(regime="observed"), data["a"])
-    with pytest.raises(ValueError, match="cannot decide for new rows"):
-        results.predict(data, "observed")
     curve = results.budget_curve([0.2], "joint")
     assert curve["value"].iloc[0] == pytest.approx(results.values["joint"])
 

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import proxstat as ps
+from proxstat._scoring.crossfit import RepeatedSplits
 from proxstat._scoring.ranking import rank_weights
 from tests.helpers import ONE_SPLIT, model, planted, quick
 
@@ -71,3 +72,14 @@ def test_importance_is_each_columns_part_in_the_effect():
     built = ps.ProximalRegime.from_formula("y ~ a | x1 + poly(x2, 2) + site | z | w", data)
     assert_allclose(built.fit(inference=None).importance()[["site", "x2"]], [1, 0.5], atol=0.15)
     assert "x2" not in quick(data, rule_covariates="x1").importance()
+
+
+def test_the_areas_variance_counts_the_drift_once_for_each_other_fold(data, monkeypatch):
+    averaged, splits = RepeatedSplits.averaged, []
+    monkeypatch.setattr(
+        RepeatedSplits, "averaged", lambda *a: splits.append(averaged(*a)) or splits[-1]
+    )
+    results = model(data).fit(seed=0, n_folds=4, n_repeats=1)
+    area = splits[0].named("ranking")
+    variance = (area.values.var(ddof=1) + 3 * area.drift.var(ddof=1)) / len(data)
+    assert results.ranking_test()["std_err"] == pytest.approx(variance**0.5)

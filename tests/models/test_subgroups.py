@@ -40,7 +40,7 @@ def test_a_subgroups_interval_is_students_and_the_test_is_fishers():
     y, level = np.random.default_rng(0).normal(size=90), np.arange(90) % 3
     sample = Sample(y, level % 2, *np.empty((3, 90, 0)), np.ones(90), None)
     terms = 1.0 * (level == np.arange(3)[:, None])
-    found = project(sample, terms, Scores(list("abc"), terms * y, 0 * terms))
+    found = project(sample, terms, Scores(list("abc"), terms * y, 0 * terms), np.eye(3))
     alone = smf.ols("y ~ 1", pd.DataFrame({"y": y[level == 1]})).fit()
     row = found.intervals(0.05)[1]
     assert_allclose([row["lower"], row["upper"]], alone.conf_int().iloc[0])

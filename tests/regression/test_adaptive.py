@@ -11,7 +11,7 @@ from tests.helpers import quick
 
 
 def space_of(x):
-    return Space(x, np.ones(len(x)), None)
+    return Space(x, np.ones(len(x)), None, 0)
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ def plain_design(basis, terms, x, factors):
 def basis():
     x = np.random.default_rng(0).normal(size=(400, 4))
     x[:, 1] = x[:, 1] > 0
-    return Basis.fit(x)
+    return Basis.fit(x, 0)
 
 
 @pytest.mark.usefixtures("every_isa")
@@ -100,7 +100,7 @@ def test_the_sums_for_screening_match_the_dense_ones(basis, n):
 @pytest.mark.parametrize("rich", [0, 1, 2])
 def test_a_growing_gram_matrix_matches_the_dense_one(n, rich):
     rng = np.random.default_rng(n)
-    space, y = Space(rng.normal(size=(n, 3)), rng.random(n), None), rng.normal(size=n)
+    space, y = Space(rng.normal(size=(n, 3)), rng.random(n), None, 0), rng.normal(size=n)
     factors = np.array([np.ones(n), rng.choice([-1, 1], n), rng.normal(size=n)])
     gram = GrowingGram(space, factors, np.arange(rich), y)
     terms = Terms.join([Terms.of(1, np.arange(4)), random_terms(space.basis, rng, 30)])
@@ -114,7 +114,7 @@ def test_a_growing_gram_matrix_matches_the_dense_one(n, rich):
 
 def test_curves_are_placed_by_quartiles_and_orthogonal_by_definition():
     x = np.random.default_rng(1).gamma(9, 1 / 3, size=(1002, 1)) - 3
-    basis = Basis.fit(x)
+    basis = Basis.fit(x, 0)
     lower, centre, upper = np.quantile(x, [0.25, 0.5, 0.75])
     assert_allclose([*basis.centre, *basis.width], [centre, 0.8 * (upper - lower)])
     assert np.abs(np.corrcoef(features(basis, x)[1:4]) - np.eye(3)).max() < 0.1

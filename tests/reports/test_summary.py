@@ -75,3 +75,14 @@ def test_a_spreadsheet_gets_whole_cells_and_no_formula():
     assert rows["Covariates:"] == ["'=SUM(A1), x2"]
     assert rows["Rows:"][0].startswith("1,200 (")
     assert rows["treat_all"][:2] == ["100.0%", "-"]
+
+
+def test_each_table_keeps_names_as_text_in_every_format(data):
+    named = data.rename(columns={"x1": "<b>x_%", "w": "=1+1"})
+    results = ps.ProximalATE(named, "y", "a", "<b>x_%", "z", "=1+1").fit("2sls")
+    facts = results.summary().tables[0]
+    assert "&lt;b&gt;x_%" in facts.as_html()
+    assert "&lt;b&gt;x_%" in facts._repr_html_()
+    assert r"\textless{}b\textgreater{}x\_\%" in facts.as_latex_tabular()
+    assert "Outcome proxies:,'=1+1\n" in facts.as_csv()
+    assert "<b>x_%" in facts.as_text()

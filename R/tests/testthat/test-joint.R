@@ -11,7 +11,9 @@ test_that("the joint and observed regimes are valued, and joint decides", {
   effects <- predict(fit, data, "joint", type = "effect")
   expect_identical(predict(fit, data, "joint") == "drug", effects > 0)
   expect_identical(predict(fit, regime = "observed"), data$a)
-  expect_error(predict(fit, data, "observed"), "cannot decide for new rows")
+  expect_identical(predict(fit, data, "observed"), data$a)
+  untreated <- data[names(data) != "a"]
+  expect_warning(expect_true(all(is.na(predict(fit, untreated, "observed")))), "has no 'a'")
 
   as_now <- compare_regimes(fit, "observed", "joint")
   expect_equal(evaluate_rule(fit, function(rows) rows$a == "drug", "joint"), as_now)

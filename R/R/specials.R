@@ -1,0 +1,81 @@
+# Terms that have a meaning of their own in other packages' formulas. Python holds the list of those
+# that are refused, with the reasons.
+
+# The function that a call names, without its package. Empty if that is the user's own function.
+special_name <- function(expression, scope) {
+  if (!is.call(expression)) {
+    return("")
+  }
+  name <- deparse1(expression[[1]], backtick = FALSE)
+  found <- get0(name, scope, mode = "function")
+  own <- typeof(found) == "closure" && !isNamespace(environment(found))
+  if (own) "" else sub("^\\w+:::?", "", name)
+}
+
+# The functions that an expression calls, apart from the user's own.
+called_names <- function(expression, scope) {
+  if (!is.call(expression)) {
+    return(character())
+  }
+  inside <- lapply(do.call(c, lapply(as.list(expression)[-1], summands)), called_names, scope)
+  c(special_name(expression, scope), unlist(inside))
+}
+
+# A loop, since a long formula is too deep for recursion.
+summands <- function(part) {
+  terms <- list()
+  while (is_call_to(part, "+") && length(part) == 3) {
+    terms <- c(list(part[[3]]), terms)
+    part <- part[[2]]
+  }
+  c(list(part), terms)
+}
+
+without_brackets <- function(x) if (is_call_to(x, "(")) without_brackets(x[[2]]) else x
+
+# The parts without any term cluster(id), which is their attribute `groups`.
+without_clusters <- function(parts, scope) {
+  groups <- list()
+  for (role in setdiff(names(parts), c("outcome", "event"))) {
+    terms <- summands(parts[[role]])
+    marked <- vapply(terms, \(term) special_name(term, scope) == "cluster" && length(term) == 2, NA)
+    if (!any(marked)) next
+    groups <- c(groups, lapply(terms[marked], `[[`, 2))
+    parts[[role]] <- if (all(marked)) 1 else Reduce(\(a, b) call("+", a, b), terms[!marked])
+  }
+  if (length(groups) > 1) python("check_calls", list(names = list("cluster")))
+  structure(parts, groups = if (length(groups)) groups[[1]])
+}
+
+# A bar between logical values is "or", and any other is a random effect.
+is_random_effect <- function(term, data, scope) {
+  is_logical <- function(side) is.logical(quietly(side, data, scope))
+  is_call_to(term, "||") || is_call_to(term, "|") && !all(vapply(term[-1], is_logical, NA))
+}
+
+check_specials <- function(parts, data, scope) {
+  treatment <- without_brackets(parts$treatment)
+  if (is_call_to(treatment, c("+", "*", ":", "/")) && length(all.vars(treatment)) > 1) {
+    python("refuse_treatment_terms", list())
+  }
+  terms <- do.call(c, lapply(parts[setdiff(names(parts), c("outcome", "event"))], summands))
+  names <- lapply(lapply(terms, without_brackets), function(term) {
+    crossed <- is_call_to(term, "^") && !is.numeric(term[[3]])
+    called <- setdiff(called_names(term, scope), c("|", "^"))
+    c(if (is_random_effect(term, data, scope)) "|", if (crossed) "^", called)
+  })
+  python("check_calls", list(names = as.list(unique(unlist(names)))))
+}
+
+# strata() pads its labels to the widest in the table, so it is computed as interaction() is.
+with_strata_crossed <- function(expression, scope) {
+  if (special_name(expression, scope) != "strata") {
+    return(expression)
+  }
+  given <- as.list(expression)[-1]
+  columns <- unname(given[!seq_along(given) %in% which(names(given) %in% strata_options)])
+  if (isTRUE(eval(given[["na.group"]], scope))) columns <- lapply(columns, \(x) call("paste", x))
+  as.call(c(quote(interaction), columns, sep = ", ", lex.order = TRUE))
+}
+
+strata_options <- c("na.group", "shortlabel", "sep")

@@ -1,0 +1,43 @@
+"""Terms that mean something of their own in other packages' formulas, and have no meaning here.
+
+Each would otherwise be computed as an ordinary column, or fail with a message that misleads.
+"""
+
+from collections.abc import Iterable
+
+_RANDOM = "is a random effect. For clusters, use groups=. To adjust for each, make it a category."
+_SMOOTH = (
+    "is a penalised smooth. Name the column alone: the default fit finds curves itself. For a "
+    "fixed spline, use bs()."
+)
+_OTHER_ROWS = "takes values from other rows. Compute that column beforehand."
+_MEANINGS = {
+    "| frailty frailty.gamma frailty.gaussian frailty.t Error": _RANDOM,
+    "s te ti t2 lo": _SMOOTH,
+    "lag lead l f d": _OTHER_ROWS,
+    "sw sw0 csw csw0 mvsw": "asks for several models. Fit each one with its own formula.",
+    "i ^": "is fixest's way to cross categories. Write a:b or a * b, with each made a category.",
+    "tt": "is a covariate that changes with time. Only those known before treatment can be used.",
+    "cluster": "must be a term on its own, of one column, and come once.",
+    "offset": (
+        "fixes a coefficient on the scale of a link, and these models have no link. For a count "
+        "over a time, divide the outcome by the time, and pass the time as weights=."
+    ),
+}
+_WRITTEN = {"|": "(... | ...)", "^": "a^b"}
+
+
+def refuse_treatment_terms() -> None:
+    raise ValueError(
+        "The treatment must be one column, with no other terms. Its effect may already differ with "
+        "every covariate: list them as covariates, and see subgroup_effects. If you mean one "
+        "computed column, make it beforehand."
+    )
+
+
+def check_calls(names: Iterable[str]) -> None:
+    """``names`` are those of the functions that a formula calls, apart from the user's own."""
+    for name in names:
+        for special, meaning in _MEANINGS.items():
+            if name in special.split():
+                raise ValueError(f"In a formula, {_WRITTEN.get(name, f'{name}()')} {meaning}")

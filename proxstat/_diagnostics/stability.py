@@ -1,0 +1,42 @@
+"""Whether the rule that a fit returns is worth what the folds' rules were found to be worth.
+
+The rule from all rows has no rows held out, so its gain can be estimated only in sample, where it
+is flattered. That should lie between the folds' held-out gain and their own in-sample one.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import compress
+
+import numpy as np
+
+from proxstat._caveats import Caveat
+from proxstat._data.labels import listed
+from proxstat._data.sample import Sample
+from proxstat._scoring.scores import Scores, covariance_of_means
+from proxstat.exceptions import UnstableRuleWarning
+
+_BEYOND_CHANCE = 3.0  # standard errors of the gap. It must also exceed one of the gain itself
+
+
+def unstable_rules(
+    sample: Sample, split: Scores, in_sample: Mapping[str, float], regimes: Sequence[str]
+) -> list[Caveat]:
+    """From one split's scores, and its folds' estimates from their own fitted rows."""
+    gains = split.combined({name: {name: 1, "treat_none": -1} for name in regimes})
+    held_out, returned = sample.mean(gains.values), sample.mean(gains.values - gains.drift)
+    flattered = np.array([in_sample[name] - in_sample["treat_none"] for name in regimes])
+    of_gain, of_gap = (
+        np.sqrt(np.diag(covariance_of_means(sample, part))) for part in (gains.values, gains.drift)
+    )
+    gaps = np.abs(returned - np.clip(returned, *np.sort([held_out, flattered], axis=0)))
+    differs = gaps > np.maximum(_BEYOND_CHANCE * of_gap, of_gain) + 1e-9 * np.abs(held_out).max()
+    if not differs.any():
+        return []
+    names, at = list(compress(regimes, differs)), differs.argmax()
+    message = (
+        f"For {listed(names)}, the rule learned from all rows differs by more than chance from the "
+        f"folds' rules, whose value is reported: {names[0]!r} gains {returned[at]:.3g} on its own "
+        f"rows, against their {held_out[at]:.3g}. Do not take that value for the returned rule's. "
+        "Try another seed, or a simpler rule."
+    )
+    return [Caveat.of(UnstableRuleWarning, message)]

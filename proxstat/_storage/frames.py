@@ -1,0 +1,97 @@
+"""A table as packed columns, each with what it takes to give it its own type again."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from proxstat._storage.columnar import pack_column, storable, unpack_column
+
+_BLANKS = [np.nan, None, pd.NA, pd.NaT]  # the ways in which a column of objects can lack a value
+
+
+def _dtype_name(dtype: Any) -> str:
+    if isinstance(dtype, pd.ArrowDtype):
+        return f"arrow {dtype.pyarrow_dtype}"
+    if isinstance(dtype, pd.DatetimeTZDtype):  # the column carries its zone
+        return f"unit {dtype.unit}"
+    if isinstance(dtype, pd.StringDtype) and dtype.na_value is pd.NA:
+        return f"string[{dtype.storage}]"
+    return str(dtype)
+
+
+def _arrow_type(name: str) -> Any:
+    import pyarrow as pa
+
+    if found := re.fullmatch(r"dictionary<values=(.*), indices=(.*), ordered=(\d)>", name):
+        return pa.dictionary(_arrow_type(found[2]), _arrow_type(found[1]), found[3] == "1")
+    if found := re.fullmatch(r"(decimal\d+)\((\d+), (-?\d+)\)", name):
+        return getattr(pa, found[1])(int(found[2]), int(found[3]))
+    if found := re.fullmatch(r"timestamp\[(\w+), tz=(.*)\]", name):
+        return pa.timestamp(found[1], found[2])
+    return pa.type_for_alias(name)
+
+
+def _with_dtype(series: pd.Series, name: str) -> pd.Series:
+    """Without the library that the type needs, the same values in a plain one."""
+    family, _, rest = name.partition(" ")
+    dtype: Any = name
+    with suppress(ImportError, TypeError, ValueError, NotImplementedError):
+        if family == "arrow":
+            values = series.astype(object).where(series.notna(), None).tolist()
+            return pd.Series(values, dtype=pd.ArrowDtype(_arrow_type(rest)))
+        return series.dt.as_unit(rest) if family == "unit" else series.astype(dtype)
+    return series
+
+
+def _pack(column: pd.Series | pd.Index) -> dict[str, Any]:
+    series = pd.Series(column.array, dtype=column.dtype)
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        parts = series.cat.codes.to_numpy(), _pack(series.cat.categories), bool(series.cat.ordered)
+        return {"category": parts}
+    if series.dtype != object:
+        packed = pack_column(series.sparse.to_dense() if hasattr(series, "sparse") else series)
+        return packed | {"dtype": _dtype_name(series.dtype)}
+    codes, levels = pd.factorize(series.to_numpy())
+    position = {id(blank): at for at, blank in enumerate(_BLANKS)}
+    codes[codes < 0] = [len(levels) + position.get(id(blank), 0) for blank in series[codes < 0]]
+    return {"objects": (codes, list(map(storable, levels)))}
+
+
+def _unpack(packed: dict[str, Any]) -> pd.Series:
+    match packed:
+        case {"category": (codes, levels, ordered)}:
+            return pd.Series(pd.Categorical.from_codes(codes, _index(levels), ordered))
+        case {"objects": (codes, levels)}:
+            return pd.Series(np.fromiter([*levels, *_BLANKS], dtype=object)[codes], dtype=object)
+        case {"dtype": name}:
+            return _with_dtype(unpack_column(packed), name)
+    return unpack_column(packed)  # formats 1 and 2 kept no types
+
+
+def _index(packed: dict[str, Any], name: Any = None) -> pd.Index:
+    series = _unpack(packed)
+    return pd.Index(series.array, series.dtype, name=name, tupleize_cols=False)
+
+
+def pack_frame(frame: pd.DataFrame) -> dict[str, Any]:
+    index = frame.index
+    return {
+        "names": list(map(storable, frame.columns)),
+        "columns": [_pack(series) for _, series in frame.items()],
+        "index_names": list(map(storable, index.names)),
+        "index": [_pack(index.get_level_values(level)) for level in range(index.nlevels)],
+        "freq": getattr(index, "freqstr", None),
+    }
+
+
+def unpack_frame(packed: dict[str, Any]) -> pd.DataFrame:
+    levels = list(map(_index, packed["index"], packed["index_names"]))
+    index: Any = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        with suppress(ValueError):  # a frequency with holidays of its own has no name
+            index = type(index)(index, freq=packed.get("freq"))
+    frame = pd.DataFrame(dict(enumerate(map(_unpack, packed["columns"]))), range(len(index)))
+    return frame.set_axis(packed["names"], axis=1).set_axis(index)
