@@ -24,11 +24,11 @@ from proxstat._typing import Array
 _GRID = np.sinh(np.linspace(-14, 14, 71))
 
 
-def _least_statistic(coef: Array, covariance: Array) -> tuple[float, Array]:
+def _least_statistic(coef: Array, covariance: Array, enough: float = 0) -> tuple[float, Array]:
     """The smallest Wald statistic that a mixture of the responses can have, and that mixture.
 
     Were the errors' variances equal, the mixture would be an eigenvector, as in LIML. The search
-    starts from the best two of those.
+    starts from the best two of those, unless the first is already small ``enough``.
     """
 
     def statistic(mix: Array) -> tuple[float, Array]:
@@ -39,6 +39,8 @@ def _least_statistic(coef: Array, covariance: Array) -> tuple[float, Array]:
     weights = np.linalg.inv(np.einsum("iaib->ab", covariance))
     of_responses = np.einsum("iajb,ab->ij", covariance, weights)
     starts = eigh(coef @ weights @ coef.T, of_responses)[1].T[:2]
+    if (first := statistic(starts[0])[0]) < enough:
+        return first, starts[0]
     found = (minimize(statistic, mix / np.linalg.norm(mix), jac=True, tol=1e-5) for mix in starts)
     best = min(found, key=lambda result: result.fun)
     return float(best.fun), best.x
@@ -94,7 +96,7 @@ class ReducedForm:
         def excess(effect: float) -> float:
             coef = self.coef.copy()
             coef[0, -1] -= effect
-            return _least_statistic(coef, covariance)[0] - critical
+            return _least_statistic(coef, covariance, critical)[0] - critical
 
         # The best mixture for Z alone gives the best effect, given what Z's coefficients say of it.
         mix = _least_statistic(self.coef[:, :-1], covariance[:, :-1, :, :-1])[1]

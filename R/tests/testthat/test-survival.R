@@ -49,7 +49,7 @@ test_that("Surv() in a formula, a Surv column and event = are one fit, which is 
 
 test_that("competing events follow Surv()'s rule for factors, and are never taken for censoring", {
   need(requireNamespace("survival", quietly = TRUE), "survival")
-  data <- transform(followed(), end = factor(kind, 0:2, c("well", "relapse", "death")))
+  data <- transform(followed(), end = factor(kind, 0:2, c("none", "relapse", "death")))
   data$s <- survival::Surv(data$time, data$end)
   coded <- to_20(Surv(time, kind) ~ a | x1 | z | w, data, cause = 1)
   for (formula in c(Surv(time, end) ~ a | x1 | z | w, s ~ a | x1 | z | w)) {
@@ -74,9 +74,11 @@ test_that("censored input that cannot be read is refused", {
 test_that("rules, ratios and curves come from censored times", {
   data <- followed()
   data$died[3] <- NA
-  fit <- proximal_regime(Surv(time, died) ~ a | x1 | z | w, data,
-    horizon = 20, seed = 1, n_folds = 2, n_repeats = 1, na.action = na.exclude
-  )
+  expect_warning(class = "MissingDataWarning", {
+    fit <- proximal_regime(Surv(time, died) ~ a | x1 | z | w, data,
+      horizon = 20, seed = 1, n_folds = 2, n_repeats = 1, na.action = na.exclude
+    )
+  })
   expect_identical(which(is.na(unname(predict(fit)))), 3L)
   expect_length(predict(fit, data[1:4, c("x1", "z", "w")]), 4)
   ratios <- tidy(fit, scale = "ratio")
