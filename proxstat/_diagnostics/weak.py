@@ -46,6 +46,31 @@ def _least_statistic(coef: Array, covariance: Array, enough: float = 0) -> tuple
     return float(best.fun), best.x
 
 
+def _shared(sample: Sample) -> tuple[Array, Array]:
+    """The coefficients, and each row's share (1 + k_w, k_z + 1, n) of their errors."""
+    responses, regressors = np.c_[sample.y, sample.w], np.c_[sample.z, sample.arm]
+    coef, residuals, solver = partial_regression(sample, responses, regressors)
+    return coef.T, residuals.T[:, None] * solver
+
+
+def _by_arm(sample: Sample, members: Array) -> tuple[Array, Array]:
+    """The same with each column split by arm, and centred so that the effect is the members'."""
+    shares = sample.weights * members / (sample.weights @ members)
+    centred = [part - shares @ part for part in (sample.x, sample.z, sample.w)]
+    x, z, w = (np.hstack([part * rows[:, None] for rows in sample.in_arm]) for part in centred)
+    coef, influence = _shared(replace(sample, x=x, z=z, w=w))
+    # A small arm's residuals are shrunk by its own coefficients.
+    sizes, fitted = sample.in_arm.sum(axis=1), 1 + (x.shape[1] + z.shape[1]) // 2
+    influence *= np.sqrt(sizes / np.maximum(sizes - fitted, 1))[sample.arm]
+    # The centres are estimates too.
+    root, design = np.sqrt(sample.weights)[:, None], np.c_[x, z, sample.in_arm.T]
+    slopes = np.linalg.lstsq(design * root, np.c_[sample.y, w] * root, rcond=1e-10)[0]
+    untreated, treated = np.split(slopes[: x.shape[1]], 2)
+    of_w = np.c_[np.zeros(sample.n), centred[2], -centred[2]]
+    influence[:, -1] += (centred[0] @ (treated - untreated) + of_w).T * shares
+    return coef, influence
+
+
 @record("reduced_form")
 class ReducedForm:
     """Coefficients (1 + k_w, k_z + 1) of (Y / scale, W) on (Z, treated), and their covariance."""
@@ -60,24 +85,12 @@ class ReducedForm:
     @classmethod
     def fit(cls, sample: Sample, members: Array | None) -> "ReducedForm":
         """With ``members``, the arms' slopes differ, and the effect is those rows' mean."""
-        scale, inflation = float(sample.y.std()), np.ones(sample.n)
-        if members is not None:
-            x, z, w = (
-                np.hstack([centred * rows[:, None] for rows in sample.in_arm])
-                for part in (sample.x, sample.z, sample.w)
-                for centred in [part - np.average(part, 0, sample.weights * members)]
-            )
-            # A small arm's residuals are shrunk by its own coefficients.
-            sizes, fitted = sample.in_arm.sum(axis=1), 1 + (x.shape[1] + z.shape[1]) // 2
-            inflation = np.sqrt(sizes / np.maximum(sizes - fitted, 1))[sample.arm]
-            sample = replace(sample, x=x, z=z, w=w)
-        responses = np.column_stack([sample.y / scale, sample.w])
-        regressors = np.column_stack([sample.z, sample.arm])
-        coef, residuals, solver = partial_regression(sample, responses, regressors)
-        influence = ((residuals.T * inflation)[:, None] * solver).reshape(-1, sample.n)
-        covariance = sandwich(sample, influence).reshape(2 * coef.T.shape)
-        freedom = max(len(coef) - sample.w.shape[1], 1)
-        return cls(coef.T, covariance, scale, sample.n_units, freedom, members is not None)
+        scale = float(sample.y.std())
+        scaled = replace(sample, y=sample.y / scale)
+        coef, influence = _shared(scaled) if members is None else _by_arm(scaled, members)
+        covariance = sandwich(sample, influence.reshape(-1, sample.n)).reshape(2 * coef.shape)
+        freedom = max(1 + coef.shape[1] - len(coef), 1)
+        return cls(coef, covariance, scale, sample.n_units, freedom, members is not None)
 
     @property
     def assumption(self) -> str:
