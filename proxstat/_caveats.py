@@ -32,7 +32,7 @@ def failed_resamples(failures: list[str], n_boot: int) -> list[Caveat]:
     return [Caveat.of(exceptions.BootstrapWarning, message)]
 
 
-def wild_cells(places: list[str], moved: bool) -> list[Caveat]:
+def outlying_cells(places: list[str], moved: bool) -> list[Caveat]:
     if not places:
         return []
     handling = (

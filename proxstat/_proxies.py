@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from proxstat._base.model import Names
 from proxstat._caveats import warn
-from proxstat._data.follow_up import Question
 from proxstat._data.prepare import prepare
 from proxstat._data.sample import Sample
 from proxstat._data.tables import as_names
-from proxstat._fits.outcome import uncensored
-from proxstat._models.base import Names
+from proxstat._inference.scores import sandwich
 from proxstat._parallel import Run
-from proxstat._scoring.scores import sandwich
+from proxstat._survival.follow_up import Question, with_follow_up
+from proxstat._survival.outcome import uncensored
 from proxstat._typing import Array
 from proxstat.bridges._parametric import with_constant
 
@@ -87,7 +87,7 @@ def rank_proxies(
     roles |= {"treatment_proxies": names, "outcome_proxies": None}
     question = Question.checked(event, horizon, estimand, cause, censored)
     roles |= {"event": event} if question else {}
-    prepared = prepare(data, roles, treated, weights, groups, missing, question)
+    prepared = with_follow_up(prepare(data, roles, treated, weights, groups, missing), question)
     prepared, caveats = uncensored(prepared, Run(0))
     warn(prepared.caveats + caveats)
     sample, columns = prepared.sample, prepared.encoding.blocks["z"].columns

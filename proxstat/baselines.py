@@ -6,20 +6,20 @@ covariates. ``fit`` returns results with the same ``predict``.
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from proxstat._caveats import warn, wild_cells
+from proxstat._arms import TWO_ARMS, effect_coded
+from proxstat._base.model import Model, Names
+from proxstat._caveats import warn
 from proxstat._data.encoding import Encoding
 from proxstat._data.sample import Rows, Sample
 from proxstat._diagnostics.table_checks import table_caveats
-from proxstat._fits.outcome import uncensored
-from proxstat._models.base import Model, Names
 from proxstat._parallel import Run, one_thread
-from proxstat._regression.smooth import SmoothFit, effect_coded, fit_smooth
+from proxstat._regression.smooth import SmoothFit, fit_smooth
 from proxstat._storage.records import Foreign, record, saved_as
 from proxstat._typing import Array
 from proxstat.rules import LinearHingeRule
@@ -74,11 +74,10 @@ class _Baseline(Model, ABC):
     def fit(self, *, seed: int | None = None) -> BaselineResults:
         """Learn the rule. ``seed`` fixes every random choice."""
         run = Run.checked(seed, 1, False)
-        data, caveats = uncensored(self._data, run)
-        warn(table_caveats(self._as_given) + caveats + wild_cells(self._wild, moved=True))
-        signed = replace(data.sample, y=self._sign * data.sample.y)
+        data, setup, caveats = self._start(run)
+        warn(table_caveats(self._as_given) + caveats)
         with one_thread():
-            score = self._learn(signed, _proxies(signed.rows, self._sides), run)
+            score = self._learn(setup.sample, _proxies(setup.sample.rows, self._sides), run)
         return BaselineResults(data.encoding, score, self._sides)
 
 
@@ -96,7 +95,7 @@ class _RegressionEffect:
     fit: SmoothFit
 
     def __call__(self, x: Array, proxies: Array) -> Array:
-        return np.diff(self.fit(x, proxies), axis=0)[0]
+        return TWO_ARMS.contrast() @ self.fit(x, proxies)
 
 
 @record("forest_effect")

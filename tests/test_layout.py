@@ -7,26 +7,29 @@ import proxstat
 
 ROOT = Path(proxstat.__file__).parent
 LAYERS = [
-    "_version _typing _checks _caveats _parallel _storage exceptions",
+    "_version _typing _checks _caveats _parallel _storage _arms _tuning exceptions",
     "_kernels _tiles kernels",
     "_regression",
     "_data",
-    "_censoring bridges",
-    "rules _scoring",
-    "_summaries",
+    "_formula _survival bridges",
+    "rules",
+    "_inference",
     "_diagnostics",
-    "_fits",
-    "_reports",
-    "_results",
-    "_models",
-    "_plot_data plots _proxies _allocations baselines datasets",
+    "_analyses",
+    "_base",
+    "_regime _ate",
+    "plots _proxies baselines datasets",
     "_study _r",
 ]
+NUMERIC = ["_regression", "bridges", "rules", "_inference"]
 LEVEL = {name: level for level, layer in enumerate(LAYERS) for name in layer.split()}
 
 
 def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    """Those that run, and not those for type checking alone."""
+    body = ast.parse(path.read_text(encoding="utf-8")).body
+    run = (part for part in body if not ast.unparse(part).startswith("if TYPE_CHECKING"))
+    for node in (node for part in run for node in ast.walk(part)):
         if isinstance(node, ast.ImportFrom):
             yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
         elif isinstance(node, ast.Import):
@@ -40,15 +43,8 @@ def test_imports_run_one_way():
             if package == "proxstat":
                 assert LEVEL[rest[0] if rest else "_r"] <= LEVEL[own], (path, rest)
             assert package != "torch" or path.name == "_training.py"
-            assert package != "pandas" or own not in (
-                "_regression",
-                "_censoring",
-                "bridges",
-                "rules",
-                "_scoring",
-                "_summaries",
-            )
-            assert {own, *rest[:1]} != {"rules", "_scoring"}
+            assert package != "pandas" or own not in NUMERIC
+            assert {own, *rest[:1]} != {"_regime", "_ate"}
 
 
 def test_importing_loads_no_heavy_library_that_a_default_fit_can_do_without():

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from proxstat._checks import CannotFitError
+from proxstat._inference.resampling import refit_draws
 from proxstat._parallel import Run
-from proxstat._summaries.refitting import refit_draws
 from tests.helpers import sample_of
 
 

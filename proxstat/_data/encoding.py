@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,6 @@ import pandas as pd
 from proxstat._checks import warn_user
 from proxstat._data.coding import FittedTerms
 from proxstat._data.columns import Column
-from proxstat._data.follow_up import Endpoint
 from proxstat._data.labels import listed
 from proxstat._data.missing import Filling
 from proxstat._data.sample import Rows
@@ -20,6 +19,9 @@ from proxstat._data.treatment import Treatment
 from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.exceptions import MissingDataWarning
+
+if TYPE_CHECKING:
+    from proxstat._survival.follow_up import Endpoint
 
 ROLES = {"x": "covariates", "z": "treatment_proxies", "w": "outcome_proxies"}
 
@@ -116,7 +118,7 @@ class Encoding:
     outcome_gap: float | None = None  # between a two-valued outcome's values: the largest effect
     r_state: str | None = None  # the R package's note of its formula and column types, as R text
     rule_block: Block | None = None  # the covariates that rules may see, if not all
-    endpoint: Endpoint | None = None  # where the outcome is a time that may be censored
+    endpoint: "Endpoint | None" = None  # where the outcome is a time that may be censored
     outcome_kind: str = "days"  # of a change in it: "number" or "duration". Either before format 3
 
     @property

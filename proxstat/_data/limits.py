@@ -4,6 +4,7 @@ import os
 
 import numpy as np
 
+from proxstat._arms import TWO_ARMS
 from proxstat._data.sample import SMALLEST_ARM
 from proxstat._data.treatment import Treatment
 from proxstat._typing import Array
@@ -19,12 +20,14 @@ def too_few(arms: Array, groups: Array | None) -> bool:
 
 
 def _too_few_rows(arms: Array) -> bool:
-    return len(arms) < FEWEST_ROWS or np.bincount(arms, minlength=2).min() < SMALLEST_ARM
+    return len(arms) < FEWEST_ROWS or TWO_ARMS.indicators(arms).sum(axis=1).min() < SMALLEST_ARM
 
 
 def _fewest_groups(arms: Array, groups: Array | None) -> int:
     units = np.arange(len(arms)) if groups is None else groups
-    return min(int(np.count_nonzero(np.bincount(units[arms == arm]))) for arm in (0, 1))
+    return min(
+        int(np.count_nonzero(np.bincount(units[rows]))) for rows in TWO_ARMS.indicators(arms)
+    )
 
 
 def check_rows(arms: Array, treatment: Treatment, groups: Array | None) -> None:

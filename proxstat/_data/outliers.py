@@ -12,19 +12,19 @@ from proxstat._typing import Array
 # A cell is wild if it is this many times as far from the median as the rest of its column. A
 # log-normal column (sigma 1) has such a gap once in about 500 samples, and a normal one never.
 _GAP = 5.0
-_MOST_WILD = 0.01  # of the rows: any more are a part of the distribution
+_MOST_OUTLYING = 0.01  # of the rows: any more are a part of the distribution
 _MOST_NAMED = 3
 
 
 def _reach(distances: Array) -> float:
     """The largest distance from the median that is not wild."""
-    count = 1 + int(np.ceil(_MOST_WILD * len(distances)))
+    count = 1 + int(np.ceil(_MOST_OUTLYING * len(distances)))
     farthest = np.sort(np.partition(distances, -count)[-count:])
     gaps = np.flatnonzero((farthest[1:] > _GAP * farthest[:-1]) & (farthest[:-1] > 0))
     return float(farthest[gaps[0] if len(gaps) else -1])
 
 
-def is_wild(column: Array) -> Array:
+def is_outlier(column: Array) -> Array:
     distances = np.abs(column - np.median(column))
     return distances > _reach(distances)
 
@@ -42,7 +42,7 @@ def _winsorise(
     wild, limits = {}, np.outer([-np.inf, np.inf], np.ones(columns.shape[1]))
     for at in np.flatnonzero(~block.two_valued).tolist():
         column = columns[:, at]
-        if (far := is_wild(column)).any():
+        if (far := is_outlier(column)).any():
             wild[at], limits[:, at] = far, (column[~far].min(), column[~far].max())
     if not wild:
         return block, columns, wild

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from itertools import compress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,6 @@ from proxstat._data.coding import Needs, RoleFormula
 from proxstat._data.collinearity import gram_matrix, independent_columns, least_redundant
 from proxstat._data.columns import Column, is_two_valued
 from proxstat._data.encoding import ROLES, Encoding, check_finite
-from proxstat._data.events import LOST, read_events
-from proxstat._data.follow_up import FollowUp, Question, read_follow_up
 from proxstat._data.labels import distinct
 from proxstat._data.leaks import Named, check_leaks
 from proxstat._data.missing import CHOICES, counts_text, usable_rows
@@ -26,6 +24,9 @@ from proxstat._data.sample import Sample
 from proxstat._data.tables import as_frame, check_present, check_roles, row_values
 from proxstat._data.treatment import Treatment
 from proxstat._typing import Array
+
+if TYPE_CHECKING:
+    from proxstat._survival.follow_up import FollowUp
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,10 @@ class Prepared:
     lost: dict[Hashable, int]  # for each column, the rows dropped because they lack it
     n_weightless: int
     dropped: list[str]
-    follow_up: FollowUp | None  # the sample's outcome then ignores censoring, until it is fitted
     caveats: list[Caveat]  # about how the table was read
+    outcome: Column | None  # unless a formula computes it
+    events: pd.Series | None  # as the user gave them, where the outcome is a time followed
+    follow_up: "FollowUp | None" = None  # those two, once ``_survival`` has read them
 
 
 def _read_weights(series: pd.Series) -> Array:
@@ -123,16 +126,6 @@ def _one_column(role: Role, frame: pd.DataFrame) -> pd.Series:
     return pd.Series(role.raw[:, 0], frame.index, name=role.names[0], copy=True)
 
 
-def _holds_durations(time: Role) -> bool:
-    bare = time.names == [str(time.columns[0].name)]
-    if bare and [column.kind for column in time.columns] == ["date"]:
-        raise ValueError(
-            f"The time followed, {time.names[0]!r}, holds dates. Subtract the date on which each "
-            "row's follow-up began."
-        )
-    return bare and time.columns[0].is_time
-
-
 def prepare(
     data: Any,
     roles: Mapping[str, Any],
@@ -140,12 +133,11 @@ def prepare(
     weights: Any,
     groups: Any,
     missing: str,
-    question: Question | None = None,
     rule_covariates: list[Hashable] | None = None,
 ) -> Prepared:
     """``roles`` gives the outcome, the treatment and each of ROLES, by names or as a formula.
 
-    With a ``question`` it also gives the event, and the outcome is the time followed.
+    If it also gives an "event", the outcome is the time followed.
     """
     frame = as_frame(data)
     check_choice("missing", missing, CHOICES)
@@ -162,7 +154,7 @@ def prepare(
     responses = {name for role in needs.keys() - ROLES.values() for name in needs[role].read}
     fillable = set(needs["covariates"].read) - responses
     columns = [*(frame[name] for name in read), *design.values()]
-    of_follow_up = [*needs["outcome"].read, *needs["event"].read] if question else []
+    of_follow_up = [*needs["outcome"].read, *needs["event"].read] if "event" in roles else []
     usable, lost, caveats = usable_rows(columns, fillable, of_follow_up, mass, missing)
     n_weightless = int((mass == 0).sum())
     inputs = [name for need in needs.values() for name in need.inputs]
@@ -187,27 +179,18 @@ def prepare(
     outcome, parts = coded("outcome"), {side: coded(role) for side, role in ROLES.items()}
     values = _one_column(outcome, frame)
     named = {key: Named(r.names, r.raw) for key, r in (parts | {"outcome": outcome}).items()}
-    y, follow_up, endpoint = values.to_numpy(copy=True), None, None
-    if question:
+    y, events = values.to_numpy(copy=True), None
+    if "event" in roles:
         computed = isinstance(roles["event"], RoleFormula)
-        marks = _one_column(coded("event"), frame) if computed else frame[needs["event"].read[0]]
-        events = read_events(marks, question.cause, question.censored)
-        in_days, caveats = _holds_durations(outcome), caveats + events.caveats
-        follow_up, endpoint = read_follow_up(values, in_days, events, question, arm, treatment)
-        both = np.column_stack([y, events.status != LOST])
-        named["outcome"] = Named([*outcome.names, events.name], both)
-        y = follow_up.outcome(question.estimand)
+        events = _one_column(coded("event"), frame) if computed else frame[needs["event"].read[0]]
     (x, z, w), collinear = _standardise(
         parts, outcome, arm, treatment.name, rule_covariates or [], frame
     )
     check_leaks(named, arm, treatment.name)
     blocks = {side: part.block() for side, part in parts.items()}
-    gap = float(np.ptp(y)) if is_two_valued(y) else None
-    timed = outcome.columns[0].is_time and not (question and question.estimand == "survival")
-    kind = "duration" if timed else "number"
-    encoding = Encoding(
-        outcome.names[0], treatment, blocks, gap, endpoint=endpoint, outcome_kind=kind
-    )
+    gap, column = float(np.ptp(y)) if is_two_valued(y) else None, outcome.columns[0]
+    kind = "duration" if column.is_time else "number"
+    encoding = Encoding(outcome.names[0], treatment, blocks, gap, outcome_kind=kind)
     shown = [name for role in ROLES.values() for name in needs[role].read + needs[role].inputs]
     return Prepared(
         Sample(y, arm, x, z, w, mass, codes, encoding.standardisation),
@@ -217,6 +200,7 @@ def prepare(
         lost,
         n_weightless,
         parts["x"].constant + collinear,
-        follow_up,
         caveats,
+        column if outcome.names == [str(column.name)] else None,
+        events,
     )

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import pinvh
 
+from proxstat._arms import TWO_ARMS, Arms, pick_arm
 from proxstat._checks import CannotFitError
-from proxstat._data.assignment import sent_to
 from proxstat._regression.space import Space
 from proxstat._regression.subsample import subsample
 from proxstat._regression.thresholds import Thresholds
@@ -16,11 +16,6 @@ from proxstat._storage.records import record
 from proxstat._typing import Array
 
 SMALLEST_ARM = 10
-
-
-def pick_arm(by_arm: Array, arm: Array) -> Array:
-    """From values (arms, n), those of the arm whose number is given for each row."""
-    return by_arm.take(np.arange(len(arm)) + len(arm) * arm.astype(int, copy=False))
 
 
 def take_rows(columns: Array, index: Array) -> Array:
@@ -79,9 +74,13 @@ class Sample:
         return self.n if self.groups is None else int(self.groups.max()) + 1
 
     @property
+    def arms(self) -> Arms:
+        return TWO_ARMS
+
+    @property
     def in_arm(self) -> Array:
-        """Indicators of the untreated and the treated, (2, n)."""
-        return sent_to(self.arm)
+        """An indicator of each arm, (arms, n)."""
+        return self.arms.indicators(self.arm)
 
     @cached_property
     def space(self) -> Space:
@@ -107,7 +106,7 @@ class Sample:
         return self if covariates is None else replace(self, x=self.x.T[covariates].T)
 
     def observed(self, by_arm: Array) -> Array:
-        """From values (2, n) for both arms, those of each row's own arm."""
+        """From values (arms, n), those of each row's own arm."""
         return pick_arm(by_arm, self.arm)
 
     def mean(self, values: Array) -> Any:
@@ -120,6 +119,19 @@ class Sample:
         centred = columns - self.mean(columns.T)
         x_weighted = (x * weighted).T
         return centred - x @ (pinvh(x_weighted @ x) @ (x_weighted @ centred)) if x.size else centred
+
+    def partial_regression(self, responses: Array, regressors: Array) -> tuple[Array, Array, Array]:
+        """Weighted least squares of responses (n, m) on regressors (n, k), given the covariates.
+
+        Returns the coefficients (k, m), the residuals (n, m), and the map (k, n) from a response to
+        its coefficients.
+        """
+        net = self.net_of_covariates(np.column_stack([responses, regressors]))
+        responses, regressors = np.hsplit(net, [responses.shape[1]])
+        weighted = regressors.T * self.weights
+        solver = pinvh(weighted @ regressors) @ weighted
+        coef = solver @ responses
+        return coef, responses - regressors @ coef, solver
 
     def take(self, index: Array) -> "Sample":
         weights = self.weights[index]

@@ -9,18 +9,17 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.special import expit
 
+from proxstat._arms import effect_coded
 from proxstat._checks import UNFITTABLE
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run, one_thread
 from proxstat._regression.nystroem import median_distance
-from proxstat._regression.smooth import effect_coded
 from proxstat._typing import Array
-from proxstat.bridges._adaptive import SieveFit
+from proxstat.bridges._adaptive import SieveFit, bridges_by, fit_sieve
 from proxstat.bridges._neural import outcome_points
 from proxstat.bridges._odds import logistic
 from proxstat.bridges._parametric import ExponentialBridge, LinearBridge, with_constant
 from proxstat.bridges._protocol import Bridge, Bridges
-from proxstat.bridges._workspace import Workspace
 
 _N_BOOT = 499
 _MOST_FITTED, _MOST_TESTED = 10_000, 2000  # the statistic's cost is quadratic in the tested rows
@@ -104,14 +103,15 @@ def _treatment_directions(
 def _observed_and_copies(sample: Sample, bridge: Bridge, run: Run) -> Array:
     rng = run.rng()
     train, held = sample.split(sample.folds(2, rng) == 0)
-    workspace = Workspace(train.take(train.at_most(_MOST_FITTED, rng)))
+    train = train.take(train.at_most(_MOST_FITTED, rng))
     held = held.take(held.at_most(_MOST_TESTED, rng))
-    bridges, adaptive = workspace.bridges(bridge, run), workspace.adaptive
+    adaptive = fit_sieve(train)
+    bridges = bridges_by(bridge, train, adaptive, run)
     signs = rng.choice(np.array([-1, 1], np.int8), size=(held.n_units, _N_BOOT))[held.units]
 
     residual = held.y - held.observed(bridges.outcome(held.x, held.w))
     q = bridges.treatment(held.x, held.z, held.arm)
-    held, fitted = adaptive.rescale(held), adaptive.rescale(workspace.sample)
+    held, fitted = adaptive.rescale(held), adaptive.rescale(train)
     directions = _outcome_directions(bridges, adaptive, held)
     kernel = _pair_weights(outcome_points(held), held.seed)
     of_h = _statistics(kernel, residual, directions, held, signs)

@@ -3,20 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 
 from proxstat._data.sample import Sample
-from proxstat._parallel import Run
+from proxstat._inference.crossfit import cross_fit
+from proxstat._inference.estimates import Estimates, wald_test
+from proxstat._inference.fold import ONE_SPLIT, Fold, Setup
+from proxstat._inference.scores import ARM_MEANS, Scores, covariance_of_means
 from proxstat._regression.scales import NormalScore
 from proxstat._regression.smooth import fit_smooth
-from proxstat._scoring.crossfit import CrossFit
-from proxstat._scoring.scores import Scores, covariance_of_means
-from proxstat._scoring.uncorrected import uncorrected_means
 from proxstat._storage.records import record
-from proxstat._summaries.estimates import Estimates
-from proxstat._summaries.means import effect_scores, means
-from proxstat._summaries.projection import wald_test
 from proxstat._typing import Array
 from proxstat.bridges._adaptive import fit_sieve
+from proxstat.bridges._odds import log_odds_prior, logistic
 
 
 def _residual_test(
@@ -38,19 +37,34 @@ class Confounding:
     gap: Estimates | None  # the "uncorrected" effect and the "gap" to it, where the fit has scores
 
     @classmethod
-    def measure(
-        cls, sample: Sample, proximal: Scores | None, target: str, n_folds: int, run: Run
-    ) -> "Confounding":
-        """``sample.y`` and the ``proximal`` effect's scores are on the outcome's own scale."""
-        sample = replace(fit_sieve(replace(sample)).rescale(sample))
+    def measure(cls, setup: Setup, proximal: Scores | None) -> "Confounding":
+        """``proximal`` has the scores of the fit's own effect."""
+        sample = replace(fit_sieve(replace(setup.sample)).rescale(setup.sample))
         tests = {
             "treatment_and_w": _residual_test(sample, sample.arm, sample.w, None),
             "z_and_outcome": _residual_test(sample, sample.y, sample.z, sample.arm),
         }
         if proximal is None:
             return cls(tests, None)
-        by_arm = CrossFit(sample, uncorrected_means).scores(n_folds, 1, run)
-        both = proximal.join(effect_scores(sample, by_arm, target).named("ate"))
+        plan = replace(ONE_SPLIT, n_folds=(n_folds := setup.plan.n_folds or 5))
+        by_arm = cross_fit(replace(setup, sample=sample, plan=plan), _uncorrected_means).scores
+        both = proximal.join(by_arm.among(sample, setup.target).named("ate"))
         both = replace(both, names=["proximal", "uncorrected"])
         gap = both.combined({"gap": {"proximal": 1, "uncorrected": -1}}).degenerate(n_folds)
-        return cls(tests, means(sample, both.named("uncorrected").join(gap)))
+        return cls(tests, both.named("uncorrected").join(gap).means(sample))
+
+
+def _uncorrected_means(fold: Fold) -> dict[str, Array]:
+    """Each arm's augmented inverse probability weighted score, with the proxies as covariates."""
+    sample, train, fitted = fold.sample, fold.train, fold.fitted
+    proxies = sample.rows.proxies("joint")
+    means = fit_smooth(train.space, train.y, proxies[fitted], train.arm)[0](sample.x, proxies)
+    pilot = fit_smooth(train.space, train.arm, proxies[fitted])[0]
+    factors = pilot.expansion.factors(sample.x, proxies)
+    design = pilot.fit.basis.design(pilot.fit.terms, sample.x, factors)
+    log_odds = logistic(design[:, fitted], train, 1 / log_odds_prior(pilot.fit, train)) @ design
+    # No row may weigh more than the root of its arm's size, relative to an even weight.
+    shares = sample.mean(sample.in_arm)[:, None]
+    weights = sample.in_arm / np.maximum(expit([-log_odds, log_odds]), np.sqrt(shares / sample.n))
+    weights /= sample.mean(weights)[:, None]
+    return dict(zip(ARM_MEANS, means + weights * (sample.y - means), strict=True))

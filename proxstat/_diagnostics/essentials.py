@@ -13,12 +13,12 @@ from proxstat._diagnostics.strength import (
     strong_directions,
 )
 from proxstat._diagnostics.weights import balance, overlap, target_weights, weight_spread
+from proxstat._inference.fold import Overview, Setup
+from proxstat._inference.scores import TARGETS, sandwich
 from proxstat._regression.space import group_sums
-from proxstat._scoring.scores import sandwich
 from proxstat._storage.records import record
-from proxstat._summaries.least_squares import partial_regression
-from proxstat._summaries.means import TARGETS
 from proxstat._typing import Array
+from proxstat.bridges._scales import on_scales
 
 FEW_UNITS = 15  # in one arm
 
@@ -32,7 +32,7 @@ def units_in_smaller_arm(sample: Sample) -> float:
 def _unadjusted_effect(sample: Sample) -> Array:
     """The least-squares effect given X, Z and W, and its standard error."""
     regressors = np.column_stack([sample.arm, sample.z, sample.w])
-    coef, residuals, solver = partial_regression(sample, sample.y[:, None], regressors)
+    coef, residuals, solver = sample.partial_regression(sample.y[:, None], regressors)
     variance = sandwich(sample, solver[:1] * residuals.T)[0, 0]
     return np.array([coef[0, 0], np.sqrt(variance)])
 
@@ -65,19 +65,15 @@ class Essentials:
     needed: Verdict | None = None
 
     @classmethod
-    def measure(
-        cls, sample: Sample, modelled: Sample, q: Array | None, target: str, shared: bool
-    ) -> "Essentials":
-        """``sample.y`` is on the outcome's own scale. ``modelled`` has the bridges' proxies.
-
-        ``shared`` says whether the arms' bridges have the same slopes.
-        """
-        spread = gaps = None
+    def measure(cls, sample: Sample, setup: Setup, overview: Overview) -> "Essentials":
+        """``sample.y`` is on the outcome's own scale."""
+        modelled = on_scales(sample, *overview.scales) if overview.scales else sample
+        q, target, spread, gaps = overview.q, setup.target, None, None
         if q is not None:
             weights = target_weights(sample, q, TARGETS[target])
             spread, gaps = weight_spread(sample, weights), balance(sample, weights)
         pooled, by_arm = pooled_strength(modelled), strength_by_arm(modelled)
-        needed = Verdict.of(by_arm["F"], pooled["F"][0], TARGETS[target], shared)
+        needed = Verdict.of(by_arm["F"], pooled["F"][0], setup)
         return cls(pooled, spread, gaps, _unadjusted_effect(sample), by_arm, needed)
 
     @property

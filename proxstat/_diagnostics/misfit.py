@@ -1,21 +1,24 @@
 """What the tests of the bridges mean for the estimates that rest on them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from proxstat._caveats import Caveat
 from proxstat._checks import UNFITTABLE
 from proxstat._data.sample import Sample
 from proxstat._diagnostics.bridge_tests import BridgeTests
-from proxstat._parallel import Run
-from proxstat._scoring.estimands import arm_splits
-from proxstat._scoring.parametric import METHODS, parametric_scores
-from proxstat._summaries.means import effect_scores, means
+from proxstat._inference.crossfit import cross_fit
+from proxstat._inference.effects import regime_values
+from proxstat._inference.fold import Setup
+from proxstat._inference.parametric import METHODS, parametric_scores
+from proxstat._inference.scores import ARM_MEANS
 from proxstat.exceptions import MisfitWarning
 
 REJECTION = 0.01  # the level at which a summary says that a test rejects
 _CLEAR_REJECTION = 0.002  # the smallest p-value that a bridge test can give
 _SUSPICION = 0.1
-_MOST_COMPARED, _FOLDS = 50_000, 5
+_MOST_COMPARED = 50_000
 # A method that weights by q has about the adaptive one's variance. If it claims under half of that,
 # its weights have fitted a few rows so closely that their residuals no longer show the noise.
 _LEAST_ERROR_RATIO = 0.5**0.5
@@ -33,25 +36,26 @@ def adaptive_misfit(tests: BridgeTests) -> list[Caveat]:
     return [Caveat.of(MisfitWarning, message)]
 
 
-def against_adaptive(
-    given: Sample, winsorised: Sample, method: str, penalty: float, target: str, run: Run
-) -> dict[str, float]:
+def against_adaptive(setup: Setup, winsorised: Sample) -> dict[str, float]:
     """The adaptive effect with its standard error, the method's own, and Hausman's test of the gap.
 
     All come from paired scores of the same rows, and are NaN if the adaptive fit fails.
     """
-    rows = given.at_most(_MOST_COMPARED, run.child("comparison").rng())
-    given, winsorised = given.take(rows), winsorised.take(rows)
+    rows = setup.sample.at_most(_MOST_COMPARED, setup.run.child("comparison").rng())
+    given, of_adaptive = (
+        setup.sample.take(rows),
+        Setup(winsorised.take(rows), setup.run, regimes=ARM_MEANS),
+    )
     try:
-        own = effect_scores(given, parametric_scores(given, method, penalty)[0], target)
-        adaptive = effect_scores(given, arm_splits(winsorised, _FOLDS, run)[0].averaged(1), target)
+        own = parametric_scores(replace(setup, sample=given))[0]
+        adaptive = cross_fit(of_adaptive, regime_values).scores.among(given, setup.target)
     except UNFITTABLE:  # the sample is too small to cross-fit
         return dict.fromkeys(["adaptive", "std_err", "own_std_err", "pvalue"], np.nan)
-    estimates = means(given, own.join(adaptive.combined({"adaptive": {"ate": 1}})))
-    of_adaptive = estimates.contrast("adaptive", None, REJECTION)
+    estimates = own.join(adaptive.combined({"adaptive": {"ate": 1}})).means(given)
+    row = estimates.contrast("adaptive", None, REJECTION)
     return {
-        "adaptive": of_adaptive["estimate"],
-        "std_err": of_adaptive["std_err"],
+        "adaptive": row["estimate"],
+        "std_err": row["std_err"],
         "own_std_err": estimates.contrast("ate", None, REJECTION)["std_err"],
         "pvalue": estimates.contrast("ate", "adaptive", REJECTION)["pvalue"],
     }

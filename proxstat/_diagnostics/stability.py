@@ -4,7 +4,7 @@ The rule from all rows has no rows held out, so its gain can be estimated only i
 is flattered. That should lie between the folds' held-out gain and their own in-sample one.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
@@ -12,17 +12,15 @@ import numpy as np
 from proxstat._caveats import Caveat
 from proxstat._data.labels import listed
 from proxstat._data.sample import Sample
-from proxstat._scoring.scores import Scores, covariance_of_means
+from proxstat._inference.crossfit import CrossFitted
+from proxstat._inference.scores import covariance_of_means
 from proxstat.exceptions import UnstableRuleWarning
 
 _BEYOND_CHANCE = 3.0  # standard errors of the gap. It must also exceed one of the gain itself
 
 
-def unstable_rules(
-    sample: Sample, split: Scores, in_sample: Mapping[str, float], regimes: Sequence[str]
-) -> list[Caveat]:
-    """From one split's scores, and its folds' estimates from their own fitted rows."""
-    gains = split.combined({name: {name: 1, "treat_none": -1} for name in regimes})
+def unstable_rules(sample: Sample, found: CrossFitted, regimes: Sequence[str]) -> list[Caveat]:
+    gains, in_sample = found.first.gains(*regimes), found.in_sample
     held_out, returned = sample.mean(gains.values), sample.mean(gains.values - gains.drift)
     flattered = np.array([in_sample[name] - in_sample["treat_none"] for name in regimes])
     of_gain, of_gap = (

@@ -1,15 +1,14 @@
 """How strongly the two sets of proxies are linked, given treatment and covariates."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from scipy.linalg import pinvh
 from scipy.special import chdtrc
 
 from proxstat._data.sample import Sample
+from proxstat._inference.fold import Setup
+from proxstat._inference.scores import TARGETS, sandwich
 from proxstat._regression.canonical import canonical
 from proxstat._regression.space import detrended
-from proxstat._scoring.scores import sandwich
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
@@ -74,10 +73,11 @@ class Verdict:
     place: str
 
     @classmethod
-    def of(cls, by_arm: Array, pooled: float, target: int | None, shared: bool) -> "Verdict":
-        """The ``target`` arm's outcomes are seen, so it needs no bridge but a ``shared`` one."""
-        statistics = [*by_arm, pooled]
-        needed: Iterable[int] = range(3) if shared else (arm for arm in (0, 1) if arm != target)
+    def of(cls, by_arm: Array, pooled: float, setup: Setup) -> "Verdict":
+        """The target arm's outcomes are seen, so it needs no bridge unless the arms share one."""
+        statistics, shared = [*by_arm, pooled], setup.method == "2sls"
+        needed = [at for at in setup.sample.arms.numbers if shared or at != TARGETS[setup.target]]
+        needed += [len(by_arm)] * shared
         at = min(needed, key=statistics.__getitem__)
         return cls(float(statistics[at]), _PLACES[at])
 

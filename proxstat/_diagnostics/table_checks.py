@@ -9,10 +9,10 @@ from proxstat._caveats import Caveat
 from proxstat._data.labels import listed
 from proxstat._data.missing import counts_text
 from proxstat._data.numbers import spoilt_numbers
-from proxstat._data.outliers import is_wild, place
+from proxstat._data.outliers import is_outlier, place
 from proxstat._data.prepare import Prepared
 from proxstat._diagnostics.positivity import one_treatment_regions
-from proxstat._summaries.means import TARGETS
+from proxstat._inference.scores import TARGETS
 
 _MANY_DROPPED = 0.25
 # A pile holds this share of the rows, and this many times the rows of any other value. The zeros
@@ -47,10 +47,10 @@ def _numbers_as_levels(data: Prepared) -> Iterator[Caveat]:
                 )
 
 
-def _wild_outcomes(data: Prepared) -> Iterator[Caveat]:
+def _outlying_outcomes(data: Prepared) -> Iterator[Caveat]:
     sample = data.sample
     for name, values in ((data.encoding.outcome, sample.y), ("weights", sample.weights)):
-        if (rows := is_wild(values)).any():
+        if (rows := is_outlier(values)).any():
             yield Caveat.of(
                 exceptions.OutlierWarning,
                 f"Some cells lie far beyond the rest of their column: "
@@ -89,6 +89,6 @@ def _one_treatment(data: Prepared, target: str) -> Iterator[Caveat]:
 
 
 def table_caveats(data: Prepared, target: str = "all") -> list[Caveat]:
-    checks = _many_dropped, _numbers_as_levels, _wild_outcomes, _piled_proxies
+    checks = _many_dropped, _numbers_as_levels, _outlying_outcomes, _piled_proxies
     found = [caveat for check in checks for caveat in check(data)]
     return [*data.caveats, *found, *_one_treatment(data, target)]

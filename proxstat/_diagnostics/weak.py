@@ -15,9 +15,8 @@ from scipy.special import fdtri
 
 from proxstat._checks import check_alpha
 from proxstat._data.sample import Sample
-from proxstat._scoring.scores import sandwich
+from proxstat._inference.scores import sandwich
 from proxstat._storage.records import record
-from proxstat._summaries.least_squares import partial_regression
 from proxstat._typing import Array
 
 # The effects tried, in standard errors from the best one. The last stand for infinity.
@@ -49,7 +48,7 @@ def _least_statistic(coef: Array, covariance: Array, enough: float = 0) -> tuple
 def _shared(sample: Sample) -> tuple[Array, Array]:
     """The coefficients, and each row's share (1 + k_w, k_z + 1, n) of their errors."""
     responses, regressors = np.c_[sample.y, sample.w], np.c_[sample.z, sample.arm]
-    coef, residuals, solver = partial_regression(sample, responses, regressors)
+    coef, residuals, solver = sample.partial_regression(responses, regressors)
     return coef.T, residuals.T[:, None] * solver
 
 

@@ -41,7 +41,7 @@ def balance(sample: Sample, q: Array) -> dict[str, Array]:
 
     def gap(weights: Array) -> Array:
         by_arm = sample.in_arm * weights
-        signed = np.diff(by_arm / (by_arm.sum(axis=1, keepdims=True) + 1e-100), axis=0)[0]
+        signed = sample.arms.contrast() @ (by_arm / (by_arm.sum(axis=1, keepdims=True) + 1e-100))
         return np.append(signed @ sample.x, signed @ sample.w)
 
     return {"before": gap(sample.weights), "after": gap(sample.weights * q)}

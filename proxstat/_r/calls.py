@@ -11,12 +11,12 @@ import pandas as pd
 from joblib.externals.loky import get_reusable_executor
 
 import proxstat
-from proxstat import _plot_data
+from proxstat._base.results import Results
 from proxstat._data.encoding import ROLES
-from proxstat._data.formula_specials import check_calls, refuse_treatment_terms
 from proxstat._data.labels import level_text
+from proxstat._formula.specials import check_calls, refuse_treatment_terms
 from proxstat._r.wire import from_r, to_r
-from proxstat._results.base import Results
+from proxstat.plots import _layouts
 
 
 def _described(results: Results) -> dict[str, Any]:
@@ -34,7 +34,7 @@ def _described(results: Results) -> dict[str, Any]:
         "proxy_f": facts.essentials.verdict.statistic,
         "weak": facts.essentials.verdict.weak,
         "outcome": facts.encoding.outcome,
-        "value_label": _plot_data.value_label(results),
+        "value_label": _layouts.value_label(results),
         "levels": treatment.arm_names,
         "df_residual": facts.n_units - 1,
         "r_state": facts.encoding.r_state,
@@ -96,10 +96,10 @@ _SPECIAL: dict[str, Callable[..., Any]] = {
     "fitted_rows": lambda fit: _with_row_names(fit, fit._rows("Leaving out the new data").table),
     "scores": lambda fit: _with_row_names(fit, fit.scores),
     "coefficients": lambda fit, regime: (found := fit.coefficients(regime), found.index.name),
-    "concordance": _plot_data.concordance,
-    "rule_layout": _plot_data.rule_layout,
-    "survival_layout": _plot_data.survival_layout,
-    "switch_layout": _plot_data.switch_layout,
+    "concordance": _layouts.concordance,
+    "rule_layout": _layouts.rule_layout,
+    "survival_layout": _layouts.survival_layout,
+    "switch_layout": _layouts.switch_layout,
 }
 
 

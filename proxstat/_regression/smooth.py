@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from proxstat._arms import TWO_ARMS, effect_coded
 from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive
 from proxstat._regression.basis import Basis, row_blocks
 from proxstat._regression.space import Space, detrended
@@ -17,11 +18,6 @@ FITTED_FLOOR = 0.2  # the ``floor`` for a response made of fitted values
 _FACTOR_ROWS = 2**14  # few enough to stay in cache, and enough to hide each call's own cost
 _MOST_CROSSED = 5  # with more columns than this, their products are left out
 _CURVE_STRINGENCY = 3.0  # a proxy has at least three curves, and each is a chance to fit noise
-
-
-def effect_coded(arm: Array) -> Array:
-    """Arms 0 and 1 as the regressor -1 and 1, so that shrinkage favours neither."""
-    return 2.0 * arm - 1
 
 
 @record("expansion")
@@ -141,8 +137,7 @@ class SmoothFit:
 
     def __call__(self, x: Array, columns: Array) -> Array:
         """The fit in each arm, as (2, n)."""
-        level, slope = self._evaluate(self._parts, x, columns)
-        return np.array([level - slope, level + slope])
+        return TWO_ARMS.basis @ self._evaluate(self._parts, x, columns)
 
 
 def fit_smooth(

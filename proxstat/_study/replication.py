@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from proxstat import baselines
-from proxstat._models.ate import ProximalATE
-from proxstat._models.regime import ProximalRegime
+from proxstat._ate.model import ProximalATE
 from proxstat._parallel import Run
-from proxstat._results.regime import RegimeResults
+from proxstat._regime.model import ProximalRegime
+from proxstat._regime.results import RegimeResults
 from proxstat.datasets import oracle_rule, roles, simulate
 from proxstat.datasets._simulate import design_of, independent_noise
 from proxstat.datasets._truth import Population, untreated_value

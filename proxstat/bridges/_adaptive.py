@@ -6,7 +6,8 @@ from itertools import count
 
 import numpy as np
 
-from proxstat._data.sample import Sample, pick_arm
+from proxstat._arms import pick_arm
+from proxstat._data.sample import Sample
 from proxstat._parallel import Run
 from proxstat._regression.smooth import SmoothFit, expand
 from proxstat._regression.terms import Terms
@@ -103,9 +104,10 @@ def fit_sieve(sample: Sample) -> SieveFit:
     sieve = Sieve(sample.space.basis, terms, first_stage)
     design = SieveDesign.of(sieve, sample, expected)
     ridge = SieveRidge(terms, noise / (prior + 1e-12 * noise), clustering)
-    equations = SieveEquations(design.cross_products(), ridge(design))
+    equations = SieveEquations(sample.arms, design.cross_products(), ridge(design))
     shortfall = 1 - sample.in_arm * guess(sample.x, sample.z, sample.arm)
-    coef = equations.balance(design, np.eye(2)[..., None] * shortfall)[[0, 1], [0, 1]]
+    own_arm = np.eye(sample.arms.count, dtype=bool)
+    coef = equations.balance(design, own_arm[..., None] * shortfall)[own_arm]
     treatment = BalancedBridge(guess, sieve, coef)
     return SieveFit(
         z_scales, w_scales, thresholds, outcome, second.contrast, treatment, equations, ridge
@@ -128,3 +130,10 @@ class AdaptiveBridge(Bridge):
 
     def _fit(self, sample: Sample, run: Run) -> Bridges:
         return fit_sieve(sample).bridges
+
+
+def bridges_by(bridge: Bridge, sample: Sample, adaptive: SieveFit, run: Run) -> Bridges:
+    """The bridges of any kind, given a sample's ``adaptive`` ones, which are not fitted twice."""
+    if isinstance(bridge, AdaptiveBridge):
+        return adaptive.bridges
+    return bridge._fit(sample, run.child("bridges"))

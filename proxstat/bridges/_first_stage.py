@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from proxstat._data.sample import Sample, pick_arm
-from proxstat._regression.smooth import Expansion, SmoothFit, effect_coded, expand, fit_smooth
+from proxstat._arms import effect_coded, pick_arm
+from proxstat._data.sample import Sample
+from proxstat._regression.smooth import Expansion, SmoothFit, expand, fit_smooth
 from proxstat._regression.space import detrended
 from proxstat._storage.records import record
 from proxstat._typing import Array

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from proxstat._arms import pick_arm
 from proxstat._checks import check_count, check_grid, check_positive
-from proxstat._data.sample import Sample, pick_arm
+from proxstat._data.sample import Sample
 from proxstat._parallel import Run
 from proxstat._regression.basis import row_blocks
 from proxstat._regression.nystroem import KernelSum, median_distance, nystroem

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from proxstat._regression.smooth import effect_coded
+from proxstat._arms import TWO_ARMS, effect_coded
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
@@ -62,7 +62,7 @@ class NeuralOutcomeBridge:
         return self.network(np.column_stack([x, w, effect_coded(arm)]))
 
     def __call__(self, x: Array, w: Array) -> Array:
-        return np.array([self.at(x, w, np.full(len(x), arm)) for arm in (0, 1)])
+        return np.array([self.at(x, w, np.full(len(x), arm)) for arm in TWO_ARMS.numbers])
 
 
 @record("neural_treatment_bridge")

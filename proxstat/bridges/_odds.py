@@ -7,7 +7,8 @@ odds of treatment given (W, X) are linear in E[Z | W, A, X], with the same coeff
 import numpy as np
 from scipy.special import expit
 
-from proxstat._data.sample import Sample, pick_arm
+from proxstat._arms import pick_arm
+from proxstat._data.sample import Sample
 from proxstat._regression.adaptive import AdaptiveFit
 from proxstat._regression.basis import row_blocks
 from proxstat._regression.canonical import Canonical, canonical

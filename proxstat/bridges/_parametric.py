@@ -6,8 +6,9 @@ import numpy as np
 from scipy.linalg import pinvh
 from scipy.optimize import least_squares
 
+from proxstat._arms import pick_arm
 from proxstat._checks import CannotFitError, check_positive
-from proxstat._data.sample import Sample, pick_arm
+from proxstat._data.sample import Sample
 from proxstat._parallel import Run
 from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
@@ -147,11 +148,11 @@ class ParametricBridge(Bridge):
         check_positive("penalty", self.penalty)
 
     def _fit(self, sample: Sample, run: Run) -> Bridges:
-        outcome = [linear_bridge(sample, arm).coef for arm in (0, 1)]
+        outcome = [linear_bridge(sample, arm).coef for arm in sample.arms.numbers]
         return Bridges(LinearBridge(np.array(outcome)), self._treatment_bridge(sample))
 
     def _treatment_bridge(self, sample: Sample) -> ExponentialBridge:
-        coef = [exponential_bridge(sample, arm, self.penalty).coef for arm in (0, 1)]
+        coef = [exponential_bridge(sample, arm, self.penalty).coef for arm in sample.arms.numbers]
         return ExponentialBridge(np.array(coef), _LARGEST_EXPONENT)
 
 

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from proxstat._arms import effect_coded
 from proxstat._data.sample import Sample
 from proxstat._regression.scales import NormalScore, rescaled
-from proxstat._regression.smooth import effect_coded
 from proxstat._regression.space import detrended
 from proxstat._regression.thresholds import Thresholds, with_thresholds
 from proxstat._storage.records import record

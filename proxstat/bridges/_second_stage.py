@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from proxstat._arms import effect_coded
 from proxstat._data.sample import Sample
 from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive
 from proxstat._regression.boxes import find_boxes
-from proxstat._regression.smooth import Expansion, SmoothFit, effect_coded, families
+from proxstat._regression.smooth import Expansion, SmoothFit, families
 from proxstat._regression.terms import CONSTANT
 from proxstat._typing import Array
 

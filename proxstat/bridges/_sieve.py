@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
+from proxstat._arms import Arms
 from proxstat._data.sample import Sample
 from proxstat._regression.basis import Basis, row_blocks
 from proxstat._regression.terms import CONSTANT, Terms
@@ -57,7 +58,7 @@ class SieveDesign:
     def cross_products(self, rows: Array | bool = True) -> Array:
         """Each arm's weighted sums (arms, p, p) of instrument times function, over marked rows."""
         sample, size = self.sample, len(self.functions)
-        cross = np.zeros((2, size, size))
+        cross = np.zeros((sample.arms.count, size, size))
         for arm, members in enumerate(map(np.flatnonzero, sample.in_arm & rows)):
             for at in (members[block] for block in row_blocks(len(members))):
                 weighted = self.instruments.take(at, axis=1)
@@ -120,23 +121,21 @@ class SieveEquations:
     kept, it would overidentify the other terms, and bias them towards plain regression.
     """
 
-    def __init__(self, cross_products: Array, ridge: Array) -> None:
-        untreated, treated = self._cross_products = cross_products
-        both, gap = treated + untreated, treated - untreated
-        self._inverse = _stable_inverse(np.block([[both, gap], [gap, both]]), ridge.ravel())
+    def __init__(self, arms: Arms, cross_products: Array, ridge: Array) -> None:
+        self._arms, self._cross_products = arms, cross_products
+        blocks = np.einsum("aj,ak,apq->jpkq", arms.basis, arms.basis, cross_products)
+        self._inverse = _stable_inverse(blocks.reshape(ridge.size, -1), ridge.ravel())
 
     def extended(self, design: SieveDesign, fitted: Array, ridge: Array) -> "SieveEquations":
         """The equations on all of a design's rows, of which these were made from the ``fitted``."""
         known = self._cross_products * design.sample.weights[fitted].mean()
-        return SieveEquations(known + design.cross_products(~fitted), ridge)
+        return SieveEquations(self._arms, known + design.cross_products(~fitted), ridge)
 
     def _solve(self, sums: Array, transposed: bool) -> Array:
-        """The equations are in the arms' mean coefficient, and half their difference."""
-        untreated, treated = sums.swapaxes(0, 1)
-        inverse = self._inverse if transposed else self._inverse.T
-        solved = np.concatenate([treated + untreated, treated - untreated], axis=1) @ inverse
-        mean, half_gap = solved.reshape(sums.shape).swapaxes(0, 1)
-        return np.stack([mean - half_gap, mean + half_gap], axis=1)
+        """The equations are in the coefficients of the arms' basis."""
+        basis, inverse = self._arms.basis, self._inverse if transposed else self._inverse.T
+        solved = (basis.T @ sums).reshape(len(sums), len(inverse)) @ inverse
+        return basis @ solved.reshape(sums.shape)
 
     def balance(self, design: SieveDesign, shortfall: Array) -> Array:
         """Coefficients on the instruments of a weight that makes up a shortfall (m, arms, n).
@@ -158,7 +157,8 @@ class SieveEquations:
 
 def _sums(values: Array, weights: Array, columns: Array) -> Array:
     """``(values * weights) @ columns.T``, where that product is (m, arms, n)."""
-    sums = np.zeros((len(values) * 2, len(columns)))
+    n_arms = max(values.shape[1], len(weights))
+    sums = np.zeros((len(values) * n_arms, len(columns)))
     for rows in row_blocks(columns.shape[1]):
         sums += (values[..., rows] * weights[:, rows]).reshape(len(sums), -1) @ columns[:, rows].T
-    return sums.reshape(len(values), 2, -1)
+    return sums.reshape(len(values), n_arms, -1)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from proxstat._analyses.evaluation import call_rule
 from proxstat._checks import check_choice, check_count
 from proxstat._data.tables import as_frame, check_present
 from proxstat._data.treatment import Treatment
-from proxstat._results.user_rule import call_rule
 from proxstat._typing import Array
 from proxstat.datasets._simulate import design_of, draw_table, independent_noise, matching
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from proxstat import _plot_data
-from proxstat._results.regime import RegimeResults
+from proxstat._regime.results import RegimeResults
 from proxstat._typing import Array
+from proxstat.plots import _layouts
 from proxstat.plots._style import BLUE, GREY, ORANGE, axes_or_new, plain_text, wrapped_title
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ def _outcome(results: RegimeResults) -> str:
             f"results must come from ProximalRegime.fit, not be a {type(results).__name__}."
         )
     net = ", net of cost" * bool(results._fit.recipe.cost)
-    return plain_text(_plot_data.value_label(results)) + net
+    return plain_text(_layouts.value_label(results)) + net
 
 
 def plot_values(results: RegimeResults, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
@@ -53,7 +53,7 @@ def plot_concordance(
     from matplotlib.patches import Patch
 
     _outcome(results)
-    decided = _plot_data.concordance(results, new, n_rows)
+    decided = _layouts.concordance(results, new, n_rows)
     treatment, ax = results._facts.encoding.treatment, axes_or_new(ax, 8, 2.4)
     ax.pcolormesh(
         np.arange(len(decided) + 1) + 0.5, np.arange(5) - 0.5, decided.to_numpy().T,
@@ -71,11 +71,11 @@ def plot_concordance(
 
 def _coordinates(set_ticks: Any, set_label: Any, level: pd.Index) -> Array:
     """Places along an axis: the values of a number, or one place for each label."""
-    set_label(plain_text(_plot_data.wrapped(str(level.name), 60)))
+    set_label(plain_text(_layouts.wrapped(str(level.name), 60)))
     if level.dtype.kind == "f":
         return level.to_numpy()
     places = np.arange(len(level))
-    set_ticks(places, [plain_text(_plot_data.wrapped(name, 30)) for name in level], fontsize=9)
+    set_ticks(places, [plain_text(_layouts.wrapped(name, 30)) for name in level], fontsize=9)
     return places
 
 
@@ -98,7 +98,7 @@ def plot_switch(results: RegimeResults, covariates: Any = None, ax: "Axes | None
     from matplotlib.colors import LinearSegmentedColormap
 
     title = wrapped_title(f"Advantage of z over w ({_outcome(results)})", 50)
-    (table, side), ax = _plot_data.switch_layout(results, covariates), axes_or_new(ax)
+    (table, side), ax = _layouts.switch_layout(results, covariates), axes_or_new(ax)
     surface = table["advantage"]
     key = "Blue: follow z. Orange: follow w.\nOther covariates are at their means."
     ax.set_title(f"zw follows {side} everywhere" if side else key)
@@ -143,7 +143,7 @@ def _draw_tree(nodes: pd.DataFrame, ax: "Axes") -> None:
 def plot_rule(results: RegimeResults, regime: str = "z", ax: "Axes | None" = None) -> "Axes":
     """A tree rule, or the 20 largest coefficients of a linear one for each standard deviation."""
     _outcome(results)
-    table, title = _plot_data.rule_layout(results, regime)
+    table, title = _layouts.rule_layout(results, regime)
     if "parent" in table:
         ax = axes_or_new(ax, max(6.4, 1.9 * table["leaf"].sum()))
         _draw_tree(table, ax)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from proxstat import _plot_data
+from proxstat.plots import _layouts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,4 +24,4 @@ def plain_text(name: object) -> str:
 
 
 def wrapped_title(title: str, width: int = 70) -> str:
-    return _plot_data.wrapped(title, width)
+    return _layouts.wrapped(title, width)

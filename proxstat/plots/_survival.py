@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from proxstat import _plot_data
-from proxstat._results.ate import ATEResults
+from proxstat._ate.results import ATEResults
+from proxstat.plots import _layouts
 from proxstat.plots._style import BLUE, GREY, ORANGE, axes_or_new, plain_text, wrapped_title
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def plot_survival(
         raise TypeError(
             f"results must come from ProximalATE.fit, not be a {type(results).__name__}."
         )
-    table, across, up = _plot_data.survival_layout(results, times, difference, alpha)
+    table, across, up = _layouts.survival_layout(results, times, difference, alpha)
     ax = axes_or_new(ax)
     keys: list[Any] = []
     for colour, (name, curve) in zip(

@@ -1,13 +1,11 @@
 """Contrasts: scores whose mean, given what a rule may see, is the gain from treating."""
 
-import numpy as np
-
+from proxstat._arms import effect_coded
 from proxstat._data.sample import Sample
-from proxstat._regression.smooth import FITTED_FLOOR, effect_coded, fit_smooth
+from proxstat._regression.smooth import FITTED_FLOOR, fit_smooth
 from proxstat._typing import Array
-from proxstat.bridges._adaptive import AdaptiveBridge
+from proxstat.bridges._adaptive import AdaptiveBridge, SieveFit
 from proxstat.bridges._protocol import Bridge, Bridges
-from proxstat.bridges._workspace import Workspace
 
 # q's tails make its correction noisy, so each of its terms must clear a higher bar.
 _STRINGENCY = 3.0
@@ -21,20 +19,19 @@ def _residualised(sample: Sample, by_h: Array, signed_q: Array) -> Array:
     left over.
     """
     fitted = fit_smooth(sample.space, sample.y, sample.w, sample.arm)[0](sample.x, sample.w)
-    by_r = fitted[1] - fitted[0]
+    by_r = sample.arms.contrast() @ fitted
     gap = fit_smooth(sample.space, by_h - by_r, floor=FITTED_FLOOR)[1]
     leftover = signed_q * (sample.y - sample.observed(fitted)) - gap
     return by_r + gap + fit_smooth(sample.space, leftover, sample.w, stringency=_STRINGENCY)[1]
 
 
 def contrasts(
-    workspace: Workspace, kind: Bridge, bridges: Bridges, printed: bool
+    sample: Sample, sieve: SieveFit, kind: Bridge, bridges: Bridges, printed: bool
 ) -> dict[str, Array]:
     """A contrast for each side. If ``printed``, the one for W is the paper's A q Y."""
-    sample, joint = workspace.sample, workspace.adaptive.contrast()
-    h = bridges.outcome(sample.x, sample.w)
+    joint, h = sieve.contrast(), bridges.outcome(sample.x, sample.w)
     signed_q = effect_coded(sample.arm) * bridges.treatment(sample.x, sample.z, sample.arm)
-    by_h, adaptive = np.diff(h, axis=0)[0], isinstance(kind, AdaptiveBridge)
+    by_h, adaptive = sample.arms.contrast() @ h, isinstance(kind, AdaptiveBridge)
     if not adaptive:  # this h has the last word on the effect given X and Z
         joint = joint + fit_smooth(sample.space, by_h - joint, sample.z, floor=FITTED_FLOOR)[1]
     if printed:

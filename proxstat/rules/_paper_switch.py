@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from proxstat._arms import pick_arm
 from proxstat._checks import check_number, check_positive
-from proxstat._data.sample import Sample, pick_arm
+from proxstat._data.sample import Sample
 from proxstat._parallel import Run
 from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array

@@ -1,6 +1,6 @@
 """All regimes of one fit, and the paper's steps that learn them."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,8 +11,8 @@ from proxstat._parallel import Run
 from proxstat._regression.smooth import fit_smooth
 from proxstat._storage.records import record
 from proxstat._typing import Array
-from proxstat.bridges._protocol import Bridge, Bridges
-from proxstat.bridges._workspace import Workspace
+from proxstat.bridges._adaptive import SieveFit, bridges_by
+from proxstat.bridges._protocol import Bridge
 from proxstat.rules._budget import budget_cut
 from proxstat.rules._contrasts import contrasts
 from proxstat.rules._protocol import (
@@ -110,14 +110,25 @@ class Policy:
         return Decided(treats, by_z, scores | {"zw": np.where(by_z, scores["z"], scores["w"])})
 
 
-class _Learner:
-    """Learns policies under one budget after another, and makes no fit twice."""
+class Learner:
+    """Learns the policy for some regimes under one budget after another, and makes no fit twice."""
 
     def __init__(
-        self, whole: Sample, bridges: Bridges, tasks: dict[str, Task], recipe: Recipe, run: Run
+        self, whole: Sample, adaptive: SieveFit, recipe: Recipe, regimes: Collection[str], run: Run
     ) -> None:
-        self.whole, self.bridges, self.tasks = whole, bridges, tasks
-        self.sample, self.recipe, self.run = tasks["z"].sample, recipe, run
+        self.whole, self.recipe, self.run = whole, recipe, run
+        self.bridges = bridges_by(recipe.bridge, whole, adaptive, run)
+        self.sample, thresholds = whole.narrowed(recipe.covariates), adaptive.thresholds
+        if thresholds and recipe.covariates is not None:
+            thresholds = thresholds.among(recipe.covariates, self.sample.x)
+        by_side = contrasts(whole, adaptive, recipe.bridge, self.bridges, recipe.printed_contrast)
+        self.tasks = {
+            side: Task(
+                self.sample, self.sample.rows.proxies(side), effect - recipe.cost, thresholds
+            )
+            for side, effect in by_side.items()
+            if side in ("z", "w", *regimes)
+        }
         self._scores: dict[tuple[str, float], tuple[Score, Array]] = {}
         self._switches: dict[tuple[float, ...], tuple[Preference, float]] = {}
 
@@ -161,24 +172,3 @@ class _Learner:
             margin = chosen - np.where(by_z, deciders["z"].cut, deciders["w"].cut)
             shift = budget_cut(margin, sample.weights * (chosen > 0), budget, sample.n)
         return Policy(deciders, preference, "z" if overall >= 0 else "w", shift)
-
-
-def learn(
-    workspace: Workspace,
-    recipe: Recipe,
-    budgets: Sequence[float | None],
-    run: Run,
-    regimes: Collection[str] = LEARNED,
-) -> tuple[list[Policy], Bridges]:
-    """The recipe's policy for these regimes under each budget, and the bridges that they share."""
-    whole, bridges = workspace.sample, workspace.bridges(recipe.bridge, run)
-    sample, thresholds = whole.narrowed(recipe.covariates), workspace.adaptive.thresholds
-    if thresholds and recipe.covariates is not None:
-        thresholds = thresholds.among(recipe.covariates, sample.x)
-    by_side = contrasts(workspace, recipe.bridge, bridges, recipe.printed_contrast)
-    tasks = {
-        side: Task(sample, sample.rows.proxies(side), contrast - recipe.cost, thresholds)
-        for side, contrast in by_side.items()
-        if side in ("z", "w", *regimes)
-    }
-    return list(map(_Learner(whole, bridges, tasks, recipe, run).policy, budgets)), bridges

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from proxstat._censoring.hazards import Hazards
-from proxstat._censoring.risk_sets import RiskSets
-from proxstat._censoring.transformation import transformed
+from proxstat._survival.hazards import Hazards
+from proxstat._survival.risk_sets import RiskSets
+from proxstat._survival.transformation import transformed
 
 
 def marginal_means(fit: Any) -> list[float]:

@@ -1,0 +1,47 @@
+"""How much each of the user's columns drives the estimated effects."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from proxstat._data.encoding import ROLES, Encoding
+from proxstat._data.sample import Rows
+from proxstat._inference.fold import Setup
+from proxstat._typing import Array
+
+_MOST_ROWS = 5000
+
+
+def importance(
+    effects: Callable[[Rows], Array], setup: Setup, table: pd.DataFrame, encoding: Encoding
+) -> pd.Series:
+    """Each row borrows one column from another. Half the mean squared change is Sobol's total."""
+    rng = setup.run.child("importance").rng()
+    chosen = setup.sample.at_most(_MOST_ROWS, rng)
+    table, lenders, n = table.iloc[chosen], rng.permutation(len(chosen)), len(chosen)
+    values = {side: block.read(table, ROLES[side]) for side, block in encoding.blocks.items()}
+    own = Rows(**{side: block.encode(values[side], n) for side, block in encoding.blocks.items()})
+    before, weights = effects(own), setup.sample.weights[chosen]
+
+    def size(side: str, name: Hashable) -> float:
+        block = encoding.blocks[side]
+        borrowed = {
+            key: read[lenders] if name in block.computed.get(key, [key]) else read
+            for key, read in values[side].items()
+        }
+        coded = block.encode(borrowed, n)
+        # A term such as log(a - b) may not exist for a pair of values that no row has.
+        coded = np.where(np.isnan(coded), getattr(own, side), coded)
+        change = effects(replace(own, **{side: coded})) - before
+        return float(np.sqrt(np.average(change**2, weights=weights * weights[lenders]) / 2))
+
+    sizes = {
+        name: size(side, name)
+        for side, block in encoding.blocks.items()
+        for name in block.sources
+        if name not in block.computed
+    }
+    found = pd.Series(list(sizes.values()), pd.Index(list(sizes), name="column"), name="importance")
+    return found.sort_values(ascending=False, kind="stable")

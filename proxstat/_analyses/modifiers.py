@@ -1,0 +1,186 @@
+"""Read a column that may modify the effect: as subgroups, or as the terms of a linear summary."""
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from proxstat._caveats import Caveat
+from proxstat._checks import check_count, each, nearest
+from proxstat._data.columns import Column
+from proxstat._data.encoding import Encoding
+from proxstat._data.labels import distinct, label, level_text, listed
+from proxstat._data.limits import too_few
+from proxstat._data.numbers import FEW_LEVELS
+from proxstat._data.outliers import is_outlier
+from proxstat._data.sample import Sample
+from proxstat._data.times import in_units
+from proxstat._diagnostics.essentials import FEW_UNITS, units_in_smaller_arm
+from proxstat._typing import Array
+from proxstat.exceptions import PositivityWarning, SmallSampleWarning
+
+_MISSING = "missing"
+_QUARTILES = 4
+
+
+class Levels(NamedTuple):
+    """Subgroups that divide up the rows."""
+
+    labels: list[Any]
+    members: Array  # (levels, n)
+
+    @classmethod
+    def crossed(cls, parts: list["Levels"]) -> tuple["Levels", Array]:
+        """Each combination that has rows, and its position (levels, parts) in each part."""
+        codes = np.array([part.members.argmax(axis=0) for part in parts]).T
+        cells, cell = np.unique(codes, axis=0, return_inverse=True)
+        labels = [tuple(part.labels[at] for part, at in zip(parts, c, strict=True)) for c in cells]
+        return cls(labels, cell.ravel() == np.arange(len(cells))[:, None]), cells
+
+
+@dataclass(frozen=True)
+class Modifier:
+    series: pd.Series
+    column: Column
+    values: Array  # as the column reads them, with NaN where they are missing
+    role: str  # "x", "z" or "w"
+
+    @classmethod
+    def read(cls, table: pd.DataFrame, encoding: Encoding, name: Hashable) -> "Modifier":
+        if name not in table.columns:
+            raise ValueError(
+                f"{name!r} is not a covariate or a proxy of the fit.{nearest(name, table.columns)} "
+                "The effect is identified only given those, so fit again with it as a covariate."
+            )
+        role = next((side for side in "zw" if name in encoding.blocks[side].sources), "x")
+        as_levels = re.compile(rf"(C|(as\.)?factor|ordered|strata)\(`?{re.escape(str(name))}`?[,)]")
+        categorical = any(map(as_levels.match, encoding.blocks[role].names))
+        series = table[name].astype("category") if categorical else table[name]
+        column = Column.learn(series, expanded=False)
+        return cls(series, column, column.read(series), role)
+
+    @property
+    def is_graded(self) -> bool:
+        """Whether it has too many values for each to be a subgroup."""
+        return not self.column.levels and len(np.unique(self.values[self._seen])) > FEW_LEVELS
+
+    @property
+    def _seen(self) -> Array:
+        return ~np.isnan(self.values)
+
+    def _with_missing(self, labels: list[Any], members: Array) -> Levels:
+        if self._seen.all():
+            return Levels(labels, members)
+        name = f"({_MISSING})" if _MISSING in labels else _MISSING
+        return Levels([*labels, name], np.vstack([members, ~self._seen]))
+
+    def _each_value(self) -> Levels:
+        """Under the user's own labels, and in a category's own order."""
+        values, first = np.unique(self.values[self._seen], return_index=True)
+        examples = self.series[self._seen].iloc[first]
+        if isinstance(examples.dtype, pd.CategoricalDtype):
+            order = examples.cat.codes.argsort().to_numpy()
+            values, examples = values[order], examples.iloc[order]
+        return self._with_missing(distinct(examples)[1], self.values == values[:, None])
+
+    def _quantiles(self, count: int, weights: Array) -> list[float]:
+        """Weighted, and with no more digits than it takes to place them."""
+        values, position = np.unique(self.values[self._seen], return_inverse=True)
+        reached = np.cumsum(np.bincount(position, weights[self._seen]))
+        at = np.searchsorted(reached, reached[-1] * (np.arange(1, count) / count - 1e-12))
+        cuts = []
+        for low, high in (values[i : i + 2] for i in np.unique(at.clip(max=len(values) - 2))):
+            shortest = (float(f"{x:.{d}g}") for d in range(1, 18) for x in (low, (low + high) / 2))
+            cuts.append(next(cut for cut in shortest if low <= cut < high))
+        return cuts
+
+    def _between(self, cuts: list[float]) -> Levels:
+        ends = list(pairwise([-np.inf, *cuts, np.inf]))
+        labels: list[Any] = [pd.Interval(low, high) for low, high in ends]
+        if self.column.is_time:
+            shown = ["first", *map(self.column.show, cuts), "last"]
+            labels = [f"({low}, {high}]" for low, high in pairwise(shown)]
+        # A single-precision 0.1 lies above 0.1, but is meant to lie on it.
+        single = re.search(r"(?i)float32|^float\[", str(self.series.dtype))
+        edges = np.array(ends, np.float32 if single else float)
+        members = np.array([(self.values > low) & (self.values <= high) for low, high in edges])
+        return self._with_missing(labels, members)
+
+    def subgroups(self, weights: Array, n_groups: int | None, cuts: Any) -> Levels:
+        n_values = len(np.unique(self.values[self._seen]))
+        if n_values < 2 and self._seen.all():
+            raise ValueError(f"{self.series.name!r} is constant, so it has no subgroups.")
+        if n_groups is None and cuts is None:
+            if not self.is_graded:
+                return self._each_value()
+            n_groups = _QUARTILES
+        if self.column.levels or n_values < 2:
+            raise ValueError(
+                f"n_groups and cuts are for numbers that vary, and {self.series.name!r} has levels."
+            )
+        if cuts is None:
+            return self._between(self._quantiles(check_count("n_groups", n_groups, 2), weights))
+        if n_groups is not None or not np.size(cuts):
+            raise ValueError("Give either n_groups, or at least one of cuts.")
+        points = [in_units("cuts", cut, self.column.kind, self.column.zone) for cut in each(cuts)]
+        return self._between(sorted(set(points)))
+
+    def terms(self, weights: Array) -> tuple[list[str], Array, Levels]:
+        """Names and values (k, n), and the groups that the last terms set against the first.
+
+        If any rows lack the column, the very last term marks them.
+        """
+        name, seen = self.series.name, self._seen
+        if self.column.levels:
+            levels = self._each_value()
+            names = [f"{name}[{label(level)}]" for level in levels.labels[1:]]
+            return names, levels.members[1:].astype(float), levels
+        values = self.values[seen]
+        two_valued = len(np.unique(values)) <= 2
+        if not two_valued:  # wild cells are moved as the fit moved them
+            tame = values[~is_outlier(values)]
+            values = values.clip(tame.min(), tame.max())
+        filled = np.full(len(seen), np.average(values, weights=weights[seen]))
+        filled[seen] = values
+        levels = self._each_value() if two_valued else self._with_missing(["seen"], seen[None])
+        if seen.all():
+            return [str(name)], filled[None], levels
+        return [str(name), f"{name}[{_MISSING}]"], np.array([filled, ~seen]), levels
+
+
+_FINDINGS = {
+    "one arm": (PositivityWarning, "everybody got the same treatment, so no effect is given"),
+    "refused": (
+        SmallSampleWarning,
+        "there are fewer rows or groups, in all or in one arm, than a fit would need, so no effect "
+        "is given",
+    ),
+    "thin": (
+        SmallSampleWarning,
+        f"one arm has the weight of under {FEW_UNITS} independent rows or groups, so the interval "
+        "may be too narrow",
+    ),
+}
+
+
+def _finding(sample: Sample, members: Array) -> str:
+    arms = sample.arm[members]
+    if len(np.unique(arms)) == 1:
+        return "one arm"
+    if too_few(arms, None if sample.groups is None else sample.groups[members]):
+        return "refused"
+    within = replace(sample, weights=sample.weights * members)
+    return "thin" if units_in_smaller_arm(within) < FEW_UNITS else "sound"
+
+
+def estimable(sample: Sample, name: Hashable, levels: Levels) -> tuple[Array, list[Caveat]]:
+    findings = np.array([_finding(sample, members) for members in levels.members])
+    caveats = []
+    for finding, (category, reason) in _FINDINGS.items():
+        if found := [level_text(levels.labels[at]) for at in np.flatnonzero(findings == finding)]:
+            caveats.append(Caveat.of(category, f"Where {name!r} is {listed(found)}, {reason}."))
+    return np.isin(findings, ["sound", "thin"]), caveats

@@ -1,0 +1,94 @@
+"""How far the effect among the top-ranked exceeds the average effect.
+
+With u a row's rank as a share, counted from the top, each estimand is E[w(u) (Y(1) - Y(0))] for a
+weight w of mean zero: a rank-weighted average effect (Yadlowsky and others, 2021).
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import xlogy
+
+from proxstat._analyses.noted import NotedFrame
+from proxstat._checks import check_grid
+from proxstat._data.limits import FEWEST_ROWS
+from proxstat._inference.crossfit import cross_fit
+from proxstat._inference.estimates import Estimates
+from proxstat._inference.fold import Fold, Setup
+from proxstat._inference.scores import ARM_MEANS
+from proxstat._typing import Array
+
+AUTOC = "ranking"  # the name of the area under the curve of those excesses
+
+
+def checked_shares(shares: Any, n_rows: int) -> list[float]:
+    least = FEWEST_ROWS / n_rows
+    if shares is None:
+        return [tenths / 10 for tenths in range(1, 11) if tenths / 10 >= least]
+    grid = check_grid("shares", shares)
+    if not least <= min(grid) <= max(grid) <= 1:
+        raise ValueError(f"shares must lie from {least:.3g}, which is {FEWEST_ROWS} rows, to 1.")
+    return list(grid)
+
+
+def ranking_scores(fold: Fold, regime: str, shares: Sequence[float] = ()) -> dict[Any, Array]:
+    """The AUTOC of a regime's ranking, and then each share's excess, by its position."""
+    applied, scorer, contrast = fold.applied, fold.scorer, fold.sample.arms.contrast()
+    priority = applied.decided.scores[applied.policy.side_of(regime)]
+    weights = rank_weights(priority, fold.sample.weights, shares)
+    scores = scorer.weighted(weights[:, None] * contrast[:, None], applied.by_z(regime))
+    # The weights have mean zero in all rows but not in a fold, so a constant effect is taken out.
+    scores -= fold.sample.mean(contrast @ scorer.h) * weights
+    return dict(zip([AUTOC, *range(len(shares))], scores, strict=True))
+
+
+def _with_effect(regime: str, shares: Sequence[float], fold: Fold) -> dict[Any, Array]:
+    by_arm = fold.scorer(fold.assignment(ARM_MEANS))
+    return ranking_scores(fold, regime, shares) | {"ate": fold.sample.arms.contrast() @ by_arm}
+
+
+def ranking_estimates(setup: Setup, regime: str, shares: Sequence[float] = ()) -> Estimates:
+    """Those of ``ranking_scores``, and each share's own effect, named ("effect", position)."""
+    estimand, places = partial(_with_effect, regime, shares), range(len(shares))
+    scores = cross_fit(replace(setup, regimes=[regime]), estimand).scores
+    parts = scores.named(AUTOC, *places).degenerate(setup.plan.n_folds).join(scores.named("ate"))
+    within = parts.combined({("effect", at): {at: 1, "ate": 1} for at in places})
+    return parts.join(within).means(setup.sample)
+
+
+def ranking_table(
+    setup: Setup, regime: str, shares: list[float], alpha: float, about: str, weak: bool
+) -> pd.DataFrame:
+    """``about`` names the effect, for a plot."""
+    found, places = ranking_estimates(setup, regime, shares), list(range(len(shares)))
+    excess, rng = found.named(places), setup.run.child("band").rng()
+    ends = excess.margins(alpha, rng, 1e-8 * excess.errors.max())
+    effects = pd.DataFrame(found.named([("effect", at) for at in places]).rows(alpha))
+    columns = {"estimate": excess.values, "std_err": excess.errors}
+    columns |= {end: excess.values + margin for end, margin in ends.items()}
+    columns["effect"] = effects["estimate"].to_numpy()
+    columns |= {f"effect_{end}": effects[end].to_numpy() for end in ("lower", "upper")}
+    area = found.contrast(AUTOC, None, alpha)
+    note = (
+        f"Area under the curve: {area['estimate']:.3g} ({area['lower']:.3g} to "
+        f"{area['upper']:.3g}), "
+        + ("but the proxies are weak." if weak else f"p = {area['pvalue']:.3g}.")
+    )
+    table = pd.DataFrame(columns, pd.Index(shares, name="share"))
+    return NotedFrame.of(table, note=note, plot="ranking", about=about, alpha=alpha)
+
+
+def rank_weights(priority: Array, masses: Array, shares: Sequence[float]) -> Array:
+    """w (1 + len(shares), n): -log(u) - 1 for the area, and 1{u < q} / q - 1 for each share q.
+
+    Each row gets w's mean over the ranks that it and its ties occupy.
+    """
+    _, block = np.unique(-priority, return_inverse=True)
+    widths = np.bincount(block, masses) / masses.sum()
+    edges = np.append(0, np.cumsum(widths)).clip(max=1)
+    integrals = [-xlogy(edges, edges), *(np.minimum(edges, q) / q - edges for q in shares)]
+    return (np.diff(integrals) / widths)[:, block]

@@ -1,0 +1,1 @@
+"""What an estimate would be if a proxy were invalid."""

@@ -1,0 +1,119 @@
+"""Estimate a contrast again on a sample from which stated violations have been taken out.
+
+The contrast is the first of the setup's two regimes less the second. Any rules stay those that the
+uncorrected data taught, in each fold as in all rows.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from proxstat._analyses.noted import NotedFrame
+from proxstat._analyses.sensitivity.violations import Sizes, corrected, stated
+from proxstat._checks import warn_user
+from proxstat._data.encoding import Encoding
+from proxstat._diagnostics.strength import WEAK_F, Verdict, pooled_strength, strength_by_arm
+from proxstat._inference.crossfit import cross_fit, scores_of
+from proxstat._inference.decisions import Applied
+from proxstat._inference.effects import average_effect
+from proxstat._inference.estimates import Estimates
+from proxstat._inference.fold import Fold, Setup
+from proxstat._inference.parametric import parametric_scores
+from proxstat._inference.scores import Scores
+from proxstat._typing import Array
+from proxstat.bridges._scales import choose_scales, on_scales
+from proxstat.exceptions import WeakProxyWarning
+from proxstat.rules._policy import LEARNED
+
+NOT_COVERED = (
+    "Each violation is taken to be linear, and alike for everybody. Not covered: a confounder that "
+    "the proxies do not reflect, W that affects the treatment, Z that responds to the outcome, "
+    "censoring or selection that depends on the confounder, and bridges of the wrong shape."
+)
+
+
+def _values(stated: list[Sizes], fold: Fold) -> dict[tuple[int, str], Array]:
+    """Both regimes' scores, under each set of sizes."""
+    setup, found = fold.setup, dict[tuple[int, str], Array]()
+    for at, sizes in enumerate(stated):
+        data, applied = corrected(fold.sample, sizes), None
+        if set(setup.regimes) & set(LEARNED):
+            applied = Applied(fold.policy, fold.for_rules(data.for_rules), data.link)
+        own = Fold(replace(setup, sample=data.sample), fold.fitted) if any(sizes.values()) else fold
+        scores = own.values(fold.assignment(setup.regimes, applied))
+        found |= {(at, name): part for name, part in scores.items()}
+    return found
+
+
+def _without(setup: Setup, sizes: Sizes) -> Setup:
+    return replace(setup, sample=corrected(setup.sample, sizes).sample)
+
+
+def _on_target(setup: Setup, scores: Scores, sizes: Sizes) -> Scores:
+    if setup.target == "all":
+        return scores
+    return scores.among(_without(setup, sizes).sample, setup.target)
+
+
+def estimated(setup: Setup, stated: list[Sizes]) -> list[Estimates]:
+    """Both values under each set of sizes, as the fit would estimate them."""
+    if setup.method != "adaptive":
+        return [average_effect(_without(setup, sizes))[0].estimates for sizes in stated]
+    scores = cross_fit(setup, partial(_values, stated)).scores
+    n_boot = setup.plan.n_boot if setup.plan.method == "bootstrap" else None
+    pairs = (_on_target(setup, scores.at(at), sizes) for at, sizes in enumerate(stated))
+    return [pair.means(setup.sample, n_boot, setup.run) for pair in pairs]
+
+
+def quick_scores(setup: Setup, sizes: Sizes) -> Array:
+    """The contrast's scores (n,) from one fit to all rows."""
+    if setup.method != "adaptive":
+        scores = parametric_scores(_without(setup, sizes))[0]
+    else:
+        scores = scores_of(Fold.whole(setup), partial(_values, [sizes])).at(0)
+        scores = _on_target(setup, scores, sizes)
+    return np.subtract(*scores.named(*setup.regimes).values)
+
+
+def remaining_strength(setup: Setup, sizes: Sizes) -> float:
+    """The F of the verdict on the proxies, once the violations are taken out."""
+    sample = _without(setup, sizes).sample
+    sample = on_scales(sample, *choose_scales(sample))
+    return Verdict.of(
+        strength_by_arm(sample)["F"], pooled_strength(sample)["F"][0], setup
+    ).statistic
+
+
+def _weakened(setup: Setup, sizes: Sizes) -> bool:
+    linked = any(size and violation.kind == "z_on_w" for violation, size in sizes.items())
+    return linked and remaining_strength(setup, sizes) < WEAK_F
+
+
+def _warn_of_weakness(rows: list[Sizes]) -> None:
+    if found := [", ".join(map("{:g}".format, sizes.values())) for sizes in rows]:
+        warn_user(
+            f"At the sizes {'; '.join(found)}, what is left of the link between the proxies is "
+            "weak, so do not rely on those estimates or intervals.",
+            WeakProxyWarning,
+        )
+
+
+def stated_table(
+    setup: Setup, given: Mapping[str, Any], encoding: Encoding, alpha: float
+) -> pd.DataFrame:
+    rows, (first, second) = stated(given, encoding, setup.sign), setup.regimes
+    names = [f"{violation.kind}[{violation.proxy}]" for violation in rows[0]]
+    index: pd.Index = pd.MultiIndex.from_tuples([tuple(s.values()) for s in rows], names=names)
+    index = index if len(names) > 1 else index.get_level_values(0).rename("size")
+    found = [each.contrast(first, second, alpha) for each in estimated(setup, rows)]
+    weak = [at for at, sizes in enumerate(rows) if _weakened(setup, sizes)]
+    _warn_of_weakness([rows[at] for at in weak])
+    for at in weak:
+        found[at]["pvalue"] = np.nan
+    about = f"{first} less {second}: {encoding.estimand}"
+    attrs = {"plot": "sensitivity", "about": about, "violations": names, "alpha": alpha}
+    return NotedFrame.of(pd.DataFrame(found, index), note=NOT_COVERED, **attrs)

@@ -1,0 +1,191 @@
+"""The effect by subgroup, and its best linear summary: both are projections of the effect."""
+
+from collections.abc import Mapping
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from proxstat._analyses.modifiers import Levels, Modifier, estimable
+from proxstat._analyses.noted import NotedFrame
+from proxstat._caveats import warn
+from proxstat._data.collinearity import independent_columns
+from proxstat._data.labels import level_text, listed
+from proxstat._inference.crossfit import cross_fit
+from proxstat._inference.decisions import Cells
+from proxstat._inference.estimates import COLUMNS, Projection
+from proxstat._inference.fold import Fold, Setup
+from proxstat._inference.scores import TARGETS, Scores, members_of
+from proxstat._typing import Array
+
+
+def _moments(terms: Array, by_z: Array, fold: Fold) -> dict[int, Array]:
+    """E[b (Y(1) - Y(0))] for each term b (m, n), which is a function of (Z, X) or else of (W, X).
+
+    With a target arm the effect counts as zero in the other. Then the target's own outcome is
+    observed, and E[b (Y(1) - Y(0)) A] is E[b Y] - E[b Y(0)].
+    """
+    contrast = fold.sample.arms.contrast(without=TARGETS[fold.setup.target])
+    scores = fold.scorer.weighted(terms[:, None] * contrast[:, None], by_z[:, None, None])
+    return dict(enumerate(scores - contrast.sum() * terms * fold.sample.y))
+
+
+def _joint_moments(of_z: Array, of_w: Array, fold: Fold) -> dict[int, Array]:
+    """The same for indicators (m, n) of (Z, X) times indicators of W."""
+    arms = fold.sample.arms
+    contrast = arms.contrast(without=TARGETS[fold.setup.target])
+    scores = -contrast.sum() * (of_z & of_w) * fold.sample.y
+    for at, arm in product(range(len(scores)), np.flatnonzero(contrast)):
+        sent = arms.indicators(np.where(of_z[at], arm, -1))
+        cells = Cells(of_w[at].astype(np.int8), np.array([np.zeros_like(sent), sent]))
+        scores[at] += contrast[arm] * fold.scorer.jointly(sent & of_w[at], cells)
+    return dict(enumerate(scores))
+
+
+class AverageEffect(NamedTuple):
+    setup: Setup
+    scores: Scores  # of the effect among the target, before any cost
+
+    @property
+    def member(self) -> Array:
+        return members_of(self.setup.sample, self.setup.target)
+
+    def projection(self, terms: Array, roles: Array, to_units: Array) -> Projection:
+        """On terms (k, n), each of which is a function of the role "x", "z" or "w".
+
+        A function of X times the effect's score is a score. One of a proxy needs its own.
+        """
+        sample = self.setup.sample
+        share, effect = sample.mean(self.member), sample.mean(self.scores.values)
+        parts = share * (self.scores.values - effect) + effect * self.member
+        values, drift = terms * parts, terms * (share * self.scores.drift)
+        if (own := roles != "x").any():
+            scores = cross_fit(self.setup, partial(_moments, terms[own], roles[own] == "z")).scores
+            values[own], drift[own] = scores.values, scores.drift
+        moments = Scores([*range(len(terms))], values, drift)
+        return moments.projected(sample, terms * self.member, to_units)
+
+    def subgroup_means(self, factors: list[tuple[Array, str]]) -> Projection:
+        """In subgroups that are the products of some indicators (k, n), each of one role."""
+        everybody = np.ones_like(factors[0][0])
+        of_z, of_w = (
+            np.all([everybody, *(part for part, role in factors if role in roles)], axis=0)
+            for roles in ("xz", "w")
+        )
+        terms, sides = 1.0 * (of_z & of_w), "".join({role for _, role in factors} - {"x"})
+        if len(sides) < 2 or not len(terms):
+            return self.projection(terms, np.full(len(terms), sides or "x"), np.eye(len(terms)))
+        moments = cross_fit(self.setup, partial(_joint_moments, of_z, of_w)).scores
+        return moments.projected(self.setup.sample, terms * self.member, np.eye(len(terms)))
+
+
+def _table(found: Projection, kept: Array, index: pd.Index, alpha: float) -> pd.DataFrame:
+    table = pd.DataFrame(np.nan, index, COLUMNS)
+    table.iloc[kept] = pd.DataFrame(found.rows(alpha), columns=COLUMNS).to_numpy(float)
+    return table
+
+
+def _for_column(given: Any, column: Modifier, several: bool) -> Any:
+    """A setting is by column, or else is for each column that could need it."""
+    if isinstance(given, Mapping):
+        return given.get(column.series.name)
+    return given if column.is_graded or not several else None
+
+
+def subgroup_table(
+    effect: AverageEffect,
+    by: list[Modifier],
+    n_groups: Any,
+    cuts: Any,
+    alpha: float,
+    about: str,
+    weak: bool,
+) -> pd.DataFrame:
+    """``about`` names the effect, for a plot."""
+    names, several = [column.series.name for column in by], len(by) > 1
+    for given in (n_groups, cuts):
+        if isinstance(given, Mapping) and (others := [key for key in given if key not in names]):
+            raise ValueError(
+                f"n_groups and cuts may name only columns in by, not {listed(others)}."
+            )
+    parts = [
+        c.subgroups(
+            effect.setup.sample.weights, *(_for_column(g, c, several) for g in (n_groups, cuts))
+        )
+        for c in by
+    ]
+    levels, cells = (
+        Levels.crossed(parts) if several else (parts[0], np.arange(len(parts[0].labels))[:, None])
+    )
+    kept, caveats = estimable(effect.setup.sample, ", ".join(map(str, names)), levels)
+    warn(caveats)
+    factors = [
+        (part.members[at[kept]], c.role) for c, part, at in zip(by, parts, cells.T, strict=True)
+    ]
+    found = effect.subgroup_means(factors)
+    test = found.equality_test() | ({"pvalue": np.nan} if weak else {})
+    note = "There are too few subgroups to compare."
+    if weak:
+        note = "The proxies are weak, so no test is given."
+    elif not np.isnan(test["pvalue"]):
+        note = (
+            f"Test that the effects are equal: F = {test['statistic']:.2f} on {test['df']} df, "
+            f"p = {test['pvalue']:.3g}."
+        )
+    index = (
+        pd.MultiIndex.from_tuples(levels.labels, names=names)
+        if several
+        else pd.Index(levels.labels, name=names[0])
+    )
+    table = _table(found, kept, index, alpha)
+    overall = float(effect.setup.sample.mean(effect.scores.values[0]))
+    rows = dict(
+        zip(map(level_text, levels.labels), levels.members.sum(axis=1).tolist(), strict=True)
+    )
+    attrs = {
+        "note": note,
+        "test": test,
+        "overall": overall,
+        "rows": rows,
+        "by": ", ".join(map(str, names)),
+    }
+    return NotedFrame.of(table, **attrs, plot="subgroups", about=about, alpha=alpha)
+
+
+def projection_table(effect: AverageEffect, columns: list[Modifier], alpha: float) -> pd.DataFrame:
+    sample = effect.setup.sample
+    names, terms, roles, sound = ["intercept"], [np.ones((1, sample.n))], ["x"], [True]
+    gaps = []
+    for column in columns:
+        own, values, levels = column.terms(sample.weights)
+        kept, caveats = estimable(sample, column.series.name, levels)
+        warn(caveats)
+        # A term compares its group with the first, and so does the intercept.
+        compared = np.append(np.ones(len(own) + 1 - len(kept), dtype=bool), kept[1:])
+        sound = [sound[0] and kept[0], *sound[1:], *(compared & kept[0])]
+        names, terms, roles = names + own, [*terms, values], roles + [column.role] * len(own)
+        gaps += [len(names) - 1] * bool(np.isnan(column.values).any())
+    design, shown = np.vstack(terms), np.array(sound)
+    # As in the fit, the terms are standardised, and columns with the same gaps share their mark.
+    weights = sample.weights * effect.member
+    centre = np.append(0, np.average(design[1:], axis=1, weights=weights))
+    design -= centre[:, None]
+    scale = np.sqrt(np.average(design**2, axis=1, weights=weights))
+    scale[scale <= 1e-14 * np.abs(centre)] = np.inf
+    design /= scale[:, None]
+    is_gap = np.isin(np.arange(len(names)), gaps)
+    order, fitted = np.argsort(is_gap, kind="stable"), np.empty_like(is_gap)
+    fitted[order] = independent_columns((design[order] * weights) @ design[order].T)
+    if repeated := [names[at] for at in np.flatnonzero(shown & ~fitted & ~is_gap)]:
+        raise ValueError(
+            f"{listed(repeated)} is constant, or a linear function of the other columns. "
+            "Leave it out."
+        )
+    to_units = np.diag(1 / scale[fitted])
+    to_units[0] -= (centre / scale)[fitted]
+    found = effect.projection(design[fitted], np.array(roles)[fitted], to_units)
+    table = _table(found, fitted, pd.Index(names, name="term"), alpha)
+    table.iloc[~shown] = np.nan
+    return table[fitted | ~is_gap]

@@ -1,0 +1,1 @@
+"""``ProximalATE``: the model, its results and its report."""

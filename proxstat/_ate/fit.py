@@ -1,0 +1,24 @@
+"""The saved state of a fitted average effect."""
+
+from proxstat._data.sample import Sample
+from proxstat._diagnostics.weak import ReducedForm
+from proxstat._inference.estimates import Estimates
+from proxstat._inference.fold import Inference, Setup
+from proxstat._inference.scores import ARM_MEANS
+from proxstat._parallel import Run
+from proxstat._storage.records import record
+
+
+@record("ate_fit")
+class ATEFit:
+    method: str
+    target: str
+    estimates: Estimates
+    inference: Inference
+    reduced_form: ReducedForm
+    comparison: dict[str, float] | None  # of a parametric method with the adaptive one
+    penalty: float | None = None  # of a parametric q
+
+    def setup(self, sample: Sample, run: Run) -> Setup:
+        settings = self.target, self.method, self.penalty
+        return Setup(sample, run, self.inference, 1.0, *settings, regimes=ARM_MEANS)

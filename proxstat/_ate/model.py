@@ -1,0 +1,124 @@
+"""The model of the average treatment effect."""
+
+from dataclasses import replace
+
+from proxstat._ate.fit import ATEFit
+from proxstat._ate.results import ATEResults
+from proxstat._base.facts import Training
+from proxstat._base.model import Model
+from proxstat._checks import check_choice, check_count, check_splits
+from proxstat._diagnostics.bridge_tests import bridge_tests
+from proxstat._diagnostics.misfit import adaptive_misfit, against_adaptive, parametric_misfit
+from proxstat._diagnostics.strength import WEAK_F
+from proxstat._diagnostics.weak import ReducedForm
+from proxstat._inference.effects import average_effect
+from proxstat._inference.fold import Inference
+from proxstat._inference.parametric import METHODS
+from proxstat._inference.scores import TARGETS, members_of
+from proxstat._parallel import Run, one_thread
+from proxstat.bridges import AdaptiveBridge, ParametricBridge
+from proxstat.bridges._parametric import AdditiveBridge
+from proxstat.bridges._protocol import Bridge
+
+
+def _method_and_bridge(method: str | None, penalty: float | None) -> tuple[str, Bridge]:
+    """A penalty belongs to the parametric bridges, so on its own it asks for "dr"."""
+    if method is None:
+        method = "adaptive" if penalty is None else "dr"
+    if check_choice("method", method, ["adaptive", *METHODS]) != "adaptive":
+        bridge = AdditiveBridge if method == "2sls" else ParametricBridge
+        return method, bridge() if penalty is None else bridge(penalty)
+    if penalty is not None:
+        raise ValueError("method='adaptive' has no penalty to set. Leave it out, or use 'dr'.")
+    return method, AdaptiveBridge()
+
+
+class ProximalATE(Model):
+    """The average treatment effect, using two sets of proxies for a hidden confounder.
+
+    The estimand is the mean outcome if everybody were treated, less that if nobody were, among
+    everybody or in one arm. It is on the outcome's own scale, whatever ``maximize`` says.
+
+    References
+    ----------
+    Tchetgen Tchetgen and others (2020), *An introduction to proximal causal learning*,
+    arXiv:2009.10982. Cui and others (2024), *Semiparametric proximal causal inference*, JASA 119.
+
+    Examples
+    --------
+    >>> import proxstat as ps
+    >>> data = ps.datasets.simulate(scenario=3, n=5000, seed=0)
+    >>> results = ps.ProximalATE(data, **ps.datasets.roles(data)).fit()
+    >>> bool(results.conf_int().loc["ate", "upper"] < 0)
+    True
+    """
+
+    _decides = False
+
+    def fit(
+        self,
+        method: str | None = None,
+        *,
+        target: str = "all",
+        inference: str = "sandwich",
+        penalty: float | None = None,
+        n_folds: int = 5,
+        n_repeats: int | None = None,
+        n_boot: int = 500,
+        seed: int | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> ATEResults:
+        """Estimate the effect.
+
+        Parameters
+        ----------
+        method : {"adaptive", "dr", "2sls", "or", "ipw"}, optional
+            "adaptive", the default, averages the cross-fitted scores that value a regime. The
+            others are parametric. "2sls" fits one linear h with a constant effect. "or" averages a
+            linear h for each arm. "ipw" weights by q = 1 + exp(linear). "dr" is right if either
+            that h or that q is.
+        target : {"all", "treated", "untreated"}
+            The people to average over. The effect on the treated needs only that some of the
+            untreated resemble each of them.
+        inference : {"sandwich", "bootstrap"}
+            Both count the error of the bridges. The bootstrap resamples the adaptive scores, or
+            fits parametric bridges again. With up to 200 groups, a parametric method's sandwich
+            gives way to a jackknife that leaves out each group.
+        penalty : float, optional
+            Ridge on a parametric q, as in :class:`proxstat.bridges.ParametricBridge`. With no
+            ``method``, it selects "dr".
+        n_folds, n_repeats
+            For "adaptive", as in :meth:`ProximalRegime.fit`.
+        n_boot, n_jobs, progress
+            As in :meth:`ProximalRegime.fit`.
+        seed : int, optional
+            Without one, the sandwich uses 0, so that a fit repeats. The bootstrap draws one.
+        """
+        method, bridge = _method_and_bridge(method, penalty)
+        check_choice("target", target, TARGETS)
+        check_choice("inference", inference, ["sandwich", "bootstrap"])
+        n_boot = check_count("n_boot", n_boot, 2)
+        draws = n_boot if inference == "bootstrap" else None
+        plan = Inference(inference, *check_splits(n_folds, n_repeats), draws)
+        run = Run.checked(0 if seed is None and not draws else seed, n_jobs, progress)
+        data, setup, caveats = self._start(run, winsorise=method == "adaptive")
+        penalty, sample, comparison = getattr(bridge, "penalty", None), setup.sample, None
+        setup = replace(setup, plan=plan, target=target, method=method, penalty=penalty)
+        with one_thread():
+            effect, overview = average_effect(setup)
+            tests = bridge_tests(sample, bridge, run.seed)
+            if method == "adaptive":
+                caveats += adaptive_misfit(tests)
+            else:
+                winsorised = replace(self._data.sample, y=sample.y, seed=sample.seed)
+                comparison = against_adaptive(setup, winsorised)
+                caveats += parametric_misfit(method, tests, comparison)
+            facts = self._facts(data, setup, overview, tests, caveats + effect.caveats)
+            # Slopes that one arm cannot show must not be borrowed from the other.
+            lopsided = facts.essentials.verdict.weak and facts.essentials.strength["F"][0] >= WEAK_F
+            reduced_form = ReducedForm.fit(sample, members_of(sample, target) if lopsided else None)
+        fit = ATEFit(
+            method, target, effect.estimates, effect.plan, reduced_form, comparison, penalty
+        )
+        return ATEResults(facts, fit, Training(sample, data.table, effect.scores, data.follow_up))

@@ -1,0 +1,140 @@
+"""The results of ``ProximalATE.fit``."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from proxstat._analyses.curves import survival_table
+from proxstat._ate.fit import ATEFit
+from proxstat._ate.report import effect_table, summarise
+from proxstat._base.analyses import Analyses
+from proxstat._checks import check_alpha, check_choice
+from proxstat._inference.estimates import Estimates
+from proxstat._inference.scores import ARM_MEANS, Scores
+from proxstat._parallel import one_thread
+
+
+class ATEResults(Analyses, kind="ate"):
+    """The effect "ate", and the mean outcomes "treat_all" and "treat_none", over the target.
+
+    ``ProximalATE.fit`` and ``load`` make these.
+    """
+
+    _fit: ATEFit
+
+    _default_first = "treat_all"
+
+    @property
+    def _estimates(self) -> Estimates:
+        return self._fit.estimates
+
+    def _average_effect(self, alpha: float) -> dict[str, float]:
+        return self._estimates.contrast("ate", None, alpha)
+
+    def _effect_scores(self, purpose: str) -> Scores:
+        return self._kept_scores(purpose).named("ate")
+
+    def _checked(self, argument: str, regime: str) -> str:
+        return check_choice(argument, regime, ARM_MEANS)
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates."""
+        return pd.Series(self._estimates.values, self._estimates.names, name="estimate", copy=True)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for zero. They are missing if the proxies are weak."""
+        self._before_claim()
+        pvalues = [self._withheld(row)["pvalue"] for row in self._estimates.rows(0.05)]
+        return pd.Series(pvalues, self._estimates.names, name="pvalue")
+
+    def compare(
+        self,
+        first: str = "treat_all",
+        second: str = "treat_none",
+        alpha: float = 0.05,
+        scale: str = "difference",
+    ) -> pd.Series:
+        """One arm's mean less the other's, or over it, as in :meth:`RegimeResults.compare`.
+
+        Examples
+        --------
+        >>> import proxstat as ps
+        >>> data = ps.datasets.simulate(scenario="binary", n=1000, seed=0)
+        >>> results = ps.ProximalATE(data, **ps.datasets.roles(data)).fit()
+        >>> results.compare(scale="ratio").name
+        'treat_all / treat_none'
+        """
+        return self._compare(first, second, alpha, scale)
+
+    def survival_curves(
+        self, times: Any = None, alpha: float = 0.05, n_jobs: int | None = None
+    ) -> pd.DataFrame:
+        """The chance of being free of the event at each time, if everybody or nobody were treated.
+
+        It uses the fit's method, target and inference. Each arm's curve, and each end of its
+        intervals, is the nearest one that never rises and lies within 0 and 1.
+
+        Parameters
+        ----------
+        times : numbers, optional
+            From 0 to the horizon. By default, 20 even steps.
+        alpha : float
+        n_jobs : int, optional
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``curve``, which is "treat_all", "treat_none" or "difference", and by
+            ``time``, in order. ``lower`` and ``upper`` are pointwise. ``band_lower`` and
+            ``band_upper`` hold one curve at all of these times at once.
+
+        Examples
+        --------
+        >>> import numpy as np, proxstat as ps
+        >>> data = ps.datasets.simulate(scenario=1, n=500, seed=0)
+        >>> data["years"], data["died"] = np.exp(data["y"] / 5), data.index % 4 > 0
+        >>> formula = "Surv(years, died) ~ a | x1 + x2 | z | w"
+        >>> results = ps.ProximalATE.from_formula(formula, data, horizon=3).fit()
+        >>> results.survival_curves([2, 3]).loc["difference"].columns.tolist()
+        ['estimate', 'std_err', 'lower', 'upper', 'band_lower', 'band_upper']
+        """
+        endpoint, alpha = self._facts.encoding.endpoint, check_alpha(alpha)
+        if endpoint is None:
+            raise ValueError("Survival curves need a fit with event= and horizon=.")
+        rows, grid = self._rows("survival_curves"), endpoint.times(times)
+        assert rows.follow_up
+        self._before_claim()
+        with one_thread():
+            return survival_table(
+                self._setup("survival_curves", n_jobs), rows.follow_up, grid, alpha
+            )
+
+    def weak_proxy_interval(self, alpha: float = 0.05) -> pd.Series:
+        """An Anderson-Rubin interval, ``lower`` and ``upper``, that holds however weak the proxies.
+
+        Whichever method was fitted, it assumes the linear, constant-effect model of "2sls". Where
+        the proxies are weak in an arm but not overall, each arm has its own linear bridge instead.
+        It is infinite when the proxies cannot pin the effect down, and missing when the data reject
+        the model. The set may be two rays: ``attrs["gaps"]`` then has the ends of what it leaves
+        out, and ``attrs["assumes"]`` always has the model in words.
+        """
+        with one_thread():
+            ends = np.ravel(self._fit.reduced_form.confidence_set(alpha)).tolist() or [np.nan]
+        found = pd.Series([ends[0], ends[-1]], ["lower", "upper"], name="ate")
+        found.attrs = {"gaps": ends[1:-1], "assumes": self._fit.reduced_form.assumption}
+        return found
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The summary's table: ``estimate``, ``std_err``, ``lower``, ``upper`` and ``pvalue``.
+
+        As in the summary, only "ate" has a p-value, and weak proxies leave none.
+        """
+        self._before_claim()
+        return effect_table(self._facts, self._fit, alpha)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        return summarise(self._facts, self._fit, alpha)

@@ -1,0 +1,1 @@
+"""What every model, and the results of every model, have in common."""

@@ -1,0 +1,187 @@
+"""The further analyses that both kinds of results offer: who benefits, and sensitivity."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from proxstat._analyses.modifiers import Modifier
+from proxstat._analyses.sensitivity.breakdown import breakdown_table
+from proxstat._analyses.sensitivity.contrast import stated_table
+from proxstat._analyses.subgroups import AverageEffect, projection_table, subgroup_table
+from proxstat._base.results import Results
+from proxstat._checks import check_alpha
+from proxstat._data.tables import as_names, one_name
+from proxstat._parallel import one_thread
+
+
+class Analyses(Results):
+    def _modified(
+        self, purpose: str, names: list[Hashable], n_jobs: int | None
+    ) -> tuple[AverageEffect, list[Modifier]]:
+        self._before_claim()
+        effect = AverageEffect(self._setup(purpose, n_jobs), self._effect_scores(purpose))
+        table = self._rows(purpose).table
+        if effect.setup.method != "adaptive":
+            raise ValueError(
+                f"{purpose} needs method='adaptive'. A parametric method's scores show the average "
+                "effect, but not how it varies."
+            )
+        return effect, [Modifier.read(table, self._facts.encoding, name) for name in names]
+
+    def subgroup_effects(
+        self,
+        by: Any,
+        n_groups: Any = None,
+        cuts: Any = None,
+        alpha: float = 0.05,
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """The average effect of treatment in each subgroup, before any cost.
+
+        Parameters
+        ----------
+        by : column name, or a list of them
+            A covariate or a proxy. A category, or a number with up to ten values, gives a subgroup
+            for each. Other numbers give quartiles. Rows that lack the column are one more.
+            Several columns give a subgroup for each combination that occurs.
+        n_groups : int, optional
+            The number of quantile groups of a numeric column.
+        cuts : numbers, dates or durations, optional
+            The edges between its groups, instead. Each belongs to the group below it. With several
+            columns, this and ``n_groups`` may be dicts by column.
+        alpha : float
+        n_jobs : int, optional
+            For a proxy, whose subgroups need the bridges fitted again.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by level, with the columns of ``compare``. It prints :meth:`subgroup_test`, and
+            :func:`proxstat.plots.plot_subgroups` draws it. A subgroup that would be too small to
+            fit, or has only one treatment, gets a warning and missing values.
+
+        Examples
+        --------
+        >>> import proxstat as ps
+        >>> data = ps.datasets.simulate(scenario=1, n=2000, seed=0)
+        >>> results = ps.ProximalATE(data, **ps.datasets.roles(data)).fit()
+        >>> (results.subgroup_effects("x2", cuts=0.25)["estimate"] > 0).tolist()
+        [True, False]
+        """
+        alpha = check_alpha(alpha)
+        if not (names := [one_name("by", by)] if isinstance(by, Hashable) else as_names("by", by)):
+            raise ValueError("by needs at least one column.")
+        effect, columns = self._modified("subgroup_effects", names, n_jobs)
+        about = f"Effect on the {self._facts.encoding.estimand}"
+        about += f", among the {effect.setup.target}" * (effect.setup.target != "all")
+        with one_thread():
+            weak = self._facts.essentials.verdict.weak
+            return self._withheld(
+                subgroup_table(effect, columns, n_groups, cuts, alpha, about, weak)
+            )
+
+    def subgroup_test(
+        self, by: Any, n_groups: Any = None, cuts: Any = None, n_jobs: int | None = None
+    ) -> pd.Series:
+        """Whether the :meth:`subgroup_effects` are equal: F ``statistic``, ``df``, ``pvalue``."""
+        table = self.subgroup_effects(by, n_groups, cuts, n_jobs=n_jobs)
+        return pd.Series(
+            table.attrs["test"], name=by if isinstance(by, Hashable) else table.attrs["by"]
+        )
+
+    def effect_projection(
+        self, columns: Any, alpha: float = 0.05, n_jobs: int | None = None
+    ) -> pd.DataFrame:
+        """The best linear summary of the effect, which need not be linear itself.
+
+        Parameters
+        ----------
+        columns : column names
+            Covariates or proxies. A slope is for one of the column's own units. A category's levels
+            are set against its first. Missing values are filled with the mean, and get a term,
+            which columns with the same gaps share.
+        alpha, n_jobs
+            As in :meth:`subgroup_effects`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by term, from "intercept", with the columns of ``compare``.
+
+        Examples
+        --------
+        >>> import proxstat as ps
+        >>> data = ps.datasets.simulate(scenario=1, n=500, seed=0)
+        >>> results = ps.ProximalATE(data, **ps.datasets.roles(data)).fit()
+        >>> results.effect_projection(["x1", "x2"]).index.tolist()
+        ['intercept', 'x1', 'x2']
+        """
+        alpha = check_alpha(alpha)
+        effect, read = self._modified("effect_projection", as_names("columns", columns), n_jobs)
+        with one_thread():
+            return self._withheld(projection_table(effect, read, alpha))
+
+    def sensitivity(
+        self,
+        first: str | None = None,
+        second: str = "treat_none",
+        *,
+        z_on_outcome: Mapping[Any, Any] | None = None,
+        treatment_on_w: Mapping[Any, Any] | None = None,
+        z_on_w: Mapping[Any, Any] | None = None,
+        alpha: float = 0.05,
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """What ``compare`` would give if a proxy were invalid, with the rules held fixed.
+
+        Sizes are in the columns' own units. Violations that are named together hold together, row
+        by row. The printed table says which other violations are not covered.
+
+        Parameters
+        ----------
+        first, second : str
+            As in ``compare``: by default the gain of "zw", or the average effect.
+        z_on_outcome : dict, optional
+            For a treatment proxy, the changes in the outcome that one unit of it causes.
+        treatment_on_w : dict, optional
+            For an outcome proxy, the changes in it that treatment causes.
+        z_on_w : dict, optional
+            For a pair ``(z, w)``, the changes in that W for one unit of that Z, apart from the
+            confounder. If W also causes the outcome, name that route in ``z_on_outcome`` too.
+        alpha : float
+        n_jobs : int, optional
+
+        Returns
+        -------
+        DataFrame
+            A row for each size, with the columns of ``compare``. Each size costs about half a fit.
+            :func:`proxstat.plots.plot_sensitivity` draws it.
+
+            With no sizes, a row for each violation and proxy: the approximate sizes
+            ``estimate_zero`` and ``interval_zero`` at which those reach zero, the strongest
+            ``covariate``, and the ``covariate_size`` at which the violation would be as strong.
+
+        Examples
+        --------
+        >>> import proxstat as ps
+        >>> data = ps.datasets.simulate(scenario=1, n=500, seed=0)
+        >>> results = ps.ProximalATE(data, **ps.datasets.roles(data)).fit(n_repeats=1)
+        >>> results.sensitivity(z_on_outcome={"z": [0, 0.1]}).index.tolist()
+        [0.0, 0.1]
+        """
+        alpha, first = check_alpha(alpha), first or self._default_first
+        self._before_claim()
+        names = self._checked("first", first), self._checked("second", second)
+        setup, encoding = (
+            replace(self._setup("sensitivity", n_jobs), regimes=names),
+            self._facts.encoding,
+        )
+        if first == second:
+            raise ValueError(f"first and second must differ, but both are {second!r}.")
+        given = {"z_on_outcome": z_on_outcome, "treatment_on_w": treatment_on_w, "z_on_w": z_on_w}
+        with one_thread():
+            if named := {kind: sizes for kind, sizes in given.items() if sizes is not None}:
+                return self._withheld(stated_table(setup, named, encoding, alpha))
+            return breakdown_table(setup, self._estimates.contrast(*names, alpha), encoding)

@@ -1,0 +1,38 @@
+"""What every fit remembers about its data, its inference and its checks."""
+
+import pandas as pd
+
+from proxstat._caveats import Caveat
+from proxstat._data.encoding import Encoding
+from proxstat._data.sample import Sample
+from proxstat._diagnostics.bridge_tests import BridgeTests
+from proxstat._diagnostics.essentials import Essentials
+from proxstat._inference.scores import Scores
+from proxstat._storage.records import record
+from proxstat._survival.follow_up import FollowUp
+
+
+@record("facts")
+class Facts:
+    encoding: Encoding
+    n_rows: int
+    n_treated: int
+    n_units: int
+    grouped: bool
+    weighted: bool
+    n_missing: int
+    n_weightless: int
+    seed: int
+    essentials: Essentials
+    bridge_tests: BridgeTests | None  # of the bridges that the estimates rest on
+    caveats: list[Caveat]
+
+
+@record("training")
+class Training:
+    """The fitted rows and their scores. They may be patients' data, so are saved on request."""
+
+    sample: Sample
+    table: pd.DataFrame
+    scores: Scores | None  # on the outcome's own scale
+    follow_up: FollowUp | None = None

@@ -1,0 +1,250 @@
+"""A statsmodels Summary in which the user's names stay plain text in every format."""
+
+import csv
+import io
+import math
+import re
+import textwrap
+from collections.abc import Callable, Sequence
+from html import escape
+from typing import Any
+
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from proxstat._base.facts import Facts
+from proxstat._data.encoding import ROLES, Block, Encoding
+from proxstat._data.labels import label
+from proxstat._diagnostics.bridge_tests import BridgeTests
+from proxstat._diagnostics.misfit import REJECTION
+from proxstat._inference.fold import Inference
+from proxstat._survival.events import COMPETING
+
+_WIDTH = 88
+_LATEX = str.maketrans(
+    {char: rf"\{char}" for char in "#$%&_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
+)
+
+
+def _latex(text: str) -> str:
+    return text.translate(_LATEX)
+
+
+def _inert(cell: str) -> str:
+    """A cell that a spreadsheet will not take for a formula."""
+    number = re.fullmatch(r"-([\d.]+(e[-+]\d+)?)?", cell)
+    return f"'{cell}" if re.match(r"\s*[-+=@]", cell) and not number else cell
+
+
+def _as_csv(rows: list[list[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    return text.getvalue()
+
+
+class _Table(SimpleTable):
+    """Its cells are the user's text, which each format quotes in its own way."""
+
+    def __init__(self, rows: list[list[str]], title: str | None = None) -> None:
+        """With no title, the first row is a header."""
+        self._rows, self._caption = rows, title
+        super().__init__(**self._arguments(str))
+
+    def _arguments(self, quote: Callable[[str], str]) -> dict[str, Any]:
+        rows = [[quote(cell) for cell in row] for row in self._rows]
+        look = (
+            {"title": self._caption, "data_aligns": "l"}
+            if self._caption
+            else {"headers": rows.pop(0)[1:]}
+        )
+        body = {"data": [row[1:] for row in rows], "stubs": [row[0] for row in rows]}
+        return {**body, **look, "ltx_fmt": {"replacements": {}}, "stubs_align": "l"}
+
+    def as_html(self, **look: Any) -> str:
+        return str(SimpleTable(**self._arguments(escape)).as_html(**look))
+
+    def as_latex_tabular(self, center: bool = True, **look: Any) -> str:
+        return str(SimpleTable(**self._arguments(_latex)).as_latex_tabular(center, **look))
+
+    def as_csv(self, **look: Any) -> str:
+        return _as_csv(([[self._caption]] if self._caption else []) + self._rows)
+
+
+class Report(Summary):
+    """The finding, facts about the fit, a table whose first row is its header, and notes."""
+
+    def __init__(
+        self,
+        title: str,
+        finding: str,
+        facts: list[list[str]],
+        estimates: list[list[str]],
+        notes: list[str],
+    ) -> None:
+        super().__init__()
+        self._title, self._facts, self._estimates, self._notes = title, facts, estimates, notes
+        self._finding = finding
+        self.tables = [_Table(facts, title), _Table(estimates)]
+        self.extra_txt = "\n".join(
+            textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes
+        )
+
+    def as_text(self) -> str:
+        facts = [
+            textwrap.fill(f"{name:<19}{value}", _WIDTH, subsequent_indent=" " * 19)
+            for name, value in self._facts
+        ]
+        opening = [self._title, "=" * _WIDTH, textwrap.fill(self._finding, _WIDTH), ""]
+        return "\n".join([*opening, *facts, "", self.tables[1].as_text(), "", self.extra_txt])
+
+    def as_csv(self) -> str:
+        rows = [[self._title], [self._finding], *self._facts, [], *self._estimates, []]
+        return _as_csv(rows + [[note] for note in self._notes])
+
+    def as_html(self) -> str:
+        finding, *notes = (f"<p>{escape(text)}</p>" for text in [self._finding, *self._notes])
+        return "\n".join([finding, *(table.as_html() for table in self.tables), *notes])
+
+    def as_latex(self) -> str:
+        tables = [table.as_latex_tabular() for table in self.tables]
+        return "\n\n".join([_latex(self._finding), *tables, *map(_latex, self._notes)])
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+
+def formatter(values: Sequence[float], errors: Sequence[float]) -> Callable[[float], str]:
+    """A number format that shows about three digits of a typical standard error."""
+    sizes = [
+        abs(size) for size in (errors if any(e > 0 for e in errors) else values) if abs(size) > 0
+    ]
+    order = math.floor(math.log10(max(sizes, default=1.0)))
+    spec = f".{max(0, 2 - order)}f" if -6 < order < 9 else ".3e"
+    return lambda number: format(number + 0.0, spec) if math.isfinite(number) else "-"
+
+
+def pvalue_text(pvalue: float) -> str:
+    if math.isnan(pvalue):
+        return "-"
+    return f"{pvalue:.3f}" if pvalue >= 0.001 else "<0.001"
+
+
+def names_text(names: Sequence[object], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + more if names else "none"
+
+
+def _filling_facts(block: Block) -> list[list[str]]:
+    if not block.filling or not block.filling.indicated:
+        return []
+    columns, fills = {column.name: column for column in block.columns}, block.filling.fills
+    filled = [f"{name} = {columns[name].show(fills[name])}" for name in block.filling.indicated]
+    return [["Missing values:", f"marked by indicators, and filled in as {names_text(filled)}"]]
+
+
+def _follow_up_facts(encoding: Encoding) -> list[list[str]]:
+    if not (endpoint := encoding.endpoint):
+        return []
+    tally = endpoint.rows or {}
+    coding = [
+        f"{', '.join(values)} for {meaning}"
+        + (f" ({' + '.join(f'{tally[value]:,}' for value in values)} rows)" if tally else "")
+        for values, meaning in zip(
+            endpoint.values, ("the event", "a competing event", "censoring"), strict=True
+        )
+        if values
+    ]
+    rows = [["Follow-up:", f"time is {encoding.outcome}; {endpoint.event} is {'; '.join(coding)}"]]
+    for arm, (events, competing, lost, followed) in zip(
+        ("Untreated:", "Treated:"), endpoint.counts.tolist(), strict=True
+    ):
+        others = f"{competing:,} a competing one, " * bool(endpoint.values[COMPETING])
+        ends = f"{lost:,} were lost, and {followed:,} reached the horizon"
+        rows.append([arm, f"{events:,} had the event, {others}{ends}"])
+    return rows
+
+
+def value_name(facts: Facts) -> str:
+    return facts.encoding.estimand if facts.encoding.endpoint else "mean outcome"
+
+
+def data_facts(facts: Facts, direction: str = "") -> list[list[str]]:
+    encoding, treatment = facts.encoding, facts.encoding.treatment
+    rows = f"{facts.n_rows:,} ({facts.n_treated:,} treated)"
+    rows += f", in {facts.n_units:,} groups" * facts.grouped + ", weighted" * facts.weighted
+    left_out = {"with missing values": facts.n_missing, "of weight zero": facts.n_weightless}
+    for reason, count in left_out.items():
+        rows += f"; dropped {count:,} {reason}" * bool(count)
+    levels = f"treated = {label(treatment.treated)}, untreated = {label(treatment.untreated)}"
+    return [
+        ["Estimand:", encoding.estimand + direction]
+        if encoding.endpoint
+        else ["Outcome:", encoding.outcome + direction],
+        ["Treatment:", f"{treatment.name} ({levels})"],
+        *(
+            [role.replace("_", " ").capitalize() + ":", names_text(encoding.blocks[side].names)]
+            for side, role in ROLES.items()
+        ),
+        ["Rows:", rows],
+        *_follow_up_facts(encoding),
+        *_filling_facts(encoding.blocks["x"]),
+    ]
+
+
+def inference_facts(inference: Inference) -> list[list[str]]:
+    resamples = f"{(inference.n_boot or 0) - inference.n_failed:,} resamples of"
+    sources = {
+        "sandwich": "sandwich",
+        "jackknife": "jackknife over groups",
+        "bootstrap": f"{resamples} the scores",
+        "refit": f"{resamples} the whole pipeline ({inference.n_failed} more failed)",
+    }
+    rows = [["Inference:", sources[inference.method]]]
+    if inference.n_repeats:
+        splits = f"{inference.n_repeats} split{'s' * (inference.n_repeats > 1)}"
+        rows.insert(0, ["Cross-fitting:", f"{splits} into {inference.n_folds} folds"])
+    return rows
+
+
+def verdict(pvalue: float) -> str:
+    if math.isnan(pvalue):
+        return "could not be tested, as the sample is too small for the model"
+    shown = f"p = {pvalue:.3f}" if pvalue >= 0.001 else "p < 0.001"
+    return f"is {'rejected' if pvalue <= REJECTION else 'consistent with the data'} ({shown})"
+
+
+def _bridge_note(tests: BridgeTests) -> str:
+    findings = (f"the {name.replace('_', ' ')} {verdict(t['pvalue'])}" for name, t in tests.items())
+    return f"Held-out tests of the bridges behind the estimates: {'; '.join(findings)}."
+
+
+def check_notes(facts: Facts, proximal: tuple[float, float] | None, *more: str) -> list[str]:
+    """The essential diagnostics, and then every warning."""
+    effect, error = facts.essentials.unadjusted
+    show = formatter([effect], [error])
+    effects = f"Average effect if hidden confounding is ignored: {show(effect)} (SE {show(error)})."
+    if proximal is not None:
+        effects += f" Proximal: {show(proximal[0])} (SE {show(proximal[1])})."
+    warnings = [f"Warning: {caveat.message}" for caveat in facts.caveats]
+    tests = [_bridge_note(facts.bridge_tests)] if facts.bridge_tests else []
+    return [*facts.essentials.sentences(), *tests, *more, effects, *warnings]
+
+
+Show = Callable[[float], str]
+
+
+def change_text(facts: Facts, row: dict[str, float], alpha: float, show: Show) -> str:
+    ends = f"{100 * (1 - alpha):g}% interval {show(row['lower'])} to {show(row['upper'])}"
+    change = f"changes the {facts.encoding.estimand} by {show(row['estimate'])}"
+    return change if facts.essentials.verdict.weak else f"{change} ({ends})"
+
+
+def conclusion_text(facts: Facts, row: dict[str, float], noun: str, clear: str) -> str:
+    if facts.essentials.verdict.weak:
+        return ", but the proxies are too weak for that to be relied on."
+    unclear = row["lower"] <= 0 <= row["upper"]
+    verdict = f"which cannot be distinguished from no {noun}" if unclear else clear
+    doubts = any(caveat.category != "DroppedColumnWarning" for caveat in facts.caveats)
+    return f", {verdict}" + ", subject to the warnings below" * doubts + "."

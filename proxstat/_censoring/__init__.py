@@ -1,1 +1,0 @@
-"""Turn censored follow-up into an ordinary outcome, in one step before the bridges."""

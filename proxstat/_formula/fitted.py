@@ -1,0 +1,149 @@
+"""Evaluate formula terms through formulaic, with their state kept as plain data."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import ModelSpec, SimpleFormula
+from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.parser.types import Factor, Term
+from formulaic.transforms import TRANSFORMS
+from formulaic.utils.layered_mapping import LayeredMapping
+from formulaic.utils.stateful_transforms import stateful_eval, stateful_transform
+
+from proxstat._data.coding import FittedTerms, warn_if_beyond
+from proxstat._data.labels import label
+from proxstat._formula.rewriting import named_in
+from proxstat._formula.syntax import factors, is_safe, parse, with_aliases
+from proxstat._storage.records import Foreign, MayRunCode, record
+from proxstat._typing import Array
+
+_MOST_PROBES = 20
+
+
+def _extended(spline: Callable[..., Any]) -> Callable[..., Any]:
+    """A spline that goes on beyond its fitted range with a warning, as R's do."""
+
+    @stateful_transform
+    def evaluate(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
+        if "knots" in _state and "extrapolation" not in options:
+            warn_if_beyond(getattr(x, "name", None), x, _state["knots"])
+            options["extrapolation"] = "extend"
+        return spline(x, *arguments, _state=_state, **options)
+
+    return evaluate
+
+
+def _strata(*columns: Any) -> pd.Series:
+    """A level for each combination of values, as in R's survival package."""
+    return pd.Series(
+        [", ".join(map(label, row)) for row in zip(*columns, strict=True)], dtype=object
+    )
+
+
+FUNCTIONS: dict[str, Any] = {
+    name: getattr(np, name) for name in ("sqrt", "abs", "log1p", "sin", "cos")
+}
+FUNCTIONS |= {name: _extended(TRANSFORMS[name]) for name in ("bs", "cr", "cs")} | {
+    "strata": _strata
+}
+
+
+@record("formula")
+class FittedFormula(FittedTerms, MayRunCode):
+    text: str
+    transforms: dict[str, Any]
+    categories: dict[str, list[Any]]
+    own: Foreign | None
+    rewritten: dict[str, str] | None = None  # None in format 1, which used no aliases either
+
+    def parsed(self) -> tuple[SimpleFormula, dict[str, str]]:
+        """The formula that is evaluated, and the column behind each alias."""
+        if self.rewritten is None:
+            return parse(self.text), {}
+        text, aliases = with_aliases(self.text)
+        terms = [
+            Term(
+                Factor(self.rewritten.get(factor.expr, factor.expr), eval_method=factor.eval_method)
+                for factor in term.factors
+            )
+            for term in parse(text)
+        ]
+        return SimpleFormula(terms), aliases | named_in(self.rewritten.values(), "quoted")
+
+    @property
+    def needs_trust(self) -> str | None:
+        safe = all(is_safe(tree) for _, tree in factors(self.parsed()[0]))
+        return None if safe else f"arbitrary calls in the formula {self.text!r}"
+
+    @property
+    def _context(self) -> dict[str, Any]:
+        texts = named_in((self.rewritten or {}).values(), "text")
+        return FUNCTIONS | texts | (self.own.value if self.own else {})
+
+    @staticmethod
+    def _with_aliases(typed: pd.DataFrame, aliases: Mapping[str, str]) -> pd.DataFrame:
+        return typed.assign(**{short: typed[name] for short, name in aliases.items()})
+
+    def matrix(self, typed: pd.DataFrame) -> Any:
+        """The model matrix. Any state that is missing is learned."""
+        formula, aliases = self.parsed()
+        encoders = {
+            factor: (Factor.Kind.CATEGORICAL, {"categories": levels})
+            for factor, levels in self.categories.items()
+        }
+        spec = ModelSpec(
+            formula=formula,
+            na_action="ignore",
+            transform_state=dict(self.transforms),
+            encoder_state=encoders,
+        )
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("error", DataMismatchWarning)
+            try:
+                return spec.get_model_matrix(self._with_aliases(typed, aliases), self._context)
+            except (FormulaicError, DataMismatchWarning) as error:
+                terms = self.text.removesuffix(" + 1")
+                hint = " Inside a call, a power is written **." * ("xor" in str(error))
+                raise ValueError(f"The terms {terms!r} cannot be computed: {error}{hint}") from None
+
+    def __call__(self, typed: pd.DataFrame) -> Array:
+        return self.matrix(typed).to_numpy(dtype=float)[:, 1:]
+
+    def is_rowwise(self, code: str, typed: pd.DataFrame) -> bool:
+        """Whether extreme rows get the same values alone, and parts of the rows do together."""
+        frame = self._with_aliases(typed, self.parsed()[1])
+
+        def values(rows: Array) -> pd.DataFrame | None:
+            data = dict(frame.iloc[rows].reset_index(drop=True).items())
+            names = LayeredMapping(LayeredMapping(data, name="data"), self._context, TRANSFORMS)
+            with warnings.catch_warnings(action="ignore"):
+                try:
+                    return _as_table(stateful_eval(code, names, None, dict(self.transforms), None))
+                except Exception:
+                    return None
+
+        whole, n = values(np.arange(len(frame))), len(frame)
+        if whole is None or len(whole) != n:  # a part of a larger expression, which is checked too
+            return True
+        ranks = whole.apply(lambda column: pd.factorize(column, sort=True)[0]).to_numpy()
+        extremes = np.unique([ranks.argmin(axis=0), ranks.argmax(axis=0)])[:_MOST_PROBES]
+        batches = [*extremes[:, None], np.arange(n)[::-2], np.argsort(ranks[:, -1])[: n // 3]]
+        return all(_alike(values(rows), whole.iloc[rows]) for rows in batches)
+
+
+def _as_table(value: Any) -> pd.DataFrame:
+    value = getattr(value, "__wrapped__", value)
+    if isinstance(value, dict):
+        value = np.column_stack([part for key, part in value.items() if key != "__kind__"])
+    return pd.DataFrame(np.asarray(value)).infer_objects()
+
+
+def _alike(part: pd.DataFrame | None, whole: pd.DataFrame) -> bool:
+    if part is None or part.shape != whole.shape:
+        return False
+    if all(dtype.kind in "biuf" for dtype in [*part.dtypes, *whole.dtypes]):
+        return np.allclose(part.to_numpy(float), whole.to_numpy(float), 1e-9, 1e-12, True)
+    return np.array_equal(*(table.to_numpy().astype(str) for table in (part, whole)))

@@ -1,0 +1,69 @@
+"""Divide a Python formula among the roles."""
+
+import re
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any
+
+from proxstat._formula.specials import check_calls, refuse_treatment_terms
+from proxstat._formula.syntax import (
+    as_arithmetic,
+    column_name,
+    outermost,
+    pieces,
+    split_formula,
+    split_surv,
+    unquoted,
+)
+from proxstat._formula.terms import FormulaPart, is_own
+
+_SHORT = ["outcome", "covariates"]
+_FULL = ["outcome", "treatment", "covariates", "treatment_proxies", "outcome_proxies"]
+
+
+def _treatment(part: str, columns: Collection[Hashable]) -> str:
+    """It is a column, and has two levels whether or not C() says so."""
+    name = re.sub(r"^C\((`[^`]*`|\w+)\)$", r"\1", part)
+    if name not in columns and not column_name(name):
+        if outermost(name, "+*:/"):
+            refuse_treatment_terms()
+        if name.endswith(")"):
+            raise ValueError(f"The treatment must be a column. Compute {part} in the table first.")
+    return name.strip("`")
+
+
+def _without_clusters(part: str) -> tuple[str, list[str]]:
+    """The other terms, and the columns named by ``cluster(id)``."""
+    terms = {t: re.fullmatch(r"cluster\(\s*(`[^`]*`|\w+)\s*\)", t) for t in pieces(part, "+")}
+    names = [found[1].strip("`") for found in terms.values() if found]
+    return " + ".join(t for t, found in terms.items() if not found) if names else part, names
+
+
+def formula_roles(
+    formula: str, namespace: Mapping[str, Any], columns: Collection[Hashable]
+) -> dict[str, Any]:
+    """The arguments of a model that the formula gives."""
+    left, *right = split_formula(formula)
+    roles: dict[str, Any] = {}
+    for role, part in zip((_FULL if len(right) > 1 else _SHORT)[1:], right, strict=True):
+        if not is_own("cluster", True, namespace):
+            part, clusters = _without_clusters(part)
+            if len(clusters) + ("groups" in roles) > 1:
+                check_calls(["cluster"])
+            roles |= {"groups": clusters[0]} if clusters else {}
+        bars = [t for t in pieces(part, "+") if t.startswith("(") and outermost(t[1:-1], "|")]
+        called = re.findall(r"(?<![\w.])(\w+)\(", unquoted(part))
+        check_calls(["|"] * len(bars) + [n for n in called if not is_own(n, True, namespace)])
+        roles[role] = (
+            _treatment(part, columns)
+            if role == "treatment"
+            else FormulaPart(part or "1", namespace)
+        )
+    outcome, event = split_surv(left)
+    computed = as_arithmetic(outcome)
+    roles["outcome"] = FormulaPart(
+        computed or "1", namespace, outcome if computed != outcome else None
+    )
+    if event is not None:
+        computed = as_arithmetic(f"({event})")
+        roles["event"] = column_name(event) or FormulaPart(computed, namespace, name=event)
+    return roles

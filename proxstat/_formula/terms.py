@@ -1,0 +1,171 @@
+"""Fit one role's part of a Python formula to a table."""
+
+import ast
+import math
+import re
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import SimpleFormula
+from formulaic.transforms import TRANSFORMS
+
+from proxstat._data.coding import FittedTerms, Needs, RoleFormula
+from proxstat._data.columns import Column
+from proxstat._formula.fitted import FUNCTIONS, FittedFormula
+from proxstat._formula.rewriting import Rewriter, value_of
+from proxstat._formula.syntax import calls, factors, is_safe, parse, with_aliases
+from proxstat._storage.records import Foreign, plain
+from proxstat._typing import Array
+
+_BUILT_IN = TRANSFORMS | FUNCTIONS
+# A function that was imported from these means what the built-in of its name does.
+_LIBRARIES = ("builtins", "formulaic", "math", "numpy", "patsy", "scipy", "sklearn")
+
+
+def is_own(name: str, called: bool, namespace: Mapping[str, Any]) -> bool:
+    """Whether a name stands for the user's own object. That wins over a built-in, as in Python."""
+    if name not in namespace or (called and not callable(namespace[name])):
+        return False
+    value = namespace[name]
+    home = getattr(value, "__module__", None) or type(value).__module__
+    imported = callable(value) and home.split(".")[0] in _LIBRARIES
+    return name not in _BUILT_IN or not (imported or value is _BUILT_IN[name])
+
+
+def _variables(tree: ast.expr) -> list[tuple[Any, bool]]:
+    """The names in a factor, each with whether it is called."""
+    called = [call.func for call in calls(tree)]
+    quoted = [c.args[0] for c in calls(tree) if ast.unparse(c.func) == "Q" and c.args]
+    found = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
+    local = {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
+    local |= {node.id for node in found if isinstance(node.ctx, ast.Store)}
+    names = [(node.id, node in called) for node in found if node.id not in local]
+    return names + [(name.value, False) for name in quoted if isinstance(name, ast.Constant)]
+
+
+@dataclass(frozen=True)
+class FormulaPart(RoleFormula):
+    """One role's part of a formula, and the namespace in which the user wrote it."""
+
+    text: str
+    namespace: Mapping[str, Any]
+    name: str | None = None  # for its one column, in place of the factor's text
+
+    def _is_column(self, name: Any, called: bool, available: Collection[Hashable]) -> bool:
+        """A name that is found nowhere counts as a column, and is then reported as missing."""
+        known = name in _BUILT_IN or name in self.namespace
+        return not called and (name in available or not known)
+
+    def _own(self, formula: SimpleFormula, columns: Collection[str]) -> dict[str, Any]:
+        return {
+            name: self.namespace[name]
+            for _, tree in factors(formula)
+            for name, called in _variables(tree)
+            if (called or name not in columns) and is_own(name, called, self.namespace)
+        }
+
+    def needs(self, available: Collection[Hashable]) -> Needs:
+        text, aliases = with_aliases(self.text)
+        read: dict[Hashable, None] = {}
+        expanded = set()
+        for _, tree in factors(parse(text)):
+            for short, called in _variables(tree):
+                name, bare = aliases.get(short, short), isinstance(tree, ast.Name)
+                if bare or self._is_column(name, called, available):
+                    read[name] = None
+                    expanded |= {name} if bare else set()
+        return Needs(list(read), expanded, [])
+
+    def learn(
+        self,
+        typed: pd.DataFrame,
+        columns: Sequence[Column],
+        table: pd.DataFrame,
+        check_width: Callable[[int], None] | None,
+    ) -> tuple[FittedTerms, list[str], Array]:
+        written = f"{self.text} + 1"  # every model has a constant, and levels are coded against it
+        text, aliases = with_aliases(written)
+        formula, by_name = parse(text), {column.name: column for column in columns}
+        real = {str(name): name for name in by_name} | aliases
+        visible = {
+            **self.namespace,
+            **_BUILT_IN,
+            "Q": typed.__getitem__,
+            **self._own(formula, real),
+        }
+        visible |= {short: typed[name] for short, name in real.items()}
+        if check_width:
+            check_width(_least_width(formula, visible))
+
+        given = {short: (by_name[name], table[name]) for short, name in real.items()}
+        rewriter = Rewriter(visible, given, len(typed))
+        computed = {f: tree for f, tree in factors(formula) if not isinstance(tree, ast.Name)}
+        changed = {
+            f: new for f in computed if (new := rewriter.rewrite(f)) != ast.unparse(computed[f])
+        }
+        fitted = FittedFormula(written, {}, {}, None, changed)
+        trees = dict(factors(fitted.parsed()[0]))
+        own = self._own(fitted.parsed()[0], real)
+        if own:
+            fitted = replace(
+                fitted, own=Foreign(own, f"your own code in a formula ({', '.join(own)})")
+            )
+        matrix = fitted.matrix(typed)
+        categories = {
+            factor: [plain(level) for level in state["categories"]]
+            for factor, (_, state) in matrix.model_spec.encoder_state.items()
+            if "categories" in state
+        }
+        fitted = replace(
+            fitted, transforms=dict(matrix.model_spec.transform_state), categories=categories
+        )
+
+        as_written = _restorer(changed, computed, aliases)
+        names = [self.name or as_written(name) for name in matrix.columns[1:]]
+        values = matrix.to_numpy(dtype=float)[:, 1:]
+        if broken := [n for n, v in zip(names, values.T, strict=True) if not np.isfinite(v).all()]:
+            raise ValueError(
+                f"The terms {broken} are missing or infinite in some rows. Check their range."
+            )
+        for factor, tree in trees.items():
+            # formulaic remembers only one of two equal calls in a factor, such as scale(x).
+            doubtful = [
+                ast.unparse(call)
+                for call in calls(tree)
+                if not is_safe(call) or ast.unparse(call.func) in own
+            ]
+            doubtful += [factor] * (not is_safe(tree) or len(calls(tree)) > 2)
+            if check_width and not all(fitted.is_rowwise(code, typed) for code in set(doubtful)):
+                raise ValueError(
+                    f"The term {as_written(factor)!r} depends on other rows, so it would change "
+                    "meaning in new data. Compute that column beforehand."
+                )
+        return fitted, names, values
+
+
+def _least_width(formula: SimpleFormula, visible: Mapping[str, Any]) -> int:
+    """The columns that the categories and their interactions alone will take."""
+    widths = {}
+    for factor, tree in factors(formula):
+        match tree:
+            case ast.Call(ast.Name("C"), [values, *_]) if visible["C"] is _BUILT_IN["C"]:
+                widths[factor] = pd.Series(value_of(values, visible)).nunique() - 1
+            case ast.Name(name) if isinstance(visible[name].dtype, pd.CategoricalDtype):
+                widths[factor] = visible[name].nunique() - 1
+    return sum(math.prod(widths.get(f.expr, 1) for f in term.factors) for term in formula) - 1
+
+
+def _restorer(
+    changed: Mapping[str, str], computed: Collection[str], aliases: Mapping[str, str]
+) -> Callable[[str], str]:
+    """A function that puts the user's own words back into a coded column's name."""
+    shown = dict(aliases)
+    for factor in computed:
+        words = re.sub(r"\w+", lambda w: f"`{aliases[w[0]]}`" if w[0] in aliases else w[0], factor)
+        shown[changed.get(factor, factor)] = words
+    keys = sorted((key for key in shown if key != shown[key]), key=len, reverse=True)
+    pattern = re.compile("|".join(map(re.escape, keys)) or "(?!)")
+    return lambda name: pattern.sub(lambda found: shown[found[0]], name)

@@ -1,0 +1,1 @@
+"""From a sample to scores and estimates, for any estimand. It knows no model."""

@@ -1,0 +1,108 @@
+"""Repeated cross-fitting: fit without a fold, and score that fold's rows."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import replace
+from functools import partial
+from itertools import chain, compress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from proxstat._data.sample import Sample
+from proxstat._inference.fold import Fold, Inference, Setup
+from proxstat._inference.scores import Scores, covariance_of_means
+from proxstat._typing import Array
+
+# Named scores (n,) of every row of the fold's sample. Their means are what is estimated.
+Estimand = Callable[[Fold], dict[Any, Array]]
+SEED_SHARE = 0.25  # by default, the most that the seed may move an estimate, in standard errors
+
+
+class CrossFitted(NamedTuple):
+    """All on the scale of the user's own outcome."""
+
+    scores: Scores  # averaged over the splits
+    plan: Inference  # with the number of splits that were made
+    first: Scores  # of the first split alone
+    in_sample: dict[Any, float]  # its folds' average estimates from their own fitted rows
+
+
+def _folds(setup: Setup, split: int, wanted: Collection[Hashable] | None = None) -> list[Fold]:
+    assert setup.plan.n_folds
+    number = setup.sample.folds(setup.plan.n_folds, setup.run.child("folds").child(split).rng())
+    run = setup.run.child("splits").child(split).serial()
+    return [
+        Fold(replace(setup, run=run.child(k), policy=None), number != k, wanted)
+        for k in range(setup.plan.n_folds)
+    ]
+
+
+def scores_of(fold: Fold, estimand: Estimand) -> Scores:
+    """One fold's scores of every row, with no drift. The outcome's own sign is restored here."""
+    named = {k: s for k, s in estimand(fold).items() if fold.wanted is None or k in fold.wanted}
+    values = fold.setup.sign * np.array(list(named.values()))
+    fold.release()
+    return Scores(list(named), values, np.zeros_like(values))
+
+
+def _held_out(fold: Fold, estimand: Estimand) -> tuple[list[Any], Array, Array]:
+    scores, weights = scores_of(fold, estimand), fold.sample.weights * fold.fitted
+    return scores.names, scores.values[:, ~fold.fitted], scores.values @ weights / weights.sum()
+
+
+def _summed(
+    setup: Setup, estimand: Estimand, folds: list[Fold]
+) -> tuple[dict[Any, Array], dict[Any, float]]:
+    """Each row's held-out scores, summed over the folds, and their mean in-sample estimates."""
+    totals: dict[Any, Array] = defaultdict(partial(np.zeros, setup.sample.n))
+    in_sample: dict[Any, float] = defaultdict(float)
+    results = setup.run.map(_held_out, [(fold, estimand) for fold in folds], "Folds")
+    for fold, result in zip(folds, results, strict=True):
+        for name, scores, estimate in zip(*result, strict=True):
+            totals[name][~fold.fitted] += scores
+            in_sample[name] += estimate / len(folds)
+    return totals, in_sample
+
+
+def cross_fit(
+    whole: Fold | Setup, estimand: Estimand, repeats: Callable[[Scores], Any] | None = None
+) -> CrossFitted:
+    """An estimand's scores, on the splits that any fit with this setup makes.
+
+    The drift is measured from the ``whole`` sample's fold. If the plan has no number of splits,
+    ``repeats`` chooses it from the first split: one number, or one for each score.
+    """
+    whole = whole if isinstance(whole, Fold) else Fold.whole(whole)
+    setup, plan, reference = whole.setup, whole.setup.plan, scores_of(whole, estimand)
+    names, (totals, in_sample) = reference.names, _summed(setup, estimand, _folds(setup, 0))
+    values = np.array([totals.pop(name) for name in names])
+    first = Scores(names, values, values - reference.values)
+
+    counts = np.broadcast_to(plan.n_repeats or (repeats(first) if repeats else 1), len(names))
+    if (most := int(counts.max())) > 1:
+        splits = (_folds(setup, at, set(compress(names, counts > at))) for at in range(1, most))
+        totals = _summed(setup, estimand, list(chain(*splits)))[0]
+        values = (values + [totals[name] for name in names]) / counts[:, None]
+    done = replace(plan, n_repeats=most, repeats_chosen=plan.n_repeats is None)
+    return CrossFitted(replace(first, values=values), done, first, in_sample)
+
+
+def one_split(setup: Setup, estimand: Estimand) -> Array:
+    """The estimates alone, as a resample needs them."""
+    return setup.sample.mean(np.array([*_summed(setup, estimand, _folds(setup, 0))[0].values()]))
+
+
+def repeats_needed(sample: Sample, scores: Scores) -> int:
+    """The splits that hold the seed's part in each estimate to ``SEED_SHARE`` standard errors.
+
+    The mean drift varies about as much as one split's estimate does with the seed, and the squared
+    standard error is at least that variance. So no data need more than 1 / SEED_SHARE^2 splits.
+    """
+    of_scores, of_split = (
+        np.diag(covariance_of_means(sample, part)) for part in (scores.values, scores.drift)
+    )
+    # Two regimes that decide alike differ by rounding alone, which calls for no further split.
+    rounding = 1e-12 * of_scores.max() + 1e-300
+    shares = of_split / (np.maximum(of_scores, of_split) + rounding)
+    return max(1, int(np.ceil(shares.max() / SEED_SHARE**2)))

@@ -1,0 +1,96 @@
+"""The estimands that the models report: regimes' values, and the average effect."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from proxstat._caveats import Caveat, failed_resamples
+from proxstat._data.sample import Sample
+from proxstat._inference.crossfit import cross_fit, one_split, repeats_needed
+from proxstat._inference.decisions import Assignment
+from proxstat._inference.estimates import Estimates
+from proxstat._inference.fold import Fold, Inference, Overview, Setup
+from proxstat._inference.parametric import parametric_scores
+from proxstat._inference.resampling import Estimator, jackknife, refit_draws
+from proxstat._inference.scores import ARM_MEANS, Scores
+from proxstat._parallel import Run
+from proxstat._typing import Array
+
+DEFAULT_DRAWS = {"bootstrap": 1000, "refit": 200}
+_FEW_GROUPS = 200  # the plain sandwich runs narrow when single groups have much leverage
+
+
+class Estimated(NamedTuple):
+    scores: Scores
+    estimates: Estimates
+    plan: Inference  # as it was carried out
+    caveats: list[Caveat]
+
+
+def regime_values(fold: Fold, fixed: Assignment | None = None) -> dict[str, Array]:
+    """The values of any ``fixed`` regimes, and then of the setup's."""
+    return fold.values((fixed or {}) | fold.assignment(fold.setup.regimes))
+
+
+def _refitted(setup: Setup, scores: Scores, estimator: Estimator, run: Run) -> Estimated:
+    plan, n_boot = setup.plan, setup.plan.n_boot or 0
+    draws, failures = refit_draws(estimator, setup.sample, n_boot, run)
+    estimates = replace(scores.means(setup.sample), covariance=np.atleast_2d(np.cov(draws.T)))
+    done = replace(plan, method="refit", n_failed=len(failures))
+    return Estimated(scores, estimates, done, failed_resamples(failures, n_boot))
+
+
+def _values_again(setup: Setup, fixed: Assignment, sample: Sample, rows: Array, run: Run) -> Array:
+    drawn = {name: decisions.take(rows) for name, decisions in fixed.items()}
+    return one_split(replace(setup, sample=sample, run=run), partial(regime_values, fixed=drawn))
+
+
+def value_estimates(setup: Setup, scores: Scores, fixed: Assignment) -> Estimated:
+    """From the scores of ``regime_values``, by the plan's kind of inference."""
+    if setup.plan.method == "refit":
+        estimator = partial(_values_again, setup, fixed)
+        return _refitted(setup, scores, estimator, setup.run.child("refit"))
+    return Estimated(
+        scores, scores.means(setup.sample, setup.plan.n_boot, setup.run), setup.plan, []
+    )
+
+
+def _parametric_scores(setup: Setup, outcomes: Array) -> Scores:
+    samples = (replace(setup.sample, y=y) for y in outcomes)
+    return Scores.join(*(parametric_scores(replace(setup, sample=s))[0] for s in samples))
+
+
+def _means_again(setup: Setup, outcomes: Array, sample: Sample, rows: Array, run: Run) -> Array:
+    return sample.mean(_parametric_scores(replace(setup, sample=sample), outcomes[:, rows]).values)
+
+
+def parametric_effects(setup: Setup, outcomes: Array, scores: Scores | None = None) -> Estimated:
+    """The effect and the arms' means for each of some outcomes (m, n) in turn."""
+    sample, scores = setup.sample, scores or _parametric_scores(setup, outcomes)
+    plan = Inference("sandwich", None, None, setup.plan.n_boot)
+    estimates, estimator = scores.means(sample), partial(_means_again, setup, outcomes)
+    if plan.n_boot:
+        return _refitted(replace(setup, plan=plan), scores, estimator, setup.run)
+    if sample.groups is not None and sample.n_units <= _FEW_GROUPS:
+        estimates = replace(estimates, covariance=jackknife(estimator, sample, setup.run))
+        plan = replace(plan, method="jackknife")
+    return Estimated(scores, estimates, plan, [])
+
+
+def average_effect(setup: Setup) -> tuple[Estimated, Overview]:
+    """The effect and the arms' means among the target, by the setup's method."""
+    sample, target = setup.sample, setup.target
+    if setup.method != "adaptive":
+        scores, q = parametric_scores(setup)
+        return parametric_effects(setup, sample.y[None], scores), Overview(q)
+    whole = Fold.whole(replace(setup, regimes=ARM_MEANS))
+    overview = whole.overview()
+    found = cross_fit(
+        whole,
+        regime_values,
+        lambda first: repeats_needed(sample, first.among(sample, target).named("ate")),
+    )
+    done = replace(setup, plan=found.plan)
+    return value_estimates(done, found.scores.among(sample, target), {}), overview

@@ -1,0 +1,130 @@
+"""A fold: all that is fitted to some of the rows, each part when it is first needed."""
+
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from proxstat._data.sample import Rows, Sample
+from proxstat._inference.decisions import Applied, Assignment, Decisions, unlearned
+from proxstat._inference.scorer import Scorer
+from proxstat._parallel import Run
+from proxstat._regression.thresholds import Thresholds
+from proxstat._storage.records import record
+from proxstat._typing import Array
+from proxstat.bridges._adaptive import SieveFit, fit_sieve
+from proxstat.bridges._scales import Scales
+from proxstat.rules._policy import REGIMES, Learner, Policy, Recipe
+
+
+@record("inference")
+class Inference:
+    """How the estimates and their covariance are made."""
+
+    method: str  # "sandwich", "jackknife", "bootstrap" of the scores, or "refit" of everything
+    n_folds: int | None  # with ``n_repeats``: None where nothing is cross-fitted
+    n_repeats: int | None
+    n_boot: int | None
+    n_failed: int = 0  # of the ``n_boot``
+    repeats_chosen: bool = False  # by the data, and not by the user
+
+
+ONE_SPLIT = Inference("sandwich", 5, 1, None)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a fit's folds have in common. Every later analysis starts from it too."""
+
+    sample: Sample  # its outcome is ``sign`` times the user's, so that larger is better
+    run: Run
+    plan: Inference = ONE_SPLIT
+    sign: float = 1.0
+    target: str = "all"  # one of TARGETS
+    method: str = "adaptive"  # or one of the parametric METHODS, with a ``penalty`` on its q
+    penalty: float | None = None
+    recipe: Recipe | None = None  # for learning the rules of the ``regimes``
+    regimes: Sequence[str] = REGIMES
+    policy: Policy | None = None  # those rules, if they are already known
+
+
+class Overview(NamedTuple):
+    """What the checks and reports need of bridges that were fitted to all rows."""
+
+    q: Array | None  # in each row's own arm, where the method has one
+    scales: tuple[Scales, Scales] | None = None  # of Z and of W, where it chooses them
+    thresholds: Thresholds | None = None
+
+
+@dataclass(frozen=True)
+class Fold:
+    """It scores every row of the sample, but sees the outcomes of the ``fitted`` rows alone."""
+
+    setup: Setup
+    fitted: Array
+    wanted: Collection[Hashable] | None = None  # if some of an estimand's scores are enough
+
+    @classmethod
+    def whole(cls, setup: Setup) -> "Fold":
+        return cls(setup, np.ones(setup.sample.n, dtype=bool))
+
+    @property
+    def sample(self) -> Sample:
+        return self.setup.sample
+
+    @cached_property
+    def train(self) -> Sample:
+        return replace(self.sample) if self.fitted.all() else self.sample.split(~self.fitted)[0]
+
+    @cached_property
+    def bridges(self) -> SieveFit:
+        return fit_sieve(self.train)
+
+    @cached_property
+    def scorer(self) -> Scorer:
+        return Scorer(self.bridges, self.sample, self.fitted)
+
+    @cached_property
+    def learner(self) -> Learner:
+        setup = self.setup
+        assert setup.recipe
+        return Learner(self.train, self.bridges, setup.recipe, setup.regimes, setup.run)
+
+    @cached_property
+    def policy(self) -> Policy:
+        return self.setup.policy or self.learner.policy(self.learner.recipe.budget)
+
+    @cached_property
+    def applied(self) -> Applied:
+        return Applied(self.policy, self.for_rules(self.sample))
+
+    def for_rules(self, sample: Sample) -> Rows:
+        return sample.narrowed(self.setup.recipe.covariates if self.setup.recipe else None).rows
+
+    def assignment(self, regimes: Iterable[str], applied: Applied | None = None) -> Assignment:
+        """The learned ones follow the fold's own policy, unless another is ``applied``."""
+        fixed, run = unlearned(self.sample), self.setup.run
+        return {
+            name: fixed.get(name) or (applied or self.applied).decisions(name, run)
+            for name in regimes
+        }
+
+    def values(self, assignment: Mapping[Any, Decisions]) -> dict[Any, Array]:
+        """Each regime's scores, less the cost of those whom it treats."""
+        cost = self.setup.recipe.cost if self.setup.recipe else 0.0
+        pairs = zip(assignment.items(), self.scorer(assignment), strict=True)
+        return {name: scores - cost * decisions.arm for (name, decisions), scores in pairs}
+
+    def overview(self) -> Overview:
+        """With the q that the rules were learned from, if there are any."""
+        train, fit = self.train, self.bridges
+        bridges = self.learner.bridges if self.setup.recipe else fit.bridges
+        q = bridges.treatment(train.x, train.z, train.arm)
+        return Overview(q, (fit.z_scales, fit.w_scales), fit.thresholds)
+
+    def release(self) -> None:
+        """Let go of what has been fitted, which is large."""
+        for name in vars(self).keys() - {field.name for field in fields(self)}:
+            del vars(self)[name]

@@ -1,0 +1,77 @@
+"""Scores of each arm's mean outcome under parametric bridges, with no cross-fitting.
+
+A row's score is the estimate plus its influence function, which counts the bridges' own error.
+"""
+
+import numpy as np
+
+from proxstat._data.sample import Sample
+from proxstat._inference.fold import Setup
+from proxstat._inference.scores import ARM_MEANS, Scores
+from proxstat._typing import Array
+from proxstat.bridges._parametric import (
+    additive_bridge,
+    exponential_bridge,
+    linear_bridge,
+    odds,
+    with_constant,
+)
+
+# Each method in words, and the bridges of which one must be right.
+METHODS = {
+    "2sls": ("two-stage least squares", ["outcome_bridge"]),
+    "or": ("outcome regression", ["outcome_bridge"]),
+    "ipw": ("inverse weighting", ["treatment_bridge"]),
+    "dr": ("doubly robust", ["outcome_bridge", "treatment_bridge"]),
+}
+
+
+def _arm_scores(sample: Sample, arm: int, method: str, penalty: float) -> tuple[Array, Array]:
+    """The scores, and q on this arm's rows."""
+    share = sample.weights / sample.n
+    of_w, of_z = with_constant(sample.x, sample.w), with_constant(sample.x, sample.z)
+    q = excess = np.zeros(sample.n)
+    if method in ("ipw", "dr"):
+        weighting = exponential_bridge(sample, arm, penalty)
+        excess = sample.in_arm[arm] * odds(of_z, weighting.coef)
+        q = sample.in_arm[arm] + excess
+    if method == "ipw":  # normalised weights, so that adding a constant to Y only shifts the mean
+        total = sample.mean(q)
+        q, excess = q / total, excess / total
+        h, influence = np.full(sample.n, sample.mean(q * sample.y)), np.zeros(sample.n)
+    else:
+        outcome = linear_bridge(sample, arm)
+        h, influence = of_w @ outcome.coef, outcome.influence((share * (1 - q)) @ of_w)
+    if method != "or":
+        influence += weighting.influence((share * excess * (sample.y - h)) @ of_z)
+    return _with_influence(sample, h + q * (sample.y - h), influence), q
+
+
+def _with_influence(sample: Sample, plug_in: Array, influence: Array) -> Array:
+    """``influence`` is each row's share of the error. It sums to zero but for q's penalty."""
+    return plug_in + influence * sample.n / sample.weights - influence.sum()
+
+
+def _additive_scores(sample: Sample) -> list[Array]:
+    fit = additive_bridge(sample)
+    designs = (
+        with_constant(sample.x, sample.w, np.full(sample.n, arm)) for arm in sample.arms.numbers
+    )
+    return [
+        _with_influence(sample, design @ fit.coef, fit.influence(sample.mean(design.T)))
+        for design in designs
+    ]
+
+
+def parametric_scores(setup: Setup) -> tuple[Scores, Array | None]:
+    """The scores among the target, and q in each row's own arm if the method has one."""
+    sample, method, penalty = setup.sample, setup.method, setup.penalty
+    if penalty is None:
+        raise ValueError("This fit is from a release that did not keep its settings. Fit again.")
+    if method == "2sls":
+        values, q = np.array(_additive_scores(sample)), None
+    else:
+        by_arm = (_arm_scores(sample, arm, method, penalty) for arm in sample.arms.numbers)
+        values, weights = map(np.array, zip(*by_arm, strict=True))
+        q = None if method == "or" else weights.sum(axis=0)
+    return Scores(ARM_MEANS, values, np.zeros_like(values)).among(sample, setup.target), q

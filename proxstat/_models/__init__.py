@@ -1,1 +1,0 @@
-"""The models, which check their arguments and call the steps of a fit."""

@@ -1,0 +1,1 @@
+"""``ProximalRegime``: the model, its results and its report."""

@@ -1,0 +1,100 @@
+"""The same analysis under several allocations of the columns to the two sets of proxies."""
+
+import inspect
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from proxstat._base.model import Names
+from proxstat._data.tables import as_names
+from proxstat._regime.model import ProximalRegime
+from proxstat.exceptions import ProxstatWarning
+
+_MODEL_OPTIONS = inspect.getfullargspec(ProximalRegime).kwonlyargs
+_SUFFIXES = {"estimate": "", "lower": "_lower", "upper": "_upper"}
+
+
+def compare_allocations(
+    data: Any,
+    outcome: Any,
+    treatment: Any,
+    allocations: Any,
+    covariates: Names = None,
+    *,
+    regime: str = "zw",
+    alpha: float = 0.05,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit under several allocations of the proxies, to show how much the answer depends on them.
+
+    Parameters
+    ----------
+    data, outcome, treatment, covariates
+        As in :class:`ProximalRegime`. A column that is a proxy in some allocations is a covariate
+        in the others.
+    allocations : list or dict of pairs
+        Each pair is (treatment proxies, outcome proxies).
+    regime : str
+    alpha : float
+    **options
+        Other arguments of :class:`ProximalRegime` and of its ``fit``.
+
+    Returns
+    -------
+    DataFrame
+        A row for each allocation: the proxies; ``proxy_F`` in the weaker arm; the regime's
+        ``value``; its ``gain`` over treating nobody and the average effect ``ate``, each with an
+        interval; the ``treated_share``; ``agreement`` with the first allocation's decisions; and
+        ``warnings``.
+
+    Examples
+    --------
+    >>> import proxstat as ps
+    >>> data = ps.datasets.simulate(scenario=8, n=500, seed=0)
+    >>> pairs = {"as designed": ("z", "w"), "swapped": ("w", "z")}
+    >>> ps.compare_allocations(data, "y", "a", pairs, ["x1", "x2"], n_repeats=1).index.tolist()
+    ['as designed', 'swapped']
+    """
+    given = (
+        dict(allocations) if isinstance(allocations, Mapping) else dict(enumerate(allocations, 1))
+    )
+    if not given or any(
+        not isinstance(pair, tuple | list) or len(pair) != 2 for pair in given.values()
+    ):
+        raise ValueError("allocations must hold pairs of (treatment proxies, outcome proxies).")
+    pairs = [[as_names("allocations", side) for side in pair] for pair in given.values()]
+    pool = dict.fromkeys(as_names("covariates", covariates) + [n for z, w in pairs for n in z + w])
+    settings = {name: options.pop(name) for name in _MODEL_OPTIONS if name in options}
+    rows, first = [], None
+    for z, w in pairs:
+        rest = [name for name in pool if name not in z + w]
+        own = dict(settings)
+        if (named := own.get("rule_covariates")) is not None:  # a proxy is seen as that
+            own["rule_covariates"] = [
+                n for n in as_names("rule_covariates", named) if n not in z + w
+            ]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ProxstatWarning)  # the table lists them by allocation
+            model = ProximalRegime(data, outcome, treatment, rest, z, w, **own)
+            results = model.fit(**options)
+            gain, effect = results.compare(regime, alpha=alpha), results._average_effect(alpha)
+        options["seed"] = results.seed
+        decisions = results.predict(regime=regime).to_numpy()
+        first = decisions if first is None else first
+        rows.append(
+            {
+                "treatment_proxies": ", ".join(map(str, z)),
+                "outcome_proxies": ", ".join(map(str, w)),
+                "proxy_F": results._facts.essentials.verdict.statistic,
+                "value": results.values[regime],
+                **{f"gain{suffix}": gain[key] for key, suffix in _SUFFIXES.items()},
+                **{f"ate{suffix}": effect[key] for key, suffix in _SUFFIXES.items()},
+                "treated_share": results.treated_share[regime],
+                "agreement": np.mean(decisions == first),
+                "warnings": ", ".join(caveat.category for caveat in results._facts.caveats),
+            }
+        )
+    return pd.DataFrame(rows, pd.Index(list(given), name="allocation"))

@@ -1,0 +1,163 @@
+"""The methods of a regime fit that apply its rules to rows, or describe them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from proxstat._analyses.importance import importance
+from proxstat._base.results import Results
+from proxstat._checks import check_count, warn_user
+from proxstat._data.sample import Rows
+from proxstat._data.tables import as_frame, as_names
+from proxstat._parallel import one_thread
+from proxstat._regime import readable
+from proxstat._regime.fit import RegimeFit
+from proxstat._regime.surface import switch_surface
+from proxstat._typing import Array
+from proxstat.exceptions import ProxstatWarning
+from proxstat.rules._policy import roles_of
+
+
+class Deciding(Results):
+    _fit: RegimeFit
+
+    def _apply(
+        self, new: Any, sides: str, compute: Callable[[Rows], Array]
+    ) -> tuple[Array, Array, pd.Index]:
+        table = self._rows("Leaving out the new data").table if new is None else new
+        rows, complete, index = self._facts.encoding.for_rules.encode(table, sides)
+        with one_thread():
+            return compute(rows), complete, index
+
+    def predict(self, new: Any = None, regime: str = "zw") -> pd.Series:
+        """Decisions in the treatment's own labels, on the index of ``new``.
+
+        Parameters
+        ----------
+        new : table, optional
+            Needs only the columns that the regime uses. By default, the fitted rows. A row with a
+            missing value gets a missing decision, unless ``missing="indicate"`` fills it in.
+        regime : str
+            Under a budget, "zw" has a threshold of its own: see :meth:`switch`. "observed" gives
+            the table's own treatments, which are missing if it has no such column.
+        """
+        policy = self._fit.policy
+        side = policy.side_of(self._fit.checked(regime))
+        if regime == "observed":
+            return self._observed(new)
+        sides = "" if side.startswith("treat") else roles_of(side)
+        decided = self._apply(new, sides, lambda rows: policy.decide(rows, regime))
+        return self._facts.encoding.treatment.decisions(*decided)
+
+    def _observed(self, new: Any) -> pd.Series:
+        if new is not None:
+            return self._facts.encoding.treatment.received(as_frame(new, "new"))
+        rows = self._rows("The observed treatments")
+        complete = np.ones(rows.sample.n, dtype=bool)
+        return self._facts.encoding.treatment.decisions(rows.sample.arm, complete, rows.table.index)
+
+    def effects(self, new: Any = None, regime: str | None = None) -> pd.Series:
+        """Each row's estimated effect of treatment on the outcome, before any cost.
+
+        It is the mean effect among people alike in what the regime uses: "z", "w", "union", "x",
+        "joint", or by default "zw", for the side that the switch picks. The estimates are shrunk,
+        and have no intervals. For a 0/1 outcome they lie between -1 and 1. If no regime is named
+        and ``new`` lacks the outcome proxies, "z" is used, with a warning.
+        """
+        side, compute = self._effects_of(
+            self._regime_for_effects(new) if regime is None else regime
+        )
+        found, complete, index = self._apply(new, roles_of(side), compute)
+        effects = np.full(len(index), np.nan)
+        effects[complete] = found
+        return pd.Series(effects, index, name="effect")
+
+    def _effects_of(self, regime: str) -> tuple[str, Callable[[Rows], Array]]:
+        """A regime's side, and its effects as a function."""
+        fit, largest = self._fit, self._facts.encoding.outcome_gap
+        if not fit.recipe.rule._gives_effects:
+            raise ValueError(
+                "A hinge rule or a classifier estimates no effects. Use a regression rule."
+            )
+        side = fit.policy.side_of(fit.checked(regime, learned=True))
+        return side, lambda rows: fit.effects(fit.policy.score(rows, side), largest)
+
+    def importance(self, regime: str = "zw") -> pd.Series:
+        """How much each of your columns drives the regime's :meth:`effects`, largest first.
+
+        It is the standard deviation of the estimated effect as that column alone varies, in the
+        outcome's units. A category's levels, and all terms made from a column, count together. It
+        describes the fitted rule, and is no test: see :meth:`ranking_test`.
+
+        Examples
+        --------
+        >>> import proxstat as ps
+        >>> data = ps.datasets.simulate(scenario=1, n=1000, seed=0)
+        >>> results = ps.ProximalRegime(data, **ps.datasets.roles(data)).fit(seed=0, inference=None)
+        >>> results.importance().index[0]
+        'x2'
+        """
+        effects, encoding = self._effects_of(regime)[1], self._facts.encoding.for_rules
+        setup, table = self._setup("importance"), self._rows("importance").table
+        with one_thread():
+            return importance(effects, setup, table, encoding)
+
+    def _regime_for_effects(self, new: Any) -> str:
+        """Programs written when "z" was the default may pass no outcome proxies."""
+        proxies = self._facts.encoding.blocks["w"].sources
+        if new is None or as_frame(new, "new").columns.isin(proxies).any():
+            return "zw"
+        warn_user(
+            "The table lacks the outcome proxies, so these are the effects of regime 'z', and not "
+            "of 'zw', which predict uses. Pass regime='z' to ask for that.",
+            ProxstatWarning,
+        )
+        return "z"
+
+    def switch(self, new: Any = None) -> pd.Series:
+        """The rule, "z" or "w", that "zw" follows for each row. Needs covariates only.
+
+        Under a budget, "zw" ranks people by that rule's score but draws its own line, so that it
+        too meets the budget. Near the line it can then differ from that rule, and from both.
+        """
+        advantage, complete, index = self._apply(
+            new, "x", lambda rows: self._fit.policy.preference(rows.x)
+        )
+        codes = np.full(len(index), -1)
+        codes[complete] = advantage < 0
+        return pd.Series(pd.Categorical.from_codes(codes, ["z", "w"]), index, name="switch")
+
+    def switch_surface(self, covariates: Any = None, size: int = 40) -> pd.DataFrame:
+        """The ``advantage`` of "z" over "w" on a grid, which is the index. "z" wins at >= 0.
+
+        Parameters
+        ----------
+        covariates : one or two names, optional
+            Of coded covariates, or of a category for all its levels. By default,
+            those that the switch looks at. The others are held at their means.
+        size : int
+            Grid points along each.
+        """
+        names, size = as_names("covariates", covariates), check_count("size", size, 2)
+        with one_thread():
+            return switch_surface(self._facts.encoding.for_rules, self._fit, names, size)
+
+    def coefficients(self, regime: str = "z") -> pd.Series:
+        """A linear rule's coefficients, in the columns' units. It treats where the sum is > 0.
+
+        The index is named for the regime. "zw" has coefficients if it follows one rule everywhere.
+        """
+        self._fit.checked(regime, learned=True)
+        return readable.coefficients(self._facts.encoding.for_rules, self._fit, regime)
+
+    def rule_text(self, regime: str = "z") -> str:
+        """A tree rule as if-then lines, in the columns' own units and labels.
+
+        Each line names the regime. Leaves that decide alike share a line, with their mean effect.
+        Where the lines of "zw" say "switch is z", :meth:`switch` tells who that is.
+        """
+        self._fit.checked(regime, learned=True)
+        with one_thread():
+            return readable.rule_text(self._facts.encoding.for_rules, self._fit, regime)

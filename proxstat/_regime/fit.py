@@ -1,0 +1,101 @@
+"""The saved state of a fitted regime model."""
+
+from typing import Any
+
+import numpy as np
+
+from proxstat._checks import check_choice
+from proxstat._data.sample import Sample
+from proxstat._inference.decisions import unlearned
+from proxstat._inference.estimates import Estimates
+from proxstat._inference.fold import ONE_SPLIT, Fold, Inference, Setup
+from proxstat._parallel import Run
+from proxstat._regression.subsample import subsample
+from proxstat._regression.thresholds import Thresholds
+from proxstat._storage.records import record
+from proxstat._typing import Array
+from proxstat.rules._policy import LEARNED, REGIMES, Policy, Recipe
+
+
+@record("regime_fit")
+class RegimeFit:
+    sign: float  # -1 where a smaller outcome is better. The policy is on the scale of sign times Y
+    recipe: Recipe
+    policy: Policy
+    estimates: Estimates | None  # each regime's value, on the outcome's own scale
+    inference: Inference | None
+    treated: dict[str, float]  # each regime's weighted share of the fitted sample
+    disputed: float  # the share on which the rules in Z and in W disagree
+    settled_for_z: float  # the share on which they do, and the switch picks Z's
+    neighbours: float | None  # effective neighbours in the paper's switch
+    overruled: float = 0.0  # the share on which a budget parts zw from the rule that it follows
+    # What best tells whom zw treats: positions among its inputs, and whether it is high values.
+    profile: list[tuple[int, bool]] | None = None
+    thresholds: Thresholds | None = None  # the boxes that the adaptive bridges found
+    ranking: Estimates | None = None  # the area under the ranking curve of zw
+
+    def setup(self, sample: Sample, run: Run) -> Setup:
+        plan = self.inference or ONE_SPLIT
+        return Setup(sample, run, plan, self.sign, recipe=self.recipe, policy=self.policy)
+
+    def benefit(self, change: Any) -> Any:
+        """A change in the outcome as one in which larger is better, or the reverse."""
+        return self.sign * change
+
+    def effects(self, scores: Array, largest: float | None) -> Array:
+        """A rule's scores as effects on the outcome's own scale, before any cost."""
+        limit = np.inf if largest is None else largest
+        return np.clip(self.benefit(scores + self.recipe.cost), -limit, limit)
+
+    @property
+    def regimes(self) -> list[str]:
+        return list(self.treated)
+
+    def checked(self, regime: str, learned: bool = False) -> str:
+        """The name of one of the fit's regimes, or of its learned ones."""
+        check_choice("regime", regime, LEARNED if learned else REGIMES)
+        if regime not in self.treated:
+            raise ValueError(
+                f"This fit was saved by a release that had no regime {regime!r}. Fit it again."
+            )
+        return regime
+
+
+_MOST_TRAITS = 3
+_LEAST_EXPLAINED = 0.05  # of the decisions' variance, by a column that is worth naming
+
+
+def _profile(sample: Sample, treats: Array) -> list[tuple[int, bool]]:
+    """Forward selection in a linear regression of the decisions."""
+    thinned = subsample(sample.n, 20_000, sample.seed)
+    root = np.sqrt(sample.weights[thinned])
+    columns = np.hstack([part[thinned] for part in (sample.x, sample.z, sample.w)]).T * root
+    left, found = (treats - sample.mean(treats))[thinned] * root, []
+    least = _LEAST_EXPLAINED * (left @ left) + 1e-9
+    for _ in range(_MOST_TRAITS):
+        sizes, cross = np.einsum("ij,ij->i", columns, columns) + 1e-9, columns @ left
+        best = int((cross**2 / sizes).argmax())
+        if cross[best] ** 2 / sizes[best] < least:
+            break
+        found.append((best, bool(cross[best] > 0)))
+        columns -= np.outer(columns @ columns[best] / sizes[best], columns[best])
+    return found
+
+
+def describe_decisions(whole: Fold) -> dict[str, Any]:
+    """The fields of a RegimeFit that follow from its decisions for the fitted rows."""
+
+    sample, (learned, by_z, _) = whole.learner.sample, whole.applied.decided
+
+    def share(rows: Array) -> float:
+        return float(np.clip(sample.mean(rows), 0, 1))
+
+    arm = learned | {name: decisions.arm for name, decisions in unlearned(sample).items()}
+    disputed = arm["z"] != arm["w"]
+    return {
+        "treated": {name: share(arm[name]) for name in REGIMES},
+        "disputed": share(disputed),
+        "settled_for_z": share(disputed & by_z),
+        "overruled": share(arm["zw"] != np.where(by_z, arm["z"], arm["w"])),
+        "profile": _profile(sample, arm["zw"]),
+    }

@@ -1,0 +1,150 @@
+"""The model that learns whom to treat."""
+
+from dataclasses import replace
+from typing import Any
+
+from proxstat._analyses.ranking import AUTOC, ranking_scores
+from proxstat._base.facts import Training
+from proxstat._base.model import Model
+from proxstat._checks import check_choice, check_count, check_splits
+from proxstat._data.times import in_units
+from proxstat._diagnostics.bridge_tests import bridge_tests
+from proxstat._diagnostics.misfit import adaptive_misfit
+from proxstat._diagnostics.neighbours import few_neighbours, switch_neighbours
+from proxstat._diagnostics.stability import unstable_rules
+from proxstat._inference.crossfit import cross_fit, repeats_needed
+from proxstat._inference.effects import DEFAULT_DRAWS, Estimated, regime_values, value_estimates
+from proxstat._inference.estimates import Estimates
+from proxstat._inference.fold import ONE_SPLIT, Fold, Inference
+from proxstat._parallel import Run, one_thread
+from proxstat._regime.fit import RegimeFit, describe_decisions
+from proxstat._regime.recipes import make_recipe
+from proxstat._regime.results import RegimeResults
+from proxstat._typing import Array
+from proxstat.bridges import AdaptiveBridge
+from proxstat.rules._policy import LEARNED, REGIMES
+
+
+def _values_and_autoc(fold: Fold) -> dict[str, Array]:
+    return regime_values(fold) | ranking_scores(fold, "zw")
+
+
+def _valued(whole: Fold) -> tuple[Estimated, Estimates]:
+    """Every regime's value, and the AUTOC of "zw"."""
+    setup, sample = whole.setup, whole.sample
+    found = cross_fit(
+        whole,
+        _values_and_autoc,
+        lambda first: repeats_needed(sample, first.gains("zw", "treat_all")),
+    )
+    values = value_estimates(replace(setup, plan=found.plan), found.scores.named(*REGIMES), {})
+    values.caveats.extend(unstable_rules(sample, found, LEARNED))
+    return values, found.scores.named(AUTOC).degenerate(setup.plan.n_folds).means(sample)
+
+
+class ProximalRegime(Model):
+    """Learn whom to treat, using two sets of proxies for a hidden confounder.
+
+    The estimand is each regime's value: the mean outcome if everybody in the sampled population
+    were treated as that regime's fitted rule says.
+
+    References
+    ----------
+    Shen and Cui, *Optimal treatment regimes for proximal causal learning*, arXiv:2212.09494, for
+    "zw". Qi, Miao and Zhang, arXiv:2105.01187, for "z", "w" and "union".
+
+    Examples
+    --------
+    >>> import proxstat as ps
+    >>> data = ps.datasets.simulate(scenario=1, n=1000, seed=0)
+    >>> model = ps.ProximalRegime(data, "y", "a", ["x1", "x2"], "z", "w")
+    >>> results = model.fit(seed=0)
+    >>> results.predict({"x1": [0.9, 0.0], "x2": [0.0, 0.9], "z": [0, 0], "w": [0, 0]}).tolist()
+    [1, -1]
+    """
+
+    _takes_rule_covariates = True
+
+    def fit(
+        self,
+        *,
+        seed: int | None = None,
+        preset: str | None = None,
+        bridge: Any = None,
+        rule: Any = None,
+        switch: Any = None,
+        cost: Any = 0.0,
+        budget: float | None = None,
+        inference: str | None = "bootstrap",
+        n_folds: int = 5,
+        n_repeats: int | None = None,
+        n_boot: int | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> RegimeResults:
+        """Learn every regime, and estimate its value.
+
+        Parameters
+        ----------
+        seed : int, optional
+            Fixes every random choice. Without one, a seed is drawn and shown in the summary.
+        preset : {None, "paper"}
+            "paper" is Shen and Cui's Algorithm 1, and needs torch.
+        bridge : {"adaptive", "kernel", "neural", "parametric"} or settings object, optional
+            See :mod:`proxstat.bridges`.
+        rule : str, settings object or scikit-learn estimator, optional
+            "regression", "linear", "linear_hinge", "kernel_hinge" or "tree": see
+            :mod:`proxstat.rules`. An estimator is a regressor, or a classifier that takes weights.
+        switch : {"adaptive", "paper"} or settings object, optional
+        cost : float or duration
+            The cost of treating one person, in the outcome's units. Values are net of it.
+        budget : float, optional
+            The largest share of the fitted sample that a learned rule may treat. To meet it, "zw"
+            has a threshold of its own, and can differ from both "z" and "w" near theirs.
+        inference : {"bootstrap", "refit", None}
+            Resample the cross-fitted scores; repeat the whole pipeline on each resample; or learn
+            the rules alone, and leave the values missing.
+        n_folds : int
+            Folds for cross-fitting.
+        n_repeats : int, optional
+            Splits into folds, over which each row's scores are averaged. By default, enough that
+            the seed moves the average effect and the gain of "zw" by about a quarter of a standard
+            error at most: from 1 to 16.
+        n_boot : int, optional
+            Resamples: 1,000 for "bootstrap" and 200 for "refit" by default.
+        n_jobs : int, optional
+            joblib workers. The result does not depend on it.
+        progress : bool, optional
+            By default a long fit shows a bar in a terminal or notebook, and none in a pipe.
+        """
+        cost = in_units("cost", cost, self._data.encoding.outcome_kind, low=0)
+        recipe = make_recipe(
+            preset, {"bridge": bridge, "rule": rule, "switch": switch}, cost, budget
+        )
+        check_choice("inference", inference, [*DEFAULT_DRAWS, None])
+        n_folds, n_repeats = check_splits(n_folds, n_repeats)
+        n_boot = None if n_boot is None else check_count("n_boot", n_boot, 2)
+        run = Run.checked(seed, n_jobs, progress)
+        recipe = replace(recipe, covariates=self._rule_columns)
+        recipe.rule._check_size(self._data.sample.n)
+        recipe.switch._check_size(self._data.sample.n)
+        data, setup, caveats = self._start(run)
+        plan = inference and Inference(
+            inference, n_folds, n_repeats, n_boot or DEFAULT_DRAWS[inference]
+        )
+        setup, sample = replace(setup, recipe=recipe, plan=plan or ONE_SPLIT), setup.sample
+        with one_thread():
+            whole = Fold.whole(setup)
+            policy, overview, decided = whole.policy, whole.overview(), describe_decisions(whole)
+            neighbours = switch_neighbours(policy, sample.seed)
+            caveats += few_neighbours(sample, recipe, neighbours)
+            scores = estimates = ranking = done = tests = None
+            if plan:
+                (scores, estimates, done, doubts), ranking = _valued(whole)
+                tests = bridge_tests(sample, AdaptiveBridge(), run.seed)
+                caveats += doubts + adaptive_misfit(tests)
+            whole.release()
+            facts = self._facts(data, setup, overview, tests, caveats)
+        decided |= {"neighbours": neighbours, "thresholds": overview.thresholds, "ranking": ranking}
+        fit = RegimeFit(setup.sign, recipe, policy, estimates, done, **decided)
+        return RegimeResults(facts, fit, Training(sample, data.table, scores))

@@ -1,0 +1,219 @@
+"""The summary of a fitted regime model."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from proxstat._analyses.ranking import AUTOC
+from proxstat._base.facts import Facts
+from proxstat._base.summary import (
+    Report,
+    Show,
+    change_text,
+    check_notes,
+    conclusion_text,
+    data_facts,
+    formatter,
+    inference_facts,
+    names_text,
+    pvalue_text,
+    value_name,
+)
+from proxstat._inference.estimates import Estimates
+from proxstat._regime.fit import RegimeFit
+from proxstat._regime.inputs import inputs
+from proxstat._regime.recipes import name_of
+from proxstat.rules._switch import SmoothedPreference
+
+
+def better_single_rule(fit: RegimeFit) -> str:
+    """Of "z" and "w", the one with the better estimated value."""
+    if fit.estimates is None:
+        return fit.policy.union_side
+    values = dict(zip(fit.estimates.names, fit.benefit(fit.estimates.values), strict=True))
+    return max("zw", key=values.__getitem__)
+
+
+def _method_facts(facts: Facts, fit: RegimeFit) -> list[list[str]]:
+    recipe = fit.recipe
+    steps = ", ".join(
+        f"{name_of(kind, getattr(recipe, kind))} {kind}" for kind in ("bridge", "rule", "switch")
+    )
+    rows = [
+        [
+            "Method:",
+            "the paper's preset; " * recipe.printed_contrast + f"{steps}; seed {facts.seed}",
+        ]
+    ]
+    unvalued = "none (inference=None), so values are not estimated"
+    rows += inference_facts(fit.inference) if fit.inference else [["Inference:", unvalued]]
+    if block := facts.encoding.rule_block:
+        rows.append(["Rule covariates:", names_text(block.names)])
+    if recipe.cost:
+        rows.append(["Cost:", f"{recipe.cost:g} for each person treated, counted in the values"])
+    if recipe.budget is not None:
+        rows.append(["Budget:", f"at most {100 * recipe.budget:g}% treated by each learned rule"])
+    return rows
+
+
+def _switch_note(
+    facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float, show: Callable[[float], str]
+) -> str:
+    preference = fit.policy.preference
+    note = f"Rules z and w disagree on {fit.disputed:.1%} of the rows. "
+    if side := fit.policy.only_side:
+        note += f"The switch follows {side} everywhere."
+    else:
+        if isinstance(preference, SmoothedPreference):
+            names = [facts.encoding.for_rules.blocks["x"].names[at] for at in preference.columns]
+            note += f"The switch looks at {', '.join(names)}, and "
+        else:
+            note += (
+                f"The switch has {fit.neighbours:.1f} effective neighbours for the median row, and "
+            )
+        note += f"sides with z on {fit.settled_for_z / (fit.disputed or 1):.0%} of those rows."
+    if fit.estimates is not None:
+        single = better_single_rule(fit)
+        gain = estimates.contrast("zw", single, alpha)
+        ends = f"{show(gain['lower'])} to {show(gain['upper'])}"
+        note += f" Value of zw less that of {single}: {show(gain['estimate'])} ({ends})."
+    return note
+
+
+def _held_out_notes(
+    fit: RegimeFit, estimates: Estimates, show: Callable[[float], str]
+) -> list[str]:
+    """Why zw can differ from the rule that it follows, in its decisions or in its value."""
+    values, side = dict(zip(estimates.names, estimates.values, strict=True)), fit.policy.only_side
+    if fit.overruled:
+        return [
+            f"To meet the budget, zw ranks people by the rule that it follows, but has a threshold "
+            f"of its own. It departs from that rule on {fit.overruled:.1%} of the rows, and can "
+            "differ there from both z and w."
+        ]
+    twin = side if fit.treated["zw"] else "treat_none"
+    if twin is None or show(values["zw"]) == show(values[twin]):
+        return []
+    return [
+        f"zw decides as {twin} does for every row, yet their values differ. Values are held-out: "
+        "each fold is scored by rules and a switch learned without it, and some of those decided "
+        "otherwise. The interval allows for that."
+    ]
+
+
+def _threshold_notes(facts: Facts, fit: RegimeFit) -> list[str]:
+    if fit.thresholds is None:
+        return []
+    columns = inputs(facts.encoding, "x")
+    boxes = (
+        " and ".join(
+            column.condition(cut, above)
+            for column, *cuts in zip(columns, *box, strict=True)
+            for cut, above in zip(cuts, (True, False), strict=True)
+            if np.isfinite(cut)
+        )
+        for box in zip(fit.thresholds.lower, fit.thresholds.upper, strict=True)
+    )
+    return [
+        "The outcome or the effect changes abruptly at the edge of these groups, which were found "
+        f"in the data and used as further covariates: {'; '.join(boxes)}."
+    ]
+
+
+def value_table(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) -> pd.DataFrame:
+    values, gains = (
+        pd.DataFrame([estimates.contrast(name, base, alpha) for name in fit.regimes], fit.regimes)
+        for base in (None, "treat_none")
+    )
+    pvalues = gains.pop("pvalue").mask(
+        (gains.index == "treat_none") | facts.essentials.verdict.weak
+    )
+    parts = [
+        pd.Series(fit.treated, name="treated_share"),
+        values.drop(columns="pvalue").rename(columns={"estimate": "value"}),
+        gains.add_prefix("gain_").rename(columns={"gain_estimate": "gain"}),
+        pvalues,
+    ]
+    return pd.concat(parts, axis=1)
+
+
+def summarise(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) -> Report:
+    frame = value_table(facts, fit, estimates, alpha)
+    show = formatter(frame["value"].tolist(), frame["std_err"].tolist())
+    ends = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    table = [["", "treated", "value", "std err", *ends, "vs none", *ends, "P>|t|"]]
+    for regime, row in frame.to_dict("index").items():
+        own = [show(row[key]) for key in ("value", "std_err", "lower", "upper")]
+        versus = [show(row[key]) for key in ("gain", "gain_lower", "gain_upper")]
+        versus = [""] * 4 if regime == "treat_none" else [*versus, pvalue_text(row["pvalue"])]
+        table.append([regime, f"{row['treated_share']:.1%}", *own, *versus])
+    effect = estimates.contrast("treat_all", "treat_none", alpha)
+    proximal = effect["estimate"] + fit.benefit(fit.recipe.cost), effect["std_err"]
+    notes = [
+        f"value: the {value_name(facts)} if everybody were treated as the regime says. vs none: "
+        "that value less the value of treating nobody.",
+        "z uses the covariates and the treatment proxies; w, the covariates and the outcome "
+        "proxies. zw, the default, lets the covariates choose between z and w. union follows one "
+        f"of them for everybody (here {fit.policy.union_side}). x uses the covariates only. "
+        "treat_all and treat_none treat everybody and nobody."
+        + (
+            " joint uses the covariates and both sets of proxies together. observed is the "
+            "treatment that was given."
+        )
+        * ("joint" in fit.regimes),
+        *_threshold_notes(facts, fit),
+        _switch_note(facts, fit, estimates, alpha, show),
+        *_held_out_notes(fit, estimates, show),
+        *check_notes(facts, None if fit.estimates is None else proximal),
+    ]
+    direction = f" ({'larger' if fit.benefit(1) > 0 else 'smaller'} is better)"
+    return Report(
+        "Proximal treatment regimes",
+        _finding_of_regime(facts, fit, alpha, show) + _finding_of_ranking(facts, fit, alpha),
+        data_facts(facts, direction) + _method_facts(facts, fit),
+        table,
+        notes,
+    )
+
+
+def _whom(facts: Facts, fit: RegimeFit) -> str:
+    share = fit.treated["zw"]
+    if share < 1e-9 or share > 1 - 1e-9:
+        return "everybody" if share > 0.5 else "nobody"
+    columns, traits = inputs(facts.encoding.for_rules, "zw"), []
+    for at, higher in fit.profile or []:
+        column = columns[at]
+        if column.two_valued:
+            traits.append(column.condition(0, higher))
+        else:
+            traits.append(f"{column.name} is {'high' if higher else 'low'}")
+    return f"{share:.1%} of people" + f", more often where {' or '.join(traits)}" * bool(traits)
+
+
+def _finding_of_regime(facts: Facts, fit: RegimeFit, alpha: float, show: Show) -> str:
+    whom = _whom(facts, fit)
+    if fit.estimates is None:
+        return f"The rule zw treats {whom}. Its gain was not estimated."
+    if whom == "nobody":
+        return "The rule zw treats nobody, so it gains nothing. No group was shown to benefit."
+    gain = fit.estimates.contrast("zw", "treat_none", alpha)
+    better = fit.benefit(gain["estimate"]) > 0
+    clear = f"a {'gain' if better else 'loss'} that is distinguishable from nothing"
+    return (
+        f"The rule zw treats {whom}. Compared with treating nobody, it "
+        f"{change_text(facts, gain, alpha, show)}{' net of cost' * bool(fit.recipe.cost)}"
+        + conclusion_text(facts, gain, "gain", clear)
+    )
+
+
+def _finding_of_ranking(facts: Facts, fit: RegimeFit, alpha: float) -> str:
+    if fit.ranking is None or facts.essentials.verdict.weak:
+        return ""
+    area = fit.ranking.contrast(AUTOC, None, alpha)
+    if area["pvalue"] < alpha and fit.benefit(area["estimate"]) > 0:
+        return ""
+    return (
+        " No difference between people in the effect of treatment has been shown (ranking test, "
+        f"p = {area['pvalue']:.2f})."
+    )

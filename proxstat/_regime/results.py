@@ -1,0 +1,232 @@
+"""The results of ``ProximalRegime.fit``."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from proxstat._analyses.budgets import budget_table
+from proxstat._analyses.evaluation import rule_estimates, user_decisions
+from proxstat._analyses.ranking import AUTOC, checked_shares, ranking_estimates, ranking_table
+from proxstat._base.analyses import Analyses
+from proxstat._caveats import warn
+from proxstat._checks import check_alpha, check_choice, check_number
+from proxstat._diagnostics.bridge_tests import BridgeTests, bridge_tests
+from proxstat._inference.estimates import Estimates
+from proxstat._inference.scores import Scores
+from proxstat._parallel import one_thread
+from proxstat._regime.deciding import Deciding
+from proxstat._regime.report import better_single_rule, summarise, value_table
+from proxstat.bridges import AdaptiveBridge
+from proxstat.rules._policy import ONE_SIDED
+
+
+class RegimeResults(Deciding, Analyses, kind="regime"):
+    """Fitted regimes and their values. ``ProximalRegime.fit`` and ``load`` make these.
+
+    The regimes are "zw" (the default), "z", "w", "union", "x", "treat_all", "treat_none",
+    "joint" (both sets of proxies together) and "observed" (current practice).
+    Values are on the outcome's own scale, whichever direction is better.
+    """
+
+    _default_first = "zw"
+
+    @property
+    def _estimates(self) -> Estimates:
+        names = self._fit.regimes
+        unknown = np.full((len(names), len(names)), np.nan)
+        return self._fit.estimates or Estimates(names, unknown[0], unknown, self._facts.n_units)
+
+    def _before_claim(self) -> None:
+        if self._fit.estimates is None:
+            raise ValueError(
+                "This fit has no values or intervals. Fit again without inference=None."
+            )
+        super()._before_claim()
+
+    def _bridge_tests(self) -> BridgeTests:
+        bridge, of_scoring = self._fit.recipe.bridge, super()._bridge_tests()
+        if of_scoring and isinstance(bridge, AdaptiveBridge):
+            return of_scoring
+        if self._tests is None:
+            self._tests = bridge_tests(self._rows("diagnostics").sample, bridge, self.seed)
+        return self._tests | {f"scoring_{name}": test for name, test in of_scoring.items()}
+
+    def _average_effect(self, alpha: float) -> dict[str, float]:
+        fit, estimates = self._fit, self._estimates
+        gross = estimates.values + fit.benefit(fit.recipe.cost) * self.treated_share.to_numpy()
+        return replace(estimates, values=gross).contrast("treat_all", "treat_none", alpha)
+
+    def _effect_scores(self, purpose: str) -> Scores:
+        net = self._kept_scores(purpose).gains("treat_all")
+        return replace(net, values=net.values + self._fit.benefit(self._fit.recipe.cost))
+
+    def _checked(self, argument: str, regime: str) -> str:
+        return self._fit.checked(regime)
+
+    @property
+    def values(self) -> pd.Series:
+        """Each regime's estimated value, net of any cost. Missing after ``inference=None``."""
+        return pd.Series(self._estimates.values, self._estimates.names, name="value", copy=True)
+
+    @property
+    def treated_share(self) -> pd.Series:
+        """The share of the fitted sample that each regime treats."""
+        return pd.Series(self._fit.treated, name="treated_share")
+
+    @property
+    def disagreement(self) -> float:
+        """The share of the fitted sample on whom the rules "z" and "w" disagree."""
+        return self._fit.disputed
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        return summarise(self._facts, self._fit, self._estimates, alpha)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The summary's table, with a row for each regime.
+
+        The columns are ``treated_share``; the ``value`` with its ``std_err``, ``lower`` and
+        ``upper``; and the ``gain`` over treating nobody, with ``gain_std_err``, ``gain_lower``,
+        ``gain_upper`` and ``pvalue``. As in the summary, weak proxies leave no p-values.
+        """
+        super()._before_claim()
+        return value_table(self._facts, self._fit, self._estimates, alpha)
+
+    def compare(
+        self,
+        first: str = "zw",
+        second: str = "treat_none",
+        alpha: float = 0.05,
+        scale: str = "difference",
+    ) -> pd.Series:
+        """One regime's value less another's: estimate, std_err, lower, upper and pvalue.
+
+        With ``scale="ratio"`` it is the first over the second, and both must be positive. The
+        interval and the p-value, which is for 1, are then made on the log scale. ``std_err`` is the
+        ratio's own: divide it by the estimate for that of the logarithm.
+        """
+        return self._compare(first, second, alpha, scale)
+
+    def switch_gain(self, alpha: float = 0.05) -> pd.Series:
+        """``compare`` of "zw" with whichever of "z" and "w" has the better estimated value."""
+        return self.compare("zw", better_single_rule(self._fit), alpha)
+
+    def ranking_test(
+        self, regime: str = "zw", alpha: float = 0.05, n_jobs: int | None = None
+    ) -> pd.Series:
+        """Whether ranking people by estimated benefit finds any who benefit more than others.
+
+        The estimate is the area under the :meth:`ranking_curve`, which is zero if the effect is the
+        same for everybody. The result has the form that :meth:`compare` returns.
+
+        Examples
+        --------
+        >>> import proxstat as ps
+        >>> data = ps.datasets.simulate(scenario=7, n=1000, seed=0)
+        >>> results = ps.ProximalRegime(data, **ps.datasets.roles(data)).fit(seed=0, n_repeats=1)
+        >>> bool(results.ranking_test()["lower"] > 0)
+        True
+        """
+        alpha = check_alpha(alpha)
+        kept = self._fit.ranking if regime == "zw" else None
+        self._before_claim()
+        check_choice("regime", regime, ONE_SIDED)
+        with one_thread():
+            found = kept or ranking_estimates(self._setup("ranking_test", n_jobs), regime)
+        name = f"area under the ranking curve of {regime}"
+        return self._row(found.contrast(AUTOC, None, alpha), name)
+
+    def ranking_curve(
+        self, shares: Any = None, regime: str = "zw", alpha: float = 0.05, n_jobs: int | None = None
+    ) -> pd.DataFrame:
+        """The effect among the top share by estimated benefit, and its excess over the average.
+
+        Each row is ranked by a rule that was learned without its fold.
+
+        Parameters
+        ----------
+        shares : numbers, optional
+            Over 0 and up to 1. By default, each tenth.
+        regime : {"zw", "z", "w", "union", "x"}
+        alpha : float
+        n_jobs : int, optional
+
+        Returns
+        -------
+        DataFrame
+            Indexed by share. ``estimate`` is the excess, on the outcome's own scale, with its
+            ``std_err``, ``lower`` and ``upper``. ``band_lower`` and ``band_upper`` hold at all of
+            the shares at once. ``effect`` is the top share's own, with ``effect_lower`` and
+            ``effect_upper``. :func:`proxstat.plots.plot_ranking` draws it.
+        """
+        alpha, grid = check_alpha(alpha), checked_shares(shares, self._facts.n_rows)
+        self._before_claim()
+        check_choice("regime", regime, ONE_SIDED)
+        setup, facts = self._setup("ranking_curve", n_jobs), self._facts
+        about, weak = f"Effect on the {facts.encoding.estimand}", facts.essentials.verdict.weak
+        with one_thread():
+            return ranking_table(setup, regime, grid, alpha, about, weak)
+
+    def evaluate(
+        self, rule: Callable[[pd.DataFrame], Any], against: str | None = None, alpha: float = 0.05
+    ) -> pd.Series:
+        """The value of your own rule, net of any cost, in the form that ``compare`` returns.
+
+        The interval is of the fit's own kind, so after ``inference="refit"`` it is slow.
+
+        Parameters
+        ----------
+        rule : function
+            Takes a table of covariates and proxies, and returns each row's treatment label, or
+            True to treat. It may use both sets of proxies, and may read the treatment that was
+            given, by that column's name. It must have been chosen without looking at these data's
+            outcomes. It is called many times, with proxies and treatments changed.
+        against : str, optional
+            A regime whose value is subtracted.
+        alpha : float
+
+        Examples
+        --------
+        >>> import proxstat as ps
+        >>> data = ps.datasets.simulate(scenario=1, n=2000, seed=0)
+        >>> results = ps.ProximalRegime(data, **ps.datasets.roles(data)).fit(seed=0)
+        >>> gain = results.evaluate(lambda rows: rows["x2"] < 0.25, against="treat_none")
+        >>> bool(gain["lower"] > 0)
+        True
+        >>> as_now_but = lambda rows: (rows["a"] == 1) & (rows["x2"] < 0.5)
+        >>> bool(results.evaluate(as_now_but, against="observed")["estimate"] > 0)
+        True
+        """
+        check_choice("against", against, [*self._fit.regimes, None])
+        self._before_claim()
+        training, setup = self._rows("evaluate"), self._setup("evaluate")
+        decisions = user_decisions(rule, training.table, self._facts.encoding, setup)
+        with one_thread():
+            found = rule_estimates(setup, decisions, against, training.scores)
+        warn(found.caveats)
+        row = found.estimates.contrast("rule", against, alpha)
+        return self._row(row, "rule" if against is None else f"rule - {against}")
+
+    def budget_curve(
+        self,
+        budgets: Sequence[float] = (0.0, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0),
+        regime: str = "zw",
+        alpha: float = 0.05,
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """Learn again under each budget, for the regime's value and its gain over treating nobody.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by budget: ``treated_share``, ``value``, and the ``gain`` with its ``std_err``,
+            ``lower`` and ``upper``. Intervals resample the scores, and are pointwise.
+        """
+        self._fit.checked(regime)
+        self._before_claim()
+        grid = [check_number("budgets", budget, 0, 1) for budget in np.atleast_1d(budgets).tolist()]
+        with one_thread():
+            return budget_table(self._setup("budget_curve", n_jobs), regime, grid, alpha)

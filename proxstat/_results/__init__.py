@@ -1,1 +1,0 @@
-"""The objects that ``fit`` and ``load`` return."""

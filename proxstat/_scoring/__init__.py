@@ -1,1 +1,0 @@
-"""Cross-fitted scores of any assignment of rows to arms. They know nothing of learning."""

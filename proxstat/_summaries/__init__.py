@@ -1,1 +1,0 @@
-"""Reductions of named scores to estimates, with their uncertainty."""

@@ -1,0 +1,113 @@
+"""Cox regression with adaptive terms, whose effects may differ by arm and drift over time.
+
+The log relative hazard in a period is level(X, Z, W, A) + g trend(X, Z, W, A), where g rises
+evenly from the first period to the last. It starts as a level that is linear in each arm. An
+adaptive regression of that fit's residuals then chooses the other terms, and their ridges.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from proxstat._arms import TWO_ARMS
+from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive
+from proxstat._regression.space import Space
+from proxstat._regression.terms import Terms
+from proxstat._survival.risk_sets import RiskSets
+from proxstat._typing import Array
+
+_MOST_STEPS, _TOLERANCE = 20, 0.1  # on a step's squared length, in standard errors
+_LEAST_KEPT = 0.05  # a term that its ridge would shrink to about this share is left out
+_REACH = 10.0  # of a log relative hazard, which keeps every sum finite
+
+
+class _Part(NamedTuple):
+    """The level or the trend, before it is fitted."""
+
+    shape: Array  # (periods,)
+    terms: Terms
+    prior: Array  # the variance of each term's log hazard ratio
+
+
+def _factors(arm: Array) -> Array:
+    return np.ascontiguousarray(TWO_ARMS.basis[arm.astype(int)].T)
+
+
+def _relative(shapes: Array, values: Array | list[Array]) -> Array:
+    return np.exp(np.clip(shapes.T @ values, -_REACH, _REACH))
+
+
+@dataclass(frozen=True)
+class CoxFit:
+    shapes: Array  # (parts, periods)
+    parts: list[AdaptiveFit]
+    centres: Array  # (parts, arms): each arm's mean belongs to its baseline
+
+    def __call__(self, x: Array, arm: Array) -> Array:
+        """Relative hazards (periods, n)."""
+        values = np.array([part.predict(x, _factors(arm)) for part in self.parts])
+        return _relative(self.shapes, values - self.centres[:, arm.astype(int)])
+
+
+def _curvature(shapes: Array, blocks: list[Array], mass: Array) -> Array:
+    """Cross products of the level's terms and any trend's, over periods and rows of this mass."""
+    rooted = (block * np.sqrt(g**2 @ mass) for g, block in zip(shapes, blocks, strict=True))
+    level, *trend = (root @ root.T for root in rooted)
+    if not trend:
+        return level
+    between = (blocks[0] * (shapes.prod(axis=0) @ mass)) @ blocks[1].T
+    return np.block([[level, between], [between.T, *trend]])
+
+
+def _fit(sets: RiskSets, space: Space, parts: list[_Part]) -> CoxFit:
+    """By Newton's method on the penalised likelihood. The baselines are refitted at each step."""
+    shapes, in_arm = np.array([part.shape for part in parts]), TWO_ARMS.indicators(sets.arm)
+    designs = [space.basis.design(part.terms, space.x, _factors(sets.arm)) for part in parts]
+    means = [design @ in_arm.T / np.maximum(in_arm.sum(axis=1), 1) for design in designs]
+    design = np.vstack([block - mean @ in_arm for block, mean in zip(designs, means, strict=True)])
+    precision = 1 / np.concatenate([part.prior for part in parts])
+    owned = np.repeat(np.eye(len(parts), dtype=bool), [len(part.terms) for part in parts], axis=1)
+    coef, blocks = np.zeros(len(design)), [design[own] for own in owned]
+    for _ in range(_MOST_STEPS):
+        observed, expected = sets.observed_and_expected(_relative(shapes, (owned * coef) @ design))
+        scores = shapes @ (observed - expected) * sets.weights
+        gradient = ((scores @ design.T) * owned).sum(axis=0) - precision * coef
+        # Half of each, so that a step is close to log(observed / expected), and cannot overshoot.
+        curvature = _curvature(shapes, blocks, sets.weights * (observed + expected) / 2)
+        step = np.linalg.solve(curvature + np.diag(precision), gradient)
+        coef += step
+        if step @ gradient < _TOLERANCE:
+            break
+    fits = [
+        AdaptiveFit(space.basis, part.terms, coef[own], part.prior)
+        for part, own in zip(parts, owned, strict=True)
+    ]
+    return CoxFit(shapes, fits, (owned * coef) @ np.vstack(means))
+
+
+def _called_for(sets: RiskSets, space: Space, shape: Array, residuals: Array) -> _Part:
+    """A martingale residual's slope is about the log hazard ratio times a row's information."""
+    total = sets.weights[sets.ended] @ shape[sets.last_period] ** 2
+    families = [Family(factor[None], rich=True) for factor in _factors(sets.arm)]
+    pilot, _ = fit_adaptive(space, families, shape @ residuals)
+    prior = np.minimum(pilot.prior * (len(space.x) / total) ** 2, 1.0)
+    kept = prior * total > _LEAST_KEPT
+    return _Part(shape, pilot.terms[kept], prior[kept])
+
+
+def fit_cox(sets: RiskSets, space: Space) -> CoxFit:
+    """Some row of the space must have ended in the way that the risk sets are for."""
+    dim, flat = space.basis.dim, np.ones(sets.n_periods)
+    slopes = Terms.join(Terms.of(factor, 1 + np.arange(dim)) for factor in TWO_ARMS.numbers)
+    # However many columns there are, they are presumed to explain a variance of about 1.
+    linear = _Part(flat, slopes, np.full(len(slopes), 1 / dim))
+    relative = _fit(sets, space, [linear])(space.x, sets.arm)
+    residuals = np.subtract(*sets.observed_and_expected(relative))
+    found = _called_for(sets, space, flat, residuals)
+    terms, position = Terms.join([slopes, found.terms]).unique()
+    parts = [_Part(flat, terms, np.bincount(position, np.append(linear.prior, found.prior)))]
+    if np.ptp(sets.last_period):
+        rising = np.arange(sets.n_periods) - sets.last_period.mean()
+        parts.append(_called_for(sets, space, rising, residuals))
+    return _fit(sets, space, parts)

@@ -1,0 +1,55 @@
+"""Cross-fit the hazards of the event, of any competing event, and of being lost."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from proxstat._data.sample import Sample
+from proxstat._parallel import Run
+from proxstat._regression.scales import NormalScore
+from proxstat._survival.cox import fit_cox
+from proxstat._survival.events import COMPETING, EVENT, LOST
+from proxstat._survival.follow_up import FollowUp
+from proxstat._survival.risk_sets import Hazard, RiskSets
+from proxstat._typing import Array
+
+_FOLDS = 5
+# Only the product of two hazards' errors biases an estimate. So past this many rows, a fold's
+# models are fitted to a random fifth of the sample.
+_AMPLE_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class Hazards:
+    event: Hazard
+    competing: Hazard
+    lost: Hazard
+    lost_in_arm: Hazard  # given the arm alone
+
+
+def _fold(sample: Sample, risk_sets: list[RiskSets], held_out: Array, run: Run) -> list[Array]:
+    """The held-out rows' relative hazards (periods, m), for each way of ending."""
+    rows = np.flatnonzero(~held_out)
+    rows = rows[sample.take(rows).at_most(max(_AMPLE_ROWS, sample.n // _FOLDS), run.rng())]
+    space, x, arm = sample.take(rows).space, sample.x[held_out], sample.arm[held_out]
+    return [
+        fit_cox(sets, space)(x, arm) if sets.ended.any() and x.size else np.ones((1, len(x)))
+        for sets in (whole.take(rows) for whole in risk_sets)
+    ]
+
+
+def fit_hazards(sample: Sample, follow_up: FollowUp, run: Run) -> Hazards:
+    """A row's relative hazards come from the other folds, and the baselines from all rows."""
+    columns, run = np.hstack([sample.x, sample.z, sample.w]), run.child("censoring")
+    for column in columns.T:  # a long tail would be exponentiated
+        column[:] = NormalScore.fit(column, sample.weights)(column)
+    regressors = replace(sample, x=columns, z=columns[:, :0], w=columns[:, :0])
+    risk_sets = [RiskSets.of(sample, follow_up, status) for status in (EVENT, COMPETING, LOST)]
+    fold = sample.folds(_FOLDS, run.rng())
+    jobs = [(regressors, risk_sets, fold == k, run.child(k)) for k in range(_FOLDS)]
+    relative = [np.empty((sets.n_periods, sample.n)) for sets in risk_sets]
+    for k, parts in enumerate(run.map(_fold, jobs, "Censoring")):
+        for whole, part in zip(relative, parts, strict=True):
+            whole[:, fold == k] = part
+    event, competing, lost = map(RiskSets.hazard, risk_sets, relative)
+    return Hazards(event, competing, lost, risk_sets[LOST].hazard())
