@@ -91,11 +91,12 @@ def mean_with_error(values: pd.Series, digits: int = 3) -> str:
 
 
 def publish(run: argparse.Namespace, name: str, table: pd.DataFrame, note: str = "") -> None:
-    """Print a table, and write it as Markdown for the manual to include."""
+    """Print a table, and write it for the manual to include, without its columns of targets."""
+    print(f"\n{name}\n{table.to_string(index=False)}\n{note}", flush=True)
+    table = table.loc[:, ~table.columns.astype(str).str.startswith("Target")]
     rows = [list(map(str, table.columns)), ["---"] * table.shape[1], *table.astype(str).to_numpy()]
     text = "\n".join(f"| {' | '.join(row)} |" for row in rows) + "\n" + f"\n{note}\n" * bool(note)
     (run.output / f"{name}.md").write_text(text)
-    print(f"\n{name}\n{table.to_string(index=False)}\n{note}", flush=True)
 
 
 def verdict(met: bool) -> str:

@@ -22,7 +22,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
 }
 
 
-def _population(name: str, seed: int, n: int) -> tuple[pd.DataFrame, pd.DataFrame, float, float]:
+def population(name: str, seed: int, n: int) -> tuple[pd.DataFrame, pd.DataFrame, float, float]:
     """A sample; new rows with their effects; the average effect; and the untreated mean, if known.
 
     ``name`` is a design's, or a scenario's with any variant, as in "7, weighted".
@@ -43,7 +43,7 @@ def _population(name: str, seed: int, n: int) -> tuple[pd.DataFrame, pd.DataFram
 
 def _trial(seed: int, name: str, n: int, regimes: str) -> dict[str, float]:
     """Intervals and truths: the effect, and each regime's value and its two gains."""
-    data, new, effect, untreated = _population(name, seed, n)
+    data, new, effect, untreated = population(name, seed, n)
     roles = ps.datasets.roles(data)
     fit = ps.ProximalRegime(data, **roles).fit(seed=seed, n_jobs=1)
     average = ps.ProximalATE(data, **roles).fit(n_jobs=1, seed=seed)
@@ -62,9 +62,12 @@ def _trial(seed: int, name: str, n: int, regimes: str) -> dict[str, float]:
     return row
 
 
+def usual_rows(name: str) -> int:
+    return designs.DESIGNS[name].rows if name in designs.DESIGNS else 1000
+
+
 def usual_size(run: Namespace, name: object, count: int) -> pd.DataFrame:
-    rows = designs.DESIGNS[str(name)].rows if name in designs.DESIGNS else 1000
-    return trials(run, _trial, count, str(name), rows, "zw,joint")
+    return trials(run, _trial, count, str(name), usual_rows(str(name)), "zw,joint")
 
 
 def large_size(run: Namespace, name: str) -> pd.DataFrame:

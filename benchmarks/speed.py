@@ -19,9 +19,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import proxstat as ps
-from benchmarks import first_release, timed_fit
+from benchmarks import timed_fit
 from benchmarks.common import HERE, main, publish, verdict
 from benchmarks.kernel_speed import kernels
+from benchmarks.release import environment
 from benchmarks.timing import COLUMNS, fastest, hardware, row, seconds
 
 _RHC = {"rhc": "RHC, setting 1"} if os.environ.get("PROXSTAT_DATA") else {}
@@ -61,7 +62,7 @@ def pipeline(run: Namespace) -> None:
 
 def _in_own_process(run: Namespace, name: str, first: bool = False, **options: Any) -> Any:
     """``timed_fit`` on today's code, or on the ``first`` release."""
-    settings = first_release.environment(run) if first else os.environ
+    settings = environment(run, "0.1.0") if first else os.environ
     command = [sys.executable, *["-P"] * first, "-m", timed_fit.__name__, name, str(run.seed)]
     printed = subprocess.check_output([*command, json.dumps(options)], env=settings)
     return json.loads(printed)
@@ -97,6 +98,28 @@ def growth(run: Namespace) -> None:
     columns = ["Rows", "Seconds", "Splits", "Over 0.1.0 (0.6)", "Peak GiB (3)", "Step (12)"]
     note = f"The default fit in scenario 7, on one thread. {hardware()}"
     publish(run, "speed_growth", pd.DataFrame(rows, columns=columns), note)
+
+
+def _forest(data: pd.DataFrame, roles: dict[str, Any]) -> None:
+    from econml.dml import CausalForestDML
+
+    names = [*roles["covariates"], *roles["treatment_proxies"], *roles["outcome_proxies"]]
+    columns = pd.get_dummies(data[names], drop_first=True).to_numpy(float)
+    forest = CausalForestDML(discrete_treatment=True, n_jobs=1, random_state=0)
+    forest.fit(data[roles["outcome"]], data[roles["treatment"]].astype(str), X=columns)
+
+
+def beside(run: Namespace) -> None:
+    """The default fit and EconML's causal forest, on the same columns."""
+    rows = []
+    for name, title in ({"1000": "1,000 rows", "10000": "10,000 rows"} | _RHC).items():
+        default, one = (_in_own_process(run, name, n_repeats=count) for count in (None, 1))
+        with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+            forest = seconds(partial(_forest, *timed_fit.table(name, run.seed)))
+        times = (f"{time:.2g}" for time in (default["seconds"], one["seconds"], forest))
+        rows.append([title, default["splits"], *times])
+    columns = ["Table", "Splits", "Default (s)", "With n_repeats=1 (s)", "Causal forest (s)"]
+    publish(run, "speed_beside", pd.DataFrame(rows, columns=columns), hardware())
 
 
 def sharing(run: Namespace) -> None:
@@ -151,5 +174,5 @@ def from_r(run: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = kernels, pipeline, release, growth, sharing, from_r
+    parts = kernels, pipeline, release, growth, beside, sharing, from_r
     main(__doc__, {part.__name__: part for part in parts})

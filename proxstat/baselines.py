@@ -114,7 +114,7 @@ class OutcomeRegression(_Baseline):
     Examples
     --------
     >>> import proxstat as ps
-    >>> data = ps.datasets.simulate(scenario=1, n=500, seed=0)
+    >>> data = ps.datasets.simulate(scenario=1, n=2000, seed=0)
     >>> results = ps.baselines.OutcomeRegression(data, **ps.datasets.roles(data)).fit(seed=0)
     >>> sorted(results.predict(data).unique().tolist())
     [-1, 1]

@@ -169,12 +169,12 @@ table_arguments <- c(
 )
 
 # A haven label may stand for its value, and a date crosses to Python as a time.
-treated_level <- function(treated, treatment) {
-  labels <- if (inherits(treatment, "haven_labelled")) attr(treatment, "labels")
-  if (inherits(treated, c("Date", "POSIXt"))) {
-    return(format(as.POSIXct(treated), "%Y-%m-%d %H:%M:%S", tz = zone_of(treatment)))
+level_of <- function(given, column) {
+  labels <- if (inherits(column, "haven_labelled")) attr(column, "labels")
+  if (inherits(given, c("Date", "POSIXt"))) {
+    return(format(as.POSIXct(given), "%Y-%m-%d %H:%M:%S", tz = zone_of(column)))
   }
-  if (isTRUE(treated %in% names(labels))) labels[[treated]] else treated
+  if (isTRUE(given %in% names(labels))) labels[[given]] else given
 }
 
 # The names that columns have in Python, where a matrix is several columns.
@@ -194,7 +194,7 @@ fit_model <- function(kind, given, call) {
   arguments <- given[intersect(names(given), table_arguments)]
   arguments[c("weights", "groups", "missing")] <- model[c("weights", "groups", "missing")]
   arguments$censored <- model[["censored"]]
-  arguments["treated"] <- list(treated_level(given$treated, table[[model$recipe$treatment]]))
+  arguments["treated"] <- list(level_of(given$treated, table[[model$recipe$treatment]]))
   if (!is.null(given$rule_covariates)) {
     arguments$rule_covariates <- python_names(given$rule_covariates, model$recipe$types)
   }

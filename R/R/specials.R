@@ -55,7 +55,10 @@ is_random_effect <- function(term, data, scope) {
 
 check_specials <- function(parts, data, scope) {
   treatment <- without_brackets(parts$treatment)
-  if (is_call_to(treatment, c("+", "*", ":", "/")) && length(all.vars(treatment)) > 1) {
+  # Outside the data, a column is a vector that is long enough to be fitted.
+  is_column <- \(name) name %in% names(data) || NROW(get0(name, scope)) >= max(nrow(data), 40)
+  joined <- is_call_to(treatment, c("+", "-", "*", ":", "/", "^", "%in%"))
+  if (joined && length(Filter(is_column, all.vars(treatment))) > 1) {
     python("refuse_treatment_terms", list())
   }
   terms <- do.call(c, lapply(parts[setdiff(names(parts), c("outcome", "event"))], summands))

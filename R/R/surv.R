@@ -59,6 +59,9 @@ with_surv_read <- function(model, given) {
   } else if (!is.null(model$roles$event) && is.null(given$event)) {
     model$censored <- presumed_censoring(model$table[[model$roles$event]], given$cause)
   }
-  if (!is.null(given$censored)) model$censored <- as.list(as.character(given$censored))
+  if (!is.null(given$censored)) {
+    event <- model$table[[c(model$roles$event, "")[1]]]
+    model$censored <- lapply(as.character(given$censored), level_of, event)
+  }
   model
 }

@@ -12,7 +12,7 @@
 #'   `"difference"`) at each `time`. `lower` and `upper` are pointwise. `band_lower` and
 #'   `band_upper` hold one curve at all of these times at once. `plot(fit, "survival")` draws it.
 #' @examplesIf proxstat_status()$ready
-#' data <- simulate_scenario(1, n = 500, seed = 1)
+#' data <- simulate_scenario(1, n = 2000, seed = 1)
 #' data <- transform(data, years = exp(y / 5), died = seq_along(y) %% 4 > 0)
 #' fit <- proximal_ate(Surv(years, died) ~ a | x1 + x2 | z | w, data, horizon = 3)
 #' survival_curves(fit, c(2, 3))

@@ -141,7 +141,7 @@ class Modifier:
             return names, levels.members[1:].astype(float), levels
         values = self.values[seen]
         two_valued = len(np.unique(values)) <= 2
-        if not two_valued:  # wild cells are moved as the fit moved them
+        if not two_valued:  # outliers are moved as the fit moved them
             tame = values[~is_outlier(values)]
             values = values.clip(tame.min(), tame.max())
         filled = np.full(len(seen), np.average(values, weights=weights[seen]))

@@ -95,7 +95,7 @@ class ATEResults(Analyses, kind="ate"):
         Examples
         --------
         >>> import numpy as np, proxstat as ps
-        >>> data = ps.datasets.simulate(scenario=1, n=500, seed=0)
+        >>> data = ps.datasets.simulate(scenario=1, n=2000, seed=0)
         >>> data["years"], data["died"] = np.exp(data["y"] / 5), data.index % 4 > 0
         >>> formula = "Surv(years, died) ~ a | x1 + x2 | z | w"
         >>> results = ps.ProximalATE.from_formula(formula, data, horizon=3).fit()

@@ -113,7 +113,7 @@ class Analyses(Results):
         Examples
         --------
         >>> import proxstat as ps
-        >>> data = ps.datasets.simulate(scenario=1, n=500, seed=0)
+        >>> data = ps.datasets.simulate(scenario=1, n=2000, seed=0)
         >>> results = ps.ProximalATE(data, **ps.datasets.roles(data)).fit()
         >>> results.effect_projection(["x1", "x2"]).index.tolist()
         ['intercept', 'x1', 'x2']
@@ -166,7 +166,7 @@ class Analyses(Results):
         Examples
         --------
         >>> import proxstat as ps
-        >>> data = ps.datasets.simulate(scenario=1, n=500, seed=0)
+        >>> data = ps.datasets.simulate(scenario=1, n=2000, seed=0)
         >>> results = ps.ProximalATE(data, **ps.datasets.roles(data)).fit(n_repeats=1)
         >>> results.sensitivity(z_on_outcome={"z": [0, 0.1]}).index.tolist()
         [0.0, 0.1]

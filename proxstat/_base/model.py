@@ -173,10 +173,10 @@ class Model:
         Examples
         --------
         >>> import proxstat as ps
-        >>> data = ps.datasets.simulate(scenario=1, n=500, seed=0)
+        >>> data = ps.datasets.simulate(scenario=1, n=2000, seed=0)
         >>> model = ps.ProximalRegime.from_formula("y ~ a | x1 + I(x2 > 0) | z | w", data)
         >>> model.fit(seed=0).nobs
-        500
+        2000
         """
         caller = sys._getframe(1)
         namespace = ChainMap(caller.f_locals, caller.f_globals)

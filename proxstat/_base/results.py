@@ -252,11 +252,11 @@ def load(path: str | os.PathLike[str], trusted: bool = False) -> Any:
     Examples
     --------
     >>> import proxstat as ps, pathlib, tempfile
-    >>> data = ps.datasets.simulate(scenario=1, n=500, seed=0)
+    >>> data = ps.datasets.simulate(scenario=1, n=2000, seed=0)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "fit.proxstat")
     ...     ps.ProximalATE(data, **ps.datasets.roles(data)).fit().save(path)
     ...     ps.load(path).nobs
-    500
+    2000
     """
     return loads(Path(path).expanduser().read_bytes(), trusted, str(path))

@@ -60,7 +60,7 @@ class Block:
     low: Array  # with ``high``: the two values of a two-valued column, or else a range to plot
     high: Array
     two_valued: Array
-    limits: Array | None = None  # (2, k): where standardised columns with wild cells are clipped
+    limits: Array | None = None  # (2, k): where standardised columns with outliers are clipped
     filling: Filling | None = None
     # For columns that no kept term depends on, a value that lets a formula run without them.
     stand_ins: dict[Hashable, float] | None = None

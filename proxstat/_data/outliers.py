@@ -1,4 +1,4 @@
-"""Wild cells, such as a 999 that stands for a missing value."""
+"""Outliers, such as a 999 that stands for a missing value."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from proxstat._data.encoding import Block
 from proxstat._data.prepare import Prepared
 from proxstat._typing import Array
 
-# A cell is wild if it is this many times as far from the median as the rest of its column. A
+# A cell is an outlier if it is this many times as far from the median as the rest of its column. A
 # log-normal column (sigma 1) has such a gap once in about 500 samples, and a normal one never.
 _GAP = 5.0
 _MOST_OUTLYING = 0.01  # of the rows: any more are a part of the distribution
@@ -17,7 +17,7 @@ _MOST_NAMED = 3
 
 
 def _reach(distances: Array) -> float:
-    """The largest distance from the median that is not wild."""
+    """The largest distance from the median that is no outlier."""
     count = 1 + int(np.ceil(_MOST_OUTLYING * len(distances)))
     farthest = np.sort(np.partition(distances, -count)[-count:])
     gaps = np.flatnonzero((farthest[1:] > _GAP * farthest[:-1]) & (farthest[:-1] > 0))
@@ -38,14 +38,14 @@ def place(name: str, index: pd.Index, rows: Array) -> str:
 def _winsorise(
     block: Block, columns: Array, weights: Array
 ) -> tuple[Block, Array, dict[int, Array]]:
-    """The block and its columns, standardised anew, with the wild rows of each column."""
-    wild, limits = {}, np.outer([-np.inf, np.inf], np.ones(columns.shape[1]))
+    """The block and its columns, standardised anew, with the outlying rows of each column."""
+    outlying, limits = {}, np.outer([-np.inf, np.inf], np.ones(columns.shape[1]))
     for at in np.flatnonzero(~block.two_valued).tolist():
         column = columns[:, at]
         if (far := is_outlier(column)).any():
-            wild[at], limits[:, at] = far, (column[~far].min(), column[~far].max())
-    if not wild:
-        return block, columns, wild
+            outlying[at], limits[:, at] = far, (column[~far].min(), column[~far].max())
+    if not outlying:
+        return block, columns, outlying
     columns = np.clip(columns, *limits)
     centre = np.average(columns, axis=0, weights=weights)
     scale = np.sqrt(np.average((columns - centre) ** 2, axis=0, weights=weights))
@@ -55,16 +55,16 @@ def _winsorise(
         scale=block.scale * scale,
         limits=(limits - centre) / scale,
     )
-    return block, (columns - centre) / scale, wild
+    return block, (columns - centre) / scale, outlying
 
 
 def winsorised(data: Prepared) -> tuple[Prepared, list[str]]:
-    """The data with each wild cell moved to the edge of its column, and where those cells are."""
+    """The data with each outlier moved to the edge of its column, and where those cells are."""
     blocks, columns, places = {}, {}, []
     for side, block in data.encoding.blocks.items():
         given = getattr(data.sample, side)
-        blocks[side], columns[side], wild = _winsorise(block, given, data.sample.weights)
-        places += [place(block.names[at], data.table.index, rows) for at, rows in wild.items()]
+        blocks[side], columns[side], outlying = _winsorise(block, given, data.sample.weights)
+        places += [place(block.names[at], data.table.index, rows) for at, rows in outlying.items()]
     encoding = replace(data.encoding, blocks=blocks)
     x, z, w = columns.values()
     sample = replace(data.sample, x=x, z=z, w=w, standardisation=encoding.standardisation)

@@ -115,7 +115,7 @@ class ReducedForm:
         mix /= mix[0] if abs(mix[0]) > 1e-9 else 1e-9
         precision = np.linalg.inv(mix @ np.tensordot(mix, covariance, 1))[-1]
         centre, error = precision @ (mix @ self.coef) / precision[-1], precision[-1] ** -0.5
-        # If that is wild, any gap in the set lies about the effect that ignores W.
+        # If that is far out, any gap in the set lies about the effect that ignores W.
         plain = self.coef[0, -1] + covariance[0, -1, 0, -1] ** 0.5 * _GRID[25:-25]
         grid = np.union1d(centre + error * _GRID, plain)
         inside = np.array([excess(effect) <= 0 for effect in grid])

@@ -33,7 +33,7 @@ def plot_subgroups(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     Examples
     --------
     >>> import proxstat as ps
-    >>> data = ps.datasets.simulate(scenario=1, n=500, seed=0)
+    >>> data = ps.datasets.simulate(scenario=1, n=2000, seed=0)
     >>> results = ps.ProximalATE(data, **ps.datasets.roles(data)).fit(n_repeats=1)
     >>> ps.plots.plot_subgroups(results.subgroup_effects("x2")).get_ylabel()
     'x2'

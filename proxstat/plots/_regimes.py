@@ -30,7 +30,7 @@ def plot_values(results: RegimeResults, alpha: float = 0.05, ax: "Axes | None" =
     Examples
     --------
     >>> import proxstat as ps
-    >>> data = ps.datasets.simulate(scenario=1, n=500, seed=0)
+    >>> data = ps.datasets.simulate(scenario=1, n=2000, seed=0)
     >>> results = ps.ProximalRegime(data, **ps.datasets.roles(data)).fit(seed=0)
     >>> ps.plots.plot_values(results).get_xlabel()
     'Mean of y, with 95% interval'

@@ -49,7 +49,7 @@ def test_a_fixed_rules_gain_is_recovered(kind, size):
 
 
 @pytest.mark.parametrize("options", [ONE_SPLIT, {"method": "2sls"}])
-def test_at_the_tipping_points_the_estimate_and_the_interval_reach_zero(options):
+def test_at_the_breakdown_points_the_estimate_and_the_interval_reach_zero(options):
     data = in_odd_units(planted(3000, by_x=0))
     results = model(data, ps.ProximalATE).fit(**options)
     table = results.sensitivity()

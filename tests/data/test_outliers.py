@@ -10,7 +10,7 @@ from tests.helpers import model, quick
 
 
 @pytest.mark.parametrize(("column", "size"), [("x1", 1e3), ("x2", -1e6), ("z", -1e3), ("w", 1e3)])
-def test_a_wild_cell_is_named_and_barely_moves_the_effect(data, column, size):
+def test_an_outlier_is_named_and_barely_moves_the_effect(data, column, size):
     clean = model(data, ps.ProximalATE).fit()
     data.loc[17, column] = size * data[column].std()
     with pytest.warns(OutlierWarning, match=rf"'{column}' \(row 17\)"):

@@ -59,14 +59,14 @@ def test_a_proxy_at_a_detection_limit_is_named(data, bounds, end):
 
 
 @pytest.mark.parametrize("binary", [False, True])
-def test_a_wild_outcome_is_named_and_left_as_it_is(data, binary):
+def test_an_outlying_outcome_is_named_and_left_as_it_is(data, binary):
     data["y"] = 1.0 * (data["y"] > 3) if binary else data["y"]
     data.loc[7, "y"] = 999
     assert "'y' (row 7). They were not altered" in warnings_of(data)
     assert model(data)._data.sample.y[7] == 999
 
 
-def test_a_wild_weight_is_named(data):
+def test_an_outlying_weight_is_named(data):
     assert "'weights' (row 0)" in warnings_of(data, weights=[999] + [1, 2] * 299 + [1])
 
 

@@ -65,7 +65,7 @@ def test_one_block_maximises_the_dense_marginal_likelihood():
 
 
 @pytest.mark.parametrize("seen", [0, 1])
-def test_a_level_that_a_fold_barely_shows_gets_no_wild_product(seen):
+def test_a_level_that_a_fold_barely_shows_gets_no_huge_product(seen):
     worst = []
     for seed in range(30):
         rng = np.random.default_rng(seed)
