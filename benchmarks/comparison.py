@@ -15,7 +15,7 @@ from benchmarks import designs, intervals
 from benchmarks.common import main, publish, trials
 
 NAMES = [*designs.DESIGNS, *map(str, range(1, 9))]
-_RUNS, _RIVAL_RUNS = 100, 15
+_RUNS, _RIVAL_RUNS = 100, 10
 _INTERVALS = {
     "effect": "proxstat: average effect",
     "gain": "proxstat: gain of zw",
@@ -31,23 +31,23 @@ _RULES = {
 _LOOKS = [("#0072B2", "o"), ("#56B4E9", "D"), ("#E69F00", "s"), ("#777777", "x")]
 
 
-def _sample(seed: int, name: str) -> tuple[pd.DataFrame, pd.DataFrame, float]:
+def sample(seed: int, name: str) -> tuple[pd.DataFrame, pd.DataFrame, float]:
     return intervals.population(name, seed, intervals.usual_rows(name))[:3]
 
 
-def _regret(new: pd.DataFrame, decisions: pd.Series) -> float:
+def regret_of(new: pd.DataFrame, decisions: pd.Series) -> float:
     """Against treating exactly those who benefit."""
     return (new["effect"].clip(lower=0) - new["effect"] * (decisions == 1)).mean()
 
 
 def default_fit(seed: int, name: str, **options: Any) -> dict[str, float]:
     """The effect's error, the rules' regret, and whether each interval covers."""
-    data, new, effect = _sample(seed, name)
+    data, new, effect = sample(seed, name)
     roles = ps.datasets.roles(data)
     row = ps.ProximalATE(data, **roles).fit(seed=seed, n_jobs=1).compare()
     found = {"error": row["estimate"] - effect, "effect": row["lower"] <= effect <= row["upper"]}
     fit = ps.ProximalRegime(data, **roles).fit(seed=seed, n_jobs=1, **options)
-    found |= {regime: _regret(new, fit.predict(new, regime)) for regime in ("zw", "joint")}
+    found |= {regime: regret_of(new, fit.predict(new, regime)) for regime in ("zw", "joint")}
     if fit.n_repeats:
         row, gain = fit.compare(), new["effect"].clip(lower=0).mean() - found["zw"]
         found["gain"] = row["lower"] - 1e-12 <= gain <= row["upper"] + 1e-12
@@ -63,7 +63,7 @@ def defaults(run: Namespace, name: str) -> pd.DataFrame:
 
 
 def _linear(seed: int, name: str) -> dict[str, bool]:
-    data, _, effect = _sample(seed, name)
+    data, _, effect = sample(seed, name)
     roles = ps.datasets.roles(data)
     z, w = (data[roles[f"{role}_proxies"]] for role in ("treatment", "outcome"))
     shared = np.c_[data["a"] == 1, np.ones(len(data)), data[roles["covariates"]]]
@@ -75,12 +75,12 @@ def _linear(seed: int, name: str) -> dict[str, bool]:
 
 
 def _rivals(seed: int, name: str) -> dict[str, float]:
-    data, new, _ = _sample(seed, name)
+    data, new, _ = sample(seed, name)
     kinds = {"regression": ps.baselines.OutcomeRegression, "forest": ps.baselines.CausalForest}
     fits = {
         key: kind(data, **ps.datasets.roles(data)).fit(seed=seed) for key, kind in kinds.items()
     }
-    return {key: _regret(new, fit.predict(new)) for key, fit in fits.items()}
+    return {key: regret_of(new, fit.predict(new)) for key, fit in fits.items()}
 
 
 def _dots(table: pd.DataFrame, labels: dict[str, str]) -> Axes:

@@ -166,6 +166,36 @@ def _triage(n: int, rng: Generator) -> pd.DataFrame:
     return table(x, z, w, a, rng.normal(0.5 * pressure - shocked - 2 * u + a * effect), effect)
 
 
+def _crowded(n: int, rng: Generator) -> pd.DataFrame:
+    data = _linear(n, rng)
+    return data.join(pd.DataFrame(rng.normal(size=(n, 146)), columns=range(5, 151)).add_prefix("x"))
+
+
+def _sparse(n: int, rng: Generator) -> pd.DataFrame:
+    data, ranks = _linear(n, rng), np.argsort(rng.random((n, 12)), axis=0)
+    flags = ranks < np.arange(12) // 2 + 1
+    return data.join(pd.DataFrame(1.0 * flags, columns=range(5, 17)).add_prefix("x"))
+
+
+def _skewed(n: int, rng: Generator) -> pd.DataFrame:
+    x = rng.normal(size=(n, 3))
+    u, effect = rng.lognormal(0, 0.8, n), 0.3 + x[:, 1]
+    z, w = rng.normal(u, 0.6, (2, n))
+    a = treat(rng, 0.7 * u - 1)
+    return table(x, z, w, a, rng.normal(x[:, 0] - 2 * u + 0.3 * w + a * effect), effect)
+
+
+def _surface(n: int, rng: Generator) -> pd.DataFrame:
+    x = rng.normal(size=(n, 4))
+    u, effect = (
+        rng.normal(0.4 * x[:, 0]),
+        0.2 + np.tanh(x[:, 1]) * (2 * np.cos(1.5 * x[:, 2]) - 0.6),
+    )
+    z, w = rng.normal(u, 0.8, (2, n))
+    a = treat(rng, 0.8 * u + 0.3 * x[:, 3])
+    return table(x, z, w, a, rng.normal(x[:, 0] - u + a * effect), effect)
+
+
 @dataclass(frozen=True)
 class Design:
     shape: str
@@ -209,6 +239,10 @@ DESIGNS = {
     "panel": Design("Two confounders, mixed scales, rare levels", 2000, _panel, False),
     "costs": Design("Skewed outcome and proxies, a relative effect", 2000, _costs),
     "triage": Design("Two overlapping guidelines, on ages and flags", 3000, _triage, False),
+    "crowded": Design("150 covariates in 600 rows", 600, _crowded),
+    "sparse": Design("Flags that from one to six rows have", 1000, _sparse),
+    "skewed": Design("A log-normal confounder, measured in its own units", 2000, _skewed),
+    "surface": Design("An effect that is a curve in one covariate times another", 3000, _surface),
 }
 
 
@@ -246,7 +280,7 @@ def draw(name: str, seed: Any, n: int | None = None) -> pd.DataFrame:
 
 @cache
 def true_effect(name: str) -> float:
-    rows = 10_000 if name == "icu" else 200_000  # icu's rows are wide
+    rows = 10_000 if name in ("icu", "crowded") else 200_000  # their rows are wide
     draws = (draw(name, [1, part], rows)["effect"].mean() for part in range(20))
     return float(np.mean(list(draws)))
 

@@ -12,7 +12,7 @@ from benchmarks import comparison
 from benchmarks.common import HERE, main, trials, verdict
 
 COMMITS = {"0.1.0": "82fc3f7", "0.2.0": "44775fc"}
-_LAST, _RUNS = "0.2.0", 60
+_LAST, _RUNS = "0.2.0", 50
 
 
 def environment(run: Namespace, version: str) -> dict[str, str]:

@@ -7,20 +7,17 @@ import pandas as pd
 
 from proxstat._data.encoding import Block
 from proxstat._data.prepare import Prepared
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
 
-# A cell is an outlier if it is this many times as far from the median as the rest of its column. A
-# log-normal column (sigma 1) has such a gap once in about 500 samples, and a normal one never.
-_GAP = 5.0
-_MOST_OUTLYING = 0.01  # of the rows: any more are a part of the distribution
 _MOST_NAMED = 3
 
 
 def _reach(distances: Array) -> float:
     """The largest distance from the median that is no outlier."""
-    count = 1 + int(np.ceil(_MOST_OUTLYING * len(distances)))
+    count = 1 + int(np.ceil(TUNING.most_outlying * len(distances)))
     farthest = np.sort(np.partition(distances, -count)[-count:])
-    gaps = np.flatnonzero((farthest[1:] > _GAP * farthest[:-1]) & (farthest[:-1] > 0))
+    gaps = np.flatnonzero((farthest[1:] > TUNING.outlier_gap * farthest[:-1]) & (farthest[:-1] > 0))
     return float(farthest[gaps[0] if len(gaps) else -1])
 
 

@@ -12,11 +12,11 @@ import numpy as np
 from proxstat._data.sample import Sample
 from proxstat._inference.fold import Fold, Inference, Setup
 from proxstat._inference.scores import Scores, covariance_of_means
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
 
 # Named scores (n,) of every row of the fold's sample. Their means are what is estimated.
 Estimand = Callable[[Fold], dict[Any, Array]]
-SEED_SHARE = 0.25  # by default, the most that the seed may move an estimate, in standard errors
 
 
 class CrossFitted(NamedTuple):
@@ -94,10 +94,10 @@ def one_split(setup: Setup, estimand: Estimand) -> Array:
 
 
 def repeats_needed(sample: Sample, scores: Scores) -> int:
-    """The splits that hold the seed's part in each estimate to ``SEED_SHARE`` standard errors.
+    """The splits that hold the seed's part in each estimate to ``seed_share`` standard errors.
 
     The mean drift varies about as much as one split's estimate does with the seed, and the squared
-    standard error is at least that variance. So no data need more than 1 / SEED_SHARE^2 splits.
+    standard error is at least that variance. So no data need more than 1 / seed_share^2 splits.
     """
     of_scores, of_split = (
         np.diag(covariance_of_means(sample, part)) for part in (scores.values, scores.drift)
@@ -105,4 +105,4 @@ def repeats_needed(sample: Sample, scores: Scores) -> int:
     # Two regimes that decide alike differ by rounding alone, which calls for no further split.
     rounding = 1e-12 * of_scores.max() + 1e-300
     shares = of_split / (np.maximum(of_scores, of_split) + rounding)
-    return max(1, int(np.ceil(shares.max() / SEED_SHARE**2)))
+    return max(1, int(np.ceil(shares.max() / TUNING.seed_share**2)))

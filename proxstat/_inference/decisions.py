@@ -9,6 +9,7 @@ from proxstat._arms import TWO_ARMS
 from proxstat._data.sample import Rows, Sample, take_rows
 from proxstat._inference.scores import ARM_MEANS
 from proxstat._parallel import Run
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
 from proxstat.rules._policy import Policy
 
@@ -49,7 +50,6 @@ class Decisions:
 Assignment = dict[str, Decisions]
 
 
-_MOST_CELLS = 12
 # A misplaced row biases a value by order 1 / n. This many, times the root of n, cannot matter
 # beside a standard error.
 _NEGLIGIBLE = 0.25
@@ -70,7 +70,7 @@ def find_cells(send: Send, sent: Array, rng: np.random.Generator) -> Cells:
     everybody, cell = np.arange(n), np.zeros(n, dtype=np.int8)
     by_cell = [send(everybody, np.full(n, rng.integers(n)))]
     misplaced = (by_cell[0] != sent).any(axis=0)
-    while len(by_cell) < _MOST_CELLS and misplaced.sum() > _NEGLIGIBLE * np.sqrt(n):
+    while len(by_cell) < TUNING.most_cells and misplaced.sum() > _NEGLIGIBLE * np.sqrt(n):
         members = cell == np.bincount(cell[misplaced]).argmax()
         donor, lenders = rng.choice(np.flatnonzero(members & misplaced)), np.flatnonzero(members)
         alike = (send(np.full(len(lenders), donor), lenders) == sent[:, [donor]]).all(axis=0)

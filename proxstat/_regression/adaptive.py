@@ -18,14 +18,8 @@ from proxstat._regression.screening import Candidate, Screening
 from proxstat._regression.space import Space
 from proxstat._regression.terms import CONSTANT, Terms
 from proxstat._storage.records import record
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
-
-# A block that was picked for looking large has the winner's curse, and is shrunk harder than
-# marginal likelihood would. No formula gives the size: it was chosen for regret on the numbered
-# scenarios.
-_SELECTED_STRINGENCY = 1.75
-_FEW_COVARIATES = 5
-_ROUNDS = 2  # the second sees what the first round's strong terms had hidden
 
 
 @dataclass(frozen=True)
@@ -101,7 +95,9 @@ class _Model:
                 free = factor == CONSTANT and self.free_covariates
                 blocks.append(_Block(Terms.of(factor, np.array(rest)), free))
         for found in self.found.values():
-            blocks.append(_Block(found.terms, False, found.variance_ratio * _SELECTED_STRINGENCY))
+            blocks.append(
+                _Block(found.terms, False, found.variance_ratio * TUNING.selected_stringency)
+            )
         return blocks
 
     def fit(self, dense: Array) -> None:
@@ -127,13 +123,12 @@ class _Model:
         fitted = np.bincount(self.terms.first, sizes, basis.size)
         candidates = self.screening(self.residual, self._clustering(), floor, fitted)
         before = len(self.found)
-        room = before + int(10 + 2 * len(self.y) ** (1 / 3))
         for found in sorted(candidates, key=lambda found: found.adjusted_pvalue):
             factor, first, second = found.key
             is_slope = first <= basis.dim and second == CONSTANT
-            if is_slope and basis.dim <= _FEW_COVARIATES and factor in self.rich:
+            if is_slope and basis.dim <= TUNING.few_covariates and factor in self.rich:
                 continue  # too few slopes to tell outliers among them: they share one variance
-            if len(self.found) < room and found.adjusted_pvalue * self.stringency[factor] ** 2 < 1:
+            if found.adjusted_pvalue * self.stringency[factor] ** 2 < 1:
                 self.found.setdefault(found.key, found)
         return len(self.found) > before
 
@@ -152,7 +147,7 @@ def fit_adaptive(
     scale = scale if scale > 1e-12 * abs(centre) else max(abs(centre), 1.0)
     model = _Model(space, families, (y - centre) / scale)
     model.fit(dense=model.rich[:1])
-    for round_ in range(_ROUNDS):
+    for round_ in range(TUNING.rounds):
         slopes_to_come = round_ == 0 and len(model.rich) > 1
         if not (model.grow(floor) or slopes_to_come):
             break

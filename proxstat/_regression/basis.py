@@ -13,13 +13,10 @@ from proxstat import _kernels
 from proxstat._regression.subsample import subsample
 from proxstat._regression.terms import Terms
 from proxstat._storage.records import record
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
 
 _BLOCK_ROWS = 2048  # keeps a design of a hundred terms in cache
-# Curves and products level off this many standard deviations out, so that no outlier has the
-# leverage to dominate them.
-_REACH = 4.0
-_SHAPING_ROWS = 20_000  # enough to place and orthogonalise the curves
 
 
 def row_blocks(n: int, size: int = _BLOCK_ROWS) -> list[slice]:
@@ -35,7 +32,7 @@ def _quartiles(columns: Array) -> Array:
 
 @record("basis")
 class Basis:
-    """Each curved column has a square and then ever rougher waves, all mutually orthogonal."""
+    """Each curved column has a square and then ever rougher basis functions, all orthogonal."""
 
     dim: int
     curved: Array  # (c,) which columns
@@ -48,21 +45,23 @@ class Basis:
     def fit(cls, x: Array, seed: int, n_curves: int | None = None) -> "Basis":
         """Fit to standardised columns (n, d). By default the count of curves grows as log n."""
         n_curves = n_curves or max(6, round(1.15 * np.log(len(x))))
-        columns = np.ascontiguousarray(x[subsample(len(x), _SHAPING_ROWS, seed)].T)
+        columns = np.ascontiguousarray(x[subsample(len(x), TUNING.shaping_rows, seed)].T)
         low, high = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
         curved = np.flatnonzero(((columns > low) & (columns < high)).any(axis=1))
         if not len(curved):
             nothing = np.empty(0)
-            return cls(x.shape[1], curved, nothing, nothing, np.empty((0, n_curves, 0)), _REACH)
+            return cls(
+                x.shape[1], curved, nothing, nothing, np.empty((0, n_curves, 0)), TUNING.reach
+            )
         columns = columns[curved]
         lower, centre, upper = _quartiles(columns)
         width = np.maximum(0.8 * (upper - lower), 0.3)
-        products = _kernels.raw_curve_products(columns.T, centre, width, n_curves, _REACH)
+        products = _kernels.raw_curve_products(columns.T, centre, width, n_curves, TUNING.reach)
         # The ridge fades out curves that a column with few distinct values cannot support.
         gram = products / columns.shape[1] + 1e-3 * np.eye(n_curves + 2)
         mixing = np.tril(np.linalg.inv(np.linalg.cholesky(gram)))[:, 2:]
         mixing /= np.sqrt(np.maximum(np.arange(n_curves), 1))[:, None]
-        return cls(x.shape[1], curved, centre, width, mixing, _REACH)
+        return cls(x.shape[1], curved, centre, width, mixing, TUNING.reach)
 
     @property
     def n_curves(self) -> int:

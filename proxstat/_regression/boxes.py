@@ -1,6 +1,6 @@
 """Look for boxes that a smooth regression could only approximate.
 
-A smooth fit meets a box with waves and products of the box's covariates. So a search starts from
+A smooth fit meets a box with curves and products of the box's covariates. So a search starts from
 such terms, puts them back into the residuals, and grows a box there. A box is kept if, on rows that
 did not grow it, it explains what the smooth terms could not.
 """
@@ -16,14 +16,8 @@ from proxstat._regression.adaptive import AdaptiveFit
 from proxstat._regression.space import Space, group_sums
 from proxstat._regression.subsample import subsample
 from proxstat._regression.thresholds import inside
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
-
-_EVIDENCE = 3.0  # the t statistic that starts a search, and the held-out one that keeps its box
-_MOST_CONDITIONS = 4
-_MOST_SEARCHES = 2  # for each factor
-_POOL = 8  # the covariates that one search may cut
-_LEAST_ROWS = 20  # inside a box, and outside it
-_MOST_ROWS = 50_000  # enough to place a threshold
 
 
 def _unbounded(dim: int) -> Array:
@@ -61,12 +55,12 @@ class _Grower:
         """The condition that does most beside the others, and the box's sum of squares."""
         values, weights = self.parts * inside(self.x, *self.bounds(others))
         explained, column, at, above = _kernels.best_cut(
-            self.order, self.ordered, values, weights, _LEAST_ROWS
+            self.order, self.ordered, values, weights, TUNING.box_least_rows
         )
         return explained, _Condition(column, self.ordered[column, at : at + 2].mean(), above)
 
     def _grown(self, explained: float, box: list[_Condition]) -> tuple[float, list[_Condition]]:
-        while len(box) < _MOST_CONDITIONS:
+        while len(box) < TUNING.box_conditions:
             further, condition = self._best(box)
             if further <= explained + self.price:
                 break
@@ -100,7 +94,7 @@ class _Search:
     def held_out_statistic(self, rng: np.random.Generator) -> float:
         """The t of a score test, of each half's box on the other half's residuals."""
         first = rng.random(self.units.max() + 1)[self.units] < 0.5
-        if min(first.sum(), (~first).sum()) < 2 * _LEAST_ROWS:
+        if min(first.sum(), (~first).sum()) < 2 * TUNING.box_least_rows:
             return 0.0
         weighted, scores = self.adjusted_for * self.weights, np.zeros(len(first))
         gram, target = weighted @ self.adjusted_for.T, self.smooth + self.residual
@@ -128,13 +122,13 @@ def _starts(fit: AdaptiveFit, strength: Array, dim: int) -> Iterator[tuple[Array
     def within(*covariates: int) -> Array:
         return np.logical_and(*np.isin(columns, [-1, *covariates]))
 
-    for _ in range(_MOST_SEARCHES):
-        if not telling.any() or strength[telling].sum() < _EVIDENCE**2:
+    for _ in range(TUNING.box_searches):
+        if not telling.any() or strength[telling].sum() < TUNING.box_evidence**2:
             return
         seed = columns[:, np.argmax(strength * telling)]
         linked = np.isin(columns, seed[seed >= 0]).any(axis=0) & usable
         group = np.unique(columns[:, linked])
-        pool = np.lexsort([-by_column, ~np.isin(np.arange(dim), group)])[:_POOL]
+        pool = np.lexsort([-by_column, ~np.isin(np.arange(dim), group)])[: TUNING.box_pool]
         put_back = within(*group)
         yield pool, put_back, within(*pool, *range(dim, basis.dim))
         telling &= ~put_back
@@ -148,7 +142,7 @@ def find_boxes(
     The best supported comes first.
     """
     rng = np.random.default_rng(space.seed)
-    rows, boxes = subsample(len(residual), _MOST_ROWS, rng), []
+    rows, boxes = subsample(len(residual), TUNING.box_most_rows, rng), []
     x, ones = space.x[rows], np.ones((1, len(residual[rows])))
     units = np.arange(len(x)) if space.groups is None else space.groups[rows]
     for number, factor in factors.items():
@@ -160,7 +154,7 @@ def find_boxes(
             adjusted_for = fit.basis.design(terms[in_pool], x, ones)
             left = (factor * residual)[rows]
             search = _Search(x[:, pool], smooth, left, adjusted_for, space.weights[rows], units)
-            if (statistic := search.held_out_statistic(rng)) > _EVIDENCE:
+            if (statistic := search.held_out_statistic(rng)) > TUNING.box_evidence:
                 bounds = _unbounded(dim)
                 bounds[:, pool] = search.grown()
                 boxes.append((statistic, bounds))

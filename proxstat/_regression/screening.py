@@ -12,29 +12,11 @@ from proxstat import _kernels
 from proxstat._regression.basis import Basis
 from proxstat._regression.space import Space
 from proxstat._regression.terms import CONSTANT, Terms
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
 
-# For each kind of block, the expected number let in on pure noise: a Bonferroni level. They were
-# chosen for regret on the numbered scenarios. Shrinkage deals with the false entries.
-_LEVELS = {
-    "linear": 0.03,
-    "square": 0.03,
-    "wave": 0.05,
-    "ripple": 0.002,
-    "product": 0.03,
-    "surface": 0.01,
-}
-_GENTLE_CURVES = 5  # the square and four waves; the rest are ripples
-_PRODUCT_POOL, _SURFACE_POOL = 48, 4
-# Past this many rows, tests gain power only as n^(1/4). Otherwise ever more terms, too small to
-# change a decision, would be let in, and the cost would outgrow the rows.
-_AMPLE_ROWS = 100_000
-# A row that has a level to itself is fitted exactly, so the robust variance of a product with that
-# level collapses, and the product stands in for its other part with a huge coefficient. The
-# variance therefore counts as at least this share of the classical one, and of what that would be
-# if the product's two parts were independent.
-_LEAST_ROBUST = 0.25
-_GLIMPSE = 64  # rows that tell most factors apart
+_SMOOTH_CURVES = 5  # the square and four more basis functions; the rest are rough
+_KEY_ROWS = 64  # enough to tell most factors apart
 
 
 @dataclass(frozen=True)
@@ -63,7 +45,8 @@ class _Tests(NamedTuple):
 
 
 def _floor(classical: Array, independent: Array) -> Array:
-    return _LEAST_ROBUST * np.maximum(classical, independent)
+    """``independent`` is what the variance would be if a product's two parts were independent."""
+    return TUNING.least_robust * np.maximum(classical, independent)
 
 
 @cache
@@ -98,16 +81,15 @@ class _SingleBlocks(NamedTuple):
 @cache
 def _single_blocks(dim: int, curved: tuple[int, ...], n_curves: int) -> _SingleBlocks:
     slopes = 1 + np.arange(dim)[:, None]
-    blocks = [("linear", dim, [slope]) for slope in slopes]
+    blocks = [(TUNING.level / dim, [slope]) for slope in slopes]
     for at, column in enumerate(curved):
         curves = 1 + dim + at * n_curves + np.arange(n_curves)
-        square, wave, ripple = np.split(curves, [1, _GENTLE_CURVES])
-        blocks.append(("square", len(curved), [square]))
-        # A wave brings the lower-order blocks of its covariate, as in a hierarchical model.
-        blocks.append(("wave", len(curved), [wave, slopes[column], square]))
-        blocks.append(("ripple", len(curved), [ripple, slopes[column], square, wave]))
-    brings = [features for _, _, features in blocks]
-    levels = [_LEVELS[kind] / n_tests for kind, n_tests, _ in blocks]
+        square, smooth, rough = np.split(curves, [1, _SMOOTH_CURVES])
+        blocks.append((TUNING.level / len(curved), [square]))
+        # Each brings the lower-order blocks of its covariate, as in a hierarchical model.
+        blocks.append((TUNING.level / len(curved), [smooth, slopes[column], square]))
+        blocks.append((TUNING.rough_level / len(curved), [rough, slopes[column], square, smooth]))
+    levels, brings = [level for level, _ in blocks], [features for _, features in blocks]
     least = [_least_statistic(len(own), at) for (own, *_), at in zip(brings, levels, strict=True)]
     edges = np.array([*(own[0] for own, *_ in brings), 1 + dim + len(curved) * n_curves], np.intp)
     return _SingleBlocks(edges, np.array(levels), np.array(least), brings)
@@ -136,7 +118,6 @@ class _Pairs(NamedTuple):
     paired: Array  # the features that are paired up
     first: Array  # (blocks, terms): the two features of each term
     second: Array
-    varied: Array  # which of their products may enter
     tests: _Tests
 
     @classmethod
@@ -153,12 +134,11 @@ class _Pairs(NamedTuple):
             unscored = np.empty((0, len(space.x)))
             classical = _product_sums(space, index, unscored, space.weights).take(cells)[None]
             independent = (squares[first] * (squares[second] / squares[CONSTANT])).ravel()
-            level = _LEVELS[kind] / count
+            level = TUNING.level / count
             limits = np.full(count, level), np.full(count, _least_statistic(size, level))
             edges, floor = np.arange(count + 1) * size, _floor(classical, independent)
-            varied = np.outer(space.varied[index], space.varied[index]).ravel()
             tests = _Tests(cells, edges, *limits, classical, floor)
-            space.pairs[key] = cls(index, first, second, varied, tests)
+            space.pairs[key] = cls(index, first, second, tests)
         return space.pairs[key]
 
 
@@ -183,7 +163,7 @@ class Screening:
         seen: dict[bytes, int] = {}
         same = []
         for at, factor in enumerate(self.factors):
-            old = seen.setdefault(np.abs(factor[:_GLIMPSE]).tobytes(), at)
+            old = seen.setdefault(np.abs(factor[:_KEY_ROWS]).tobytes(), at)
             alike = old == at or np.array_equal(np.abs(self.factors[old]), np.abs(factor))
             same.append(old if alike else at)
         return np.unique(same, return_inverse=True)
@@ -194,7 +174,7 @@ class Screening:
         linear, quadratic = _kernels.feature_sums(
             space.basis, space.x, self.factors, score, distinct, variances
         )
-        return linear.T * space.varied, quadratic.transpose(1, 2, 0)[:, which]
+        return np.ascontiguousarray(linear.T), quadratic.transpose(1, 2, 0)[:, which]
 
     def _single_tests(self, classical: Array) -> _Tests:
         mean_square = classical[CONSTANT] / classical[CONSTANT, CONSTANT]
@@ -207,7 +187,7 @@ class Screening:
         """``fitted`` has each feature's part in the fit, on the scale of a squared t statistic."""
         space, basis = self.space, self.space.basis
         score = space.weights * residual
-        damping = max(1.0, len(residual) / _AMPLE_ROWS) ** 0.75
+        damping = max(1.0, len(residual) / TUNING.ample_rows) ** 0.75
         variance = damping * clustering * (score**2 + floor * space.weights**2)
         noise = variance.sum() / len(variance)
         variances = variance[None] if self.tests else np.array([variance, space.weights])
@@ -230,7 +210,7 @@ class Screening:
     def _pairs(self, pairs: _Pairs, score: Array, variance: Array, noise: float) -> list[Candidate]:
         scores, unshared = self.factors[self.rich] * score, np.ones(len(self.rich))
         sums = _product_sums(self.space, pairs.paired, scores, variance)
-        passing = _passing(pairs.tests, sums[:-1] * pairs.varied, sums[-1:], noise, unshared)
+        passing = _passing(pairs.tests, sums[:-1], sums[-1:], noise, unshared)
         return [
             Candidate(Terms.of(self.rich[at], pairs.first[pair], pairs.second[pair]), *test)
             for at, pair, *test in passing
@@ -248,7 +228,7 @@ def _most_active(basis: Basis, by_feature: Array) -> dict[str, Array]:
     """For products and for surfaces, the features (covariates, width) to be paired up."""
     activity, curves = by_feature[1 : 1 + basis.dim], basis.curve_index
     activity[basis.curved] += by_feature[curves[:, 0]]
-    smooth = _largest(activity[basis.curved], _SURFACE_POOL)
+    smooth = _largest(activity[basis.curved], TUNING.surface_pool)
     depth = min(max(basis.n_curves // 3, 3), 4)
     margins = np.concatenate([1 + basis.curved[smooth, None], curves[smooth, :depth]], axis=1)
-    return {"product": 1 + _largest(activity, _PRODUCT_POOL)[:, None], "surface": margins}
+    return {"product": 1 + _largest(activity, TUNING.product_pool)[:, None], "surface": margins}

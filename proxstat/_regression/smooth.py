@@ -12,12 +12,10 @@ from proxstat._regression.basis import Basis, row_blocks
 from proxstat._regression.space import Space, detrended
 from proxstat._regression.terms import CONSTANT, Terms
 from proxstat._storage.records import record
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
 
-FITTED_FLOOR = 0.2  # the ``floor`` for a response made of fitted values
 _FACTOR_ROWS = 2**14  # few enough to stay in cache, and enough to hide each call's own cost
-_MOST_CROSSED = 5  # with more columns than this, their products are left out
-_CURVE_STRINGENCY = 3.0  # a proxy has at least three curves, and each is a chance to fit noise
 
 
 @record("expansion")
@@ -34,7 +32,7 @@ class Expansion:
         trend = space.linear_fit(columns)
         scale = np.maximum(np.sqrt(detrended(columns, space.x, trend) ** 2 @ space.shares), 0.1)
         basis = Basis.fit(columns, space.seed, space.basis.n_curves // 2)
-        crossed = basis.dim if basis.dim <= _MOST_CROSSED else 0
+        crossed = basis.dim if basis.dim <= TUNING.most_crossed else 0
         later, earlier = np.tril_indices(crossed, -1)
         curves = Terms.of(CONSTANT, basis.curve_index.ravel())
         products = Terms.of(CONSTANT, 1 + earlier, 1 + later)
@@ -92,14 +90,16 @@ def families(
     model = {
         "constant": Family(np.ones((1, linear.shape[1])), free, rich=True, stringency=stringency),
         "linear": Family(linear, free, stringency=stringency),
-        "curved": Family(curved, stringency=stringency * _CURVE_STRINGENCY),
+        "curved": Family(curved, stringency=stringency * TUNING.curve_stringency),
     }
     if arm is not None:
         code = effect_coded(arm)
         model |= {
             "arm": Family(code[None], free, rich=True, stringency=arm_stringency),
             "arm_linear": Family(code * linear, stringency=arm_stringency),
-            "arm_curved": Family(code * curved, stringency=arm_stringency * _CURVE_STRINGENCY),
+            "arm_curved": Family(
+                code * curved, stringency=arm_stringency * TUNING.curve_stringency
+            ),
         }
     return model
 

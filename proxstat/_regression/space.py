@@ -7,10 +7,8 @@ import numpy as np
 
 from proxstat._regression.basis import Basis, row_blocks
 from proxstat._regression.thresholds import Thresholds, with_thresholds
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
-
-_ROWS_PER_COVARIATE = 20
-_LEAST_VARIANCE = 0.25
 
 
 def group_sums(values: Array, groups: Array | None) -> Array:
@@ -69,7 +67,7 @@ class Space:
     @property
     def crowded(self) -> bool:
         """Whether there are too many covariates to fit them all without shrinkage."""
-        return self.basis.dim > len(self.x) / _ROWS_PER_COVARIATE
+        return self.basis.dim > len(self.x) / TUNING.rows_per_covariate
 
     def clustering(self, residual: Array, *regressors: Array) -> float:
         """How much grouping multiplies the variance of a typical score of regressors.
@@ -86,16 +84,6 @@ class Space:
         return max(1.0, float(np.mean(ratios)))
 
     @cached_property
-    def varied(self) -> Array:
-        """Which features belong to a covariate that these rows show most of the spread of.
-
-        Covariates are standardised on all rows. One that is all but constant in a fold would stand
-        in for the constant in any product, and its huge coefficient would wreck the held-out rows.
-        """
-        variance = self.shares @ self.x**2 - (self.shares @ self.x) ** 2
-        return np.append(True, variance[self.basis.covariate_of[1:]] > _LEAST_VARIANCE)
-
-    @cached_property
     def _linear_gram(self) -> Array:
         return self._slope_products(np.ones(len(self.x))) + 1e-6 * np.eye(1 + self.basis.dim)
 
@@ -106,7 +94,7 @@ class Space:
             coef[active] = np.linalg.solve(gram[np.ix_(active, active)], cross[active])
             gains = (cross - gram @ coef) ** 2 / np.diag(gram)
             needed = 2 * np.log(2 * len(gram)) * max((total - coef @ cross) / n, 1e-9)
-            if gains.max() <= needed or len(active) > n / _ROWS_PER_COVARIATE:
+            if gains.max() <= needed or len(active) > n / TUNING.rows_per_covariate:
                 return coef
             active.append(int(gains.argmax()))
 

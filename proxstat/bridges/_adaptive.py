@@ -13,6 +13,7 @@ from proxstat._regression.smooth import SmoothFit, expand
 from proxstat._regression.terms import Terms
 from proxstat._regression.thresholds import Thresholds
 from proxstat._storage.records import record, saved_as
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
 from proxstat.bridges._first_stage import FirstStage, fit_first_stage
 from proxstat.bridges._odds import OddsBridge, fit_odds_bridge
@@ -20,8 +21,6 @@ from proxstat.bridges._protocol import Bridge, Bridges
 from proxstat.bridges._scales import RescaledBridge, Scales, choose_scales, on_scales
 from proxstat.bridges._second_stage import SecondStage, fit_second_stage
 from proxstat.bridges._sieve import Sieve, SieveDesign, SieveEquations, SieveRidge
-
-_THRESHOLD_ROUNDS = 3  # a box can hide behind a stronger one until that is a covariate
 
 
 @record("balanced_bridge")
@@ -83,7 +82,7 @@ def _two_stages(sample: Sample) -> tuple[Thresholds | None, FirstStage, Array, S
         extended = sample.with_thresholds(thresholds)
         first, expected = fit_first_stage(extended)
         second = fit_second_stage(extended, first.expansion, expected)
-        found = second.boxes(extended, sample.x.shape[1]) if round_ < _THRESHOLD_ROUNDS else []
+        found = second.boxes(extended, sample.x.shape[1]) if round_ < TUNING.box_rounds else []
         more = Thresholds.of(sample.x, *np.swapaxes([*boxes, *found], 0, 1)) if found else None
         if more is None or len(more.share) == len(boxes):
             break

@@ -7,17 +7,8 @@ from proxstat._data.sample import Sample
 from proxstat._regression.smooth import Expansion, SmoothFit, expand, fit_smooth
 from proxstat._regression.space import detrended
 from proxstat._storage.records import record
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
-
-# A curve of W is modelled only when its instrument has this concentration parameter, over and
-# above the simpler terms. Weaker ones add noise and no information. 30 is the usual F of 10 on
-# each of a proxy's three curves.
-_LEAST_CONCENTRATION = 30.0
-# Treatment cannot affect W, so it enters W's mean only through the confounder. Interactions with it
-# are seldom large, and a false one passes straight into the estimated effects. Such a term
-# needs a t^2 of 8 to escape shrinkage: about the 0.5% point, and chosen for regret on the numbered
-# scenarios.
-_ARM_STRINGENCY = 8.0
 
 
 def _curve_regressors(expansion: Expansion, x: Array, arm: Array, linear: Array) -> Array:
@@ -51,7 +42,9 @@ def fit_first_stage(sample: Sample) -> tuple[FirstStage, Array]:
     expansion, linear, curves = expand(sample.space, sample.w)
     fits, fitted = zip(
         *(
-            fit_smooth(sample.space, factor, sample.z, sample.arm, arm_stringency=_ARM_STRINGENCY)
+            fit_smooth(
+                sample.space, factor, sample.z, sample.arm, arm_stringency=TUNING.arm_stringency
+            )
             for factor in linear
         ),
         strict=True,
@@ -66,7 +59,7 @@ def fit_first_stage(sample: Sample) -> tuple[FirstStage, Array]:
     kept = []
     for at, direction in enumerate(beyond_linear.T):
         strength = direction @ direction
-        if units * strength / unexplained[at] > _LEAST_CONCENTRATION + len(curves):
+        if units * strength / unexplained[at] > TUNING.least_concentration + len(curves):
             kept.append(at)
             beyond_linear -= np.outer(direction, direction @ beyond_linear) / strength
     coef = np.linalg.solve(root.T, loadings[:, kept])

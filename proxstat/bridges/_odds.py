@@ -11,18 +11,15 @@ from proxstat._arms import pick_arm
 from proxstat._data.sample import Sample
 from proxstat._regression.adaptive import AdaptiveFit
 from proxstat._regression.basis import row_blocks
-from proxstat._regression.canonical import Canonical, canonical
+from proxstat._regression.canonical import canonical
 from proxstat._regression.smooth import fit_smooth
 from proxstat._regression.space import detrended
 from proxstat._regression.terms import CONSTANT, Terms
 from proxstat._storage.records import record
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
 
 _NEWTON_STEPS = 5
-# The prior precision of a standardised proxy's log odds ratio. A weak proxy needs a steep slope,
-# which exponentiates its noise, so more is left to the linear correction. Of 1, 10 and 40, the
-# effect's error under rare treatment falls as this grows, and coverage under weak proxies with it.
-_SLOPE_PRECISION = 10.0
 
 
 @record("odds_bridge")
@@ -61,18 +58,6 @@ def log_odds_prior(pilot: AdaptiveFit, sample: Sample) -> Array:
     return np.append(1e4, np.minimum(pilot.prior[1:] * to_log_odds**2, 1.0))
 
 
-def _signal_shares(link: Canonical, n: float) -> Array:
-    """The share of each canonical direction's strength that is beyond chance, while there is any.
-
-    Between k and m unrelated columns, n times the largest squared correlation is about
-    (sqrt(k) + sqrt(m))^2. The method presumes the first direction, so that is kept whole.
-    """
-    rank = np.arange(1, len(link.correlations))
-    chance = (np.sqrt(len(link.of_first) - rank) + np.sqrt(len(link.of_second) - rank)) ** 2
-    shares = np.append(1.0, 1 - chance / (n * link.correlations[1:] ** 2 + 1e-9))
-    return shares[np.logical_and.accumulate(shares > 0)]
-
-
 def fit_odds_bridge(sample: Sample, clustering: float) -> OddsBridge:
     space, n_proxies = sample.space, sample.z.shape[1]
     # A linear probability model chooses the covariate terms, and how hard to shrink them.
@@ -85,12 +70,11 @@ def fit_odds_bridge(sample: Sample, clustering: float) -> OddsBridge:
     within_arm = net - arm * sample.mean(arm.T * net.T) / (sample.mean(arm.T**2) + 1e-9)
     z, w = np.hsplit(within_arm, [n_proxies])
     link = canonical(z, w, sample.weights)
-    signal = _signal_shares(link, sample.n / clustering)
-    kept = slice(len(signal))
+    kept = slice(len(link.correlations))
     expected_z = net[:, n_proxies:] @ (link.of_second[:, kept] * link.correlations[kept])
 
     terms = space.basis.design(pilot.terms, sample.x, np.ones((1, sample.n)))
-    precision = np.append(1 / prior, clustering * _SLOPE_PRECISION / signal)
+    precision = np.append(1 / prior, np.full(kept.stop, clustering * TUNING.slope_precision))
     coef, slopes = np.split(
         logistic(np.vstack([terms, expected_z.T]), sample, precision), [len(terms)]
     )
@@ -103,6 +87,8 @@ def fit_odds_bridge(sample: Sample, clustering: float) -> OddsBridge:
         np.append(coef, -trend[:, 1 : 1 + n_proxies] @ slopes),
         np.append(prior, np.ones(len(trend))),
     )
-    cap = float(np.log(sample.n / clustering) / 3 + abs(np.log(shares[0] / shares[1])))
+    cap = float(
+        TUNING.odds_cap * np.log(sample.n / clustering) + abs(np.log(shares[0] / shares[1]))
+    )
     odds = OddsBridge(covariates, slopes, np.ones(2), cap)(sample.x, sample.z, sample.arm) - 1
     return OddsBridge(covariates, slopes, shares[::-1] / sample.mean(sample.in_arm * odds), cap)

@@ -14,12 +14,9 @@ from proxstat._regression.scales import NormalScore, rescaled
 from proxstat._regression.space import detrended
 from proxstat._regression.thresholds import Thresholds, with_thresholds
 from proxstat._storage.records import record
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
 from proxstat.bridges._protocol import OutcomeBridge, TreatmentBridge
-
-# A column that correlates this well with its normal score is left alone. Normal columns of 200 rows
-# pass 19 times in 20.
-_NEAR_NORMAL = 0.993
 
 Scales = list[NormalScore | None]
 
@@ -48,7 +45,7 @@ def _offered(columns: Array, weights: Array) -> Scales:
     for column in columns.T:
         score = NormalScore.fit(column, weights)
         (_, together), (_, variance) = np.cov(score(column), column, aweights=weights, ddof=0)
-        skewed = len(score.knots) > 2 and together < _NEAR_NORMAL * np.sqrt(variance)
+        skewed = len(score.knots) > 2 and together < TUNING.near_normal * np.sqrt(variance)
         scales.append(score if skewed else None)
     return scales
 

@@ -12,11 +12,8 @@ from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive
 from proxstat._regression.boxes import find_boxes
 from proxstat._regression.smooth import Expansion, SmoothFit, families
 from proxstat._regression.terms import CONSTANT
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
-
-# A false product of the arm and a sign of the confounder adds noise to every decision. On the
-# numbered scenarios, 1 lost value where the effect is free of the confounder, and 2.5 elsewhere.
-_MODIFIER_STRINGENCY = 2.0
 
 
 def _orthogonal_to_curves(sample: Sample, factors: Array, expected: Array) -> Array:
@@ -78,7 +75,7 @@ def _contrast(sample: Sample, model: dict[str, Family], fit: AdaptiveFit, residu
         model["arm_linear"].values,
         model["arm_control"].values,
     )
-    offered = [Family(values, stringency=_MODIFIER_STRINGENCY) for values in factors]
+    offered = [Family(values, stringency=TUNING.modifier_stringency) for values in factors]
     again, _ = fit_adaptive(sample.space, offered, residual + part("arm_linear", "arm_control"))
     modified = again.select(again.terms.factor != CONSTANT).predict(sample.x, np.vstack(factors))
     return 2 * code * (part("arm", "arm_curved") + modified)
@@ -97,7 +94,7 @@ def fit_second_stage(sample: Sample, expansion: Expansion, expected: Array) -> S
         model[name] = replace(model[name], apart=True)
     linear, curved = np.split((factors - expected)[1:], [n_proxies])
     model["control"] = Family(linear, free=True)
-    model["arm_control"] = Family(code * linear, stringency=_MODIFIER_STRINGENCY)
+    model["arm_control"] = Family(code * linear, stringency=TUNING.modifier_stringency)
     model["curved_control"] = Family(curved)
     fit, fitted = fit_adaptive(sample.space, model.values(), sample.y)
     residual = sample.y - fitted

@@ -10,13 +10,9 @@ from proxstat._data.sample import Sample
 from proxstat._regression.basis import Basis, row_blocks
 from proxstat._regression.terms import CONSTANT, Terms
 from proxstat._storage.records import record
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
 from proxstat.bridges._first_stage import FirstStage
-
-# The ridge on a bare proxy, in the units of a first-stage F. A direction at the usual limit of
-# weakness, F = 10, is halved, and a strong one is left almost whole.
-_WEAK_DIRECTION = 10.0
-_MOST_GAIN = 2.0  # so that at least half of the ridge is left in every direction
 
 
 @record("sieve")
@@ -82,16 +78,13 @@ class SieveRidge:
         """The ridge (2, p) for equations on this design's rows, whose extremes it must cover."""
         n, n_proxies = design.sample.w.shape
         of_w = self.terms.factor != CONSTANT
-        # Half of one row at the term's extreme, so that no single row can settle its coefficient.
-        # The second part matters once the terms rival the rows in number.
-        ridge = 0.5 * design.extreme**2 + len(self.terms) ** 2 / n
-        # Curves and products of W have weak instruments, and are costly to balance. They are
-        # balanced as closely as h fits them, so that the standard error includes h's error.
-        ridge = ridge + of_w * np.minimum(self.precision, n ** (2 / 3))
+        ridge = TUNING.extreme_ridge * design.extreme**2
+        ridge += TUNING.crowding_ridge * len(self.terms) ** 2 / n
+        ridge = ridge + of_w * np.minimum(self.precision, n**TUNING.curve_ridge)
         # The constant and the bare proxies carry the correction for confounding. They get only
         # what weak directions call for: each proxy after the first, and the gap between the arms.
         bare = (self.terms.first == CONSTANT) & (self.terms.factor <= n_proxies)
-        weak = _WEAK_DIRECTION * np.array([n_proxies - 1, n_proxies])
+        weak = TUNING.weak_direction * np.array([n_proxies - 1, n_proxies])
         ridge[:, bare] = 1e-6 + np.outer(weak + 0.5, of_w[bare])
         return self.clustering * ridge
 
@@ -106,11 +99,15 @@ def _stable_inverse(cross: Array, ridge: Array) -> Array:
     units = np.outer(*[np.sqrt(ridge)] * 2)
     inverse = np.linalg.inv(cross + np.diag(ridge))
     scaled = inverse * units
-    _, unstable = lapack.dpotrf(_MOST_GAIN**2 * np.eye(len(ridge)) - scaled @ scaled.T)
+    _, unstable = lapack.dpotrf(TUNING.most_gain**2 * np.eye(len(ridge)) - scaled @ scaled.T)
     if not unstable:
         return inverse
     left, gains, right = np.linalg.svd(scaled)
-    excess = np.where(gains > _MOST_GAIN, gains - _MOST_GAIN**2 / np.maximum(gains, _MOST_GAIN), 0)
+    excess = np.where(
+        gains > TUNING.most_gain,
+        gains - TUNING.most_gain**2 / np.maximum(gains, TUNING.most_gain),
+        0,
+    )
     return inverse - (left * excess) @ right / units
 
 

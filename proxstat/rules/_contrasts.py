@@ -2,7 +2,8 @@
 
 from proxstat._arms import effect_coded
 from proxstat._data.sample import Sample
-from proxstat._regression.smooth import FITTED_FLOOR, fit_smooth
+from proxstat._regression.smooth import fit_smooth
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
 from proxstat.bridges._adaptive import AdaptiveBridge, SieveFit
 from proxstat.bridges._protocol import Bridge, Bridges
@@ -20,7 +21,7 @@ def _residualised(sample: Sample, by_h: Array, signed_q: Array) -> Array:
     """
     fitted = fit_smooth(sample.space, sample.y, sample.w, sample.arm)[0](sample.x, sample.w)
     by_r = sample.arms.contrast() @ fitted
-    gap = fit_smooth(sample.space, by_h - by_r, floor=FITTED_FLOOR)[1]
+    gap = fit_smooth(sample.space, by_h - by_r, floor=TUNING.fitted_floor)[1]
     leftover = signed_q * (sample.y - sample.observed(fitted)) - gap
     return by_r + gap + fit_smooth(sample.space, leftover, sample.w, stringency=_STRINGENCY)[1]
 
@@ -33,7 +34,9 @@ def contrasts(
     signed_q = effect_coded(sample.arm) * bridges.treatment(sample.x, sample.z, sample.arm)
     by_h, adaptive = sample.arms.contrast() @ h, isinstance(kind, AdaptiveBridge)
     if not adaptive:  # this h has the last word on the effect given X and Z
-        joint = joint + fit_smooth(sample.space, by_h - joint, sample.z, floor=FITTED_FLOOR)[1]
+        joint = (
+            joint + fit_smooth(sample.space, by_h - joint, sample.z, floor=TUNING.fitted_floor)[1]
+        )
     if printed:
         for_w = signed_q * sample.y
     else:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxstat._parallel import Run
-from proxstat._regression.smooth import FITTED_FLOOR, SmoothFit, fit_smooth
+from proxstat._regression.smooth import SmoothFit, fit_smooth
 from proxstat._regression.thresholds import Thresholds, with_thresholds
 from proxstat._storage.records import record, saved_as
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
 from proxstat.rules._protocol import Rule, Score, Task
 
@@ -46,7 +47,7 @@ class RegressionRule(Rule):
 
     def _fit(self, task: Task, run: Run) -> Score:
         space = task.sample.with_thresholds(task.thresholds).space
-        fit, _ = fit_smooth(space, task.contrast, task.proxies, floor=FITTED_FLOOR)
+        fit, _ = fit_smooth(space, task.contrast, task.proxies, floor=TUNING.fitted_floor)
         return SmoothScore(fit, task.thresholds)
 
 

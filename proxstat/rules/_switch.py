@@ -8,9 +8,9 @@ from proxstat._checks import check_count, check_grid
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
 from proxstat._regression.basis import row_blocks
-from proxstat._regression.smooth import fit_smooth
 from proxstat._storage.records import record, saved_as
 from proxstat._tiles import local_means
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
 from proxstat.kernels import nadaraya_watson
 from proxstat.rules._protocol import ConstantPreference, Preference, RulePair, Switch
@@ -18,12 +18,7 @@ from proxstat.rules._protocol import ConstantPreference, Preference, RulePair, S
 _CELLS_PER_AXIS = {1: 128, 2: 32, 3: 10}  # about a thousand cells at most
 _EDGE = 3.0  # covariates are clipped at this many standard deviations
 _FOLDS = 5
-_SHARE_FLOOR = 1.0  # any function of X is valid as the share treated, so a rough one will do
-_WORTHWHILE = 0.25  # switching must gain this share of the lean, or one rule is followed everywhere
 _COARSE_BINS = np.array([-1.0, -0.4, 0.0, 0.4, 1.0])
-# The lean towards the rule in Z, in standard errors of a mean of h's residuals. No formula gives
-# it. It was chosen for regret on the numbered scenarios, where the rule in Z is slightly better.
-_LEAN = 0.14
 
 
 @record("smoothed_preference")
@@ -94,25 +89,20 @@ def _ranked_columns(sample: Sample, scores: Array) -> Array:
     return np.argsort(-explained, kind="stable")
 
 
-def switch_scores(pair: RulePair) -> Array:
+def _advantage(pair: RulePair) -> Array:
     """Scores whose mean given X is the advantage of the rule in Z.
 
-    Both gains have the same mean given X, so any function of X may be taken from both decisions.
-    The local share treated cancels the most noise.
+    Both gains have the same mean given X, so a half may be taken from both decisions. That cancels
+    much of the noise.
     """
-    sample, treats, gains = pair.sample, pair.treats, pair.gains
-    share = np.clip(
-        fit_smooth(sample.space, 0.5 * treats["z"] + 0.5 * treats["w"], floor=_SHARE_FLOOR)[1], 0, 1
-    )
-    return (treats["z"] - share) * gains["z"] - (treats["w"] - share) * gains["w"]
+    return (pair.treats["z"] - 0.5) * pair.gains["z"] - (pair.treats["w"] - 0.5) * pair.gains["w"]
 
 
-def _lean(pair: RulePair) -> float:
-    """The rule in W rests on both bridges and on r, so it must win by more than noise."""
+def _margin(pair: RulePair) -> float:
+    """The rule in W, or a switch, rests on more estimates, so it must win by more than noise."""
     sample = pair.whole
     residual = sample.y - sample.observed(pair.bridges.outcome(sample.x, sample.w))
-    spread = np.sqrt(sample.mean(residual**2))
-    return float(_LEAN * spread / np.sqrt(sample.n_units))
+    return float(TUNING.switch_margin * np.sqrt(sample.mean(residual**2) / sample.n_units))
 
 
 @saved_as("AdaptiveSwitch")
@@ -120,8 +110,8 @@ def _lean(pair: RulePair) -> float:
 class AdaptiveSwitch(Switch):
     """The default switch. By name: ``switch="adaptive"``.
 
-    Cross-validation picks the covariates and the bandwidth. It adds a covariate only on clear
-    evidence, so one rule may be followed everywhere.
+    Cross-validation picks the covariates and the bandwidth. Unless switching gains more than
+    noise would, one rule is followed everywhere.
 
     Parameters
     ----------
@@ -145,23 +135,22 @@ class AdaptiveSwitch(Switch):
         object.__setattr__(self, "bandwidths", check_grid("bandwidths", self.bandwidths))
 
     def _fit(self, pair: RulePair, run: Run) -> tuple[Preference, float]:
-        sample, lean = pair.sample, _lean(pair)
-        scores = switch_scores(pair) + lean
+        sample, scores, margin = pair.sample, _advantage(pair), _margin(pair)
         overall, preference = float(sample.mean(scores)), self._smooth(sample, scores, run)
         gain = sample.mean(scores * (preference(sample.x) >= 0)) - max(overall, 0)
-        return preference if gain > _WORTHWHILE * lean else ConstantPreference(overall), overall
+        overall += margin
+        return preference if gain > margin else ConstantPreference(overall), overall
 
     def _smooth(self, sample: Sample, scores: Array, run: Run) -> Preference:
         best: Preference = ConstantPreference(float(sample.mean(scores)))
         fold = sample.folds(min(_FOLDS, sample.n_units), run.rng())
-        errors = (scores - sample.mean(scores)) ** 2
+        error = sample.mean((scores - sample.mean(scores)) ** 2)
         ranked = _ranked_columns(sample, scores)[: self.max_covariates]
         for count in range(1, len(ranked) + 1):
             grid = _Grid(sample, ranked[:count], scores, fold)
-            tried = {width: (scores - grid.held_out(width)) ** 2 for width in self.bandwidths}
-            bandwidth = min(tried, key=lambda width: sample.mean(tried[width]))
-            progress = np.bincount(sample.units, sample.weights * (errors - tried[bandwidth]))
-            if progress.sum() <= np.sqrt(len(progress)) * progress.std():
+            tried = {h: sample.mean((scores - grid.held_out(h)) ** 2) for h in self.bandwidths}
+            bandwidth = min(tried, key=tried.__getitem__)
+            if tried[bandwidth] >= error:
                 break
-            best, errors = grid.preference(bandwidth), tried[bandwidth]
+            best, error = grid.preference(bandwidth), tried[bandwidth]
         return best

@@ -1,6 +1,7 @@
 """The order of the rows and of the covariates is no part of the data."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import proxstat as ps
 from proxstat._regression import basis
 from proxstat._regression.subsample import subsample
+from proxstat._tuning import TUNING
 from proxstat.exceptions import UnstableRuleWarning
 from tests.helpers import ONE_SPLIT, model, planted
 
@@ -75,7 +77,7 @@ def test_a_subsample_is_seeded_and_keeps_groups_whole():
 
 
 def test_alternating_visits_keep_their_curves_when_the_rows_are_thinned(monkeypatch):
-    monkeypatch.setattr(basis, "_SHAPING_ROWS", 2000)
+    monkeypatch.setattr(basis, "TUNING", replace(TUNING, shaping_rows=2000))
     data = visits(3000)
     with warnings.catch_warnings(action="error"):
         results = model(data).fit(seed=0, **ONE_SPLIT)

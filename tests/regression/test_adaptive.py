@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,6 +9,7 @@ import proxstat as ps
 from proxstat._regression.ridge import FREE, CrossProducts, fit_blocks
 from proxstat._regression.smooth import fit_smooth
 from proxstat._regression.space import Space
+from proxstat._tuning import TUNING
 from tests.helpers import quick
 
 
@@ -81,7 +84,9 @@ def test_a_level_that_a_fold_barely_shows_gets_no_huge_product(seen):
 def test_damped_screening_decides_like_the_exact_one(monkeypatch):
     data, decisions = ps.datasets.simulate(7, 50_000, seed=0), []
     for ample in (np.inf, 5000):  # none, and the damping that a million rows get
-        monkeypatch.setattr("proxstat._regression.screening._AMPLE_ROWS", ample)
+        monkeypatch.setattr(
+            "proxstat._regression.screening.TUNING", replace(TUNING, ample_rows=ample)
+        )
         decisions.append(quick(data).predict)
     exact, damped = (ps.datasets.true_value(7, rule) for rule in decisions)
     assert abs(exact - damped) < 0.005
