@@ -12,7 +12,7 @@ from proxstat._analyses.sensitivity.contrast import stated_table
 from proxstat._analyses.subgroups import AverageEffect, projection_table, subgroup_table
 from proxstat._base.results import Results
 from proxstat._checks import check_alpha
-from proxstat._data.tables import as_names, one_name
+from proxstat._data.tables import as_names
 from proxstat._parallel import one_thread
 
 
@@ -71,7 +71,8 @@ class Analyses(Results):
         [True, False]
         """
         alpha = check_alpha(alpha)
-        if not (names := [one_name("by", by)] if isinstance(by, Hashable) else as_names("by", by)):
+        single = isinstance(by, tuple) and by in self._rows("subgroup_effects").table.columns
+        if not (names := [by] if single else as_names("by", by)):
             raise ValueError("by needs at least one column.")
         effect, columns = self._modified("subgroup_effects", names, n_jobs)
         about = f"Effect on the {self._facts.encoding.estimand}"

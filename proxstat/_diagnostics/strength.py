@@ -31,8 +31,7 @@ def _rank_tests(sample: Sample, net: Array, n_fitted: int) -> dict[str, Array]:
     residuals = (w - z @ coef).T / np.maximum(1 - weights * (z**2).sum(axis=1), 1e-12)
     influence = ((z.T * weights)[:, None] * residuals).reshape(-1, sample.n)
     lost = sample.n / max(sample.n - n_fitted - z.shape[1], 1)
-    # A proxy that is constant in these rows leaves only rounding error, which is no evidence.
-    covariance = lost * sandwich(sample, influence) + 1e-12 * np.eye(coef.size) / sample.n
+    covariance = lost * sandwich(sample, influence)
     cell = np.arange(coef.size).reshape(coef.shape)
     rows = []
     for rank in range(len(correlations)):
@@ -58,7 +57,7 @@ def strength_by_arm(sample: Sample) -> dict[str, Array]:
     net, found = sample.net_of_covariates(proxies), []
     for rows in sample.in_arm:
         within = sample.take(rows)
-        varies = np.ptp(proxies[rows], axis=0) > 0
+        varies = np.ptp(proxies[rows], axis=0) > 0  # or else its residual is rounding error
         trend = within.space.linear_fit(net[rows])
         left = detrended(net[rows], within.x, trend).T * varies
         found.append(_rank_tests(within, left, int(np.count_nonzero(trend, axis=0).max())))

@@ -14,10 +14,12 @@ from scipy.optimize import brentq, minimize
 from scipy.special import fdtri
 
 from proxstat._checks import check_alpha
+from proxstat._data.collinearity import independent_columns
 from proxstat._data.sample import Sample
 from proxstat._inference.scores import sandwich
 from proxstat._storage.records import record
 from proxstat._typing import Array
+from proxstat.bridges._parametric import with_constant
 
 # The effects tried, in standard errors from the best one. The last stand for infinity.
 _GRID = np.sinh(np.linspace(-14, 14, 71))
@@ -70,6 +72,15 @@ def _by_arm(sample: Sample, members: Array) -> tuple[Array, Array]:
     return coef, influence
 
 
+def _varied_in_each_arm(sample: Sample) -> bool:
+    designs = (
+        with_constant(sample.x[rows], proxies[rows])
+        for rows in sample.in_arm
+        for proxies in (sample.z, sample.w)
+    )
+    return all(independent_columns(design.T @ design).all() for design in designs)
+
+
 @record("reduced_form")
 class ReducedForm:
     """Coefficients (1 + k_w, k_z + 1) of (Y / scale, W) on (Z, treated), and their covariance."""
@@ -81,6 +92,8 @@ class ReducedForm:
     freedom: int | None = None  # None before format 3, whose test spent none on the slopes
     by_arm: bool = False  # each arm has its own slopes, and so its own columns of Z and W
 
+    testable: bool = True  # False if there are too few groups, or a column is idle in an arm
+
     @classmethod
     def fit(cls, sample: Sample, members: Array | None) -> "ReducedForm":
         """With ``members``, the arms' slopes differ, and the effect is those rows' mean."""
@@ -89,7 +102,9 @@ class ReducedForm:
         coef, influence = _shared(scaled) if members is None else _by_arm(scaled, members)
         covariance = sandwich(sample, influence.reshape(-1, sample.n)).reshape(2 * coef.shape)
         freedom = max(1 + coef.shape[1] - len(coef), 1)
-        return cls(coef, covariance, scale, sample.n_units, freedom, members is not None)
+        by_arm = members is not None
+        testable = sample.n_units > coef.shape[1] and (not by_arm or _varied_in_each_arm(sample))
+        return cls(coef, covariance, scale, sample.n_units, freedom, by_arm, testable)
 
     @property
     def assumption(self) -> str:
@@ -101,6 +116,8 @@ class ReducedForm:
         """Its intervals, in order. There are none if the data reject the model."""
         freedom = self.freedom or self.coef.shape[1]
         critical = freedom * fdtri(freedom, max(self.n_units - freedom, 1), 1 - check_alpha(alpha))
+        if not self.testable:
+            return [(-np.inf, np.inf)]
         flat = self.covariance.reshape(self.coef.size, -1)
         ridge = 1e-12 * flat.diagonal().max() * np.eye(len(flat))  # few groups leave it singular
         covariance = (flat + ridge).reshape(self.covariance.shape)

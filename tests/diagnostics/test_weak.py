@@ -47,7 +47,19 @@ def test_a_proxy_that_is_constant_in_one_arm_is_weak_there():
     data = planted(600)
     data["z"] = (data["z"] > 0) & (data["a"] == 0)
     with pytest.warns(WeakProxyWarning, match=r"among the treated \(F = 0.0"):
-        model(data, ps.ProximalATE).fit(**ONE_SPLIT)
+        results = model(data, ps.ProximalATE).fit(**ONE_SPLIT)
+    assert results.weak_proxy_interval().tolist() == [-np.inf, np.inf]
+
+
+def test_fewer_groups_than_proxies_rule_out_no_effect():
+    data, rng = planted(600), np.random.default_rng(5)
+    noise = {f"z{at}": rng.normal(size=600) for at in range(8)}
+    few = model(
+        data.assign(**noise), ps.ProximalATE, treatment_proxies=[*noise], groups=data.index % 6
+    )
+    results = few.fit(**ONE_SPLIT)
+    assert results.weak_proxy_interval().tolist() == [-np.inf, np.inf]
+    assert results.diagnostics().strength_by_arm["F"].max() < 1000
 
 
 def test_weak_proxies_leave_no_pvalue_by_any_route(one_armed):
