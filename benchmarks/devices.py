@@ -9,14 +9,15 @@ import pandas as pd
 import proxstat as ps
 from benchmarks import comparison, designs
 from benchmarks.common import main, mean_with_error, publish, trials
+from proxstat import _tuning
 from proxstat._regression.screening import _single_blocks
-from proxstat._tuning import TUNING
 
-_DEVICES = {field.name: field for field in fields(TUNING) if field.metadata}
+_DEVICES = {field.name: field for field in fields(_tuning.TUNING) if field.metadata}
 
 
 def _set(device: str, value: float) -> None:
-    object.__setattr__(TUNING, device, value)
+    """Through the module: a worker would get a copy of a name that was imported here."""
+    object.__setattr__(_tuning.TUNING, device, value)
     _single_blocks.cache_clear()
 
 
@@ -43,7 +44,7 @@ def _without(seed: int, name: str, device: str) -> dict[str, float]:
     try:
         return _errors(seed, name)
     finally:
-        _set(device, getattr(type(TUNING), device))
+        _set(device, getattr(type(_tuning.TUNING), device))
 
 
 def devices(run: Namespace) -> None:

@@ -104,7 +104,7 @@ def proxies(run: Namespace) -> None:
     for errors in ("equal", "unequal", "grouped"):
         covered = trials(run, _faint_trial, _RUNS, errors)["covered"]
         rows.append(_row(f"Weak-proxy interval covers, F near 3, {errors} errors", covered, 93))
-    one_armed = trials(run, _one_armed_trial, 100)
+    one_armed = trials(run, _one_armed_trial, _RUNS)
     rows.append(_row("Z informs one arm: the fit covers or warns", one_armed["safe"], 93))
     rows.append(_row("Z informs one arm: weak-proxy interval covers", one_armed["covered"], 93))
     for name, fired in trials(run, _alarm_trial, 100, "plain").items():

@@ -31,7 +31,7 @@ class Tuning:
     # limit of weakness is halved, and a strong one is left almost whole.
     weak_direction: float = _device(10.0, 0, "many")
     # The most that inverting those equations may magnify the ridge's own inverse. A few rows can
-    # cancel the ridge, and then the direction is faded out.
+    # cancel the ridge, in about one sample in a hundred, and then the direction is faded out.
     most_gain: float = _device(2.0, 1e6, "faint")
     # The prior precision of a proxy's log odds ratio in q. A weak proxy needs a steep slope, which
     # exponentiates its noise, so more is left to the linear correction.
@@ -43,7 +43,7 @@ class Tuning:
     # Long tails and rare levels.
     # A cell is winsorised if it is this many times as far from the median as the rest of its
     # column. A log-normal column has such a gap once in about 500 samples, and a normal one never.
-    outlier_gap: float = _device(5.0, inf, "typo")
+    outlier_gap: float = _device(5.0, 1e9, "typo")
     # A proxy that correlates less with its normal score may be replaced by it. Normal columns of
     # 200 rows pass 19 times in 20.
     near_normal: float = _device(0.993, -1, "labs")
@@ -60,7 +60,7 @@ class Tuning:
     # Which terms enter, and how hard they are shrunk.
     # The Bonferroni level of each kind of term, and of the roughest basis functions.
     level: float = _device(0.03, 1, "weak")
-    rough_level: float = _device(0.002, 0.03, "weak")
+    rough_level: float = _device(0.002, 0.03, "panel")
     # Rounds of those tests. The second sees what the first one's strong terms had hidden.
     rounds: int = _device(2, 1, "7")
     # The covariates, by activity, whose basis functions are tested in pairs.
@@ -71,13 +71,14 @@ class Tuning:
     curve_stringency: float = _device(3.0, 1, "8")
     # Treatment reaches W only through the confounder, so the two seldom interact in the first
     # stage, and a false interaction passes straight into the effects.
-    arm_stringency: float = _device(8.0, 1, "icu")
+    arm_stringency: float = _device(8.0, 1, "modifier")
     # A false product of the arm and a sign of the confounder adds noise to every decision.
     modifier_stringency: float = _device(2.0, 1, "icu")
     # Among up to this many slopes none can be told for an outlier, so they share one variance.
     few_covariates: int = _device(5, 0, "8")
-    # This share of a smooth response's variance counts as noise, or every wrinkle would enter.
-    fitted_floor: float = _device(0.2, 0, "7")
+    # This share of a smooth response's variance counts as noise, or every wrinkle would enter,
+    # which costs far more time than regret.
+    fitted_floor: float = _device(0.2, 0, "panel")
     # With fewer rows for each covariate, the covariates are shrunk or selected.
     rows_per_covariate: float = _device(20.0, 1e-3, "crowded")
     # The ridge on each of p balanced terms, in units of p^2 / n.
@@ -86,11 +87,10 @@ class Tuning:
     # what h fits is balanced and its error reaches the standard error.
     curve_ridge: float = _device(2 / 3, -inf, "overlap")
 
-    # Boxes: how often both stages are fitted again, since one box can hide another; the searches in
-    # each coefficient; and the t that starts a search, and keeps its box on held-out rows.
+    # How often both stages are fitted again, since one box can hide another, and the searches for a
+    # box in each coefficient.
     box_rounds: int = _device(3, 0, "steps")
     box_searches: int = _device(2, 1, "triage")
-    box_evidence: float = _device(3.0, 0, "plain")
 
     # The rule in Z is followed unless another way gains this many standard errors of a mean of h's
     # residuals. Without it, zw switches on noise, and is no longer one rule that can be read.
@@ -104,6 +104,7 @@ class Tuning:
     ample_rows: float = 100_000
     product_pool: int = 48  # the covariates, by activity, whose products are tested
     most_crossed: int = 5  # with more proxies than this, their products are left out
+    box_evidence: float = 3.0  # the t that starts a search, and that keeps its box on held-out rows
     box_conditions: int = 4
     box_pool: int = 8  # the covariates that one search may cut
     box_least_rows: int = 20  # inside a box, and outside it

@@ -28,7 +28,7 @@ intervals, is the nearest one that never rises and lies within 0 and 1.
 }
 \examples{
 \dontshow{if (proxstat_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-data <- simulate_scenario(1, n = 500, seed = 1)
+data <- simulate_scenario(1, n = 2000, seed = 1)
 data <- transform(data, years = exp(y / 5), died = seq_along(y) \%\% 4 > 0)
 fit <- proximal_ate(Surv(years, died) ~ a | x1 + x2 | z | w, data, horizon = 3)
 survival_curves(fit, c(2, 3))
