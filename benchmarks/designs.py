@@ -201,7 +201,6 @@ class Design:
     shape: str
     rows: int
     generate: Callable[[int, Generator], pd.DataFrame]
-    tuned_on: bool = True  # whether any default was chosen with this design's results in view
 
 
 def _eight(rng: Generator, u: Array) -> Array:
@@ -233,12 +232,11 @@ DESIGNS = {
         "Proxies that crowd towards 100%",
         2000,
         partial(_measured_by, lambda rng, u: 100 * expit(rng.normal(1.5 + u, 0.7))),
-        False,
     ),
-    "risk": Design("A binary outcome with a probit link", 3000, _risk, False),
-    "panel": Design("Two confounders, mixed scales, rare levels", 2000, _panel, False),
+    "risk": Design("A binary outcome with a probit link", 3000, _risk),
+    "panel": Design("Two confounders, mixed scales, rare levels", 2000, _panel),
     "costs": Design("Skewed outcome and proxies, a relative effect", 2000, _costs),
-    "triage": Design("Two overlapping guidelines, on ages and flags", 3000, _triage, False),
+    "triage": Design("Two overlapping guidelines, on ages and flags", 3000, _triage),
     "crowded": Design("150 covariates in 600 rows", 600, _crowded),
     "sparse": Design("Flags that from one to six rows have", 1000, _sparse),
     "skewed": Design("A log-normal confounder, measured in its own units", 2000, _skewed),
