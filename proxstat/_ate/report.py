@@ -24,8 +24,7 @@ from proxstat._inference.parametric import METHODS
 
 
 def effect_table(facts: Facts, fit: ATEFit, alpha: float) -> pd.DataFrame:
-    names = fit.estimates.names
-    table = pd.DataFrame([fit.estimates.contrast(name, None, alpha) for name in names], names)
+    table = pd.DataFrame(fit.estimates.rows(alpha), fit.estimates.names)
     table["pvalue"] = table["pvalue"].mask((table.index != "ate") | facts.essentials.verdict.weak)
     return table
 

@@ -107,8 +107,8 @@ class FormulaPart(RoleFormula):
             f: new for f in computed if (new := rewriter.rewrite(f)) != ast.unparse(computed[f])
         }
         fitted = FittedFormula(written, {}, {}, None, changed)
-        trees = dict(factors(fitted.parsed()[0]))
-        own = self._own(fitted.parsed()[0], real)
+        formula = fitted.parsed()[0]
+        trees, own = dict(factors(formula)), self._own(formula, real)
         if own:
             fitted = replace(
                 fitted, own=Foreign(own, f"your own code in a formula ({', '.join(own)})")

@@ -70,9 +70,10 @@ def parametric_effects(setup: Setup, outcomes: Array, scores: Scores | None = No
     """The effect and the arms' means for each of some outcomes (m, n) in turn."""
     sample, scores = setup.sample, scores or _parametric_scores(setup, outcomes)
     plan = Inference("sandwich", None, None, setup.plan.n_boot)
-    estimates, estimator = scores.means(sample), partial(_means_again, setup, outcomes)
+    estimator = partial(_means_again, setup, outcomes)
     if plan.n_boot:
         return _refitted(replace(setup, plan=plan), scores, estimator, setup.run)
+    estimates = scores.means(sample)
     if sample.groups is not None and sample.n_units <= _FEW_GROUPS:
         estimates = replace(estimates, covariance=jackknife(estimator, sample, setup.run))
         plan = replace(plan, method="jackknife")
