@@ -10,7 +10,6 @@ import proxstat as ps
 from benchmarks import comparison, designs
 from benchmarks.common import main, mean_with_error, publish, trials
 from proxstat import _tuning
-from proxstat._regression.screening import _single_blocks
 
 _DEVICES = {field.name: field for field in fields(_tuning.TUNING) if field.metadata}
 
@@ -18,7 +17,6 @@ _DEVICES = {field.name: field for field in fields(_tuning.TUNING) if field.metad
 def _set(device: str, value: float) -> None:
     """Through the module: a worker would get a copy of a name that was imported here."""
     object.__setattr__(_tuning.TUNING, device, value)
-    _single_blocks.cache_clear()
 
 
 def _errors(seed: int, name: str) -> dict[str, float]:

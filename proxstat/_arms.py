@@ -41,5 +41,6 @@ def effect_coded(arm: Array) -> Array:
 
 
 def pick_arm(by_arm: Array, arm: Array) -> Array:
-    """From values (arms, n), those of the arm whose number is given for each row."""
-    return by_arm.take(np.arange(len(arm)) + len(arm) * arm.astype(int, copy=False))
+    """From values (..., arms, n), those of the arm whose number is given for each row."""
+    at = np.arange(len(arm)) + len(arm) * arm.astype(int, copy=False)
+    return by_arm.reshape(*by_arm.shape[:-2], -1).take(at, axis=-1)

@@ -36,6 +36,9 @@ class Tuning:
     # The prior precision of a proxy's log odds ratio in q. A weak proxy needs a steep slope, which
     # exponentiates its noise, so more is left to the linear correction.
     slope_precision: float = _device(10.0, 0.1, "rare")
+    # This share of a proxy's variance is added to the noise in the first stage's tests. A false
+    # term there is a false instrument, which gives a weak fit a narrow interval.
+    instrument_floor: float = _device(0.5, 0, "faint")
     # The concentration parameter that a curve of W needs to be modelled: an F of 10 on each of
     # three curves. A weaker instrument adds noise and no information.
     least_concentration: float = _device(30.0, 0, "7")
@@ -55,7 +58,7 @@ class Tuning:
     extreme_ridge: float = _device(0.5, 1e-3, "zivich")
     # A robust variance counts as at least this share of the classical one. A row that has a level
     # to itself is fitted exactly, so a product with that level would otherwise pass any test.
-    least_robust: float = _device(0.25, 1e-9, "sparse")
+    least_robust: float = _device(0.5, 1e-9, "sparse")
 
     # Which terms enter, and how hard they are shrunk.
     # The Bonferroni level of each kind of term, and of the roughest basis functions.
@@ -102,6 +105,8 @@ class Tuning:
     # Past this many rows, tests gain power only as n^(1/4). Otherwise ever more terms, too small to
     # change a decision, would be let in, and the cost would outgrow the rows.
     ample_rows: float = 100_000
+    # The second stage's first terms hide no others unless they explain this share of its noise.
+    hiding_share: float = 0.05
     product_pool: int = 48  # the covariates, by activity, whose products are tested
     most_crossed: int = 5  # with more proxies than this, their products are left out
     box_evidence: float = 3.0  # the t that starts a search, and that keeps its box on held-out rows

@@ -5,6 +5,7 @@ Each point is what a separate fit with that budget would give, but a fold's brid
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -16,7 +17,7 @@ from proxstat._inference.scores import ARM_MEANS, Scores
 from proxstat._typing import Array
 
 
-def _assignment(budgets: list[float], fold: Fold) -> dict[tuple[int, str], Decisions]:
+def _assignment(budgets: list[float], fold: Fold) -> dict[Any, Decisions]:
     """The setup's one regime, under each budget that is still wanted."""
     (regime,), rows, found = fold.setup.regimes, fold.for_rules(fold.sample), {}
     for at, budget in enumerate(budgets):
@@ -27,10 +28,8 @@ def _assignment(budgets: list[float], fold: Fold) -> dict[tuple[int, str], Decis
 
 
 def _values(budgets: list[float], fold: Fold) -> dict[tuple[int, str], Array]:
-    of_rules, of_arms = (
-        fold.values(_assignment(budgets, fold)),
-        fold.values(fold.assignment(ARM_MEANS)),
-    )
+    of_rules = fold.scorer(fold.values(_assignment(budgets, fold) | fold.assignment(ARM_MEANS)))
+    of_arms = {name: of_rules.pop(name) for name in ARM_MEANS}
     return of_rules | {(at, name): part for at, _ in of_rules for name, part in of_arms.items()}
 
 

@@ -19,7 +19,7 @@ from proxstat._data.limits import FEWEST_ROWS
 from proxstat._inference.crossfit import cross_fit
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Fold, Setup
-from proxstat._inference.scores import ARM_MEANS
+from proxstat._inference.scorer import Functional
 from proxstat._typing import Array
 
 AUTOC = "ranking"  # the name of the area under the curve of those excesses
@@ -35,24 +35,27 @@ def checked_shares(shares: Any, n_rows: int) -> list[float]:
     return list(grid)
 
 
-def ranking_scores(fold: Fold, regime: str, shares: Sequence[float] = ()) -> dict[Any, Array]:
+def rank_weighted(fold: Fold, regime: str, shares: Sequence[float] = ()) -> dict[Any, Functional]:
     """The AUTOC of a regime's ranking, and then each share's excess, by its position."""
-    applied, scorer, contrast = fold.applied, fold.scorer, fold.sample.arms.contrast()
+    applied, contrast = fold.applied, fold.sample.arms.contrast()
     priority = applied.decided.scores[applied.policy.side_of(regime)]
     weights = rank_weights(priority, fold.sample.weights, shares)
-    scores = scorer.weighted(weights[:, None] * contrast[:, None], applied.by_z(regime))
     # The weights have mean zero in all rows but not in a fold, so a constant effect is taken out.
-    scores -= fold.sample.mean(contrast @ scorer.h) * weights
-    return dict(zip([AUTOC, *range(len(shares))], scores, strict=True))
+    effect = fold.sample.mean(contrast @ fold.bridges.h)
+    return {
+        name: Functional(np.outer(contrast, w), applied.by_z(regime), -effect * w)
+        for name, w in zip([AUTOC, *range(len(shares))], weights, strict=True)
+    }
 
 
 def _with_effect(regime: str, shares: Sequence[float], fold: Fold) -> dict[Any, Array]:
-    by_arm = fold.scorer(fold.assignment(ARM_MEANS))
-    return ranking_scores(fold, regime, shares) | {"ate": fold.sample.arms.contrast() @ by_arm}
+    everybody = np.ones(fold.sample.n, dtype=bool)
+    effect = Functional(np.outer(fold.sample.arms.contrast(), everybody), everybody)
+    return fold.scorer(rank_weighted(fold, regime, shares) | {"ate": effect})
 
 
 def ranking_estimates(setup: Setup, regime: str, shares: Sequence[float] = ()) -> Estimates:
-    """Those of ``ranking_scores``, and each share's own effect, named ("effect", position)."""
+    """Those of ``rank_weighted``, and each share's own effect, named ("effect", position)."""
     estimand, places = partial(_with_effect, regime, shares), range(len(shares))
     scores = cross_fit(replace(setup, regimes=[regime]), estimand).scores
     parts = scores.named(AUTOC, *places).degenerate(setup.plan.n_folds).join(scores.named("ate"))

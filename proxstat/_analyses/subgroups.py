@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from proxstat._inference.crossfit import cross_fit
 from proxstat._inference.decisions import Cells
 from proxstat._inference.estimates import COLUMNS, Projection
 from proxstat._inference.fold import Fold, Setup
+from proxstat._inference.scorer import Functional
 from proxstat._inference.scores import TARGETS, Scores, members_of
 from proxstat._typing import Array
 
@@ -28,8 +28,10 @@ def _moments(terms: Array, by_z: Array, fold: Fold) -> dict[int, Array]:
     observed, and E[b (Y(1) - Y(0)) A] is E[b Y] - E[b Y(0)].
     """
     contrast = fold.sample.arms.contrast(without=TARGETS[fold.setup.target])
-    scores = fold.scorer.weighted(terms[:, None] * contrast[:, None], by_z[:, None, None])
-    return dict(enumerate(scores - contrast.sum() * terms * fold.sample.y))
+    known = -contrast.sum() * terms * fold.sample.y
+    return fold.scorer(
+        dict(enumerate(map(Functional, terms[:, None] * contrast[:, None], by_z, known)))
+    )
 
 
 def _joint_moments(of_z: Array, of_w: Array, fold: Fold) -> dict[int, Array]:
@@ -37,10 +39,13 @@ def _joint_moments(of_z: Array, of_w: Array, fold: Fold) -> dict[int, Array]:
     arms = fold.sample.arms
     contrast = arms.contrast(without=TARGETS[fold.setup.target])
     scores = -contrast.sum() * (of_z & of_w) * fold.sample.y
-    for at, arm in product(range(len(scores)), np.flatnonzero(contrast)):
-        sent = arms.indicators(np.where(of_z[at], arm, -1))
-        cells = Cells(of_w[at].astype(np.int8), np.array([np.zeros_like(sent), sent]))
-        scores[at] += contrast[arm] * fold.scorer.jointly(sent & of_w[at], cells)
+    for arm in np.flatnonzero(contrast):
+        sent = (arms.indicators(np.where(members, arm, -1)) for members in of_z)
+        means = [
+            Functional(s & cell, Cells(cell.astype(np.int8), np.array([np.zeros_like(s), s])))
+            for s, cell in zip(sent, of_w, strict=True)
+        ]
+        scores += contrast[arm] * np.array([*fold.scorer(dict(enumerate(means))).values()])
     return dict(enumerate(scores))
 
 

@@ -17,16 +17,16 @@ static TARGET void NAME(raw_curves)(double *tile, ptrdiff_t rows, ptrdiff_t n, d
 }
 
 /* out = the sum over k of coef[k] times the tile's row rows[k]. It runs on past n to a multiple of
- * four vectors, so out must be a tile's row too. */
+ * eight vectors, so out must be a tile's row too. */
 static TARGET void NAME(combine)(const double *tile, const ptrdiff_t *rows, const double *coef,
                                  ptrdiff_t count, ptrdiff_t n, double *out) {
     while (count && coef[count - 1] == 0) count--;
-    for (ptrdiff_t i = 0; i < n; i += 4 * LANES) {
-        vec sum[4];
-        UNROLL for (int c = 0; c < 4; c++) sum[c] = SPLAT(0);
-        for (ptrdiff_t k = 0; k < count; k++) UNROLL for (int c = 0; c < 4; c++)
+    for (ptrdiff_t i = 0; i < n; i += 8 * LANES) {
+        vec sum[8];
+        UNROLL for (int c = 0; c < 8; c++) sum[c] = SPLAT(0);
+        for (ptrdiff_t k = 0; k < count; k++) UNROLL for (int c = 0; c < 8; c++)
             sum[c] = FMA(SPLAT(coef[k]), LOAD(tile + rows[k] * STRIDE + i + c * LANES), sum[c]);
-        UNROLL for (int c = 0; c < 4; c++) STORE(out + i + c * LANES, sum[c]);
+        UNROLL for (int c = 0; c < 8; c++) STORE(out + i + c * LANES, sum[c]);
     }
 }
 

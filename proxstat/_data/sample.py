@@ -155,20 +155,21 @@ class Sample:
             )
         # Measured against the first row's arm, so that swapping the labels changes nothing.
         share = np.bincount(self.units, self.arm == self.arm[0]) / np.bincount(self.units)
-        order = np.lexsort([rng.random(self.n_units), share])
+        order = rng.permutation(self.n_units)
+        order = order[share[order].argsort(kind="stable")]
         fold = np.empty(self.n_units, dtype=int)
         fold[order] = np.arange(self.n_units) % n_folds
         return fold[self.units]
 
-    def split(self, held_out: Array) -> tuple["Sample", "Sample"]:
-        """The rows outside and inside a mask."""
-        kept = self.take(~held_out)
+    def part(self, rows: Array) -> "Sample":
+        """The marked rows, to be fitted. They keep this sample's basis functions."""
+        kept = self.take(rows)
         if not kept.in_arm.any(axis=1).all():
             raise CannotFitError(
                 "One treatment level lies in so few groups that a fold holds all of it. "
                 "Each level must occur in several groups."
             )
-        return kept, self.take(held_out)
+        return kept._on(Space(kept.x, kept.weights, kept.groups, self.seed, self.space.basis))
 
     def resample(self, rng: np.random.Generator) -> tuple["Sample", Array]:
         """Units drawn with replacement, and their rows. All copies of a unit form one group."""

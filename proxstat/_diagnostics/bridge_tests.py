@@ -79,10 +79,10 @@ def _statistics(
 
 def _outcome_directions(bridges: Bridges, adaptive: SieveFit, held: Sample) -> Array:
     """``held`` is on the adaptive fit's scales, here and below."""
-    expected = adaptive.treatment.sieve.first_stage(held.x, held.z, held.arm)
+    expected = adaptive.instruments.first_stage(held.x, held.z, held.arm)
     code = effect_coded(held.arm)
     if not isinstance(bridges.outcome, LinearBridge):
-        fit = adaptive.outcome.fit
+        fit = adaptive.second.bridge.fit
         return fit.basis.design(fit.terms, held.x, np.vstack([expected, code * expected])).T
     linear = with_constant(held.x, expected[1 : 1 + held.w.shape[1]].T)
     shared_slopes = np.array_equal(*bridges.outcome.coef[:, 1:])
@@ -96,13 +96,14 @@ def _treatment_directions(
     own = chance[:, None]
     if isinstance(bridges.treatment, ExponentialBridge):
         return with_constant(with_constant(held.x, held.w) * own * (1 - own))
-    functions = adaptive.treatment.sieve.functions(held.x, held.w).T
+    functions = adaptive.balance.bridge.sieve.functions(held.x, held.w).T
     return with_constant(functions * own * (1 - own), functions * own**2)
 
 
 def _observed_and_copies(sample: Sample, bridge: Bridge, run: Run) -> Array:
     rng = run.rng()
-    train, held = sample.split(sample.folds(2, rng) == 0)
+    half = sample.folds(2, rng) == 0
+    train, held = sample.part(~half), sample.take(half)
     train = train.take(train.at_most(_MOST_FITTED, rng))
     held = held.take(held.at_most(_MOST_TESTED, rng))
     adaptive = fit_sieve(train)

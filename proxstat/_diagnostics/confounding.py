@@ -14,7 +14,6 @@ from proxstat._regression.scales import NormalScore
 from proxstat._regression.smooth import fit_smooth
 from proxstat._storage.records import record
 from proxstat._typing import Array
-from proxstat.bridges._adaptive import fit_sieve
 from proxstat.bridges._odds import log_odds_prior, logistic
 
 
@@ -39,7 +38,7 @@ class Confounding:
     @classmethod
     def measure(cls, setup: Setup, proximal: Scores | None) -> "Confounding":
         """``proximal`` has the scores of the fit's own effect."""
-        sample = replace(fit_sieve(replace(setup.sample)).rescale(setup.sample))
+        sample = replace(setup.bridges.rescale(setup.sample))
         tests = {
             "treatment_and_w": _residual_test(sample, sample.arm, sample.w, None),
             "z_and_outcome": _residual_test(sample, sample.y, sample.z, sample.arm),

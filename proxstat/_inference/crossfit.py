@@ -32,10 +32,7 @@ def _folds(setup: Setup, split: int, wanted: Collection[Hashable] | None = None)
     assert setup.plan.n_folds
     number = setup.sample.folds(setup.plan.n_folds, setup.run.child("folds").child(split).rng())
     run = setup.run.child("splits").child(split).serial()
-    return [
-        Fold(replace(setup, run=run.child(k), policy=None), number != k, wanted)
-        for k in range(setup.plan.n_folds)
-    ]
+    return [Fold(setup, number != k, run.child(k), wanted) for k in range(setup.plan.n_folds)]
 
 
 def scores_of(fold: Fold, estimand: Estimand) -> Scores:
@@ -96,13 +93,14 @@ def one_split(setup: Setup, estimand: Estimand) -> Array:
 def repeats_needed(sample: Sample, scores: Scores) -> int:
     """The splits that hold the seed's part in each estimate to ``seed_share`` standard errors.
 
-    The mean drift varies about as much as one split's estimate does with the seed, and the squared
-    standard error is at least that variance. So no data need more than 1 / seed_share^2 splits.
+    The mean drift varies at least as much as one split's estimate does with the seed. The squared
+    standard error is the sum of the two variances, of which averaging takes about half the drift's
+    out of the scores'. No data need more than 1 / seed_share^2 splits.
     """
     of_scores, of_split = (
         np.diag(covariance_of_means(sample, part)) for part in (scores.values, scores.drift)
     )
     # Two regimes that decide alike differ by rounding alone, which calls for no further split.
     rounding = 1e-12 * of_scores.max() + 1e-300
-    shares = of_split / (np.maximum(of_scores, of_split) + rounding)
-    return max(1, int(np.ceil(shares.max() / TUNING.seed_share**2)))
+    shares = of_split / (of_scores + of_split / 2 + rounding)
+    return max(1, int(np.ceil(min(shares.max(), 1) / TUNING.seed_share**2)))

@@ -107,6 +107,8 @@ class Applied:
 
     def decisions(self, regime: str, run: Run) -> Decisions:
         arm = self.decided.treats[regime]
+        if (arm == arm[0]).all():  # it is then valued exactly as that arm's own regime is
+            return Decisions.of(arm)
         if regime != "joint" and (self.link is None or self.by_z(regime).all()):
             return Decisions.of(arm, self.by_z(regime))
         everybody = np.arange(len(arm))

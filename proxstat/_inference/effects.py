@@ -31,7 +31,7 @@ class Estimated(NamedTuple):
 
 def regime_values(fold: Fold, fixed: Assignment | None = None) -> dict[str, Array]:
     """The values of any ``fixed`` regimes, and then of the setup's."""
-    return fold.values((fixed or {}) | fold.assignment(fold.setup.regimes))
+    return fold.scorer(fold.values((fixed or {}) | fold.assignment(fold.setup.regimes)))
 
 
 def _refitted(setup: Setup, scores: Scores, estimator: Estimator, run: Run) -> Estimated:

@@ -1,7 +1,7 @@
 """A fold: all that is fitted to some of the rows, each part when it is first needed."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from proxstat._data.sample import Rows, Sample
 from proxstat._inference.decisions import Applied, Assignment, Decisions, unlearned
-from proxstat._inference.scorer import Scorer
+from proxstat._inference.scorer import Functional, Scorer
 from proxstat._parallel import Run
 from proxstat._regression.thresholds import Thresholds
 from proxstat._storage.records import record
@@ -47,7 +47,12 @@ class Setup:
     penalty: float | None = None
     recipe: Recipe | None = None  # for learning the rules of the ``regimes``
     regimes: Sequence[str] = REGIMES
-    policy: Policy | None = None  # those rules, if they are already known
+    policy: Policy | None = None  # those rules for all rows, if they are already known
+
+    @cached_property
+    def bridges(self) -> SieveFit:
+        """Of all rows."""
+        return fit_sieve(self.sample)
 
 
 class Overview(NamedTuple):
@@ -64,11 +69,12 @@ class Fold:
 
     setup: Setup
     fitted: Array
+    run: Run
     wanted: Collection[Hashable] | None = None  # if some of an estimand's scores are enough
 
     @classmethod
     def whole(cls, setup: Setup) -> "Fold":
-        return cls(setup, np.ones(setup.sample.n, dtype=bool))
+        return cls(setup, np.ones(setup.sample.n, dtype=bool), setup.run)
 
     @property
     def sample(self) -> Sample:
@@ -76,11 +82,12 @@ class Fold:
 
     @cached_property
     def train(self) -> Sample:
-        return replace(self.sample) if self.fitted.all() else self.sample.split(~self.fitted)[0]
+        return self.sample if self.fitted.all() else self.sample.part(self.fitted)
 
     @cached_property
     def bridges(self) -> SieveFit:
-        return fit_sieve(self.train)
+        whole = self.setup.bridges
+        return whole if self.fitted.all() else whole.refitted(self.train, self.fitted)
 
     @cached_property
     def scorer(self) -> Scorer:
@@ -90,11 +97,12 @@ class Fold:
     def learner(self) -> Learner:
         setup = self.setup
         assert setup.recipe
-        return Learner(self.train, self.bridges, setup.recipe, setup.regimes, setup.run)
+        return Learner(self.train, self.bridges, self.fitted, setup.recipe, setup.regimes, self.run)
 
     @cached_property
     def policy(self) -> Policy:
-        return self.setup.policy or self.learner.policy(self.learner.recipe.budget)
+        known = self.setup.policy if self.fitted.all() else None
+        return known or self.learner.policy(self.learner.recipe.budget)
 
     @cached_property
     def applied(self) -> Applied:
@@ -105,24 +113,23 @@ class Fold:
 
     def assignment(self, regimes: Iterable[str], applied: Applied | None = None) -> Assignment:
         """The learned ones follow the fold's own policy, unless another is ``applied``."""
-        fixed, run = unlearned(self.sample), self.setup.run
+        fixed, run = unlearned(self.sample), self.run
         return {
             name: fixed.get(name) or (applied or self.applied).decisions(name, run)
             for name in regimes
         }
 
-    def values(self, assignment: Mapping[Any, Decisions]) -> dict[Any, Array]:
-        """Each regime's scores, less the cost of those whom it treats."""
+    def values(self, assignment: Mapping[Any, Decisions]) -> dict[Any, Functional]:
         cost = self.setup.recipe.cost if self.setup.recipe else 0.0
-        pairs = zip(assignment.items(), self.scorer(assignment), strict=True)
-        return {name: scores - cost * decisions.arm for (name, decisions), scores in pairs}
+        return {
+            name: Functional.value(each, self.sample, cost) for name, each in assignment.items()
+        }
 
     def overview(self) -> Overview:
         """With the q that the rules were learned from, if there are any."""
-        train, fit = self.train, self.bridges
-        bridges = self.learner.bridges if self.setup.recipe else fit.bridges
-        q = bridges.treatment(train.x, train.z, train.arm)
-        return Overview(q, (fit.z_scales, fit.w_scales), fit.thresholds)
+        fit = self.bridges
+        q = self.learner.q if self.setup.recipe else fit.balance.q
+        return Overview(q, (fit.z_scales, fit.w_scales), fit.second.thresholds)
 
     def release(self) -> None:
         """Let go of what has been fitted, which is large."""

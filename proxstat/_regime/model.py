@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from proxstat._analyses.ranking import AUTOC, ranking_scores
+from proxstat._analyses.ranking import AUTOC, rank_weighted
 from proxstat._base.facts import Training
 from proxstat._base.model import Model
 from proxstat._checks import check_choice, check_count, check_splits
@@ -13,7 +13,7 @@ from proxstat._diagnostics.misfit import adaptive_misfit
 from proxstat._diagnostics.neighbours import few_neighbours, switch_neighbours
 from proxstat._diagnostics.stability import unstable_rules
 from proxstat._inference.crossfit import cross_fit, repeats_needed
-from proxstat._inference.effects import DEFAULT_DRAWS, Estimated, regime_values, value_estimates
+from proxstat._inference.effects import DEFAULT_DRAWS, Estimated, value_estimates
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import ONE_SPLIT, Fold, Inference
 from proxstat._parallel import Run, one_thread
@@ -26,7 +26,7 @@ from proxstat.rules._policy import LEARNED, REGIMES
 
 
 def _values_and_autoc(fold: Fold) -> dict[str, Array]:
-    return regime_values(fold) | ranking_scores(fold, "zw")
+    return fold.scorer(fold.values(fold.assignment(REGIMES)) | rank_weighted(fold, "zw"))
 
 
 def _valued(whole: Fold) -> tuple[Estimated, Estimates]:

@@ -10,13 +10,14 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
 from proxstat._regression.basis import Basis
 from proxstat._regression.gram import GrowingGram
 from proxstat._regression.ridge import FREE, fit_blocks
 from proxstat._regression.screening import Candidate, Screening
 from proxstat._regression.space import Space
-from proxstat._regression.terms import CONSTANT, Terms
+from proxstat._regression.terms import CONSTANT, Key, Terms
 from proxstat._storage.records import record
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
@@ -29,6 +30,7 @@ class Family:
     values: Array
     free: bool = False  # their constant coefficients are not shrunk
     rich: bool = False  # they are 1 or -1, and get every linear term and pairs of covariates
+    flexible: bool = True  # their coefficients may be curves in a covariate, and not just slopes
     apart: bool = False  # their constant coefficients are shrunk one by one, and not as a block
     stringency: float = 1.0  # multiplies the t^2 that a term needs in order to escape shrinkage
 
@@ -77,31 +79,41 @@ class _Model:
         of_factor = [family for family in families for _ in family.values]
         self.rich = np.array([at for at, family in enumerate(of_factor) if family.rich], np.intp)
         self.stringency = [family.stringency for family in of_factor]
-        family_sizes = np.array([len(family.values) for family in of_factor])
-        self.screening = Screening(space, self.factors, self.rich, family_sizes)
-        self.gram = GrowingGram(space, self.factors, self.rich, y)
+        multiplicity = np.array([len(family.values) * family.stringency**2 for family in of_factor])
+
+        flexible = np.flatnonzero([family.flexible for family in of_factor])
+        self.screening = Screening(space, self.factors, flexible, self.rich, multiplicity)
+        # The rich factors get every slope, as one block. Among many covariates, they must earn it.
+        self.presumed = self.rich[:0] if space.crowded else self.rich
+        self.dense: list[int] = self.presumed[:1].tolist()
+        self.gram = GrowingGram(space, self.factors, self.presumed, y)
         self.constants = _constant_blocks(*((len(f.values), f.apart, f.free) for f in families))
-        self.found: dict[tuple[int, int, int], Candidate] = {}
+        self.found: dict[Key, Candidate] = {}
         self.residual = y
         # Covariates adjust for confounding, so they are left unshrunk while the rows allow it.
         self.free_covariates = families[CONSTANT].free and not space.crowded
 
-    def _blocks(self, dense: Array) -> list[_Block]:
-        """Each factor alone; every slope of the ``dense`` factors; and what the tests let in."""
+    def _other_slopes(self, factor: int) -> Array:
+        """Those that have no block of their own."""
+        slopes = range(1, 1 + self.space.basis.dim)
+        return np.array([j for j in slopes if (factor, j, CONSTANT) not in self.found], np.intp)
+
+    def _blocks(self) -> list[_Block]:
+        """Each factor alone; every slope of the dense factors; and what the tests let in."""
         blocks = self.constants.copy()
-        for factor in dense.tolist():
-            slopes = range(1, 1 + self.space.basis.dim)
-            if rest := [j for j in slopes if (factor, j, CONSTANT) not in self.found]:
-                free = factor == CONSTANT and self.free_covariates
-                blocks.append(_Block(Terms.of(factor, np.array(rest)), free))
+        for factor in self.dense:
+            if len(rest := self._other_slopes(factor)):
+                blocks.append(
+                    _Block(Terms.of(factor, rest), factor == CONSTANT and self.free_covariates)
+                )
         for found in self.found.values():
             blocks.append(
                 _Block(found.terms, False, found.variance_ratio * TUNING.selected_stringency)
             )
         return blocks
 
-    def fit(self, dense: Array) -> None:
-        blocks, basis, weights = self._blocks(dense), self.space.basis, self.space.weights
+    def fit(self) -> None:
+        blocks, basis, weights = self._blocks(), self.space.basis, self.space.weights
         self.terms = Terms.join(block.terms for block in blocks)
         numbers = np.array([FREE if b.free else at for at, b in enumerate(blocks)], np.intp)
         spread = self.residual**2 + 1e-100
@@ -121,37 +133,47 @@ class _Model:
         basis = self.space.basis
         sizes = len(self.y) * self.coef**2 / (self.residual @ self.residual / len(self.y) + 1e-12)
         fitted = np.bincount(self.terms.first, sizes, basis.size)
-        candidates = self.screening(self.residual, self._clustering(), floor, fitted)
-        before = len(self.found)
+        candidates, of_slopes = self.screening(self.residual, self._clustering(), floor, fitted)
+        before = len(self.found) + len(self.dense)
         for found in sorted(candidates, key=lambda found: found.adjusted_pvalue):
-            factor, first, second = found.key
+            factor, first, second = found.terms.key
             is_slope = first <= basis.dim and second == CONSTANT
             if is_slope and basis.dim <= TUNING.few_covariates and factor in self.rich:
                 continue  # too few slopes to tell outliers among them: they share one variance
-            if found.adjusted_pvalue * self.stringency[factor] ** 2 < 1:
-                self.found.setdefault(found.key, found)
-        return len(self.found) > before
+            self.found.setdefault(found.terms.key, found)
+        for factor in sorted({*self.rich.tolist()} - {*self.dense}):
+            rest = of_slopes[factor, self._other_slopes(factor) - 1]
+            if factor in self.presumed or chdtrc(len(rest), rest.sum()) < TUNING.level:
+                self.dense.append(factor)
+        return len(self.found) + len(self.dense) > before
 
 
 def fit_adaptive(
-    space: Space, families: Iterable[Family], y: Array, floor: float = 0.0
+    space: Space,
+    families: Iterable[Family],
+    y: Array,
+    floor: float = 0.0,
+    least_gain: float = -np.inf,
 ) -> tuple[AdaptiveFit, Array]:
     """The fit and its fitted values. The first family must be the constant factor alone.
 
     Tests for new terms add ``floor`` times y's variance to the noise. That is for a y which is
-    itself a smooth fit, and whose every wrinkle would otherwise be significant.
+    itself a smooth fit, and whose every wrinkle would otherwise be significant. A round of tests is
+    the last unless its terms explain ``least_gain`` of the variance that was left.
     """
     families = list(families)
     centre = space.shares @ y if families[CONSTANT].free else 0.0
     scale = np.sqrt(space.shares @ (y - centre) ** 2)
     scale = scale if scale > 1e-12 * abs(centre) else max(abs(centre), 1.0)
     model = _Model(space, families, (y - centre) / scale)
-    model.fit(dense=model.rich[:1])
-    for round_ in range(TUNING.rounds):
-        slopes_to_come = round_ == 0 and len(model.rich) > 1
-        if not (model.grow(floor) or slopes_to_come):
+    model.fit()
+    for _ in range(TUNING.rounds):
+        before = space.shares @ model.residual**2
+        if not model.grow(floor):
             break
-        model.fit(dense=model.rich)
+        model.fit()
+        if 1 - space.shares @ model.residual**2 / (before + 1e-100) < least_gain:
+            break
     coef = model.coef * scale
     coef[CONSTANT] += centre
     fit = AdaptiveFit(space.basis, model.terms, coef, model.prior * scale**2)

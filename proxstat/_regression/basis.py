@@ -23,6 +23,11 @@ def row_blocks(n: int, size: int = _BLOCK_ROWS) -> list[slice]:
     return [slice(start, start + size) for start in range(0, n, size)]
 
 
+def curve_variances(n_curves: int) -> Array:
+    """The rougher a curve, the smaller it is, and so the harder a block's ridge shrinks it."""
+    return 1 / np.maximum(np.arange(n_curves), 1)
+
+
 def _quartiles(columns: Array) -> Array:
     """``np.quantile`` of each of the columns (c, n), which sorting gives several times faster."""
     ordered, last = np.sort(columns), columns.shape[1] - 1
@@ -60,7 +65,7 @@ class Basis:
         # The ridge fades out curves that a column with few distinct values cannot support.
         gram = products / columns.shape[1] + 1e-3 * np.eye(n_curves + 2)
         mixing = np.tril(np.linalg.inv(np.linalg.cholesky(gram)))[:, 2:]
-        mixing /= np.sqrt(np.maximum(np.arange(n_curves), 1))[:, None]
+        mixing *= np.sqrt(curve_variances(n_curves))[:, None]
         return cls(x.shape[1], curved, centre, width, mixing, TUNING.reach)
 
     @property

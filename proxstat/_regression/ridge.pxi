@@ -44,7 +44,7 @@ def mackay(
     """The coefficients after some updates of the noise, and of ``prior`` in place.
 
     A block's variance is its sum of squared coefficients, over its degrees of freedom times its
-    stringency. A term of a negative block is left alone.
+    stringency.
     """
     cdef const double[:, ::1] gram = products.gram
     cdef const double[::1] cross = products.cross
@@ -73,10 +73,8 @@ def mackay(
             freedom = max(1 - variance[j] * noise / prior[j], 1e-9)
             used += freedom
             error -= coef[j] * (cross[j] + noise / prior[j] * coef[j])
-            if blocks[j] >= 0:
-                sums[blocks[j], 0] += coef[j] * coef[j]
-                sums[blocks[j], 1] += freedom * stringencies[blocks[j]]
+            sums[blocks[j], 0] += coef[j] * coef[j]
+            sums[blocks[j], 1] += freedom * stringencies[blocks[j]]
         for j in range(size):
-            if blocks[j] >= 0:
-                prior[j] = min(max(sums[blocks[j], 0] / sums[blocks[j], 1], 1e-12), most_prior)
+            prior[j] = min(max(sums[blocks[j], 0] / sums[blocks[j], 1], 1e-12), most_prior)
         noise = design_effect * max(error / max(n - used, 1), least_noise)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas
 
 from proxstat import _kernels
 from proxstat._typing import Array
@@ -36,9 +37,26 @@ def fit_blocks(
         is its classical t statistic; 1 gives plain marginal likelihood.
     design_effect : how much weights and clustering multiply the variance of a mean.
     """
-    shrunk = np.flatnonzero(blocks != FREE)
-    members = blocks[shrunk]
-    prior = np.full(len(blocks), _FREE_VARIANCE)
-    prior[shrunk] = 1 / np.bincount(members)[members]
-    limits = _ITERATIONS if len(shrunk) else 0, _FREE_VARIANCE, _LEAST_NOISE
-    return _kernels.mackay(products, blocks, stringencies, design_effect, prior, *limits), prior
+    free, shrunk = np.flatnonzero(blocks == FREE), np.flatnonzero(blocks != FREE)
+    gram, members = products.gram, blocks[shrunk]
+    coef, prior = np.zeros(len(blocks)), np.full(len(blocks), _FREE_VARIANCE)
+    # The free terms are partialled out once, so that the updates work on the others alone.
+    ridge = design_effect / _FREE_VARIANCE + 1e-11 * products.n
+    root = np.linalg.cholesky(gram[np.ix_(free, free)] + ridge * np.eye(len(free)))
+    cross = np.column_stack([gram[np.ix_(free, shrunk)], products.cross[free]])
+    explained = blas.dtrsm(1.0, root.T, cross, trans_a=1) if len(free) else cross
+    of_terms, of_y = explained[:, :-1], explained[:, -1]
+    if len(shrunk):
+        rest = CrossProducts(
+            gram.take(shrunk, axis=0).take(shrunk, axis=1) - of_terms.T @ of_terms,
+            products.cross[shrunk] - of_y @ of_terms,
+            products.total - of_y @ of_y,
+            max(products.n - len(free), 1),
+        )
+        own = 1 / np.bincount(members)[members]
+        limits = _ITERATIONS, _FREE_VARIANCE, _LEAST_NOISE
+        coef[shrunk] = _kernels.mackay(rest, members, stringencies, design_effect, own, *limits)
+        prior[shrunk] = own
+    if len(free):
+        coef[free] = blas.dtrsv(root.T, of_y - of_terms @ coef[shrunk])
+    return coef, prior

@@ -27,17 +27,6 @@ class Expansion:
     basis: Basis
     curves: Terms  # of that basis
 
-    @classmethod
-    def fit(cls, space: Space, columns: Array) -> "Expansion":
-        trend = space.linear_fit(columns)
-        scale = np.maximum(np.sqrt(detrended(columns, space.x, trend) ** 2 @ space.shares), 0.1)
-        basis = Basis.fit(columns, space.seed, space.basis.n_curves // 2)
-        crossed = basis.dim if basis.dim <= TUNING.most_crossed else 0
-        later, earlier = np.tril_indices(crossed, -1)
-        curves = Terms.of(CONSTANT, basis.curve_index.ravel())
-        products = Terms.of(CONSTANT, 1 + earlier, 1 + later)
-        return cls(trend, scale, basis, Terms.join([curves, products]))
-
     @property
     def n_factors(self) -> int:
         return 1 + len(self.scale) + len(self.curves)
@@ -45,8 +34,12 @@ class Expansion:
     def keeping(self, curves: Array) -> "Expansion":
         return replace(self, curves=self.curves[curves])
 
+    def covariates(self, x: Array) -> Array:
+        """Without any boxes that were added after it was fitted."""
+        return x[:, : len(self.trend) - 1]
+
     def linear(self, x: Array, columns: Array) -> Array:
-        return detrended(columns, x, self.trend) / self.scale[:, None]
+        return detrended(columns, self.covariates(x), self.trend) / self.scale[:, None]
 
     def curved(self, columns: Array) -> Array:
         if not len(self.curves):
@@ -68,14 +61,19 @@ class Expanded(NamedTuple):
 
 
 def expand(space: Space, columns: Array) -> Expanded:
-    """Most regressions on a space use the same proxies, so each expansion is made once."""
-    for known, expanded in space.expansions:
-        if np.array_equal(known, columns):
-            return expanded
-    expansion = Expansion.fit(space, columns)
-    expanded = Expanded(expansion, expansion.linear(space.x, columns), expansion.curved(columns))
-    space.expansions.append((columns, expanded))
-    return expanded
+    trend, basis = (
+        space.linear_fit(columns),
+        Basis.fit(columns, space.seed, space.basis.n_curves // 2),
+    )
+    net = detrended(columns, space.x, trend)
+    scale = np.maximum(np.sqrt(net**2 @ space.shares), 0.1)
+    later, earlier = np.tril_indices(basis.dim if basis.dim <= TUNING.most_crossed else 0, -1)
+    curves, products = (
+        Terms.of(CONSTANT, basis.curve_index.ravel()),
+        Terms.of(CONSTANT, 1 + earlier, 1 + later),
+    )
+    expansion = Expansion(trend, scale, basis, Terms.join([curves, products]))
+    return Expanded(expansion, net / scale[:, None], expansion.curved(columns))
 
 
 def families(
@@ -90,7 +88,7 @@ def families(
     model = {
         "constant": Family(np.ones((1, linear.shape[1])), free, rich=True, stringency=stringency),
         "linear": Family(linear, free, stringency=stringency),
-        "curved": Family(curved, stringency=stringency * TUNING.curve_stringency),
+        "curved": Family(curved, flexible=False, stringency=stringency * TUNING.curve_stringency),
     }
     if arm is not None:
         code = effect_coded(arm)
@@ -98,7 +96,7 @@ def families(
             "arm": Family(code[None], free, rich=True, stringency=arm_stringency),
             "arm_linear": Family(code * linear, stringency=arm_stringency),
             "arm_curved": Family(
-                code * curved, stringency=arm_stringency * TUNING.curve_stringency
+                code * curved, flexible=False, stringency=arm_stringency * TUNING.curve_stringency
             ),
         }
     return model
@@ -130,6 +128,10 @@ class SmoothFit:
             factors = self.expansion.factors(x[rows], columns[rows])
             out[:, rows] = [part.predict(x[rows], factors) for part in parts]
         return out
+
+    def at(self, x: Array, factors: Array) -> Array:
+        """The fit in each arm (2, n), where the expansion's factors are known."""
+        return TWO_ARMS.basis @ np.array([part.predict(x, factors) for part in self._parts])
 
     def level(self, x: Array, columns: Array) -> Array:
         """The fit, averaged over the two arms where it has them."""

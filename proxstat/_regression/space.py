@@ -1,11 +1,12 @@
 """The covariates of one sample, prepared once for all the regressions that are run on them."""
 
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from proxstat._regression.basis import Basis, row_blocks
+from proxstat import _kernels
+from proxstat._regression.basis import Basis, curve_variances
 from proxstat._regression.thresholds import Thresholds, with_thresholds
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
@@ -27,20 +28,21 @@ def detrended(columns: Array, x: Array, trend: Array) -> Array:
 class Space:
     """Covariates, weights and groups, with the sums that every regression on them shares."""
 
-    def __init__(self, x: Array, weights: Array, groups: Array | None, seed: int) -> None:
+    def __init__(
+        self, x: Array, weights: Array, groups: Array | None, seed: int, basis: Basis | None = None
+    ) -> None:
         self.x, self.weights, self.groups, self.seed = x, weights, groups, seed
-        self.shares, self.basis = weights / weights.sum(), Basis.fit(x, seed)
+        self.shares, self.basis = weights / weights.sum(), basis or Basis.fit(x, seed)
         self.root = np.sqrt(weights)
         self._by_signs: list[tuple[Array, Array]] = []
-        self.pairs: dict[tuple[str, bytes], Any] = {}  # of covariates; see ``screening``
-        self.expansions: list[tuple[Array, Any]] = []  # of other columns; see ``smooth.expand``
         self._extended: tuple[Thresholds, Space] | None = None
 
     def extended(self, thresholds: Thresholds) -> "Space":
         """With the boxes as further covariates. The latest is kept, for the rules to use too."""
         if self._extended is None or self._extended[0] is not thresholds:
             x = with_thresholds(self.x, thresholds)
-            self._extended = thresholds, Space(x, self.weights, self.groups, self.seed)
+            basis = replace(self.basis, dim=x.shape[1])
+            self._extended = thresholds, Space(x, self.weights, self.groups, self.seed, basis)
         return self._extended[1]
 
     def _slope_products(self, signs: Array) -> Array:
@@ -48,11 +50,9 @@ class Space:
         for known, products in self._by_signs:
             if np.array_equal(known, signs):
                 return products
-        size = 1 + self.basis.dim
-        products = np.zeros((size, size))
-        for rows in row_blocks(len(self.x)):
-            slopes = np.vstack([self.root[rows], self.x[rows].T * self.root[rows]])
-            products += (slopes if (signs[rows] > 0).all() else slopes * signs[rows]) @ slopes.T
+        slopes = np.arange(1 + self.basis.dim)
+        (lower,) = _kernels.product_sums(self.basis, self.x, slopes, (signs * self.weights)[None])
+        products = np.tril(lower) + np.tril(lower, -1).T
         self._by_signs.append((signs, products))
         return products
 
@@ -63,6 +63,14 @@ class Space:
         """
         blocks = [[self._slope_products(one * other) for one in factors] for other in factors]
         return np.block(blocks) if blocks else np.empty((0, 0))
+
+    @cached_property
+    def mean_squares(self) -> Array:
+        """Of each feature. Those of the curves are what the basis was scaled to."""
+        slopes = self._slope_products(np.ones(len(self.x))).diagonal() / self.weights.sum()
+        return np.append(
+            slopes, np.tile(curve_variances(self.basis.n_curves), len(self.basis.curved))
+        )
 
     @property
     def crowded(self) -> bool:

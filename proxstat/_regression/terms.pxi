@@ -119,6 +119,16 @@ cdef class Features:
         self.n, self.in_raw = min(<Py_ssize_t> CHUNK, self.x.shape[0] - self.start), -1
         return self.n > 0
 
+    cdef void make_raw(self, Py_ssize_t owner) noexcept nogil:
+        """Put the raw curves of a curved column in ``raw``, unless they are there."""
+        if owner != self.in_raw:
+            self.in_raw = owner
+            copy_column(self.x, self.curved[owner], self.start, self.n, self.raw.row(1))
+            loops.raw_curves(
+                self.raw.first, self.raw.rows, self.n, self.centre[owner], self.width[owner],
+                self.reach
+            )
+
     @cython.cdivision(True)
     cdef void fill(self, Py_ssize_t feature, double *out) noexcept nogil:
         """The curves of a column are quickest in a run."""
@@ -130,13 +140,7 @@ cdef class Features:
         elif curve < 0:
             copy_column(self.x, feature - 1, self.start, self.n, out)
         else:
-            if owner != self.in_raw:
-                self.in_raw = owner
-                copy_column(self.x, self.curved[owner], self.start, self.n, self.raw.row(1))
-                loops.raw_curves(
-                    self.raw.first, self.raw.rows, self.n, self.centre[owner], self.width[owner],
-                    self.reach
-                )
+            self.make_raw(owner)
             loops.combine(
                 self.raw.first, &self.every_raw[0], &self.mixing[owner, order, 0], self.raw.rows,
                 self.n, out
@@ -214,6 +218,25 @@ cdef class Design:
                     loops.add_product(self.factor_of(first), run.first, n, &total[self.rows.start])
                     first = end
         return out
+
+    def square_sums(self, const double[::1] weights, const double[::1] others):
+        """Each term's sum of squares under two sets of weights, as (2, p)."""
+        check_observations(self.factors.shape[1], (weights, others))
+        cdef Tile squares = Tile(self.size), both = Tile(2)
+        out = np.zeros((self.size, 2))
+        cdef double[:, ::1] sums = out
+        cdef Py_ssize_t at, n
+        with nogil:
+            while self.advance():
+                n = self.rows.n
+                for at in range(self.size):
+                    self.fill(at, self.factor_of(at), squares.row(at))
+                    loops.multiply(squares.row(at), squares.row(at), n, squares.row(at))
+                memcpy(both.row(0), &weights[self.rows.start], n * sizeof(double))
+                memcpy(both.row(1), &others[self.rows.start], n * sizeof(double))
+                both.clear_past(n)
+                loops.add_dots(squares.first, self.size, both.first, 2, n, 0, &sums[0, 0])
+        return out.T
 
     def products(self, const double[::1] root, const double[::1] y, Py_ssize_t known):
         """The last rows, after the ``known`` ones, of the cross products of the terms and then y.

@@ -10,6 +10,7 @@ from proxstat._storage.records import record
 from proxstat._typing import Array
 
 CONSTANT = 0  # the number of the constant, among factors and among features
+Key = tuple[int, int, int]  # a term's factor and features
 
 
 @record("terms")
@@ -39,6 +40,11 @@ class Terms:
 
     def __getitem__(self, index: Array | slice | int) -> "Terms":
         return Terms(self.factor[index], self.first[index], self.second[index])
+
+    @property
+    def key(self) -> Key:
+        """The leading term's, which names a block."""
+        return int(self.factor[0]), int(self.first[0]), int(self.second[0])
 
     def unique(self) -> tuple["Terms", Array]:
         """The distinct terms, and each term's position among them."""

@@ -1,5 +1,7 @@
 """Conditional means of the outcome proxies' factors given (Z, A, X): the instruments for h."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from proxstat._arms import effect_coded, pick_arm
@@ -30,6 +32,7 @@ class FirstStage:
 
     def __call__(self, x: Array, z: Array, arm: Array) -> Array:
         """The expected value of ``expansion.factors``."""
+        x = self.offered.covariates(x)
         linear = np.array([pick_arm(fit(x, z), arm) for fit in self.linear])
         parts = [np.ones(len(x)), linear]
         if len(self.kept):
@@ -37,16 +40,23 @@ class FirstStage:
         return np.vstack(parts)
 
 
-def fit_first_stage(sample: Sample) -> tuple[FirstStage, Array]:
-    """The first stage, and its values at the sample's rows."""
+class Instruments(NamedTuple):
+    """A first stage at some rows."""
+
+    first_stage: FirstStage
+    z: Array  # (m, n), net of the covariates
+    factors: Array  # (k, n): the constant, each W and their curves
+    expected: Array  # their means given (Z, A, X)
+
+    def take(self, rows: Array) -> "Instruments":
+        return Instruments(self.first_stage, *(part.compress(rows, axis=1) for part in self[1:]))
+
+
+def fit_first_stage(sample: Sample) -> Instruments:
     expansion, linear, curves = expand(sample.space, sample.w)
+    strictly = {"arm_stringency": TUNING.arm_stringency, "floor": TUNING.instrument_floor}
     fits, fitted = zip(
-        *(
-            fit_smooth(
-                sample.space, factor, sample.z, sample.arm, arm_stringency=TUNING.arm_stringency
-            )
-            for factor in linear
-        ),
+        *(fit_smooth(sample.space, w, sample.z, sample.arm, **strictly) for w in linear),
         strict=True,
     )
     regressors = _curve_regressors(expansion, sample.x, sample.arm, np.array(fitted))
@@ -64,4 +74,6 @@ def fit_first_stage(sample: Sample) -> tuple[FirstStage, Array]:
             beyond_linear -= np.outer(direction, direction @ beyond_linear) / strength
     coef = np.linalg.solve(root.T, loadings[:, kept])
     expected = np.vstack([np.ones(sample.n), *fitted, coef.T @ regressors])
-    return FirstStage(expansion, np.array(kept, dtype=int), list(fits), coef), expected
+    first_stage = FirstStage(expansion, np.array(kept, dtype=int), list(fits), coef)
+    factors = np.vstack([expected[0], linear, curves[kept]])
+    return Instruments(first_stage, fits[0].expansion.linear(sample.x, sample.z), factors, expected)

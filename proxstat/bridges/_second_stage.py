@@ -10,22 +10,23 @@ from proxstat._arms import effect_coded
 from proxstat._data.sample import Sample
 from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive
 from proxstat._regression.boxes import find_boxes
-from proxstat._regression.smooth import Expansion, SmoothFit, families
+from proxstat._regression.smooth import SmoothFit, families
 from proxstat._regression.terms import CONSTANT
+from proxstat._regression.thresholds import Thresholds, with_thresholds
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
+from proxstat.bridges._first_stage import Instruments
 
 
-def _orthogonal_to_curves(sample: Sample, factors: Array, expected: Array) -> Array:
-    """The first stage, refitted so that its residuals are orthogonal to the expected curves.
+def _recalibrated(sample: Sample, instruments: Instruments) -> Array:
+    """The first stage, corrected so that these rows' residuals are orthogonal to it and to Z.
 
-    Otherwise any curvature that the first stage shrank away shows up in the second as a curve of W.
+    Otherwise any curvature that it shrank away would show up in the second stage as a curve of W,
+    and a fold would not show how much the slopes on weak proxies depend on the rows.
     """
-    n_linear = 1 + sample.w.shape[1]
-    if len(expected) == n_linear:
-        return expected
-    code = effect_coded(sample.arm)
-    regressors = np.vstack([expected, code, code * expected[n_linear:]])
+    _, z, factors, expected = instruments
+    code, curves = effect_coded(sample.arm), expected[1 + sample.w.shape[1] :]
+    regressors = np.vstack([expected, z, code, code * curves])
     weighted = regressors * sample.weights
     gram, cross = weighted @ regressors.T, weighted @ (factors - expected).T
     coef = np.linalg.lstsq(gram, cross, rcond=1e-10)[0]
@@ -40,6 +41,7 @@ class SecondStage:
     """
 
     bridge: SmoothFit
+    thresholds: Thresholds | None  # the boxes that follow X among its covariates
     noise: float  # the variance of Y - h
     # Each row's difference between the arms with V and W held at its own values, which are what it
     # shows of the confounder. This estimates the effect given Z, W, X and the treatment received.
@@ -47,11 +49,16 @@ class SecondStage:
     contrast: Callable[[], Array]
     residual: Array
 
-    def boxes(self, sample: Sample, dim: int) -> list[Array]:
-        """Those in the first ``dim`` covariates that the outcome's level or the effect follows."""
+    def h(self, x: Array, factors: Array) -> Array:
+        """In each arm (arms, n), at rows with these factors of W."""
+        return self.bridge.at(with_thresholds(x, self.thresholds), factors)
+
+    def boxes(self, sample: Sample) -> list[Array]:
+        """Further ones that the outcome's level or the effect follows."""
+        space, dim = sample.with_thresholds(self.thresholds).space, sample.x.shape[1]
         of_arm = self.bridge.expansion.n_factors
         factors = {CONSTANT: np.ones(sample.n), of_arm: effect_coded(sample.arm)}
-        return find_boxes(sample.space, self.bridge.fit, self.residual, factors, dim)
+        return find_boxes(space, self.bridge.fit, self.residual, factors, dim)
 
 
 def _contrast(sample: Sample, model: dict[str, Family], fit: AdaptiveFit, residual: Array) -> Array:
@@ -81,11 +88,13 @@ def _contrast(sample: Sample, model: dict[str, Family], fit: AdaptiveFit, residu
     return 2 * code * (part("arm", "arm_curved") + modified)
 
 
-def fit_second_stage(sample: Sample, expansion: Expansion, expected: Array) -> SecondStage:
-    """``expected`` is the first stage at the sample's rows."""
-    n_proxies, code = sample.w.shape[1], effect_coded(sample.arm)
-    factors = expansion.factors(sample.x, sample.w)
-    expected = _orthogonal_to_curves(sample, factors, expected)
+def _fit(sample: Sample, instruments: Instruments, thresholds: Thresholds | None) -> SecondStage:
+    sample, n_proxies, code = (
+        sample.with_thresholds(thresholds),
+        sample.w.shape[1],
+        effect_coded(sample.arm),
+    )
+    factors, expected = instruments.factors, _recalibrated(sample, instruments)
     model = families(expected[1 : 1 + n_proxies], expected[1 + n_proxies :], sample.arm)
     # Several proxies of one confounder have collinear expected values, and need shrinking.
     model["linear"] = replace(model["linear"], free=n_proxies == 1)
@@ -95,11 +104,26 @@ def fit_second_stage(sample: Sample, expansion: Expansion, expected: Array) -> S
     linear, curved = np.split((factors - expected)[1:], [n_proxies])
     model["control"] = Family(linear, free=True)
     model["arm_control"] = Family(code * linear, stringency=TUNING.modifier_stringency)
-    model["curved_control"] = Family(curved)
-    fit, fitted = fit_adaptive(sample.space, model.values(), sample.y)
+    model["curved_control"] = Family(curved, flexible=False)
+    fit, fitted = fit_adaptive(
+        sample.space, model.values(), sample.y, least_gain=TUNING.hiding_share
+    )
     residual = sample.y - fitted
     joint = partial(_contrast, sample, model, fit, residual)
     fit = fit.select(fit.terms.factor < 2 * len(factors))
     h = fit.predict(sample.x, np.vstack([factors, code * factors]))
     noise = sample.mean((sample.y - h) ** 2) + 1e-200
-    return SecondStage(SmoothFit(expansion, fit), noise, joint, residual)
+    bridge = SmoothFit(instruments.first_stage.expansion, fit)
+    return SecondStage(bridge, thresholds, noise, joint, residual)
+
+
+def fit_second_stage(sample: Sample, instruments: Instruments, boxed: bool = True) -> SecondStage:
+    """It is fitted again whenever boxes are found."""
+    second, boxes = _fit(sample, instruments, None), np.empty((0, 2, sample.x.shape[1]))
+    for _ in range(TUNING.box_rounds if boxed else 0):
+        found = second.boxes(sample)
+        more = Thresholds.of(sample.x, *np.swapaxes([*boxes, *found], 0, 1)) if found else None
+        if more is None or len(more.share) == len(boxes):
+            break
+        second, boxes = _fit(sample, instruments, more), np.stack([more.lower, more.upper], axis=1)
+    return second

@@ -1,18 +1,22 @@
 """Penalised moment equations over a finite basis of functions of (W, X), in each arm."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from proxstat._arms import Arms
-from proxstat._data.sample import Sample
+from proxstat._data.sample import Sample, take_rows
 from proxstat._regression.basis import Basis, row_blocks
 from proxstat._regression.terms import CONSTANT, Terms
 from proxstat._storage.records import record
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
-from proxstat.bridges._first_stage import FirstStage
+from proxstat.bridges._first_stage import FirstStage, Instruments
+
+_MOST_KEPT = 2**23  # cells of a design, which then takes 128 MiB
 
 
 @record("sieve")
@@ -30,63 +34,69 @@ class Sieve:
         return self.basis.design(self.terms, x, self.first_stage(x, z, arm))
 
 
-@dataclass(frozen=True)
-class SieveDesign:
-    """A sieve's functions and instruments (p, n) at one sample's rows."""
+class Block(NamedTuple):
+    """Some rows of one arm, with the sieve's values (p, rows) at them."""
 
-    sample: Sample
+    arm: int
+    rows: Array
     functions: Array
     instruments: Array
-    extreme: Array  # (p,) each function's size if its extremes in W and in X met in one row
 
-    @classmethod
-    def of(cls, sieve: Sieve, sample: Sample, expected: Array) -> "SieveDesign":
-        """``expected`` is the first stage at the sample's rows."""
-        terms, factors = sieve.terms, sieve.first_stage.expansion.factors(sample.x, sample.w)
-        in_x = sieve.basis.design(replace(terms, factor=0 * terms.factor), sample.x, factors)
-        extreme, functions = np.abs(factors).max(axis=1)[terms.factor], np.empty_like(in_x)
-        for at, factor in enumerate(terms.factor.tolist()):  # row by row, to stay in cache
-            extreme[at] *= np.abs(in_x[at]).max()
-            np.multiply(in_x[at], factors[factor], out=functions[at])
-            in_x[at] *= expected[factor]
-        return cls(sample, functions, in_x, extreme)
 
-    def cross_products(self, rows: Array | bool = True) -> Array:
-        """Each arm's weighted sums (arms, p, p) of instrument times function, over marked rows."""
-        sample, size = self.sample, len(self.functions)
-        cross = np.zeros((sample.arms.count, size, size))
-        for arm, members in enumerate(map(np.flatnonzero, sample.in_arm & rows)):
-            for at in (members[block] for block in row_blocks(len(members))):
-                weighted = self.instruments.take(at, axis=1)
-                weighted *= sample.weights[at]
-                cross[arm] += weighted @ self.functions.take(at, axis=1).T
+class SieveDesign:
+    """A sieve at one sample's rows, a block at a time. A large one is made anew on each pass."""
+
+    def __init__(self, sieve: Sieve, sample: Sample, at_rows: Instruments) -> None:
+        self.sieve, self.sample, self._at_rows = sieve, sample, at_rows
+        self._in_x, self._kept = replace(sieve.terms, factor=0 * sieve.terms.factor), list[Block]()
+        if sample.n * len(sieve.terms) <= _MOST_KEPT:
+            self._kept = list(self)
+
+    def _parts(self) -> Iterator[tuple[int, Array, Array]]:
+        """Each block's arm and rows, and the part (p, rows) of each term that is in x alone."""
+        covariates = np.asfortranarray(self.sample.x)
+        for arm, members in enumerate(map(np.flatnonzero, self.sample.in_arm)):
+            for rows in (members[block] for block in row_blocks(len(members))):
+                x, ones = take_rows(covariates, rows), np.ones((1, len(rows)))
+                yield arm, rows, self.sieve.basis.design(self._in_x, x, ones)
+
+    def __iter__(self) -> Iterator[Block]:
+        yield from self._kept
+        factor, both = self.sieve.terms.factor, (self._at_rows.factors, self._at_rows.expected)
+        for arm, rows, in_x in () if self._kept else self._parts():
+            yield Block(arm, rows, *(in_x * part.take(rows, axis=1)[factor] for part in both))
+
+    def extremes(self) -> Array:
+        """Each function's size (p,), if its extremes in W and in X met in one row."""
+        in_x = np.max([np.abs(part).max(axis=1) for *_, part in self._parts()], axis=0)
+        return in_x * np.abs(self._at_rows.factors).max(axis=1)[self.sieve.terms.factor]
+
+    def cross_products(self) -> Array:
+        """Each arm's weighted sums (arms, p, p) of instrument times function."""
+        cross = np.zeros((self.sample.arms.count, len(self._in_x), len(self._in_x)))
+        for arm, rows, functions, instruments in self:
+            cross[arm] += (instruments * self.sample.weights[rows]) @ functions.T
         return cross
 
 
-@dataclass(frozen=True)
-class SieveRidge:
-    """The ridge on the arms' mean coefficient of each term, and on half their difference.
+def sieve_ridge(precision: Array, design: SieveDesign) -> Array:
+    """The ridge (2, p) on the arms' mean coefficient of each term, and on half their difference.
 
-    Each part of it is small beside a term's information, which grows as n.
+    ``precision`` is the ridge that the outcome bridge chose for the same coefficients. Each part is
+    small beside a term's information, which grows as n.
     """
-
-    terms: Terms
-    precision: Array  # (2, p): the ridge that the outcome bridge chose for the same coefficients
-    clustering: float
-
-    def __call__(self, design: SieveDesign) -> Array:
-        """The ridge (2, p) for equations on this design's rows, whose extremes it must cover."""
-        n, n_proxies = design.sample.w.shape
-        of_w = self.terms.factor != CONSTANT
-        ridge = TUNING.extreme_ridge * design.extreme**2
-        ridge += TUNING.crowding_ridge * len(self.terms) ** 2 / n
-        ridge = ridge + of_w * np.minimum(self.precision, n**TUNING.curve_ridge)
-        # The constant and the bare proxies carry the correction for confounding. They get only
-        # what weak directions call for: each proxy after the first, and the gap between the arms.
-        bare = (self.terms.first == CONSTANT) & (self.terms.factor <= n_proxies)
-        weak = TUNING.weak_direction * np.array([n_proxies - 1, n_proxies])
-        ridge[:, bare] = 1e-6 + np.outer(weak + 0.5, of_w[bare])
-        return self.clustering * ridge
+    (n, n_proxies), terms = design.sample.w.shape, design.sieve.terms
+    of_w = terms.factor != CONSTANT
+    ridge = (
+        TUNING.extreme_ridge * design.extremes() ** 2 + TUNING.crowding_ridge * len(terms) ** 2 / n
+    )
+    ridge = ridge + of_w * np.minimum(precision, n**TUNING.curve_ridge)
+    # The constant and the bare proxies carry the correction for confounding. They get only
+    # what weak directions call for: each proxy after the first, and the gap between the arms.
+    bare = (terms.first == CONSTANT) & (terms.factor <= n_proxies)
+    weak = TUNING.weak_direction * np.array([n_proxies - 1, n_proxies])
+    ridge[:, bare] = 1e-6 + np.outer(weak + 0.5, of_w[bare])
+    return ridge
 
 
 def _stable_inverse(cross: Array, ridge: Array) -> Array:
@@ -119,43 +129,15 @@ class SieveEquations:
     """
 
     def __init__(self, arms: Arms, cross_products: Array, ridge: Array) -> None:
-        self._arms, self._cross_products = arms, cross_products
+        self._arms = arms
         blocks = np.einsum("aj,ak,apq->jpkq", arms.basis, arms.basis, cross_products)
         self._inverse = _stable_inverse(blocks.reshape(ridge.size, -1), ridge.ravel())
 
-    def extended(self, design: SieveDesign, fitted: Array, ridge: Array) -> "SieveEquations":
-        """The equations on all of a design's rows, of which these were made from the ``fitted``."""
-        known = self._cross_products * design.sample.weights[fitted].mean()
-        return SieveEquations(self._arms, known + design.cross_products(~fitted), ridge)
+    def solve(self, sums: Array, transposed: bool) -> Array:
+        """The functions' coefficients from the instruments' sums, or if ``transposed`` the reverse.
 
-    def _solve(self, sums: Array, transposed: bool) -> Array:
-        """The equations are in the coefficients of the arms' basis."""
+        The equations are in the coefficients of the arms' basis.
+        """
         basis, inverse = self._arms.basis, self._inverse if transposed else self._inverse.T
         solved = (basis.T @ sums).reshape(len(sums), len(inverse)) @ inverse
         return basis @ solved.reshape(sums.shape)
-
-    def balance(self, design: SieveDesign, shortfall: Array) -> Array:
-        """Coefficients on the instruments of a weight that makes up a shortfall (m, arms, n).
-
-        For every function f, an arm's sum of weight times f is everybody's sum of that arm's
-        shortfall times f, up to the ridge.
-        """
-        return self._solve(_sums(shortfall, design.sample.weights[None], design.functions), True)
-
-    def bridge(self, design: SieveDesign, outcomes: Array, fitted: Array) -> Array:
-        """Coefficients on the functions of the outcome bridge of each of ``outcomes`` (m, n).
-
-        ``fitted`` marks the design's rows that these equations were made from.
-        """
-        sample = design.sample
-        weights = sample.in_arm * fitted * (sample.weights / sample.weights[fitted].mean())
-        return self._solve(_sums(outcomes[:, None], weights, design.instruments), False)
-
-
-def _sums(values: Array, weights: Array, columns: Array) -> Array:
-    """``(values * weights) @ columns.T``, where that product is (m, arms, n)."""
-    n_arms = max(values.shape[1], len(weights))
-    sums = np.zeros((len(values) * n_arms, len(columns)))
-    for rows in row_blocks(columns.shape[1]):
-        sums += (values[..., rows] * weights[:, rows]).reshape(len(sums), -1) @ columns[:, rows].T
-    return sums.reshape(len(values), n_arms, -1)

@@ -5,8 +5,6 @@ from proxstat._data.sample import Sample
 from proxstat._regression.smooth import fit_smooth
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
-from proxstat.bridges._adaptive import AdaptiveBridge, SieveFit
-from proxstat.bridges._protocol import Bridge, Bridges
 
 # q's tails make its correction noisy, so each of its terms must clear a higher bar.
 _STRINGENCY = 3.0
@@ -27,12 +25,13 @@ def _residualised(sample: Sample, by_h: Array, signed_q: Array) -> Array:
 
 
 def contrasts(
-    sample: Sample, sieve: SieveFit, kind: Bridge, bridges: Bridges, printed: bool
+    sample: Sample, joint: Array, h: Array, q: Array, adaptive: bool, printed: bool
 ) -> dict[str, Array]:
-    """A contrast for each side. If ``printed``, the one for W is the paper's A q Y."""
-    joint, h = sieve.contrast(), bridges.outcome(sample.x, sample.w)
-    signed_q = effect_coded(sample.arm) * bridges.treatment(sample.x, sample.z, sample.arm)
-    by_h, adaptive = sample.arms.contrast() @ h, isinstance(kind, AdaptiveBridge)
+    """A contrast for each side, from the second stage's ``joint`` one and the bridges' values.
+
+    If ``printed``, the one for W is the paper's A q Y.
+    """
+    by_h, signed_q = sample.arms.contrast() @ h, effect_coded(sample.arm) * q
     if not adaptive:  # this h has the last word on the effect given X and Z
         joint = (
             joint + fit_smooth(sample.space, by_h - joint, sample.z, floor=TUNING.fitted_floor)[1]

@@ -11,7 +11,7 @@ from proxstat._parallel import Run
 from proxstat._regression.smooth import fit_smooth
 from proxstat._storage.records import record
 from proxstat._typing import Array
-from proxstat.bridges._adaptive import SieveFit, bridges_by
+from proxstat.bridges._adaptive import AdaptiveBridge, SieveFit, bridges_by
 from proxstat.bridges._protocol import Bridge
 from proxstat.rules._budget import budget_cut
 from proxstat.rules._contrasts import contrasts
@@ -114,14 +114,27 @@ class Learner:
     """Learns the policy for some regimes under one budget after another, and makes no fit twice."""
 
     def __init__(
-        self, whole: Sample, adaptive: SieveFit, recipe: Recipe, regimes: Collection[str], run: Run
+        self,
+        whole: Sample,
+        adaptive: SieveFit,
+        rows: Array,
+        recipe: Recipe,
+        regimes: Collection[str],
+        run: Run,
     ) -> None:
+        """``whole`` has every covariate, and is the marked ``rows`` of the bridges' sample."""
         self.whole, self.recipe, self.run = whole, recipe, run
         self.bridges = bridges_by(recipe.bridge, whole, adaptive, run)
-        self.sample, thresholds = whole.narrowed(recipe.covariates), adaptive.thresholds
+        if is_adaptive := isinstance(recipe.bridge, AdaptiveBridge):  # their values are known
+            self.h, self.q = adaptive.h[:, rows], adaptive.balance.q[rows]
+        else:
+            self.h = self.bridges.outcome(whole.x, whole.w)
+            self.q = self.bridges.treatment(whole.x, whole.z, whole.arm)
+        self.sample, thresholds = whole.narrowed(recipe.covariates), adaptive.second.thresholds
         if thresholds and recipe.covariates is not None:
             thresholds = thresholds.among(recipe.covariates, self.sample.x)
-        by_side = contrasts(whole, adaptive, recipe.bridge, self.bridges, recipe.printed_contrast)
+        joint = adaptive.second.contrast()
+        by_side = contrasts(whole, joint, self.h, self.q, is_adaptive, recipe.printed_contrast)
         self.tasks = {
             side: Task(
                 self.sample, self.sample.rows.proxies(side), effect - recipe.cost, thresholds
@@ -160,7 +173,7 @@ class Learner:
             price = (prices["z"] + prices["w"]) / 2
             treats = {side: scores[side] > deciders[side].cut for side in "zw"}
             net = {side: gains[side] - price for side in "zw"}
-            known = sample, self.whole, recipe.covariates, self.bridges, deciders
+            known = sample, self.whole, recipe.covariates, self.bridges, self.h, deciders
             pair = RulePair(*known, treats, net, recipe.cost + price)
             self._switches[rules] = recipe.switch._fit(pair, self.run.child("switch"))
         preference, overall = self._switches[rules]

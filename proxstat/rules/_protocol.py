@@ -67,6 +67,7 @@ class RulePair:
     whole: Sample  # with every covariate, as the bridges need
     covariates: Array | None  # the positions of the former among the latter, if they differ
     bridges: Bridges
+    h: Array  # the outcome bridge at these rows, (arms, n)
     deciders: dict[str, Decider]
     treats: dict[str, Array]
     gains: dict[str, Array]  # each row's gain from treatment, net of the price

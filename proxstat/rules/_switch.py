@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from proxstat import _kernels
 from proxstat._checks import check_count, check_grid
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
-from proxstat._regression.basis import row_blocks
 from proxstat._storage.records import record, saved_as
 from proxstat._tiles import local_means
 from proxstat._tuning import TUNING
@@ -18,7 +18,7 @@ from proxstat.rules._protocol import ConstantPreference, Preference, RulePair, S
 _CELLS_PER_AXIS = {1: 128, 2: 32, 3: 10}  # about a thousand cells at most
 _EDGE = 3.0  # covariates are clipped at this many standard deviations
 _FOLDS = 5
-_COARSE_BINS = np.array([-1.0, -0.4, 0.0, 0.4, 1.0])
+_RANKING_CURVES = 4
 
 
 @record("smoothed_preference")
@@ -34,6 +34,10 @@ class SmoothedPreference:
 
     def __call__(self, x: Array) -> Array:
         return self.along(x[:, self.columns])
+
+    def gain(self) -> float:
+        """In the fitted rows, from following it and not always the rule in W."""
+        return float(np.average(self.means * (self.along(self.centres) >= 0), weights=self.masses))
 
     def along(self, points: Array) -> Array:
         """The advantage at values of its own covariates alone."""
@@ -77,15 +81,13 @@ class _Grid:
 
 
 def _ranked_columns(sample: Sample, scores: Array) -> Array:
-    """Covariates in order of how much of the scores a coarse step function explains."""
-    centred = sample.weights * (scores - sample.mean(scores))
-    dim, bins = sample.x.shape[1], len(_COARSE_BINS) + 1
-    sums = np.zeros((2, dim * bins))
-    for rows in row_blocks(sample.n):
-        slot = (np.searchsorted(_COARSE_BINS, sample.x[rows]) + bins * np.arange(dim)).ravel()
-        for total, values in zip(sums, (centred, sample.weights), strict=True):
-            total += np.bincount(slot, values[rows].repeat(dim), dim * bins)
-    explained = (sums[0] ** 2 / (sums[1] + 10)).reshape(dim, bins).sum(axis=1)
+    """Covariates in order of how much of the scores their slope and smoothest curves explain."""
+    space, basis = sample.space, sample.space.basis
+    centred, constant = sample.weights * (scores - sample.mean(scores)), np.zeros(1, np.intp)
+    (sums,) = _kernels.feature_sums(basis, sample.x, np.ones((1, sample.n)), centred, constant)
+    by_feature = sums**2 / (space.mean_squares + 1e-100)
+    explained = by_feature[1 : 1 + basis.dim]
+    explained[basis.curved] += by_feature[basis.curve_index[:, :_RANKING_CURVES]].sum(axis=1)
     return np.argsort(-explained, kind="stable")
 
 
@@ -101,7 +103,7 @@ def _advantage(pair: RulePair) -> Array:
 def _margin(pair: RulePair) -> float:
     """The rule in W, or a switch, rests on more estimates, so it must win by more than noise."""
     sample = pair.whole
-    residual = sample.y - sample.observed(pair.bridges.outcome(sample.x, sample.w))
+    residual = sample.y - sample.observed(pair.h)
     return float(TUNING.switch_margin * np.sqrt(sample.mean(residual**2) / sample.n_units))
 
 
@@ -136,13 +138,14 @@ class AdaptiveSwitch(Switch):
 
     def _fit(self, pair: RulePair, run: Run) -> tuple[Preference, float]:
         sample, scores, margin = pair.sample, _advantage(pair), _margin(pair)
-        overall, preference = float(sample.mean(scores)), self._smooth(sample, scores, run)
-        gain = sample.mean(scores * (preference(sample.x) >= 0)) - max(overall, 0)
-        overall += margin
-        return preference if gain > margin else ConstantPreference(overall), overall
+        overall, smooth = float(sample.mean(scores)), self._smooth(sample, scores, run)
+        if smooth and smooth.gain() - max(overall, 0) > margin:
+            return smooth, overall + margin
+        return ConstantPreference(overall + margin), overall + margin
 
-    def _smooth(self, sample: Sample, scores: Array, run: Run) -> Preference:
-        best: Preference = ConstantPreference(float(sample.mean(scores)))
+    def _smooth(self, sample: Sample, scores: Array, run: Run) -> SmoothedPreference | None:
+        """The best smoother, if any predicts the scores better than their mean does."""
+        best = None
         fold = sample.folds(min(_FOLDS, sample.n_units), run.rng())
         error = sample.mean((scores - sample.mean(scores)) ** 2)
         ranked = _ranked_columns(sample, scores)[: self.max_covariates]

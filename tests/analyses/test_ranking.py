@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import proxstat as ps
-from proxstat._analyses.ranking import rank_weights, ranking_scores
+from proxstat._analyses.ranking import rank_weighted, rank_weights
 from proxstat._inference.crossfit import cross_fit
 from tests.helpers import ONE_SPLIT, model, planted, quick
 
@@ -76,6 +76,8 @@ def test_importance_is_each_columns_part_in_the_effect():
 
 def test_the_areas_variance_counts_the_drift_once_for_each_other_fold(data):
     results = model(data).fit(seed=0, n_folds=4, n_repeats=1)
-    area = cross_fit(results._setup("the test"), lambda fold: ranking_scores(fold, "zw")).scores
+    area = cross_fit(
+        results._setup("the test"), lambda fold: fold.scorer(rank_weighted(fold, "zw"))
+    ).scores
     variance = (area.values.var(ddof=1) + 3 * area.drift.var(ddof=1)) / len(data)
     assert results.ranking_test()["std_err"] == pytest.approx(variance**0.5)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import proxstat as ps
+from proxstat._data.sample import Sample
 from proxstat._regression import basis
 from proxstat._regression.subsample import subsample
 from proxstat._tuning import TUNING
@@ -90,6 +91,7 @@ def test_a_returned_rule_that_lacks_the_folds_gain_is_reported(monkeypatch):
         return slice(None, None, 2 if n == 3000 else 1)
 
     monkeypatch.setattr(basis, "subsample", strided)
+    monkeypatch.setattr(Sample, "part", Sample.take)  # each fold then has a sound basis of its own
     with pytest.warns(UnstableRuleWarning, match="'zw'.*differs by more than chance"):
         results = model(visits(3000)).fit(seed=0, **ONE_SPLIT)
     assert "Do not take that value" in " ".join(str(results.summary()).split())

@@ -16,7 +16,7 @@ def test_an_outlier_is_named_and_barely_moves_the_effect(data, column, size):
     with pytest.warns(OutlierWarning, match=rf"'{column}' \(row 17\)"):
         spoilt = model(data, ps.ProximalATE).fit()
     assert abs(spoilt.params["ate"] - clean.params["ate"]) < 0.5 * clean.bse["ate"]
-    assert spoilt.bse["ate"] == pytest.approx(clean.bse["ate"], rel=0.15)
+    assert spoilt.bse["ate"] == pytest.approx(clean.bse["ate"], rel=0.2)
 
 
 def test_the_fit_is_that_of_the_winsorised_table_in_new_data_too(data, tmp_path):

@@ -40,7 +40,8 @@ def test_strata_crosses_its_columns(tmp_path):
         seed=0, inference=None, rule="linear"
     )
     results.save(tmp_path / "fit")
-    assert ps.load(tmp_path / "fit").effects(DATA[:2]).equals(results.effects(DATA)[:2])
+    effects = ps.load(tmp_path / "fit").effects(DATA[:2])
+    assert effects.tolist() == pytest.approx(results.effects(DATA)[:2].tolist(), rel=1e-13)
 
 
 @pytest.mark.parametrize(

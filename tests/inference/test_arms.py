@@ -16,5 +16,5 @@ def test_the_basis_is_the_usual_effect_coding():
 def test_equations_with_no_ridge_are_each_arms_own_for_any_number_of_arms():
     rng = np.random.default_rng(0)
     cross, sums = rng.normal(size=(3, 4, 4)) + 5 * np.eye(4), rng.normal(size=(2, 3, 4))
-    solved = SieveEquations(Arms(3), cross, np.zeros((3, 4)))._solve(sums, transposed=False)
+    solved = SieveEquations(Arms(3), cross, np.zeros((3, 4))).solve(sums, transposed=False)
     assert_allclose(solved, np.linalg.solve(cross, sums[..., None])[..., 0])

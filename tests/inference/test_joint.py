@@ -1,7 +1,5 @@
 """A joint rule's value, on populations small enough to write down whole."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -10,7 +8,7 @@ from proxstat._arms import TWO_ARMS
 from proxstat._data.sample import Sample
 from proxstat._inference.decisions import find_cells
 from proxstat._inference.probing import identify
-from proxstat._inference.scorer import Scorer
+from proxstat._inference.scorer import Functional, Scorer
 from proxstat.bridges._adaptive import fit_sieve
 
 
@@ -52,20 +50,21 @@ RULES = {
 
 
 @pytest.mark.parametrize("rule", RULES.values(), ids=RULES)
-def test_the_mean_score_is_the_true_value_when_the_equations_have_no_ridge(rule):
+def test_the_mean_score_is_the_true_value_when_the_equations_have_no_ridge(rule, monkeypatch):
+    monkeypatch.setattr("proxstat.bridges._balance.sieve_ridge", lambda precision, _: 0 * precision)
     rng = np.random.default_rng(0)
     chance, means = population(rng, 2)
     u, z, a, w = np.tile(np.indices(chance.shape).reshape(4, -1), 20)
     weights = chance[u, z, a, w] * chance.size
     columns = np.empty((len(u), 0)), z[:, None] - 0.5, w[:, None] - 0.5
     sample = Sample(means[a, u, w], a, *columns, weights, None)
-    fit = replace(fit_sieve(sample), ridge=lambda design: np.zeros((2, len(design.functions))))
 
     def probe(x_rows, z_rows, w_rows):
         return np.array([rule(z[z_rows], 1 - arm, w[w_rows]) == arm for arm in (0, 1)])
 
     decisions = identify(probe, rule(z, a, w), sample, rng)
-    (scores,) = Scorer(fit, sample, np.ones(len(u), dtype=bool))({"rule": decisions})
+    scorer = Scorer(fit_sieve(sample), sample, np.ones(len(u), dtype=bool))
+    scores = scorer({"rule": Functional.value(decisions, sample)})["rule"]
     truth = true_value(chance, means, rule(*np.indices((2, 2, 2))))
     assert sample.mean(scores) == pytest.approx(truth, abs=1e-10)
 

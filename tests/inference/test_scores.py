@@ -1,4 +1,6 @@
+from copy import copy
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,11 +12,14 @@ from benchmarks import designs
 from proxstat._arms import TWO_ARMS
 from proxstat._inference.crossfit import repeats_needed
 from proxstat._inference.decisions import Decisions, find_cells
-from proxstat._inference.scorer import Scorer
+from proxstat._inference.fold import Fold, Setup
+from proxstat._inference.scorer import Functional, Scorer
 from proxstat._inference.scores import Scores
 from proxstat._parallel import Run
+from proxstat._regime.recipes import NAMED, make_recipe
 from proxstat.bridges._adaptive import fit_sieve
-from proxstat.bridges._sieve import SieveDesign
+from proxstat.bridges._balance import _sieve_terms
+from proxstat.bridges._sieve import SieveDesign, sieve_ridge
 from tests.helpers import MODELS, model, sample_of
 
 
@@ -32,66 +37,72 @@ def rules_of(sample):
     return {name: Decisions.of(*parts) for name, parts in rules.items()}
 
 
-def plain_scores(fit, sample, fitted, arms, by_z):
+def scored(fit, sample, fitted, rules):
+    values = {name: Functional.value(rule, sample) for name, rule in rules.items()}
+    return np.array([*Scorer(fit, sample, fitted)(values).values()])
+
+
+def plain_scores(whole, sample, fitted, arms, by_z):
     """The manual's equations for one regime, a row at a time, with the arms' terms side by side."""
-    s, sieve = fit.rescale(sample), fit.treatment.sieve
-    f, g = sieve.functions(s.x, s.w).T, sieve.instruments(s.x, s.z, s.arm).T
-    h, guess = fit.outcome(s.x, s.w), fit.treatment.guess(s.x, s.z, s.arm)
-    rows, size = range(s.n), f.shape[1]
+    s, bridge = whole.rescale(sample), whole.balance.bridge
+    f, v = bridge.sieve.functions(s.x, s.w).T, bridge.sieve.instruments(s.x, s.z, s.arm).T
+    h = whole.refitted(sample.part(fitted), fitted).bridges.outcome(sample.x, sample.w)
+    rows, size, guess = range(s.n), f.shape[1], bridge.guess(s.x, s.z, s.arm)
     e = [s.y[i] - h[s.arm[i], i] for i in rows]
 
     def at(values, arm):
         return np.concatenate([values * (arm == 0), values * (arm == 1)])
 
     mean, half_gap = (np.hstack([k * np.eye(size), np.eye(size)]) / 2 for k in (1, -1))
+    precision = _sieve_terms(whole.second, bridge.guess)[1]
+    common, gap = sieve_ridge(precision, SieveDesign(bridge.sieve, s, whole.instruments))
+    equations = mean.T * common @ mean + half_gap.T * gap @ half_gap
+    equations += sum(s.weights[i] * np.outer(at(v[i], s.arm[i]), at(f[i], s.arm[i])) for i in rows)
+    share = fitted * s.weights / (fitted @ s.weights)
 
-    def equations(v):
-        used = s.take(v > 0)
-        common, gap = fit.ridge(
-            SieveDesign.of(sieve, used, sieve.first_stage(used.x, used.z, used.arm))
-        )
-        ridge = mean.T * common @ mean + half_gap.T * gap @ half_gap
-        return ridge + sum(v[i] * np.outer(at(g[i], s.arm[i]), at(f[i], s.arm[i])) for i in rows)
-
-    def representer(sent, arm):
+    def piece(arm, sent, g):
         start = sent * (s.arm == arm) * guess
         lacking = sum(s.weights[i] * (sent[i] - start[i]) * at(f[i], arm) for i in rows)
-        coef = np.linalg.solve(of_all.T, lacking)
-        return [start[i] + coef @ at(g[i], s.arm[i]) for i in rows]
+        gamma, centred = np.linalg.solve(equations.T, lacking), g - share @ g
+        b = np.linalg.solve(
+            equations, sum(s.n * share[i] * centred[i] * e[i] * at(v[i], s.arm[i]) for i in rows)
+        )
+        alpha = np.array([start[i] + gamma @ at(v[i], s.arm[i]) for i in rows])
+        own, other = np.array([[b @ at(f[i], s.arm[i]), b @ at(f[i], arm)] for i in rows]).T
+        return sent * other + alpha * (g * e - own)
 
-    scores, v = np.zeros(s.n), fitted * s.weights / s.weights[fitted].mean()
-    of_all, of_fitted = equations(s.weights), equations(v)
-
-    def bridge(outcome):
-        return np.linalg.solve(of_fitted, sum(v[i] * outcome[i] * at(g[i], s.arm[i]) for i in rows))
-
+    scores, one = np.zeros(s.n), np.ones(s.n)
     for arm in (0, 1):
-        q = representer(np.ones(s.n), arm)
-        if not isinstance(by_z, np.ndarray):
-            scores += (arms == arm) * (h[arm] + np.multiply(q, e))
-            for k, s_k in enumerate(1.0 * by_z.sent[:, arm]):
-                g_k, alpha = 1.0 * (by_z.cell == k), representer(s_k, arm)
-                b = bridge((g_k - np.average(g_k, weights=s.weights)) * e)
-                for i in rows:
-                    scores[i] += s_k[i] * (b @ at(f[i], arm) - q[i] * g_k[i] * e[i])
-                    scores[i] += alpha[i] * (e[i] * g_k[i] - b @ at(f[i], s.arm[i]))
-            continue
-        s_z, s_w = 1.0 * (arms == arm) * by_z, 1.0 * (arms == arm) * ~by_z
-        alpha, b = representer(s_z, arm), bridge(s_w * e)
-        for i in rows:
-            scores[i] += (s_z[i] + s_w[i]) * h[arm, i] + alpha[i] * e[i]
-            scores[i] += b @ at(f[i], arm) + q[i] * (s_w[i] * e[i] - b @ at(f[i], s.arm[i]))
+        sent = 1.0 * (arms == arm)
+        if isinstance(by_z, np.ndarray):
+            pieces = [(sent * by_z, one)]
+        else:
+            pieces = [
+                (1.0 * s_k, 1.0 * (by_z.cell == k)) for k, s_k in enumerate(by_z.sent[:, arm])
+            ]
+        pieces.append((one, sent - sum(s_k * g_k for s_k, g_k in pieces)))
+        scores += sent * h[arm] + sum(piece(arm, *parts) for parts in pieces)
     return scores
 
 
-@pytest.mark.parametrize("name", ["modifier", "labs", "panel"])
-def test_scores_match_a_plain_version(name):
+@pytest.mark.parametrize(("name", "kept"), [("modifier", 0), ("labs", 10**9), ("panel", 10**9)])
+def test_scores_match_a_plain_version(name, kept, monkeypatch):
+    monkeypatch.setattr("proxstat.bridges._sieve._MOST_KEPT", kept)
     sample, fitted = sample_of(designs.draw(name, 0, 500)), np.arange(500) % 4 > 0
     weights = np.random.default_rng(0).uniform(0.5, 2, 500)
     sample = replace(sample, weights=weights / weights.mean())
-    fit, rules = fit_sieve(sample.take(fitted)), rules_of(sample)
-    expected = [plain_scores(fit, sample, fitted, rule.arm, rule.by_z) for rule in rules.values()]
-    assert_allclose(Scorer(fit, sample, fitted)(rules), expected, atol=1e-6)
+    whole, rules = fit_sieve(sample), rules_of(sample)
+    expected = [plain_scores(whole, sample, fitted, rule.arm, rule.by_z) for rule in rules.values()]
+    fit = whole.refitted(sample.part(fitted), fitted)
+    assert_allclose(scored(fit, sample, fitted, rules), expected, atol=1e-6)
+
+
+def test_the_known_values_of_the_bridges_are_those_of_their_functions():
+    sample = sample_of(designs.draw("steps", 0))
+    fit = fit_sieve(sample)
+    assert fit.second.thresholds
+    assert_allclose(fit.h, fit.bridges.outcome(sample.x, sample.w), atol=1e-9)
+    assert_allclose(fit.balance.q, fit.bridges.treatment(sample.x, sample.z, sample.arm), atol=1e-9)
 
 
 def test_repeated_cross_fitting_matches_a_plain_loop(data):
@@ -99,18 +110,31 @@ def test_repeated_cross_fitting_matches_a_plain_loop(data):
     for split in range(2):
         fold = sample.folds(3, Run(7).child("folds").child(split).rng())
         for held in (fold == k for k in range(3)):
-            fit = fit_sieve(sample.take(~held))
-            expected[held] += plain_scores(fit, sample, ~held, yes, yes)[held] / 2
+            expected[held] += plain_scores(fit_sieve(sample), sample, ~held, yes, yes)[held] / 2
     results = model(data).fit(seed=7, n_folds=3, n_repeats=2, cost=0.5)
     assert_allclose(results.scores["treat_all"], expected - 0.5, atol=1e-6)
 
 
-def test_a_rows_outcome_reaches_no_other_score_in_its_fold(data):
+def test_a_rows_outcome_reaches_no_other_score_in_its_fold_once_the_sieve_is_chosen(data):
     sample, fitted = sample_of(data), np.arange(600) >= 100
-    fit, rules = fit_sieve(sample.take(fitted)), rules_of(sample)
+    whole, rules = fit_sieve(sample), rules_of(sample)
     spoilt = replace(sample, y=sample.y + 100 * (np.arange(600) == 0))
-    before, after = (Scorer(fit, s, fitted)(rules) for s in (sample, spoilt))
+    before, after = (
+        scored(whole.refitted(s.part(fitted), fitted), s, fitted, rules) for s in (sample, spoilt)
+    )
     assert np.flatnonzero((before != after).any(axis=0)).tolist() == [0]
+
+
+def test_held_out_outcomes_do_not_reach_a_folds_rules(data):
+    sample, fitted = sample_of(data), np.arange(600) >= 120
+    spoilt = replace(sample, y=sample.y + ~fitted * 3 * sample.arm * sample.x[:, 0] ** 2)
+    recipe, run = make_recipe(None, dict.fromkeys(NAMED), 0.0, None), Run(0)
+    before, after = (
+        Fold(Setup(s, run, recipe=recipe), fitted, run).applied.decided.scores
+        for s in (sample, spoilt)
+    )
+    for side in ("z", "w", "joint"):
+        assert_allclose(before[side], after[side], atol=1e-12)
 
 
 @pytest.fixture(scope="module")
@@ -120,16 +144,11 @@ def perturbed():
     fit, rules, everybody = fit_sieve(sample), rules_of(sample), np.ones(sample.n, dtype=bool)
 
     def values(in_h=lambda x, w: 0, in_q=lambda x, z: 0):
-        def guess(x, z, arm):
-            return fit.treatment.guess(x, z, arm) + in_q(x, z)
-
-        def outcome(x, w):
-            return fit.outcome(x, w) + in_h(x, w)
-
-        wrong = replace(fit, outcome=outcome, treatment=replace(fit.treatment, guess=guess))
+        wrong = SimpleNamespace(h=fit.h + in_h(sample.x, sample.w), balance=copy(fit.balance))
+        wrong.balance._guess = fit.balance._guess + in_q(sample.x, sample.z)
         arms = np.array([rule.arm for rule in rules.values()])
-        plug_in = np.take_along_axis(outcome(sample.x, sample.w), arms, axis=0)
-        return np.array([Scorer(wrong, sample, everybody)(rules), plug_in]).mean(axis=2)
+        plug_in = np.take_along_axis(wrong.h, arms, axis=0)
+        return np.array([scored(wrong, sample, everybody, rules), plug_in]).mean(axis=2)
 
     exact = values()
     return lambda **errors: values(**errors) - exact
@@ -187,7 +206,7 @@ def test_each_estimate_is_the_mean_of_its_scores(data, kind):
     assert_allclose(means, results.conf_int().mean(axis=1))
 
 
-@pytest.mark.parametrize(("share", "needed"), [(0, 1), (0.2, 1), (0.45, 4), (1, 16), (5, 16)])
+@pytest.mark.parametrize(("share", "needed"), [(0, 1), (0.2, 1), (0.45, 3), (1, 11), (5, 16)])
 def test_the_splits_grow_with_the_seeds_part_in_the_error(data, share, needed):
     sample = sample_of(data)
     assert repeats_needed(sample, Scores(["y"], sample.y[None], share * sample.y[None])) == needed

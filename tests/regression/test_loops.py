@@ -1,19 +1,22 @@
 """The compiled loops of the adaptive regression, against plain versions."""
 
 from dataclasses import replace
-from types import SimpleNamespace
+from itertools import product
 
 import numpy as np
 import pytest
 from numpy.polynomial.chebyshev import chebvander
 from numpy.testing import assert_allclose
+from scipy.stats import chi2
 
 from proxstat import _kernels
 from proxstat._regression.basis import Basis
 from proxstat._regression.gram import GrowingGram
-from proxstat._regression.ridge import CrossProducts
+from proxstat._regression.ridge import CrossProducts, fit_blocks
+from proxstat._regression.screening import Screening, _single_kinds
 from proxstat._regression.space import Space
 from proxstat._regression.terms import Terms
+from proxstat._tuning import TUNING
 
 
 @pytest.fixture(params=_kernels.INSTRUCTION_SETS)
@@ -77,16 +80,19 @@ def test_designs_and_their_sums_match_the_dense_ones(basis, n, order):
 def test_the_sums_for_screening_match_the_dense_ones(basis, n):
     rng = np.random.default_rng(n)
     x, factors, variances = 2 * rng.normal(size=(n, 4)), rng.normal(size=(5, n)), rng.random((2, n))
-    score, dense, squared = rng.normal(size=n), plain_features(basis, x), np.array([0, 2, 3])
-    linear, quadratic = _kernels.feature_sums(basis, x, factors, score, squared, variances)
-    assert_allclose(linear, dense @ (factors * score).T, atol=1e-8)
-    expected = np.einsum("fn,mn,kn->fmk", dense**2, variances, factors[squared] ** 2)
-    assert_allclose(quadratic, expected, atol=1e-8)
+    score, dense = rng.normal(size=n), plain_features(basis, x)
+    expected = (factors * score) @ dense.T
+    expected[[1, 4], 5:] = 0
+    found = _kernels.feature_sums(basis, x, factors, score, np.array([0, 2, 3]))
+    assert_allclose(found, expected, atol=1e-8)
+
+    terms = random_terms(basis, rng, 13)
+    expected = variances @ plain_design(basis, terms, x, factors).T ** 2
+    assert_allclose(_kernels.Design(basis, terms, x, factors).square_sums(*variances), expected)
 
     wanted = rng.permutation(basis.size)[:11]
-    pairs = dense[wanted, None] * dense[wanted]
-    expected = np.dstack([pairs @ factors.T, pairs**2 @ variances.T]).transpose(2, 0, 1)
-    found = _kernels.product_sums(basis, x, wanted, factors, variances)
+    expected = (dense[wanted, None] * dense[wanted] @ factors.T).transpose(2, 0, 1)
+    found = _kernels.product_sums(basis, x, wanted, factors)
     assert_allclose(np.tril(found), np.tril(expected), atol=1e-8)
 
     placing = basis.centre, basis.width, basis.n_curves, basis.reach
@@ -134,39 +140,50 @@ def test_numbers_far_out_of_range_are_refused(basis):
 
 
 @pytest.mark.parametrize("copies", [1, 39])
-def test_the_ridge_iterations_match_their_definition(copies):
+def test_the_ridge_iterations_match_their_definition(copies, monkeypatch):
     rng, size = np.random.default_rng(2), 7 * copies
     design = rng.normal(size=(50 * copies, size))
     y = rng.normal(design @ rng.normal(size=size))
     products = CrossProducts(design.T @ design, design.T @ y, y @ y, len(y))
     blocks, stringencies = np.tile([-1, 0, 2, 0, 2, 2, -1], copies), np.array([1.0, 5.0, 2.0])
-    together, prior, noise = blocks[:, None] == blocks, np.ones(size), 1.5
+    together, noise = blocks[:, None] == blocks, 1.5
+    prior = np.where(blocks < 0, 1e4, 1 / together.sum(axis=1))
     for iterations in range(4):
-        inverse, found = np.linalg.inv(products.gram + np.diag(noise / prior)), np.ones(size)
+        monkeypatch.setattr("proxstat._regression.ridge._ITERATIONS", iterations)
+        inverse = np.linalg.inv(products.gram + np.diag(np.where(blocks < 0, 1.5, noise) / prior))
         coef, freedom = inverse @ products.cross, np.diag(inverse @ products.gram)
-        compiled = _kernels.mackay(products, blocks, stringencies, 1.5, found, iterations, 1e9, 0)
-        assert_allclose([compiled, found], [coef, prior], rtol=1e-6)
+        assert_allclose(fit_blocks(products, blocks, stringencies, 1.5), [coef, prior], rtol=1e-5)
         noise = 1.5 * np.sum((y - design @ coef) ** 2) / (len(y) - freedom.sum())
         updated = together @ coef**2 / (together @ freedom * stringencies[blocks])
         prior = np.where(blocks < 0, prior, updated)
 
 
-@pytest.mark.parametrize("rows", [1, 3])
-def test_the_promising_blocks_match_their_definition(rows):
-    rng = np.random.default_rng(rows)
-    cells, edges = rng.permutation(30)[:20], np.array([1, 2, 6, 7, 15, 20])
-    score, robust = rng.normal(size=(3, 30)), rng.uniform(size=(rows, 30))
-    classical, floor = rng.uniform(size=(2, rows, 20))
-    tests = SimpleNamespace(
-        cells=cells, edges=edges, least=np.ones(5), classical=classical, floor=floor
+@pytest.mark.parametrize("seed", range(3))
+def test_screening_passes_the_blocks_that_testing_every_one_would(seed):
+    rng = np.random.default_rng(seed)
+    x, weights = rng.normal(size=(900, 3)), rng.uniform(0.5, 1.5, 900)
+    space, factors = Space(x, weights, None, 0), np.array([np.ones(900), rng.normal(size=900)])
+    signal = (
+        0.2 * (x[:, 0] * (1 + factors[1]) + x[:, 1] ** 2 * factors[1]) + np.sin(3 * x[:, 2]) / 2
     )
-    variance = np.maximum(robust[:, cells], 0.7 * floor)
-    parts = np.broadcast_arrays(score[:, cells] ** 2, variance, variance**2, 0.7 * classical)
-    sums = np.add.reduceat(parts, edges[:-1], axis=2)
-    passed = sums[0] > sums[1]
-    assert 0 < passed.mean() < 1
-    expected = np.column_stack([np.argwhere(passed), sums[:, passed].T])
-    assert_allclose(_kernels.promising_blocks(tests, score, robust, 0.7), expected)
+    residual, dense = rng.normal(signal, 1 + (x[:, 0] > 0)), plain_features(space.basis, x)
+    variance, expected = (weights * residual) ** 2, set()
+    for kind, factor in product(_single_kinds(space.basis), (0, 1)):
+        for block, features in enumerate(kind.first):
+            terms = factors[factor] * dense[features]
+            independent = weights @ factors[factor] ** 2 * space.mean_squares[features]
+            floor = (
+                TUNING.least_robust * variance.mean() * np.maximum(terms**2 @ weights, independent)
+            )
+            robust = np.maximum(terms**2 @ variance, floor)
+            freedom = robust.sum() ** 2 / (robust @ robust)
+            statistic = np.sum((terms @ (weights * residual)) ** 2) / robust.sum()
+            if chi2.sf(freedom * statistic, freedom) < kind.level / 3 / (1 + factor):
+                expected |= {(factor, part[block, 0], 0) for part in (kind.first, *kind.lower)}
+    screening = Screening(space, factors, np.arange(2), np.arange(0), np.array([1, 2]))
+    found = screening(residual, 1.0, 0.0, np.zeros(space.basis.size)).candidates
+    assert {candidate.terms.key for candidate in found} == expected
+    assert 1 < len(expected) < 15
 
 
 @pytest.mark.parametrize("n", [7, 60, 301])

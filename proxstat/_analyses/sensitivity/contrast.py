@@ -6,7 +6,6 @@ uncorrected data taught, in each fold as in all rows.
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,21 +35,31 @@ NOT_COVERED = (
 )
 
 
-def _values(stated: list[Sizes], fold: Fold) -> dict[tuple[int, str], Array]:
-    """Both regimes' scores, under each set of sizes."""
-    setup, found = fold.setup, dict[tuple[int, str], Array]()
-    for at, sizes in enumerate(stated):
-        data, applied = corrected(fold.sample, sizes), None
-        if set(setup.regimes) & set(LEARNED):
-            applied = Applied(fold.policy, fold.for_rules(data.for_rules), data.link)
-        own = Fold(replace(setup, sample=data.sample), fold.fitted) if any(sizes.values()) else fold
-        scores = own.values(fold.assignment(setup.regimes, applied))
-        found |= {(at, name): part for name, part in scores.items()}
-    return found
-
-
 def _without(setup: Setup, sizes: Sizes) -> Setup:
-    return replace(setup, sample=corrected(setup.sample, sizes).sample)
+    """Its bridges are fitted to the corrected sample."""
+    return (
+        replace(setup, sample=corrected(setup.sample, sizes).sample)
+        if any(sizes.values())
+        else setup
+    )
+
+
+class _Values:
+    """The estimand: both regimes' scores, under each set of sizes."""
+
+    def __init__(self, setup: Setup, stated: list[Sizes]) -> None:
+        self._cases = [(_without(setup, sizes), corrected(setup.sample, sizes)) for sizes in stated]
+
+    def __call__(self, fold: Fold) -> dict[tuple[int, str], Array]:
+        regimes, found = fold.setup.regimes, dict[tuple[int, str], Array]()
+        for at, (setup, data) in enumerate(self._cases):
+            applied = None
+            if set(regimes) & set(LEARNED):
+                applied = Applied(fold.policy, fold.for_rules(data.for_rules), data.link)
+            own = fold if setup is fold.setup else replace(fold, setup=setup)
+            scores = own.scorer(own.values(fold.assignment(regimes, applied)))
+            found |= {(at, name): part for name, part in scores.items()}
+        return found
 
 
 def _on_target(setup: Setup, scores: Scores, sizes: Sizes) -> Scores:
@@ -63,7 +72,7 @@ def estimated(setup: Setup, stated: list[Sizes]) -> list[Estimates]:
     """Both values under each set of sizes, as the fit would estimate them."""
     if setup.method != "adaptive":
         return [average_effect(_without(setup, sizes))[0].estimates for sizes in stated]
-    scores = cross_fit(setup, partial(_values, stated)).scores
+    scores = cross_fit(setup, _Values(setup, stated)).scores
     n_boot = setup.plan.n_boot if setup.plan.method == "bootstrap" else None
     pairs = (_on_target(setup, scores.at(at), sizes) for at, sizes in enumerate(stated))
     return [pair.means(setup.sample, n_boot, setup.run) for pair in pairs]
@@ -74,7 +83,7 @@ def quick_scores(setup: Setup, sizes: Sizes) -> Array:
     if setup.method != "adaptive":
         scores = parametric_scores(_without(setup, sizes))[0]
     else:
-        scores = scores_of(Fold.whole(setup), partial(_values, [sizes])).at(0)
+        scores = scores_of(Fold.whole(setup), _Values(setup, [sizes])).at(0)
         scores = _on_target(setup, scores, sizes)
     return np.subtract(*scores.named(*setup.regimes).values)
 

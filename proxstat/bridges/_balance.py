@@ -1,0 +1,115 @@
+"""The adaptive q, and every other Riesz representer: weights that balance a sieve on all rows."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from proxstat._arms import pick_arm
+from proxstat._data.sample import Sample
+from proxstat._regression.terms import Terms
+from proxstat._storage.records import record
+from proxstat._typing import Array
+from proxstat.bridges._first_stage import Instruments
+from proxstat.bridges._odds import OddsBridge, fit_odds_bridge
+from proxstat.bridges._second_stage import SecondStage
+from proxstat.bridges._sieve import Block, Sieve, SieveDesign, SieveEquations, sieve_ridge
+
+
+@record("balanced_bridge")
+class BalancedBridge:
+    """A first guess at q, plus what it takes to meet the sieve's moment equations."""
+
+    guess: OddsBridge
+    sieve: Sieve
+    coef: Array  # (2, p)
+
+    def __call__(self, x: Array, z: Array, arm: Array) -> Array:
+        corrections = self.coef @ self.sieve.instruments(x, z, arm)
+        return self.guess(x, z, arm) + pick_arm(corrections, arm)
+
+
+def _sieve_terms(second: SecondStage, guess: OddsBridge) -> tuple[Terms, Array]:
+    """Every term that either bridge was offered, whether or not it was shrunk away.
+
+    A term and its product with the arm are one term here. Also returns the ridge that h chose for
+    each of the two, as (2, p).
+    """
+    h = second.bridge.fit
+    offered = Terms.join([h.terms, guess.covariates.terms])
+    times_arm, factor = np.divmod(offered.factor, second.bridge.expansion.n_factors)
+    terms, position = replace(offered, factor=factor).unique()
+    prior, of_h = np.zeros((2, len(terms))), slice(len(h.terms))
+    np.add.at(prior, (times_arm[of_h], position[of_h]), h.prior)
+    return terms, second.noise / (prior + 1e-12 * second.noise)
+
+
+class Piece(NamedTuple):
+    """The sum over arms of E[f g outcome(a)]."""
+
+    f: Array  # (arms, n): a function of (Z, X)
+    g: Array  # (n,): one of (W, X)
+
+
+def _at(pieces: list[Piece], rows: Array) -> tuple[Array, Array]:
+    """f (m, arms, rows) and g (m, rows)."""
+    f = np.array([piece.f.take(rows, axis=1) for piece in pieces], dtype=float)
+    return f, np.array([piece.g.take(rows) for piece in pieces], dtype=float)
+
+
+class Balance:
+    """The ``second`` stage gives the sieve its terms and their ridge. No equation reads Y."""
+
+    def __init__(self, sample: Sample, instruments: Instruments, second: SecondStage) -> None:
+        self.covariates, self.thresholds = sample.x, second.thresholds
+        sample = sample.with_thresholds(self.thresholds)
+        # Penalties are stated for independent rows, and grow as groups make a row worth less.
+        linear = slice(1, 1 + sample.w.shape[1])
+        factors, expected = instruments.factors[linear], instruments.expected[linear]
+        clustering = sample.space.clustering(factors - expected, expected)
+        guess = fit_odds_bridge(sample, clustering)
+        terms, precision = _sieve_terms(second, guess)
+        sieve = Sieve(sample.space.basis, terms, instruments.first_stage)
+        self._design = design = SieveDesign(sieve, sample, instruments)
+        ridge = clustering * sieve_ridge(precision, design)
+        self._equations = SieveEquations(sample.arms, design.cross_products(), ridge)
+        self._guess, self._weights = guess(sample.x, sample.z, sample.arm), sample.weights
+        to_each = np.eye(sample.arms.count, dtype=bool)
+        sums = np.sum([self._shortfall(to_each[..., None], block) for block in design], axis=0)
+        coef = self._equations.solve(sums, transposed=True)[to_each]
+        self.bridge, self.q = BalancedBridge(guess, sieve, coef), self._guess.copy()
+        for arm, rows, _, values in design:
+            self.q[rows] += coef[arm] @ values
+
+    def _shortfall(self, sent: Array, block: Block) -> Array:
+        """For s (m, arms, rows): each function's sum times s, less that times the first guess."""
+        values = sent * self._weights[block.rows]
+        values[:, block.arm] *= 1 - self._guess[block.rows]
+        return (values.reshape(-1, len(block.rows)) @ block.functions.T).reshape(
+            *sent.shape[:2], -1
+        )
+
+    def scores(
+        self, pieces: list[Piece], outcome: Array, fitted: Array
+    ) -> Iterator[tuple[Array, Array]]:
+        """Some rows and their scores (pieces, rows), for one block of rows after another.
+
+        A piece's bridge is that of the outcome times g less its mean, in the ``fitted`` rows.
+        """
+        shares = self._weights * fitted / (self._weights @ fitted)
+        centres = np.array([[shares @ piece.g] for piece in pieces])
+        weighted = len(fitted) * shares * outcome
+        shortfall, moments = np.zeros((2, len(pieces), *self.bridge.coef.shape))
+        for block in self._design:
+            f, g = _at(pieces, block.rows)
+            shortfall += self._shortfall(f, block)
+            moments[:, block.arm] += ((g - centres) * weighted[block.rows]) @ block.instruments.T
+        correction = self._equations.solve(shortfall, transposed=True)
+        coef = self._equations.solve(moments, transposed=False).reshape(-1, moments.shape[2])
+        for arm, rows, functions, instruments in self._design:
+            f, g = _at(pieces, rows)
+            bridges = (coef @ functions).reshape(f.shape)
+            representer = f[:, arm] * self._guess[rows] + correction[:, arm] @ instruments
+            left = g * outcome[rows] - bridges[:, arm]
+            yield rows, representer * left + np.einsum("man,man->mn", f, bridges)
