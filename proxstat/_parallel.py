@@ -84,6 +84,11 @@ class Run:
             for at in range(0, len(jobs), size):
                 yield from parallel(delayed(_call)(function, job) for job in jobs[at : at + size])
 
+    def start(self, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
+        """A call that gives ``function(*arguments)``, on which any worker begins at once."""
+        results = replace(self, progress=False).map(function, [arguments], "")
+        return lambda: [*results].pop()
+
     def map(
         self,
         function: Callable[..., T],

@@ -106,8 +106,8 @@ class ProximalATE(Model):
         penalty, sample, comparison = getattr(bridge, "penalty", None), setup.sample, None
         setup = replace(setup, plan=plan, target=target, method=method, penalty=penalty)
         with one_thread():
-            effect, overview = average_effect(setup)
-            tests = bridge_tests(sample, bridge, run.seed)
+            tested = run.start(bridge_tests, replace(sample), bridge, run.seed)
+            (effect, overview), tests = average_effect(setup), tested()
             if method == "adaptive":
                 caveats += adaptive_misfit(tests)
             else:
@@ -121,4 +121,6 @@ class ProximalATE(Model):
         fit = ATEFit(
             method, target, effect.estimates, effect.plan, reduced_form, comparison, penalty
         )
-        return ATEResults(facts, fit, Training(sample, data.table, effect.scores, data.follow_up))
+        return ATEResults(
+            facts, fit, Training(replace(sample), data.table, effect.scores, data.follow_up)
+        )

@@ -66,7 +66,8 @@ class Results(ABC):
 
     def _setup(self, purpose: str, n_jobs: int | None = None) -> Setup:
         """The fit's own, for a further analysis."""
-        return self._fit.setup(self._rows(purpose).sample, Run.checked(self.seed, n_jobs, None))
+        sample = replace(self._rows(purpose).sample)  # what is worked out on it is not kept
+        return self._fit.setup(sample, Run.checked(self.seed, n_jobs, None))
 
     @abstractmethod
     def summary(self, alpha: float = 0.05) -> Summary:

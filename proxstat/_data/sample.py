@@ -86,9 +86,6 @@ class Sample:
     def space(self) -> Space:
         return Space(self.x, self.weights, self.groups, self.seed)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "space"}
-
     def _on(self, space: Space, **changes: Any) -> "Sample":
         sample = replace(self, x=space.x, **changes)
         vars(sample)["space"] = space

@@ -5,6 +5,8 @@ held-out residuals, and each bootstrap copy of them, are first made orthogonal t
 which the fit could have moved. What is left is what the model cannot express.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.special import expit
@@ -103,7 +105,7 @@ def _treatment_directions(
 def _observed_and_copies(sample: Sample, bridge: Bridge, run: Run) -> Array:
     rng = run.rng()
     half = sample.folds(2, rng) == 0
-    train, held = sample.part(~half), sample.take(half)
+    train, held = replace(sample).part(~half), sample.take(half)
     train = train.take(train.at_most(_MOST_FITTED, rng))
     held = held.take(held.at_most(_MOST_TESTED, rng))
     adaptive = fit_sieve(train)

@@ -134,17 +134,22 @@ class ProximalRegime(Model):
         )
         setup, sample = replace(setup, recipe=recipe, plan=plan or ONE_SPLIT), setup.sample
         with one_thread():
+            tested = (
+                run.start(bridge_tests, replace(sample), AdaptiveBridge(), run.seed)
+                if plan
+                else None
+            )
             whole = Fold.whole(setup)
             policy, overview, decided = whole.policy, whole.overview(), describe_decisions(whole)
             neighbours = switch_neighbours(policy, sample.seed)
             caveats += few_neighbours(sample, recipe, neighbours)
             scores = estimates = ranking = done = tests = None
-            if plan:
+            if tested:
                 (scores, estimates, done, doubts), ranking = _valued(whole)
-                tests = bridge_tests(sample, AdaptiveBridge(), run.seed)
+                tests = tested()
                 caveats += doubts + adaptive_misfit(tests)
             whole.release()
             facts = self._facts(data, setup, overview, tests, caveats)
         decided |= {"neighbours": neighbours, "thresholds": overview.thresholds, "ranking": ranking}
         fit = RegimeFit(setup.sign, recipe, policy, estimates, done, **decided)
-        return RegimeResults(facts, fit, Training(sample, data.table, scores))
+        return RegimeResults(facts, fit, Training(replace(sample), data.table, scores))
