@@ -168,7 +168,8 @@ class Screening:
         noise, every = variance.mean(), np.arange(len(self.factors))
         sums = _kernels.feature_sums(basis, space.x, self.factors, score, self.flexible)
         found = [self._promising(kind, every, sums[:, kind.first], noise) for kind in self.kinds]
-        statistics = sums**2 / (noise * np.outer(self.squares, space.mean_squares) + 1e-100)
+        without_floor = damping * clustering * (score @ score) / len(score)
+        statistics = sums**2 / (without_floor * np.outer(self.squares, space.mean_squares) + 1e-100)
         for members in _most_active(basis, statistics.max(axis=0) + fitted):
             if len(members) > 1 and len(self.rich):
                 (left, right), paired = _pair_cells(*members.shape), members.ravel()
