@@ -11,15 +11,14 @@ import proxstat as ps
 from benchmarks import comparison
 from benchmarks.common import HERE, main, trials, verdict
 
-COMMITS = {"0.1.0": "82fc3f7", "0.2.0": "44775fc"}
-_LAST, _RUNS = "0.2.0", 50
+_LAST, _COMMIT, _RUNS = "0.2.0", "44775fc", 50
 
 
-def environment(run: Namespace, version: str) -> dict[str, str]:
-    """One in which ``python -P`` imports that release, which is built beside the checkpoints."""
-    built = run.checkpoints / version
+def environment(run: Namespace) -> dict[str, str]:
+    """One in which ``python -P`` imports the last release, which is built among the checkpoints."""
+    built = run.checkpoints / _LAST
     if not built.exists():
-        source = f"git+{HERE.parent.resolve().as_uri()}@{COMMITS[version]}"
+        source = f"git+{HERE.parent.resolve().as_uri()}@{_COMMIT}"
         install = ["pip", "install", "--quiet", "--no-deps", "--target", str(built), source]
         subprocess.run([sys.executable, "-m", *install], check=True)
     return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [built, HERE.parent]))}
@@ -41,7 +40,7 @@ def baseline(run: Namespace) -> None:
     flags["replications"] = run.replications or _RUNS
     command = [sys.executable, "-P", "-m", "benchmarks.release", "baseline"]
     command += [f"--{flag}={value}" for flag, value in flags.items()]
-    subprocess.run(command, env=environment(run, _LAST), check=True)
+    subprocess.run(command, env=environment(run), check=True)
 
 
 def paired(run: Namespace) -> None:

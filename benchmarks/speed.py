@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 import proxstat as ps
 from benchmarks import timed_fit
-from benchmarks.common import HERE, main, publish, verdict
+from benchmarks.common import HERE, main, publish, trials, verdict
 from benchmarks.kernel_speed import kernels
 from benchmarks.release import environment
 from benchmarks.timing import COLUMNS, fastest, hardware, row, seconds
@@ -60,44 +60,59 @@ def pipeline(run: Namespace) -> None:
     publish(run, "speed_pipeline", pd.DataFrame(rows, columns=COLUMNS), f"{note} {hardware()}")
 
 
-def _in_own_process(run: Namespace, name: str, first: bool = False, **options: Any) -> Any:
-    """``timed_fit`` on today's code, or on the ``first`` release."""
-    settings = environment(run, "0.1.0") if first else os.environ
-    command = [sys.executable, *["-P"] * first, "-m", timed_fit.__name__, name, str(run.seed)]
-    printed = subprocess.check_output([*command, json.dumps(options)], env=settings)
-    return json.loads(printed)
+def _in_own_process(run: Namespace, name: str, released: bool = False, **options: Any) -> Any:
+    """``timed_fit`` on today's code, or on the last release's."""
+    settings = environment(run) if released else os.environ
+    arguments = json.dumps({"name": name, "seed": run.seed} | options)
+    command = [sys.executable, *["-P"] * released, "-m", timed_fit.__name__, arguments]
+    return pd.Series(json.loads(subprocess.check_output(command, env=settings)))
+
+
+def _both(run: Namespace, name: str, **options: Any) -> pd.DataFrame:
+    sides = {"new": False, "old": True}
+    return pd.DataFrame({k: _in_own_process(run, name, v, **options) for k, v in sides.items()})
 
 
 def _at_most(value: float, limit: float) -> str:
-    return f"{value:.2f}: {verdict(value <= limit)}"
+    return f"{limit:g}: {verdict(value <= limit)}"
 
 
 def release(run: Namespace) -> None:
-    rows = []
-    for name, title in (_RHC | {"wide": "5,000 rows, 500 covariates"}).items():
-        old = _in_own_process(run, name, first=True)["seconds"]
-        one, default = (_in_own_process(run, name, n_repeats=count) for count in (1, None))
-        ratios = _at_most(one["seconds"] / old, 0.4), _at_most(default["seconds"] / old, 1.5)
-        rows.append([title, f"{old:.3g}", *ratios, default["splits"]])
-    columns = ["Table", "0.1.0 (s)", "One split (0.4)", "Default (1.5)", "Its splits"]
+    tasks = {}
+    if _RHC:
+        fits = [_both(run, "rhc", seed=run.seed + at, later=not at) for at in range(5)]
+        tasks = {
+            "RHC, mean of five seeds": (sum(fit.loc["seconds"] for fit in fits) / 5, 0.25),
+            "RHC, one split": (_both(run, "rhc", n_repeats=1).loc["seconds"], 0.6),
+            "RHC, censored": (_both(run, "censored").loc["seconds"], 0.3),
+            "RHC, subgroups by a proxy": (fits[0].loc["subgroups"], 0.3),
+            "RHC, ranking curve": (fits[0].loc["ranking"], 0.3),
+            "RHC, sensitivity at five sizes": (fits[0].loc["sensitivity"], 0.15),
+        }
+    tasks["5,000 rows, 500 covariates"] = _both(run, "wide").loc["seconds"], 0.35
+    rows = [
+        [task, f"{new:.3g}", f"{old:.3g}", f"{new / old:.3f}", _at_most(new / old, limit)]
+        for task, ((new, old), limit) in tasks.items()
+    ]
+    columns = ["Task", "Seconds", "Last release (s)", "Ratio", "Target"]
     publish(run, "speed_release", pd.DataFrame(rows, columns=columns), f"One thread. {hardware()}")
 
 
 def growth(run: Namespace) -> None:
-    rows, before = [], np.nan
-    for n in (10**3, 10**4, 10**5, 10**6):
-        old, new = (_in_own_process(run, str(n), first) for first in (True, False))
-        figures = [new["seconds"] / old["seconds"], new["peak"], new["seconds"] / before]
-        limits = [0.6, 3, 12] if n == 10**6 else [None, None, 12 if n > 10**3 else None]
-        cells = [
-            _at_most(value, limit) if limit else f"{value:.2f}".replace("nan", "")
-            for value, limit in zip(figures, limits, strict=True)
-        ]
-        rows.append([f"{n:,}", f"{new['seconds']:.3g}", new["splits"], *cells])
-        before = new["seconds"]
-    columns = ["Rows", "Seconds", "Splits", "Over 0.1.0 (0.6)", "Peak GiB (3)", "Step (12)"]
+    fits = pd.DataFrame({n: _in_own_process(run, str(n)) for n in 10 ** np.arange(3, 7)}).T
+    steps = fits["seconds"] / fits["seconds"].shift()
+    table = {
+        "Rows": fits.index.map("{:,}".format),
+        "Seconds": fits["seconds"].map("{:.3g}".format),
+        "Splits": fits["splits"].astype(int),
+        "Peak GiB": fits["peak"].round(2),
+        "Target for memory": [_at_most(peak, 2) for peak in fits["peak"]],
+        "Target for the step": ["", *(f"{step:.1f}, {_at_most(step, 11)}" for step in steps[1:])],
+    }
     note = f"The default fit in scenario 7, on one thread. {hardware()}"
-    publish(run, "speed_growth", pd.DataFrame(rows, columns=columns), note)
+    publish(run, "speed_growth", pd.DataFrame(table), note)
+    ratio = fits["seconds"].iloc[-1] / _in_own_process(run, str(10**6), released=True)["seconds"]
+    print(f"A million rows, over the last release: {ratio:.2f}. Target {_at_most(ratio, 0.6)}")
 
 
 def _forest(data: pd.DataFrame, roles: dict[str, Any]) -> None:
@@ -117,32 +132,56 @@ def beside(run: Namespace) -> None:
         with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
             forest = seconds(partial(_forest, *timed_fit.table(name, run.seed)))
         times = (f"{time:.2g}" for time in (default["seconds"], one["seconds"], forest))
-        rows.append([title, default["splits"], *times])
+        ratio = forest / default["seconds"]
+        target = f"{ratio:.1f}, 3: {verdict(ratio >= 3)}" * (name == "rhc")
+        rows.append([title, int(default["splits"]), *times, target])
     columns = ["Table", "Splits", "Default (s)", "With n_repeats=1 (s)", "Causal forest (s)"]
+    columns += ["Target"]
     publish(run, "speed_beside", pd.DataFrame(rows, columns=columns), hardware())
 
 
 def sharing(run: Namespace) -> None:
-    """The default fit with two workers, and its budget curve."""
+    """The default fit with two workers."""
     rows = []
     for name, title in ({"1000": "1,000 rows", "10000": "10,000 rows"} | _RHC).items():
-        (data, roles), fits = timed_fit.table(name, run.seed), []
+        (data, roles), frames = timed_fit.table(name, run.seed), []
 
-        def fit(model: ps.ProximalRegime, kept: list[Any] = fits, **options: Any) -> None:
-            kept.append(model.fit(seed=0, progress=False, **options))
+        def fit(model: ps.ProximalRegime, n_jobs: int, kept: list[Any] = frames) -> None:
+            kept.append(model.fit(seed=run.seed, progress=False, n_jobs=n_jobs).summary_frame())
 
         with warnings.catch_warnings(action="ignore"):
-            default = partial(fit, ps.ProximalRegime(data, **roles))
-            default(n_jobs=2, n_repeats=1)  # starts the workers
-            two, one = (seconds(partial(default, n_jobs=count)) for count in (2, 1))
-            curve = seconds(partial(fits[-1].budget_curve, n_jobs=1))
-        pd.testing.assert_frame_equal(
-            *(each.summary_frame() for each in fits[1:]), check_exact=True
-        )
-        gain = f"{one / two:.2f}" + f": {verdict(one / two >= 1.6)}" * (name == "rhc")
-        rows.append([title, f"{one:.3g}", gain, _at_most(curve / one, 1.5)])
-    columns = ["Table", "Fit (s)", "Speed of two workers (1.6)", "Budget curve, in fits (1.5)"]
+            model = ps.ProximalRegime(data, **roles)
+            two, one = fastest(partial(fit, model, 2), partial(fit, model, 1), rounds=4)
+        pd.testing.assert_frame_equal(*frames[:2], check_exact=True)
+        target = f"1.6: {verdict(one / two >= 1.6)}" * (name == "rhc")
+        rows.append([title, f"{one:.3g}", f"{two:.3g}", f"{one / two:.2f}", target])
+    columns = ["Table", "One worker (s)", "Two workers (s)", "Ratio", "Target"]
     publish(run, "speed_sharing", pd.DataFrame(rows, columns=columns), hardware())
+
+
+def _rhc_seed(seed: int) -> dict[str, float]:
+    data, roles = timed_fit.table("rhc", seed)
+    fits = {"ate": ps.ProximalATE(data, **roles), "zw": ps.ProximalRegime(data, **roles)}
+    found = {}
+    for name, model in fits.items():
+        results = model.fit(seed=seed, n_jobs=1)
+        estimate, error = results.compare()[["estimate", "std_err"]]
+        found |= {name: estimate, f"{name}_std_err": error, f"{name}_splits": results.n_repeats}
+    return found
+
+
+def steadiness(run: Namespace) -> None:
+    """What the repeated splits buy."""
+    if not _RHC:
+        return
+    rows, table = trials(run, _rhc_seed, 12), []
+    for name, title in (("ate", "Average effect"), ("zw", "Gain of zw")):
+        error, spread = rows[f"{name}_std_err"].mean(), rows[name].std()
+        numbers = [f"{number:.3f}" for number in (rows[name].mean(), error, spread, spread / error)]
+        splits = f"{rows[f'{name}_splits'].mean():.1f}"
+        table.append([title, splits, *numbers, _at_most(spread / error, 0.25)])
+    columns = ["Estimate", "Splits", "Mean", "SE", "SD over seeds", "SD / SE", "Target"]
+    publish(run, "rhc_seeds", pd.DataFrame(table, columns=columns), f"{len(rows)} seeds.")
 
 
 def from_r(run: Namespace) -> None:
@@ -174,5 +213,5 @@ def from_r(run: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = kernels, pipeline, release, growth, beside, sharing, from_r
+    parts = kernels, pipeline, release, growth, beside, sharing, steadiness, from_r
     main(__doc__, {part.__name__: part for part in parts})

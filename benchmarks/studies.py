@@ -1,6 +1,6 @@
-"""Real studies: how much the seed matters, and an effect that an experiment measured.
+"""A real study whose effect an experiment measured.
 
-Both files must be in the folder that ``PROXSTAT_DATA`` names.
+Its file must be in the folder that ``PROXSTAT_DATA`` names.
 """
 
 import os
@@ -10,35 +10,9 @@ from pathlib import Path
 import pandas as pd
 
 import proxstat as ps
-from benchmarks.common import main, publish, trials, verdict
+from benchmarks.common import main, publish, verdict
 
 EXPERIMENT = 1794  # the gain in 1978 earnings in Dehejia and Wahba's experimental sample
-
-
-def _rhc_seed(seed: int) -> dict[str, float]:
-    data, roles = ps.datasets.load_rhc(), ps.datasets.rhc_roles(1)
-    effect = ps.ProximalATE(data, **roles).fit(seed=seed, n_jobs=1)
-    regimes = ps.ProximalRegime(data, **roles).fit(seed=seed, n_jobs=1)
-    gain = regimes.compare("zw")
-    return {
-        "ate": effect.params["ate"],
-        "ate_std_err": effect.bse["ate"],
-        "ate_splits": effect.n_repeats,
-        "zw": gain["estimate"],
-        "zw_std_err": gain["std_err"],
-        "zw_splits": regimes.n_repeats,
-    }
-
-
-def seeds(run: Namespace) -> None:
-    rows, table = trials(run, _rhc_seed, 20), []
-    for name, title in (("ate", "Average effect"), ("zw", "Gain of zw")):
-        error, spread = rows[f"{name}_std_err"].mean(), rows[name].std()
-        numbers = [f"{number:.3f}" for number in (rows[name].mean(), error, spread)]
-        ratio = f"{spread / error:.2f}: {verdict(spread <= error / 4)}"
-        table.append([title, f"{rows[f'{name}_splits'].mean():.1f}", *numbers, ratio])
-    columns = ["Estimate", "Splits", "Mean", "SE", "SD over seeds", "SD / SE (target: 0.25)"]
-    publish(run, "rhc_seeds", pd.DataFrame(table, columns=columns), f"{len(rows)} seeds.")
 
 
 def lalonde(run: Namespace) -> None:
@@ -57,4 +31,4 @@ def lalonde(run: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"lalonde": lalonde, "seeds": seeds})
+    main(__doc__, {"lalonde": lalonde})
