@@ -42,3 +42,12 @@ def test_a_resample_may_fail_to_fit_but_a_bug_is_not_hidden(data):
     assert set(failing(CannotFitError)[1]) == {"first row not drawn"}
     with pytest.raises(ValueError, match=r"^first row not drawn$"):
         failing(ValueError)
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_started_job_gives_its_result_or_its_error_when_asked(n_jobs):
+    run = Run(0, n_jobs)
+    product, failure = run.start(mul, 6, 7), run.start(mul, None, 7)
+    assert product() == 42
+    with pytest.raises(TypeError):
+        failure()

@@ -157,7 +157,7 @@ class Analyses(Results):
         Returns
         -------
         DataFrame
-            A row for each size, with the columns of ``compare``. Each size costs about half a fit.
+            A row for each size, with the columns of ``compare``. Each size costs a third of a fit.
             :func:`proxstat.plots.plot_sensitivity` draws it.
 
             With no sizes, a row for each violation and proxy: the approximate sizes

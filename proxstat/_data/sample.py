@@ -91,9 +91,9 @@ class Sample:
         vars(sample)["space"] = space
         return sample
 
-    def with_proxies(self, z: Array, w: Array) -> "Sample":
-        """The same rows with other proxies. The two samples share their covariates' space."""
-        return self._on(self.space, z=z, w=w)
+    def with_columns(self, **changes: Any) -> "Sample":
+        """The same rows with another y, z or w. The two samples share their covariates' space."""
+        return self._on(self.space, **changes)
 
     def with_thresholds(self, thresholds: Thresholds | None) -> "Sample":
         return self if thresholds is None else self._on(self.space.extended(thresholds))

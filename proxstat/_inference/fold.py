@@ -1,13 +1,13 @@
 """A fold: all that is fitted to some of the rows, each part when it is first needed."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from proxstat._data.sample import Rows, Sample
+from proxstat._data.sample import Rows, Sample, take_rows
 from proxstat._inference.decisions import Applied, Assignment, Decisions, unlearned
 from proxstat._inference.scorer import Functional, Scorer
 from proxstat._parallel import Run
@@ -83,6 +83,14 @@ class Fold:
     @cached_property
     def train(self) -> Sample:
         return self.sample if self.fitted.all() else self.sample.part(self.fitted)
+
+    def of(self, setup: Setup) -> "Fold":
+        """The same rows of a setup that differs only in its outcome and its outcome proxies."""
+        if setup is self.setup:
+            return self
+        fold, y, w = replace(self, setup=setup), setup.sample.y, setup.sample.w
+        vars(fold)["train"] = self.train.with_columns(y=y[self.fitted], w=take_rows(w, self.fitted))
+        return fold
 
     @cached_property
     def bridges(self) -> SieveFit:

@@ -36,7 +36,7 @@ class RescaledBridge:
 
 
 def on_scales(sample: Sample, z_scales: Scales, w_scales: Scales) -> Sample:
-    return sample.with_proxies(rescaled(sample.z, z_scales), rescaled(sample.w, w_scales))
+    return sample.with_columns(z=rescaled(sample.z, z_scales), w=rescaled(sample.w, w_scales))
 
 
 def _offered(columns: Array, weights: Array) -> Scales:

@@ -90,3 +90,11 @@ def test_damped_screening_decides_like_the_exact_one(monkeypatch):
         decisions.append(quick(data).predict)
     exact, damped = (ps.datasets.true_value(7, rule) for rule in decisions)
     assert abs(exact - damped) < 0.005
+
+
+@pytest.mark.parametrize(("size", "dense"), [(0.0, False), (0.15, True)])
+def test_many_covariates_get_all_their_slopes_only_if_together_they_matter(size, dense):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(600, 100))
+    fit, _ = fit_smooth(space_of(x), x @ rng.normal(0, size, 100) + rng.normal(size=600))
+    assert (len(fit.fit.terms) > 100) == dense

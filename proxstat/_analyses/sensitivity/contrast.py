@@ -56,7 +56,7 @@ class _Values:
             applied = None
             if set(regimes) & set(LEARNED):
                 applied = Applied(fold.policy, fold.for_rules(data.for_rules), data.link)
-            own = fold if setup is fold.setup else replace(fold, setup=setup)
+            own = fold.of(setup)
             scores = own.scorer(own.values(fold.assignment(regimes, applied)))
             found |= {(at, name): part for name, part in scores.items()}
         return found
