@@ -5,6 +5,8 @@ from proxstat._ate.model import ProximalATE
 from proxstat._ate.results import ATEResults
 from proxstat._base.results import load
 from proxstat._diagnostics.report import Diagnostics
+from proxstat._dose.model import ProximalDose
+from proxstat._dose.results import DoseResults
 from proxstat._formula import r_terms as _r_terms  # noqa: F401  (a saved file may need its records)
 from proxstat._proxies import rank_proxies
 from proxstat._regime.allocations import compare_allocations
@@ -16,7 +18,9 @@ from proxstat._version import __version__
 __all__ = [
     "ATEResults",
     "Diagnostics",
+    "DoseResults",
     "ProximalATE",
+    "ProximalDose",
     "ProximalRegime",
     "RegimeResults",
     "__version__",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from proxstat._base.model import Names
 from proxstat._caveats import warn
-from proxstat._data.prepare import prepare
+from proxstat._data.prepare import Levels, prepare
 from proxstat._data.sample import Sample
 from proxstat._data.tables import as_names
 from proxstat._inference.scores import sandwich
@@ -50,6 +50,7 @@ def rank_proxies(
     estimand: str = "rmst",
     cause: Any = None,
     censored: Any = None,
+    reference: Any = None,
 ) -> pd.DataFrame:
     """Rank candidate columns as Shen and Cui do in their study of heart catheterization.
 
@@ -66,6 +67,9 @@ def rank_proxies(
     candidates : column names
     event, horizon, estimand, cause, censored
         Likewise, for a censored outcome.
+    reference
+        Likewise, for several arms. A candidate's association with treatment is then the root mean
+        square of those with each arm against the rest.
 
     Returns
     -------
@@ -87,18 +91,22 @@ def rank_proxies(
     roles |= {"treatment_proxies": names, "outcome_proxies": None}
     question = Question.checked(event, horizon, estimand, cause, censored)
     roles |= {"event": event} if question else {}
-    prepared = with_follow_up(prepare(data, roles, treated, weights, groups, missing), question)
+    levels = Levels(treated, reference)
+    prepared = with_follow_up(prepare(data, roles, levels, weights, groups, missing), question)
     prepared, caveats = uncensored(prepared, Run(0))
     warn(prepared.caveats + caveats)
     sample, columns = prepared.sample, prepared.encoding.blocks["z"].columns
     sizes = [len(column.names) for column in columns]
     members = np.split(1 + np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-    design = with_constant(sample.z, sample.x, sample.arm)
+    given = with_constant(sample.z, sample.x)
+    design, arms = (
+        np.c_[given, sample.in_arm[1:].T],
+        sample.in_arm[0 if sample.arms.labels else 1 :],
+    )
+    by_arm = np.array([_associations(sample, 1 * arm, given, "Binomial", members) for arm in arms])
     table = pd.DataFrame(
         {
-            "with_treatment": _associations(
-                sample, sample.arm, design[:, :-1], "Binomial", members
-            ),
+            "with_treatment": np.sqrt(np.mean(by_arm**2, axis=0)),
             "with_outcome": _associations(sample, sample.y, design, "Gaussian", members),
         },
         pd.Index(names, name="candidate"),

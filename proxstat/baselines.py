@@ -15,6 +15,7 @@ import pandas as pd
 from proxstat._arms import TWO_ARMS, effect_coded
 from proxstat._base.model import Model, Names
 from proxstat._caveats import warn
+from proxstat._checks import refuse_several_arms
 from proxstat._data.encoding import Encoding
 from proxstat._data.sample import Rows, Sample
 from proxstat._diagnostics.table_checks import table_caveats
@@ -65,6 +66,8 @@ class _Baseline(Model, ABC):
 
     def _check_proxies(self) -> None:
         sample = self._data.sample
+        if sample.arms.labels:
+            refuse_several_arms(f"The baseline {type(self).__name__}")
         if not sample.x.shape[1] + _proxies(sample.rows, self._sides).shape[1]:
             raise ValueError("A baseline needs at least one covariate to base its rule on.")
 
@@ -77,8 +80,9 @@ class _Baseline(Model, ABC):
         data, setup, caveats = self._start(run)
         warn(table_caveats(self._as_given) + caveats)
         with one_thread():
-            score = self._learn(setup.sample, _proxies(setup.sample.rows, self._sides), run)
-        return BaselineResults(data.encoding, score, self._sides)
+            sample = setup.sample.narrowed(self._rule_columns)
+            score = self._learn(sample, _proxies(sample.rows, self._sides), run)
+        return BaselineResults(data.encoding.for_rules, score, self._sides)
 
 
 def _chance(inputs: Array, happened: Array, weights: Array) -> Array:
@@ -95,7 +99,7 @@ class _RegressionEffect:
     fit: SmoothFit
 
     def __call__(self, x: Array, proxies: Array) -> Array:
-        return TWO_ARMS.contrast() @ self.fit(x, proxies)
+        return TWO_ARMS.contrasts[0] @ self.fit(x, proxies)
 
 
 @record("forest_effect")
@@ -121,7 +125,7 @@ class OutcomeRegression(_Baseline):
     """
 
     def _learn(self, sample: Sample, proxies: Array, run: Run) -> Score:
-        return _RegressionEffect(fit_smooth(sample.space, sample.y, proxies, sample.arm)[0])
+        return _RegressionEffect(fit_smooth(sample.space, sample.y, proxies, sample.treatment)[0])
 
 
 class OutcomeWeightedLearning(_Baseline):
@@ -187,7 +191,7 @@ class InstrumentalRule(_Baseline):
 
     def _learn(self, sample: Sample, proxies: Array, run: Run) -> Score:
         nudge = sample.z[:, 0] > 0
-        uptake = fit_smooth(sample.space, sample.arm, arm=nudge)[0]
+        uptake = fit_smooth(sample.space, sample.arm, None, TWO_ARMS.coded(nudge))[0]
         compliance = _RegressionEffect(uptake)(sample.x, proxies)
         if sample.mean(np.abs(compliance)) < _LEAST_COMPLIANCE:
             raise ValueError(

@@ -12,6 +12,7 @@ __all__ = [
     "MisfitWarning",
     "MissingDataWarning",
     "OutlierWarning",
+    "PiledDoseWarning",
     "PositivityWarning",
     "ProxstatWarning",
     "SmallSampleWarning",
@@ -49,7 +50,11 @@ class OutlierWarning(ProxstatWarning):
 
 
 class PositivityWarning(ProxstatWarning):
-    """Everybody at some level, or in some range, of the covariates got the same treatment."""
+    """Nobody at some level, or in some range, of the covariates got some treatment or dose."""
+
+
+class PiledDoseWarning(ProxstatWarning):
+    """Many people got exactly the lowest dose, such as none, or exactly the highest."""
 
 
 class DetectionLimitWarning(ProxstatWarning):
@@ -65,7 +70,7 @@ class ManyLevelsWarning(ProxstatWarning):
 
 
 class ExtrapolationWarning(ProxstatWarning):
-    """New rows lie beyond the range on which a spline was fitted."""
+    """New rows lie beyond the range on which a spline was fitted, or changed doses do."""
 
 
 class DroppedColumnWarning(ProxstatWarning):

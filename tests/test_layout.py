@@ -7,7 +7,7 @@ import proxstat
 
 ROOT = Path(proxstat.__file__).parent
 LAYERS = [
-    "_version _typing _checks _caveats _parallel _storage _arms _tuning exceptions",
+    "_version _typing _checks _caveats _parallel _storage _arms _doses _tuning exceptions",
     "_kernels _tiles kernels",
     "_regression",
     "_data",
@@ -18,6 +18,7 @@ LAYERS = [
     "_analyses",
     "_base",
     "_regime _ate",
+    "_dose",
     "plots _proxies baselines datasets",
     "_study _r",
 ]

@@ -9,7 +9,7 @@ model_arguments <- function(except = character()) {
   lazy <- intersect(formal, c("weights", "groups", "subset"))
   given <- place_formula(mget(setdiff(formal, lazy), frame), caller)
   scopes <- c(caller, environment(given$formula))
-  roles <- given[intersect(names(given), c(role_names, "event"))]
+  roles <- given[intersect(names(given), c(role_names, single_roles))]
   taken <- c(all.vars(given$formula), unlist(roles))
   spare <- given$data[setdiff(names(given$data), taken)]
   for (name in lazy) {

@@ -16,14 +16,14 @@
 #' @return A data frame with a row for each `level` or `term`, and the columns of
 #'   [compare_regimes()]. `plot()` draws the subgroups. One that would be too small to fit, or has
 #'   only one treatment, gets a warning and `NA`. `subgroup_test()` gives the F `statistic`, its
-#'   `df` and the `pvalue`.
+#'   `df` and the `pvalue`. Several arms have those rows for each `effect`.
 #' @examplesIf proxstat_status()$ready
 #' fit <- proximal_ate(y ~ a | x1 + x2 | z | w, simulate_scenario(1, seed = 1), n_repeats = 1)
 #' subgroup_effects(fit, "x2")
 #' effect_projection(fit, c("x1", "x2"))
 #' @export
 subgroup_effects <- function(fit, by, n_groups = NULL, cuts = NULL, level = 0.95, n_jobs = NULL) {
-  check_fit(fit, "proxstat_fit")
+  check_fit(fit, fits_of_arms)
   if (!is.character(by)) fail("by must be the names of columns.")
   own_units <- function(x, name) in_units(x, units_of(fit, name))
   if (is.list(cuts) && !is.object(cuts)) {
@@ -48,7 +48,7 @@ subgroup_test <- function(fit, by, n_groups = NULL, cuts = NULL, n_jobs = NULL) 
 effect_projection <- function(fit, columns, level = 0.95, n_jobs = NULL) {
   member(
     fit, "effect_projection",
-    columns = columns, alpha = alpha_of(level), n_jobs = n_jobs, kind = "proxstat_fit"
+    columns = columns, alpha = alpha_of(level), n_jobs = n_jobs, kind = fits_of_arms
   )
 }
 
@@ -121,7 +121,7 @@ importance <- function(fit, regime = "zw") {
 #' @export
 sensitivity <- function(fit, first = NULL, second = "treat_none", z_on_outcome = NULL,
                         treatment_on_w = NULL, z_on_w = NULL, level = 0.95, n_jobs = NULL) {
-  check_fit(fit, "proxstat_fit")
+  check_fit(fit, fits_of_arms)
   # Each size is a change in the outcome, or else in the W that it names last.
   by_name <- function(sizes, units = NULL) {
     if (is.null(names(sizes))) {

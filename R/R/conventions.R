@@ -4,8 +4,8 @@
 #' right, as in `. ~ . + age`, that part is the covariates. [stats::na.action()],
 #' [stats::weights()] and [stats::getCall()] work as they do for [lm()].
 #'
-#' @param object,x,formula A fit from [proximal_regime()] or [proximal_ate()]. One that
-#'   [load_proxstat()] opened has a formula, but no call to update and no model frame.
+#' @param object,x,formula A fit. One that [load_proxstat()] opened has a formula, but no call to
+#'   update and no model frame.
 #' @param formula. Changes to the formula.
 #' @param ... For `update()`, arguments to add, change or, with `NULL`, remove.
 #' @param evaluate Whether to fit again, or only to return the call.

@@ -62,6 +62,24 @@ simulate_patients <- function(n = 3000, seed = NULL) {
   python("datasets.simulate_patients", own_arguments())
 }
 
+#' An invented study of a dose, three wards and a rate
+#'
+#' Patients got more of a drug, and more intensive care, the sicker they were. Nobody recorded their
+#' severity. The numbers are not clinical evidence.
+#'
+#' @inheritParams simulate_scenario
+#' @return A data frame. `age` and `weight` are covariates, `lactate` is a treatment proxy and `crp`
+#'   an outcome proxy. `dose` changes `recovery` by `-0.04 * (dose - best_dose)^2`. `ward` multiplies
+#'   the rate of `readmissions` over the `years` followed: by 0.7 on the step-down ward, and in
+#'   intensive care by 0.5 for those over 70 and by 1.1 for the others.
+#' @examplesIf proxstat_status()$ready
+#' head(simulate_doses(seed = 1))
+#' @export
+simulate_doses <- function(n = 3000, seed = NULL) {
+  seed <- seed_or_draw(seed)
+  python("datasets.simulate_doses", own_arguments())
+}
+
 #' The right heart catheterization study
 #'
 #' The 5,735 intensive-care patients of Connors et al. (1996). Data obtained from

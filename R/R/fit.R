@@ -9,6 +9,7 @@
 #' follows one of them for everybody. `"x"` uses the covariates only. `"joint"` uses the covariates
 #' and both sets of proxies together: choose it when both will be measured before each decision.
 #' `"treat_all"`, `"treat_none"` and `"observed"`, which is current practice, are for comparison.
+#' Several arms or doses have `"treat_all[drug]"` for each, and `"treat_none"` is the reference's.
 #'
 #' The fit is an ordinary R object, which holds the fitted rows and survives [saveRDS()]. Factors
 #' and text are coded as levels. Labelled columns from haven count as their underlying values, so
@@ -16,8 +17,9 @@
 #'
 #' @param data A data frame. A formula may come first, as in [glm()]. Variables that are not in it
 #'   are taken from the formula's environment, so `with()` works.
-#' @param outcome,treatment Column names. The treatment must have exactly two levels. The outcome
-#'   may be a `Surv` column. With `event`, it is the time for which each row was followed.
+#' @param outcome,treatment Column names. The treatment has two levels, or up to ten with
+#'   `reference`. A dose is any numbers. The outcome may be a `Surv` column. With `event`, it is the
+#'   time for which each row was followed.
 #' @param covariates Names of the measured causes of treatment and outcome, if any.
 #' @param treatment_proxies Names of signs of the hidden confounder that have no direct effect on
 #'   the outcome or on the outcome proxies.
@@ -27,8 +29,9 @@
 #'   `outcome ~ covariates` with the other roles as arguments. Variables and terms are as in [lm()].
 #'   Summaries such as `median(x)`, knots and breaks are remembered for new data, and a term that
 #'   depends on other rows in any other way, such as `rank(x)`, is refused. The outcome may be
-#'   `Surv(time, event)`. `cluster(id)` gives the groups, and `strata()` crosses its columns.
-#'   Other packages' special terms, such as `s(x)` or `(1 | id)`, are refused by name.
+#'   `Surv(time, event)`. `cluster(id)` gives the groups, `offset(log(t))` gives the person-time,
+#'   and `strata()` crosses its columns. Other packages' special terms, such as `s(x)` or
+#'   `(1 | id)`, are refused by name.
 #' @param treated The level that means treated. Not needed for 0/1, -1/1 or logical values.
 #' @param maximize Whether a larger outcome is better.
 #' @param weights,groups Sampling weights, and clusters: a column, quoted or not, or one value for
@@ -53,13 +56,21 @@
 #'   the estimand is the time spent free of this one, or the chance of being free of it.
 #' @param censored The values of the event that mean censored. Without it they are guessed, with a
 #'   warning if there is any doubt. The summary says how each value was read.
+#' @param reference In place of `treated`: the arm that the others are set against. Without it a
+#'   third level is an error, since it may be a typing slip.
+#' @param doses For a numeric treatment: the doses that a rule may give. The first is the reference.
+#' @param person_time The name of the column of times at risk, which must not respond to the
+#'   treatment. The outcome is then a count, and every value is a rate. An outcome proxy that is a
+#'   count over the same time is divided by it too, and the summary shows which were.
 #' @param seed Fixes every random choice. By default it is drawn from R's generator.
 #' @param preset `"paper"` for Shen and Cui's Algorithm 1, which needs torch.
 #' @param bridge `"adaptive"`, `"kernel"`, `"neural"` or `"parametric"`, or [settings].
 #' @param rule `"regression"`, `"linear"`, `"linear_hinge"`, `"kernel_hinge"` or `"tree"`, or
 #'   [settings].
 #' @param switch `"adaptive"` or `"paper"`, or [settings].
-#' @param cost The cost of treating one person, in the outcome's units. Values are net of it.
+#' @param cost The cost of treating one person, in the outcome's units. Values are net of it. With
+#'   `reference` or `doses`, names give it by arm, as in `c(surgery = 0.3)`, and those left out cost
+#'   nothing. One unnamed number is the cost of each arm but the reference.
 #' @param budget The largest share of the fitted sample that a learned rule may treat. To meet it,
 #'   `"zw"` has a threshold of its own, and can differ from both `"z"` and `"w"` near theirs.
 #' @param inference `"bootstrap"` resamples the cross-fitted scores, `"refit"` repeats the whole
@@ -87,7 +98,8 @@ proximal_regime <- function(data = NULL, outcome = NULL, treatment = NULL, covar
                             progress = NULL, n_repeats = NULL, subset = NULL,
                             na.action = NULL, # nolint: object_name_linter.
                             rule_covariates = NULL, event = NULL, horizon = NULL,
-                            estimand = "rmst", cause = NULL, censored = NULL) {
+                            estimand = "rmst", cause = NULL, censored = NULL, reference = NULL,
+                            doses = NULL, person_time = NULL) {
   seed <- seed_or_draw(seed)
   fit_model("ProximalRegime", model_arguments(), match.call())
 }
@@ -95,7 +107,8 @@ proximal_regime <- function(data = NULL, outcome = NULL, treatment = NULL, covar
 #' The average treatment effect
 #'
 #' The estimand is the mean outcome if everybody were treated, less that if nobody were, on the
-#' outcome's own scale. It is taken over everybody, or over one arm.
+#' outcome's own scale. It is taken over everybody, or over one arm. With `reference`, each other
+#' arm has such an effect against that one, named as in `ate[drug]`.
 #'
 #' @inheritParams proximal_regime
 #' @param method `"adaptive"`, the default, averages the cross-fitted scores that value a regime.
@@ -125,7 +138,7 @@ proximal_ate <- function(data = NULL, outcome = NULL, treatment = NULL, covariat
                          n_folds = 5, n_repeats = NULL, subset = NULL,
                          na.action = NULL, # nolint: object_name_linter.
                          event = NULL, horizon = NULL, estimand = "rmst", cause = NULL,
-                         censored = NULL) {
+                         censored = NULL, reference = NULL, person_time = NULL) {
   if (identical(inference, "bootstrap")) seed <- seed_or_draw(seed)
   fit_model("ProximalATE", model_arguments(), match.call())
 }
@@ -151,7 +164,8 @@ baseline_rule <- function(data, outcome, treatment, covariates = NULL, treatment
                           method = c("regression", "owl", "causal_forest", "instrumental"),
                           instrument = NULL, treated = NULL, maximize = TRUE, weights = NULL,
                           groups = NULL, missing = "raise", seed = NULL, event = NULL,
-                          horizon = NULL, estimand = "rmst", cause = NULL, censored = NULL) {
+                          horizon = NULL, estimand = "rmst", cause = NULL, censored = NULL,
+                          reference = NULL, person_time = NULL) {
   seed <- seed_or_draw(seed)
   kind <- switch(match.arg(method),
     regression = "OutcomeRegression",
@@ -160,67 +174,4 @@ baseline_rule <- function(data, outcome, treatment, covariates = NULL, treatment
     instrumental = "InstrumentalRule"
   )
   fit_model(paste0("baselines.", kind), model_arguments(except = "method"), match.call())
-}
-
-role_names <- c("outcome", "treatment", "covariates", "treatment_proxies", "outcome_proxies")
-table_arguments <- c(
-  "instrument", "treated", "maximize", "weights", "groups", "missing", "rule_covariates",
-  "horizon", "estimand", "cause", "censored"
-)
-
-# A haven label may stand for its value, and a date crosses to Python as a time.
-level_of <- function(given, column) {
-  labels <- if (inherits(column, "haven_labelled")) attr(column, "labels")
-  if (inherits(given, c("Date", "POSIXt"))) {
-    return(format(as.POSIXct(given), "%Y-%m-%d %H:%M:%S", tz = zone_of(column)))
-  }
-  if (isTRUE(given %in% names(labels))) labels[[given]] else given
-}
-
-# The names that columns have in Python, where a matrix is several columns.
-python_names <- function(names, types) {
-  if (!is.character(names)) fail("rule_covariates must be names of columns.")
-  as.list(unlist(lapply(names, function(name) paste0(name, types[[name]]$suffixes))))
-}
-
-fit_model <- function(kind, given, call) {
-  model <- with_rows_chosen(with_surv_read(model_table(given), given), given)
-  table <- model$table
-  for (name in names(Filter(\(x) inherits(x, "difftime"), given[c("horizon", "cost")]))) {
-    units <- model$recipe$outcome_units
-    if (is.null(units)) fail(name, " must be a plain number, since the outcome is one.")
-    given[[name]] <- in_units(given[[name]], units)
-  }
-  arguments <- given[intersect(names(given), table_arguments)]
-  arguments[c("weights", "groups", "missing")] <- model[c("weights", "groups", "missing")]
-  arguments$censored <- model[["censored"]]
-  arguments["treated"] <- list(level_of(given$treated, table[[model$recipe$treatment]]))
-  if (!is.null(given$rule_covariates)) {
-    arguments$rule_covariates <- python_names(given$rule_covariates, model$recipe$types)
-  }
-  made <- python("fit", list(
-    kind = kind,
-    roles = c(list(data = table), role_requests(model), Filter(Negate(is.null), arguments)),
-    options = given[setdiff(
-      names(given),
-      c("data", "formula", "subset", "na.action", "event", role_names, table_arguments)
-    )],
-    r_state = recipe_text(model$recipe),
-    n_omitted = length(model$rows) - nrow(table)
-  ))
-  fit <- new_fit(made$fit, model$recipe)
-  fit$call <- named_call(call, attr(given, "formula_in"))
-  fit$formula <- given$formula
-  if (inherits(fit, "proxstat_fit")) fit$roles <- model$named
-  with_model_frame(fit, model, made$kept)
-}
-
-new_fit <- function(described, recipe) {
-  if (is.raw(described)) {
-    return(structure(list(state = described, recipe = recipe), class = "proxstat_baseline"))
-  }
-  dimnames(described$vcov) <- rep(list(names(described$coefficients)), 2)
-  described$r_state <- NULL
-  described$recipe <- recipe
-  structure(described, class = c(paste0("proximal_", described$kind), "proxstat_fit"))
 }

@@ -1,14 +1,15 @@
 #' Methods for fits
 #'
-#' `coef()` gives each regime's value, or for [proximal_ate()] the effect and the two means.
+#' `coef()` gives each regime's value, for [proximal_ate()] the effects and each arm's mean, and for
+#' [proximal_dose()] the mean slope.
 #'
-#' @param object,x A fit from [proximal_regime()] or [proximal_ate()].
+#' @param object,x A fit.
 #' @param parm Which estimates, by name or position. All by default.
 #' @param level,conf.level The confidence level.
 #' @param conf.int Whether to include the intervals.
 #' @param exponentiate Must be `FALSE`: the estimates are means and their differences, not logs.
 #' @param scale With `"ratio"`, `tidy()` has a row for each regime's value over that of treating
-#'   nobody, or for [proximal_ate()] one row, as in [compare_regimes()].
+#'   nobody, or for [proximal_ate()] each other arm's, as in [compare_regimes()].
 #' @param ... Not used.
 #' @return `summary()` gives a list of the printed `text` and the `tidy()` table as `coefficients`.
 #'   `tidy()` gives a data frame with a row for each estimate, and `glance()` one with a single row.
@@ -102,8 +103,8 @@ tidy.proxstat_fit <- function(x, conf.int = TRUE, conf.level = level, # nolint: 
   table <- data.frame(
     term = names(coef(x)), estimate = coef(x), std.error = sqrt(diag(vcov(x))), row.names = NULL
   )
-  if (inherits(x, "proximal_ate")) {
-    table$p.value <- unname(member(x, "pvalues", kind = "proximal_ate"))
+  if (inherits(x, fits_of_effects)) {
+    table$p.value <- unname(member(x, "pvalues", kind = fits_of_effects))
   }
   if (conf.int && !anyNA(coef(x))) {
     table[c("conf.low", "conf.high")] <- as.data.frame(confint(x, level = conf.level))
@@ -116,12 +117,15 @@ tidy.proxstat_fit <- function(x, conf.int = TRUE, conf.level = level, # nolint: 
 verdict_f <- function(x) if (is.null(x$weak)) python("proxy_f", list(fit = x)) else x$proxy_f
 
 ratio_table <- function(fit, level, scale) {
-  regimes <- setdiff(names(coef(fit)), c("ate", "treat_none"))
+  if (inherits(fit, "proximal_dose")) fail("A slope has no ratio. See compare_doses().")
+  terms <- names(coef(fit))
+  reference <- c(terms[startsWith(terms, "treat_all[")], "treat_none")[1]
+  regimes <- setdiff(terms[!startsWith(terms, "ate")], reference)
   rows <- as.data.frame(t(vapply(regimes, function(regime) {
     compare_regimes(fit, regime, level = level, scale = scale)
   }, numeric(5))))
   data.frame(
-    term = paste(regimes, "/ treat_none"), estimate = rows$estimate, std.error = rows$std_err,
+    term = paste(regimes, "/", reference), estimate = rows$estimate, std.error = rows$std_err,
     p.value = rows$pvalue, conf.low = rows$lower, conf.high = rows$upper
   )
 }
@@ -147,7 +151,7 @@ summary_frame <- function(object, level = 0.95) {
 #' Every estimate is the mean of a column of scores, with any sampling weights. One row's score is
 #' mostly noise, and is no estimate of that person's outcome.
 #'
-#' @param fit A fit from [proximal_regime()] or [proximal_ate()] that holds its rows.
+#' @param fit A fit that holds its rows.
 #' @return A data frame with a row for each fitted row, and a column for each of `coef(fit)`.
 #' @examplesIf proxstat_status()$ready
 #' fit <- proximal_ate(y ~ a | x1 + x2 | z | w, simulate_scenario(8, seed = 1))

@@ -1,7 +1,6 @@
 # Tables that print a note beneath themselves, and their plots.
 
 noted <- function(fit, name, ...) {
-  check_fit(fit, "proxstat_fit")
   found <- python("noted", list(fit = fit, name = name, ...))
   structure(found[[1]], details = found[[2]], class = c("proxstat_table", "data.frame"))
 }
@@ -51,17 +50,19 @@ plot.proxstat_importance <- function(x, n_columns = 15, ...) {
 }
 
 forest_plot <- function(table, details, level) {
+  overall <- details[["overall"]] # several arms have one each
+  if (is.null(overall)) table$level <- paste(table$effect, table$level, sep = ", ")
   rows <- format(unlist(details$rows)[table$level], big.mark = ",", trim = TRUE)
   lost <- ifelse(is.na(table$estimate), ", not estimable", "")
   table$level <- in_order(sprintf("%s  (n = %s%s)", table$level, rows, lost))
   canvas(table, aes(.data$estimate, .data$level, xmin = .data$lower, xmax = .data$upper)) +
     ggplot2::geom_vline(xintercept = 0, linetype = "dotted") +
-    ggplot2::geom_vline(xintercept = details$overall, linetype = "dashed", colour = blue) +
+    lapply(overall, \(at) ggplot2::geom_vline(xintercept = at, linetype = 2, colour = blue)) +
     ggplot2::geom_pointrange(colour = blue, shape = 15, na.rm = TRUE) +
     ggplot2::scale_y_discrete(limits = rev) +
     labs(
       x = wrapped(sprintf("%s, with %g%% interval", details$about, level), 60), y = details$by,
-      caption = paste0("Dashed: overall.\n", details$note)
+      caption = paste0(if (!is.null(overall)) "Dashed: overall.\n", details$note)
     )
 }
 

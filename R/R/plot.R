@@ -1,11 +1,16 @@
 blue <- "#2166ac"
 orange <- "#e08214"
 
+arm_scale <- function(count, ...) {
+  ggplot2::scale_fill_manual(values = python("arm_colours", list(count = count)), ...)
+}
+
 in_order <- function(x) factor(x, unique(x))
 
 #' Plot a fit
 #'
-#' @param x A fit. One from [proximal_ate()] has only `"values"` and `"survival"`.
+#' @param x A fit. One from [proximal_ate()] has only `"values"` and `"survival"`. For a dose, see
+#'   [dose_curve()].
 #' @param type `"values"` with their intervals; the `"concordance"` of four regimes' decisions; the
 #'   `"switch"`; a linear or tree `"rule"`; the gain under each `"budget"`; or `"survival"` curves.
 #' @param regime The regime: `"z"` for a rule and `"zw"` for a budget by default.
@@ -40,7 +45,7 @@ plot.proxstat_fit <- function(x,
     switch = do.call(switch_plot, switch_layout(x, covariates)),
     rule = titled_rule_plot(x, regime),
     budget = budget_plot(budget_curve(x, budgets, regime, level), value_label(x)),
-    survival = do.call(survival_plot, c(survival_layout(x, times, difference, level), level))
+    survival = survival_plot(x, times, difference, level)
   )
   print(figure)
   invisible(figure)
@@ -70,11 +75,11 @@ concordance_plot <- function(fit, newdata, n_rows) {
   long <- data.frame(
     row = seq_len(nrow(wide)),
     regime = in_order(rep(names(wide), each = nrow(wide))),
-    decision = factor(unlist(wide), 0:1, fit$levels)
+    decision = factor(unlist(wide), seq_along(fit$levels) - 1, fit$levels)
   )
   canvas(long, aes(.data$row, .data$regime, fill = .data$decision)) +
     ggplot2::geom_tile(colour = "white") +
-    ggplot2::scale_fill_manual(values = c(blue, orange), drop = FALSE) +
+    arm_scale(length(fit$levels), drop = FALSE) +
     ggplot2::scale_y_discrete(limits = rev) +
     labs(x = "Row", y = "Regime", fill = NULL)
 }
@@ -159,25 +164,23 @@ budget_plot <- function(curve, label) {
     )
 }
 
-survival_layout <- function(fit, times, difference, level) {
+survival_plot <- function(fit, times, difference, level) {
   times <- in_units(times, fit$recipe$outcome_units)
-  python("survival_layout", list(
+  layout <- python("survival_layout", list(
     results = fit, times = times, difference = difference, alpha = alpha_of(level)
   ))
-}
-
-survival_plot <- function(curves, across, up, level) {
+  curves <- layout[[1]]
   curves$curve <- in_order(curves$curve)
   canvas(curves, aes(.data$time, .data$estimate, colour = .data$curve, fill = .data$curve)) +
     ggplot2::geom_ribbon(aes(ymin = .data$lower, ymax = .data$upper), alpha = 0.2, colour = NA) +
     band_lines() +
     ggplot2::geom_line() +
     ggplot2::geom_point(size = 1) +
-    list(if (nlevels(curves$curve) == 1) ggplot2::geom_hline(yintercept = 0, linetype = "dotted")) +
-    ggplot2::scale_colour_manual(values = c(blue, orange), aesthetics = c("colour", "fill")) +
+    list(if (difference) ggplot2::geom_hline(yintercept = 0, linetype = "dotted")) +
+    arm_scale(nlevels(curves$curve), aesthetics = c("colour", "fill")) +
     ggplot2::theme(legend.position = "top") +
     labs(
-      x = across, y = wrapped(up, 45), colour = NULL, fill = NULL,
+      x = layout[[2]], y = wrapped(layout[[3]], 45), colour = NULL, fill = NULL,
       caption = band_key(100 * level)
     )
 }

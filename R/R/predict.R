@@ -12,6 +12,7 @@
 #' @param data Another name for `newdata`, as broom has it.
 #' @param ... Not used.
 #' @return `predict()` gives a vector, whose decisions have the treatment's own type and levels.
+#'   The effects of several arms or doses are a matrix, with a column for each but the reference.
 #'   `augment()` gives the data frame with `.decision` added, and for `"zw"` also `.switch`.
 #' @examplesIf proxstat_status()$ready
 #' data <- simulate_scenario(7, seed = 1)
@@ -25,13 +26,14 @@ predict.proximal_regime <- function(object, newdata = NULL, regime = "zw",
   new <- new_rows(object, newdata)
   values <- switch(match.arg(type),
     decision = as_decisions(object, member(object, "predict", new = new, regime = regime)),
-    effect = unname(member(object, "effects", new = new, regime = regime)),
+    effect = as_effects(object, member(object, "effects", new = new, regime = regime)),
     switch = unname(member(object, "switch", new = new))
   )
   if (!is.null(newdata) || !isTRUE(object$incomplete)) {
     return(values)
   }
-  stats::napredict(object$na.action, stats::setNames(values, rownames(object$model)))
+  named <- if (is.matrix(values)) `rownames<-` else `names<-`
+  stats::napredict(object$na.action, named(values, rownames(object$model)))
 }
 
 #' @rdname predict.proximal_regime
@@ -50,6 +52,13 @@ augment.proximal_regime <- function(x, data = NULL, newdata = data, regime = "zw
   newdata$.decision <- predict(x, newdata, regime)
   if (regime == "zw") newdata$.switch <- predict(x, newdata, type = "switch")
   newdata
+}
+
+as_effects <- function(fit, effects) {
+  if (!is.data.frame(effects)) {
+    return(unname(effects))
+  }
+  do.call(cbind, utils::tail(as.list(effects), length(fit$levels) - 1))
 }
 
 as_decisions <- function(fit, decisions) {

@@ -2,8 +2,9 @@
 #'
 #' No diagnostic can show that the proxies are valid, or that they capture all confounding.
 #'
-#' @param fit A fit. `weak_proxy_interval()` needs one from [proximal_ate()].
+#' @param fit A fit. `weak_proxy_interval()` needs one from [proximal_ate()] or [proximal_dose()].
 #' @param level The confidence level.
+#' @param arm Of several arms, the one whose effect is wanted.
 #' @return `diagnose()` gives a list of data frames: `strength_by_arm` (F under 10 is weak), the
 #'   pooled `proxy_strength` in each direction,
 #'   `bridge_tests` (a small p-value means a poor fit), the treatment bridge's `weights` and
@@ -27,9 +28,9 @@ diagnose <- function(fit, level = 0.95) {
 
 #' @rdname diagnose
 #' @export
-weak_proxy_interval <- function(fit, level = 0.95) {
-  check_fit(fit, "proximal_ate")
-  found <- python("weak_set", list(fit = fit, alpha = alpha_of(level)))
+weak_proxy_interval <- function(fit, level = 0.95, arm = NULL) {
+  check_fit(fit, fits_of_effects)
+  found <- python("weak_set", list(fit = fit, alpha = alpha_of(level), arm = arm))
   structure(found[[1]], gaps = if (length(found[[2]])) found[[2]])
 }
 
@@ -56,7 +57,8 @@ weak_proxy_interval <- function(fit, level = 0.95) {
 #' @export
 rank_proxies <- function(data, outcome, treatment, candidates, covariates = NULL, treated = NULL,
                          weights = NULL, groups = NULL, missing = "raise", event = NULL,
-                         horizon = NULL, estimand = "rmst", cause = NULL, censored = NULL) {
+                         horizon = NULL, estimand = "rmst", cause = NULL, censored = NULL,
+                         reference = NULL) {
   python("rank_proxies", own_arguments())
 }
 

@@ -55,8 +55,13 @@ member <- function(fit, name, ..., kind = "proximal_regime") {
 }
 
 check_fit <- function(fit, kind) {
-  if (!inherits(fit, kind)) fail("Expected a ", kind, " object, not a ", class(fit)[1], ".")
+  if (!inherits(fit, kind)) {
+    fail("Expected a ", paste(kind, collapse = " or "), " object, not a ", class(fit)[1], ".")
+  }
 }
+
+fits_of_arms <- c("proximal_regime", "proximal_ate")
+fits_of_effects <- c("proximal_ate", "proximal_dose")
 
 # The arguments of the calling function, as a named list. Its dots are spliced in.
 own_arguments <- function(except = character()) {

@@ -2,12 +2,13 @@
 #'
 #' `compare_regimes()` gives one regime's value less another's. `switch_gain()` compares `"zw"` with
 #' the better of `"z"` and `"w"`. `evaluate_rule()` values a rule of your own, such as a guideline.
-#' `budget_curve()` fits again under each budget, for the gain over treating nobody.
+#' `budget_curve()` fits again under each budget, for the gain over treating nobody. `joint_test()`
+#' tests that all arms have the same mean outcome, before any cost.
 #'
-#' @param fit A fit from [proximal_regime()]. `compare_regimes()` also takes one from
-#'   [proximal_ate()].
+#' @param fit A fit from [proximal_regime()]. `compare_regimes()` and `joint_test()` also take one
+#'   from [proximal_ate()].
 #' @param first,second,regime Names of regimes. By default `first` is `"zw"`, or for an average
-#'   effect `"treat_all"`.
+#'   effect `"treat_all"`. An arm's label stands for giving everybody that arm.
 #' @param scale `"difference"`, or `"ratio"` for the first over the second, which must both be
 #'   positive. A ratio's interval and p-value, which is for 1, are made on the log scale. Its
 #'   `std_err` is its own: divide that by the estimate for the logarithm's.
@@ -19,7 +20,8 @@
 #' @param level The confidence level.
 #' @param n_jobs Worker processes.
 #' @return A named vector of `estimate`, `std_err`, `lower`, `upper` and `pvalue`. For
-#'   `budget_curve()`, a data frame with a row for each budget.
+#'   `budget_curve()`, a data frame with a row for each budget. For `joint_test()`, the F
+#'   `statistic`, its `df` and the `pvalue`.
 #' @examplesIf proxstat_status()$ready
 #' fit <- proximal_regime(y ~ a | x1 + x2 | z | w, simulate_scenario(7, seed = 1), seed = 1)
 #' compare_regimes(fit, "zw", "treat_none")
@@ -32,9 +34,13 @@ compare_regimes <- function(fit, first = NULL, second = "treat_none", level = 0.
   if (is.null(first)) first <- if (inherits(fit, "proximal_ate")) "treat_all" else "zw"
   member(
     fit, "compare",
-    first = first, second = second, alpha = alpha_of(level), scale = scale, kind = "proxstat_fit"
+    first = first, second = second, alpha = alpha_of(level), scale = scale, kind = fits_of_arms
   )
 }
+
+#' @rdname compare_regimes
+#' @export
+joint_test <- function(fit) member(fit, "joint_test", kind = fits_of_arms)
 
 #' @rdname compare_regimes
 #' @export
@@ -65,7 +71,9 @@ budget_curve <- function(fit, budgets = c(0, 0.1, 0.2, 0.4, 0.6, 0.8, 1), regime
 #'   switch looks at.
 #' @param size Grid points along each covariate.
 #' @return `rule_coefficients()` gives a linear rule's coefficients in the columns' own units: it
-#'   treats where their sum is positive. Its `regime` attribute says whose they are.
+#'   treats where their sum is positive. Its `regime` attribute says whose they are. Several arms
+#'   have a column each, and the greatest sum wins, or the reference if none is positive.
+#'   `arm_shares()` gives a matrix of the share of the fitted rows that each regime gives each arm.
 #'   `rule_text()` gives a tree's if-then lines.
 #'   `switch_surface()` gives a grid with the `advantage` of `"z"` over `"w"`, with the other
 #'   covariates at their means.
@@ -77,8 +85,13 @@ budget_curve <- function(fit, budgets = c(0, 0.1, 0.2, 0.4, 0.6, 0.8, 1), regime
 rule_coefficients <- function(fit, regime = "z") {
   check_fit(fit, "proximal_regime")
   found <- python("coefficients", list(fit = fit, regime = regime))
-  structure(found[[1]], regime = sub("^regime ", "", found[[2]]))
+  values <- if (is.data.frame(found[[1]])) as.matrix(found[[1]]) else found[[1]]
+  structure(values, regime = sub("^regime ", "", found[[2]]))
 }
+
+#' @rdname rule_coefficients
+#' @export
+arm_shares <- function(fit) as.matrix(member(fit, "arm_shares"))
 
 #' @rdname rule_coefficients
 #' @export

@@ -33,18 +33,31 @@ summands <- function(part) {
 
 without_brackets <- function(x) if (is_call_to(x, "(")) without_brackets(x[[2]]) else x
 
-# The parts without any term cluster(id), which is their attribute `groups`.
-without_clusters <- function(parts, scope) {
-  groups <- list()
+# The parts without any term that calls `name` on one `argument`, which is their attribute.
+without_special <- function(parts, name, scope) {
+  found <- list()
   for (role in setdiff(names(parts), c("outcome", "event"))) {
     terms <- summands(parts[[role]])
-    marked <- vapply(terms, \(term) special_name(term, scope) == "cluster" && length(term) == 2, NA)
+    marked <- vapply(terms, \(term) special_name(term, scope) == name && length(term) == 2, NA)
     if (!any(marked)) next
-    groups <- c(groups, lapply(terms[marked], `[[`, 2))
+    found <- c(found, lapply(terms[marked], `[[`, 2))
     parts[[role]] <- if (all(marked)) 1 else Reduce(\(a, b) call("+", a, b), terms[!marked])
   }
-  if (length(groups) > 1) python("check_calls", list(names = list("cluster")))
-  structure(parts, groups = if (length(groups)) groups[[1]])
+  if (length(found) > 1) python("check_calls", list(names = list(name)))
+  structure(parts, argument = if (length(found)) found[[1]])
+}
+
+# The parts, with the t of offset(log(t)) as one more.
+with_offset_read <- function(parts, scope) {
+  parts <- without_special(parts, "offset", scope)
+  offset <- attr(parts, "argument")
+  if (is.null(offset)) {
+    return(parts)
+  }
+  if (special_name(offset, scope) != "log" || length(offset) != 2) {
+    python("check_calls", list(names = list("offset")))
+  }
+  c(parts, list(person_time = offset[[2]]))
 }
 
 # A bar between logical values is "or", and any other is a random effect.

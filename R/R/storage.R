@@ -4,7 +4,7 @@
 #' leaves out the fitted rows unless asked. Fits with the paper's switch or a kernel rule hold
 #' training rows regardless.
 #'
-#' @param fit A fit from [proximal_regime()] or [proximal_ate()].
+#' @param fit A fit, but not of [baseline_rule()].
 #' @param path The file.
 #' @param include_data Whether to store the fitted rows, which [row_scores()], [evaluate_rule()] and
 #'   [budget_curve()] need.

@@ -11,6 +11,7 @@
 #' @return A data frame with a row for each `curve` (`"treat_all"`, `"treat_none"` and their
 #'   `"difference"`) at each `time`. `lower` and `upper` are pointwise. `band_lower` and
 #'   `band_upper` hold one curve at all of these times at once. `plot(fit, "survival")` draws it.
+#'   Several arms have curves such as `"treat_all[drug]"` and `"difference[drug]"`.
 #' @examplesIf proxstat_status()$ready
 #' data <- simulate_scenario(1, n = 2000, seed = 1)
 #' data <- transform(data, years = exp(y / 5), died = seq_along(y) %% 4 > 0)

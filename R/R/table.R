@@ -1,11 +1,13 @@
 # From a model function's arguments to the table that is fitted, and the recipe for new data.
 
-single_roles <- c("outcome", "event", "treatment")
+responses <- c("outcome", "event", "treatment") # never computed for new data
+single_roles <- c(responses, "person_time")
 
 # The roles: column names, or for a formula's covariates and proxies their terms.
 given_roles <- function(given, scope) {
   roles <- given[intersect(role_names, names(given))]
   roles$event <- given$event
+  roles$person_time <- given$person_time
   if (is.null(given$formula)) {
     if (is.null(roles$outcome) || is.null(roles$treatment)) {
       fail("Give a formula, or name the outcome and the treatment.")
@@ -14,16 +16,17 @@ given_roles <- function(given, scope) {
   }
   parts <- formula_parts(given$formula)
   parts <- utils::modifyList(parts, as.list(surv_call(parts$outcome)))
+  parts <- with_offset_read(parts, scope)
   twice <- names(Filter(Negate(is.null), roles[names(parts)]))
   if (length(twice)) fail("The formula already gives ", paste(twice, collapse = " and "), ".")
   if (is.null(c(parts$treatment, roles$treatment))) fail("Name the treatment.")
-  parts <- without_clusters(parts, scope)
+  parts <- without_special(parts, "cluster", scope)
   check_specials(parts, given$data, scope)
   for (role in names(parts)) {
     single <- role %in% single_roles
     roles[[role]] <- if (single) list(variables = parts[role]) else part_terms(parts[[role]])
   }
-  structure(roles, groups = attr(parts, "groups"))
+  structure(roles, groups = attr(parts, "argument"))
 }
 
 given_groups <- function(clusters, given, scope) {
@@ -94,7 +97,7 @@ model_table <- function(given) {
       name <- variable_name(expression)
       expression <- with_strata_crossed(expression, scope)
       table[[name]] <- value <- variable_value(expression, data, scope, name)
-      if (!role %in% single_roles) {
+      if (!role %in% responses) {
         computed[[name]] <- learn_variable(expression, value, data, scope, own, name)
       }
     }

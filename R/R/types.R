@@ -32,7 +32,9 @@ with_type <- function(x, type) {
   values <- if ("factor" %in% classes) {
     match(as.character(x), as_utf8(level_labels(type$attributes$levels)))
   } else {
-    as.vector(if ("Date" %in% classes) unclass(x) / 86400 else unclass(x), type$mode)
+    fractional <- is.double(x) && any(unclass(x) %% 1 != 0, na.rm = TRUE) # as a dose may be
+    mode <- if (fractional) "double" else type$mode
+    as.vector(if ("Date" %in% classes) unclass(x) / 86400 else unclass(x), mode)
   }
   `attributes<-`(values, type$attributes)
 }

@@ -13,7 +13,7 @@ from proxstat._inference.crossfit import cross_fit, repeats_needed
 from proxstat._inference.decisions import Applied, Decisions
 from proxstat._inference.effects import DEFAULT_DRAWS
 from proxstat._inference.fold import Fold, Setup
-from proxstat._inference.scores import ARM_MEANS, Scores
+from proxstat._inference.scores import Scores
 from proxstat._typing import Array
 
 
@@ -28,8 +28,9 @@ def _assignment(budgets: list[float], fold: Fold) -> dict[Any, Decisions]:
 
 
 def _values(budgets: list[float], fold: Fold) -> dict[tuple[int, str], Array]:
-    of_rules = fold.scorer(fold.values(_assignment(budgets, fold) | fold.assignment(ARM_MEANS)))
-    of_arms = {name: of_rules.pop(name) for name in ARM_MEANS}
+    means = fold.sample.arms.means
+    of_rules = fold.scorer(fold.values(_assignment(budgets, fold) | fold.assignment(means)))
+    of_arms = {name: of_rules.pop(name) for name in means}
     return of_rules | {(at, name): part for at, _ in of_rules for name, part in of_arms.items()}
 
 
@@ -40,7 +41,8 @@ def budget_table(setup: Setup, regime: str, budgets: list[float], alpha: float) 
     shares = [sample.mean(decided.arm) for decided in _assignment(budgets, whole).values()]
 
     def repeats(first: Scores) -> list[int]:
-        counts = [repeats_needed(sample, first.at(at).gains("rule", "treat_all")) for at in places]
+        gains = (first.at(at).gains(sample.arms, "rule", "treat_all") for at in places)
+        counts = [repeats_needed(sample, scores) for scores in gains]
         return [counts[at] for at, _ in first.names]
 
     scores = cross_fit(whole, partial(_values, budgets), repeats).scores

@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from proxstat._arms import Arms
 from proxstat._caveats import warn
 from proxstat._inference.crossfit import cross_fit
 from proxstat._inference.effects import Estimated, parametric_effects, value_estimates
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Fold, Setup
-from proxstat._inference.scores import ARM_MEANS, Scores
+from proxstat._inference.scores import Scores
 from proxstat._survival.checks import few_events
 from proxstat._survival.follow_up import FollowUp
 from proxstat._survival.hazards import fit_hazards
@@ -34,12 +35,12 @@ def _arm_means(outcomes: Array, fold: Fold) -> dict[tuple[int, str], Array]:
     return {
         (at, name): scores[at, arm]
         for at in range(len(scores))
-        for arm, name in enumerate(ARM_MEANS)
+        for arm, name in enumerate(fold.sample.arms.means)
     }
 
 
 def _estimated(setup: Setup, outcomes: Array) -> Estimated:
-    """The effect and both arms' means, for each outcome in turn."""
+    """The effects and the arms' means, for each outcome in turn."""
     if setup.method != "adaptive":
         return parametric_effects(setup, outcomes)
     scores = cross_fit(setup, partial(_arm_means, outcomes)).scores
@@ -51,30 +52,27 @@ def _estimated(setup: Setup, outcomes: Array) -> Estimated:
 
 
 def curves(
-    estimates: Estimates, alpha: float, rng: np.random.Generator
+    estimates: Estimates, arms: Arms, alpha: float, rng: np.random.Generator
 ) -> dict[str, dict[str, Array]]:
-    """``estimates`` has "ate", "treat_all" and "treat_none" at each time, in order of time."""
-    names, numbered = (
-        np.array(estimates.names),
-        replace(estimates, names=[*range(len(estimates.names))]),
-    )
-    treated, untreated = (
-        _as_survival(estimates.values[names == name]) for name in ("treat_all", "treat_none")
-    )
+    """``estimates`` has the effects and the arms' means at each time, in order of time."""
+    names = np.array(estimates.names)
+    numbered = replace(estimates, names=[*range(len(names))])
+    means = {name: _as_survival(estimates.values[names == name]) for name in arms.means}
+    effects = dict(zip(arms.effects, arms.contrasts @ [*means.values()], strict=True))
 
-    def curve(name: str, centre: Array) -> dict[str, Array]:
-        own = numbered.named(np.flatnonzero(names == name).tolist())
+    def curve(name: str) -> dict[str, Array]:
+        own, centre = (
+            numbered.named(np.flatnonzero(names == name).tolist()),
+            (means | effects)[name],
+        )
         ends = {
-            end: np.clip(centre + margin, -1, 1) if name == "ate" else _as_survival(centre + margin)
+            end: _as_survival(centre + margin) if name in means else np.clip(centre + margin, -1, 1)
             for end, margin in own.margins(alpha, rng, _ROUNDING).items()
         }
         return {"estimate": centre, "std_err": own.errors} | ends
 
-    return {
-        "treat_all": curve("treat_all", treated),
-        "treat_none": curve("treat_none", untreated),
-        "difference": curve("ate", treated - untreated),
-    }
+    of_arms = {name: curve(name) for name in dict.fromkeys(estimates.names) if name in means}
+    return of_arms | {name.replace("ate", "difference", 1): curve(name) for name in effects}
 
 
 def survival_table(setup: Setup, follow_up: FollowUp, times: Array, alpha: float) -> pd.DataFrame:
@@ -83,6 +81,6 @@ def survival_table(setup: Setup, follow_up: FollowUp, times: Array, alpha: float
     outcomes = np.array([transformed(rounded.until(time), "survival", hazards) for time in times])
     found = _estimated(setup, outcomes)
     warn(few_events(setup.sample, follow_up, times) + found.caveats)
-    by_curve = curves(found.estimates, alpha, setup.run.child("band").rng())
+    by_curve = curves(found.estimates, setup.sample.arms, alpha, setup.run.child("band").rng())
     index = pd.Index(times, name="time")
     return pd.concat({k: pd.DataFrame(c, index) for k, c in by_curve.items()}, names=["curve"])

@@ -24,7 +24,7 @@ from proxstat.rules._policy import LEARNED
 def call_rule(
     rule: Callable[[pd.DataFrame], Any], table: pd.DataFrame, treatment: Treatment
 ) -> Array:
-    """Whom the rule treats."""
+    """The arm that the rule gives to each row."""
     if not callable(rule):
         raise TypeError(f"rule must be a function of a table, not a {type(rule).__name__}.")
     try:
@@ -70,7 +70,7 @@ def user_decisions(
     table, treatment, sample = table.reset_index(drop=True), encoding.treatment, setup.sample
 
     def labels(arm: Array) -> pd.Series:
-        return treatment.decisions(arm, np.ones(len(arm), dtype=bool), pd.RangeIndex(len(arm)))
+        return treatment.labelled(arm, pd.RangeIndex(len(arm)))
 
     reads_treatment = _reads_treatment(rule, table, labels(sample.arm), treatment)
 
@@ -83,10 +83,11 @@ def user_decisions(
         for side, rows in (("z", z_rows), ("w", w_rows)):
             for name in encoding.blocks[side].sources:
                 mixed[name] = table[name].array.take(rows)
-        if_untreated = decide(mixed, np.zeros(len(mixed)))
-        if not reads_treatment:
-            return sample.arms.indicators(if_untreated)
-        return np.array([~decide(mixed, np.ones(len(mixed))), if_untreated])
+        arms, received = sample.arms, sample.arm[z_rows]  # it is independent of W, as Z is
+        if reads_treatment and not arms.labels:
+            return np.array([decide(mixed, np.full(len(mixed), 1 - arm)) == arm for arm in (0, 1)])
+        sent = arms.indicators(decide(mixed, received))
+        return sent & ~arms.indicators(received) if reads_treatment and not arms.degree else sent
 
     return identify(probe, decide(table, sample.arm), sample, setup.run.child("probes").rng())
 

@@ -34,8 +34,9 @@ def importance(
         coded = block.encode(borrowed, n)
         # A term such as log(a - b) may not exist for a pair of values that no row has.
         coded = np.where(np.isnan(coded), getattr(own, side), coded)
-        change = effects(replace(own, **{side: coded})) - before
-        return float(np.sqrt(np.average(change**2, weights=weights * weights[lenders]) / 2))
+        change = np.atleast_2d(effects(replace(own, **{side: coded})) - before)
+        squares = (change**2).mean(axis=0)  # over several arms
+        return float(np.sqrt(np.average(squares, weights=weights * weights[lenders]) / 2))
 
     sizes = {
         name: size(side, name)

@@ -168,10 +168,10 @@ _FINDINGS = {
 
 
 def _finding(sample: Sample, members: Array) -> str:
-    arms = sample.arm[members]
-    if len(np.unique(arms)) == 1:
+    in_arm = sample.in_arm[:, members]
+    if in_arm.any(axis=1).sum() == 1 < len(in_arm):
         return "one arm"
-    if too_few(arms, None if sample.groups is None else sample.groups[members]):
+    if too_few(in_arm, None if sample.groups is None else sample.groups[members]):
         return "refused"
     within = replace(sample, weights=sample.weights * members)
     return "thin" if units_in_smaller_arm(within) < FEW_UNITS else "sound"

@@ -1,7 +1,8 @@
 """How far the effect among the top-ranked exceeds the average effect.
 
 With u a row's rank as a share, counted from the top, each estimand is E[w(u) (Y(1) - Y(0))] for a
-weight w of mean zero: a rank-weighted average effect (Yadlowsky and others, 2021).
+weight w of mean zero: a rank-weighted average effect (Yadlowsky and others, 2021). Of several arms,
+Y(1) is the outcome under the one that the rule thinks best for the row, the reference apart.
 """
 
 from collections.abc import Sequence
@@ -35,22 +36,28 @@ def checked_shares(shares: Any, n_rows: int) -> list[float]:
     return list(grid)
 
 
+def _priority(fold: Fold, regime: str) -> tuple[Array, Array]:
+    """Each row's (n,), and the weights (size, n) of the effect that it stands for."""
+    applied, contrasts = fold.applied, fold.sample.arms.contrasts
+    gains = np.atleast_2d(applied.decided.scores[applied.policy.side_of(regime)])
+    return gains.max(axis=0), contrasts.T.take(gains.argmax(axis=0), axis=1)
+
+
 def rank_weighted(fold: Fold, regime: str, shares: Sequence[float] = ()) -> dict[Any, Functional]:
     """The AUTOC of a regime's ranking, and then each share's excess, by its position."""
-    applied, contrast = fold.applied, fold.sample.arms.contrast()
-    priority = applied.decided.scores[applied.policy.side_of(regime)]
+    priority, contrast = _priority(fold, regime)
     weights = rank_weights(priority, fold.sample.weights, shares)
     # The weights have mean zero in all rows but not in a fold, so a constant effect is taken out.
-    effect = fold.sample.mean(contrast @ fold.bridges.h)
+    effect = fold.sample.mean((contrast * fold.bridges.h).sum(axis=0))
     return {
-        name: Functional(np.outer(contrast, w), applied.by_z(regime), -effect * w)
+        name: Functional(contrast * w, fold.applied.by_z(regime), -effect * w)
         for name, w in zip([AUTOC, *range(len(shares))], weights, strict=True)
     }
 
 
 def _with_effect(regime: str, shares: Sequence[float], fold: Fold) -> dict[Any, Array]:
-    everybody = np.ones(fold.sample.n, dtype=bool)
-    effect = Functional(np.outer(fold.sample.arms.contrast(), everybody), everybody)
+    by_z = fold.applied.by_z(regime) | (fold.sample.arms.count == 2)
+    effect = Functional(_priority(fold, regime)[1], by_z)
     return fold.scorer(rank_weighted(fold, regime, shares) | {"ate": effect})
 
 

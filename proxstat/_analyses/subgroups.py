@@ -21,37 +21,52 @@ from proxstat._inference.scores import TARGETS, Scores, members_of
 from proxstat._typing import Array
 
 
-def _moments(terms: Array, by_z: Array, fold: Fold) -> dict[int, Array]:
-    """E[b (Y(1) - Y(0))] for each term b (m, n), which is a function of (Z, X) or else of (W, X).
+def _contrasts(setup: Setup) -> Array:
+    """The weights (effects, size) of the arms whose outcomes the target's people do not show.
 
     With a target arm the effect counts as zero in the other. Then the target's own outcome is
     observed, and E[b (Y(1) - Y(0)) A] is E[b Y] - E[b Y(0)].
     """
-    contrast = fold.sample.arms.contrast(without=TARGETS[fold.setup.target])
-    known = -contrast.sum() * terms * fold.sample.y
-    return fold.scorer(
-        dict(enumerate(map(Functional, terms[:, None] * contrast[:, None], by_z, known)))
-    )
+    arms = setup.sample.arms
+    return arms.contrasts * (np.arange(arms.size) != TARGETS[setup.target])
+
+
+def _moments(terms: Array, by_z: Array, fold: Fold) -> dict[int, Array]:
+    """E[b effect], for each effect and each term b (m, n), which is of (Z, X) or else of (W, X)."""
+    moments = [
+        Functional(np.outer(contrast, term), of_z, -contrast.sum() * term * fold.sample.y)
+        for contrast in _contrasts(fold.setup)
+        for term, of_z in zip(terms, by_z, strict=True)
+    ]
+    return fold.scorer(dict(enumerate(moments)))
 
 
 def _joint_moments(of_z: Array, of_w: Array, fold: Fold) -> dict[int, Array]:
     """The same for indicators (m, n) of (Z, X) times indicators of W."""
-    arms = fold.sample.arms
-    contrast = arms.contrast(without=TARGETS[fold.setup.target])
-    scores = -contrast.sum() * (of_z & of_w) * fold.sample.y
-    for arm in np.flatnonzero(contrast):
-        sent = (arms.indicators(np.where(members, arm, -1)) for members in of_z)
+    contrasts = _contrasts(fold.setup)[..., None, None]
+    scores = -contrasts.sum(axis=1) * (of_z & of_w) * fold.sample.y
+    for arm in np.flatnonzero(contrasts.any(axis=0)):
+        sent = (np.outer(np.arange(contrasts.shape[1]) == arm, members) for members in of_z)
         means = [
             Functional(s & cell, Cells(cell.astype(np.int8), np.array([np.zeros_like(s), s])))
             for s, cell in zip(sent, of_w, strict=True)
         ]
-        scores += contrast[arm] * np.array([*fold.scorer(dict(enumerate(means))).values()])
-    return dict(enumerate(scores))
+        scores += contrasts[:, arm] * np.array([*fold.scorer(dict(enumerate(means))).values()])
+    return dict(enumerate(np.vstack(scores)))
 
 
 class AverageEffect(NamedTuple):
     setup: Setup
-    scores: Scores  # of the effect among the target, before any cost
+    scores: Scores  # of each effect among the target, before any cost
+
+    def table(self, found: Projection, kept: Array, index: pd.Index, alpha: float) -> pd.DataFrame:
+        """With a row for each of the index. Several effects are a first level of it."""
+        arms = self.setup.sample.arms
+        values = np.full((len(arms.effects), len(index), len(COLUMNS)), np.nan)
+        rows = pd.DataFrame(found.rows(alpha), columns=COLUMNS).to_numpy(float)
+        values[:, kept] = rows.reshape(len(values), -1, len(COLUMNS))
+        tables = [pd.DataFrame(part, index, COLUMNS) for part in values]
+        return pd.concat(tables, keys=arms.effects, names=["effect"]) if arms.labels else tables[0]
 
     @property
     def member(self) -> Array:
@@ -63,13 +78,14 @@ class AverageEffect(NamedTuple):
         A function of X times the effect's score is a score. One of a proxy needs its own.
         """
         sample = self.setup.sample
-        share, effect = sample.mean(self.member), sample.mean(self.scores.values)
+        share, effect = sample.mean(self.member), sample.mean(self.scores.values)[:, None]
         parts = share * (self.scores.values - effect) + effect * self.member
-        values, drift = terms * parts, terms * (share * self.scores.drift)
+        values, drift = terms * parts[:, None], terms * (share * self.scores.drift[:, None])
         if (own := roles != "x").any():
             scores = cross_fit(self.setup, partial(_moments, terms[own], roles[own] == "z")).scores
-            values[own], drift[own] = scores.values, scores.drift
-        moments = Scores([*range(len(terms))], values, drift)
+            for whole, part in ((values, scores.values), (drift, scores.drift)):
+                whole[:, own] = part.reshape(len(whole), -1, sample.n)
+        moments = Scores([*range(len(values) * len(terms))], np.vstack(values), np.vstack(drift))
         return moments.projected(sample, terms * self.member, to_units)
 
     def subgroup_means(self, factors: list[tuple[Array, str]]) -> Projection:
@@ -84,12 +100,6 @@ class AverageEffect(NamedTuple):
             return self.projection(terms, np.full(len(terms), sides or "x"), np.eye(len(terms)))
         moments = cross_fit(self.setup, partial(_joint_moments, of_z, of_w)).scores
         return moments.projected(self.setup.sample, terms * self.member, np.eye(len(terms)))
-
-
-def _table(found: Projection, kept: Array, index: pd.Index, alpha: float) -> pd.DataFrame:
-    table = pd.DataFrame(np.nan, index, COLUMNS)
-    table.iloc[kept] = pd.DataFrame(found.rows(alpha), columns=COLUMNS).to_numpy(float)
-    return table
 
 
 def _for_column(given: Any, column: Modifier, several: bool) -> Any:
@@ -135,20 +145,23 @@ def subgroup_table(
     if weak:
         note = "The proxies are weak, so no test is given."
     elif not np.isnan(test["pvalue"]):
+        each = " for each arm" * (len(found.coef) > 1)
         note = (
-            f"Test that the effects are equal: F = {test['statistic']:.2f} on {test['df']} df, "
-            f"p = {test['pvalue']:.3g}."
+            f"Test that the effects are equal{each}: F = {test['statistic']:.2f} on {test['df']} "
+            f"df, p = {test['pvalue']:.3g}."
         )
     index = (
         pd.MultiIndex.from_tuples(levels.labels, names=names)
         if several
         else pd.Index(levels.labels, name=names[0])
     )
-    table = _table(found, kept, index, alpha)
-    overall = float(effect.setup.sample.mean(effect.scores.values[0]))
-    rows = dict(
-        zip(map(level_text, levels.labels), levels.members.sum(axis=1).tolist(), strict=True)
+    table, means = (
+        effect.table(found, kept, index, alpha),
+        effect.setup.sample.mean(effect.scores.values),
     )
+    overall = None if effect.setup.sample.arms.labels else float(means[0])
+    sizes = levels.members.sum(axis=1).tolist() * len(means)
+    rows = dict(zip(map(level_text, table.index), sizes, strict=True))
     attrs = {
         "note": note,
         "test": test,
@@ -191,6 +204,6 @@ def projection_table(effect: AverageEffect, columns: list[Modifier], alpha: floa
     to_units = np.diag(1 / scale[fitted])
     to_units[0] -= (centre / scale)[fitted]
     found = effect.projection(design[fitted], np.array(roles)[fitted], to_units)
-    table = _table(found, fitted, pd.Index(names, name="term"), alpha)
-    table.iloc[~shown] = np.nan
-    return table[fitted | ~is_gap]
+    table = effect.table(found, fitted, pd.Index(names, name="term"), alpha)
+    table.iloc[np.tile(~shown, len(found.coef))] = np.nan
+    return table[np.tile(fitted | ~is_gap, len(found.coef))]

@@ -4,7 +4,6 @@ from proxstat._data.sample import Sample
 from proxstat._diagnostics.weak import ReducedForm
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Inference, Setup
-from proxstat._inference.scores import ARM_MEANS
 from proxstat._parallel import Run
 from proxstat._storage.records import record
 
@@ -15,10 +14,15 @@ class ATEFit:
     target: str
     estimates: Estimates
     inference: Inference
-    reduced_form: ReducedForm
+    reduced_form: ReducedForm  # of the first effect
     comparison: dict[str, float] | None  # of a parametric method with the adaptive one
     penalty: float | None = None  # of a parametric q
+    further_forms: tuple[ReducedForm, ...] = ()
+
+    @property
+    def reduced_forms(self) -> list[ReducedForm]:
+        return [self.reduced_form, *self.further_forms]
 
     def setup(self, sample: Sample, run: Run) -> Setup:
         settings = self.target, self.method, self.penalty
-        return Setup(sample, run, self.inference, 1.0, *settings, regimes=ARM_MEANS)
+        return Setup(sample, run, self.inference, 1.0, *settings, regimes=sample.arms.means)

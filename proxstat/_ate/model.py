@@ -4,15 +4,17 @@ from dataclasses import replace
 
 from proxstat._ate.fit import ATEFit
 from proxstat._ate.results import ATEResults
-from proxstat._base.facts import Training
+from proxstat._base.facts import Facts, Training
 from proxstat._base.model import Model
-from proxstat._checks import check_choice, check_count, check_splits
+from proxstat._caveats import Caveat
+from proxstat._checks import check_choice, check_count, check_splits, refuse_several_arms
+from proxstat._data.prepare import Prepared
 from proxstat._diagnostics.bridge_tests import bridge_tests
 from proxstat._diagnostics.misfit import adaptive_misfit, against_adaptive, parametric_misfit
 from proxstat._diagnostics.strength import WEAK_F
 from proxstat._diagnostics.weak import ReducedForm
 from proxstat._inference.effects import average_effect
-from proxstat._inference.fold import Inference
+from proxstat._inference.fold import Inference, Setup
 from proxstat._inference.parametric import METHODS
 from proxstat._inference.scores import TARGETS, members_of
 from proxstat._parallel import Run, one_thread
@@ -21,7 +23,7 @@ from proxstat.bridges._parametric import AdditiveBridge
 from proxstat.bridges._protocol import Bridge
 
 
-def _method_and_bridge(method: str | None, penalty: float | None) -> tuple[str, Bridge]:
+def method_and_bridge(method: str | None, penalty: float | None) -> tuple[str, Bridge]:
     """A penalty belongs to the parametric bridges, so on its own it asks for "dr"."""
     if method is None:
         method = "adaptive" if penalty is None else "dr"
@@ -33,11 +35,51 @@ def _method_and_bridge(method: str | None, penalty: float | None) -> tuple[str, 
     return method, AdaptiveBridge()
 
 
-class ProximalATE(Model):
+class EffectModel(Model):
+    """A model that learns no rule."""
+
+    _decides = False
+
+    def _effects(
+        self, data: Prepared, setup: Setup, bridge: Bridge, caveats: list[Caveat]
+    ) -> tuple[Facts, ATEFit, Training]:
+        """By the setup's method, with its checks."""
+        sample, method, comparison = setup.sample, setup.method, None
+        tested = setup.run.start(bridge_tests, replace(sample), bridge, setup.run.seed)
+        (effect, overview), tests = average_effect(setup), tested()
+        if method == "adaptive":
+            caveats = caveats + adaptive_misfit(tests)
+        else:
+            winsorised = replace(self._data.sample, y=sample.y, seed=sample.seed)
+            comparison = against_adaptive(setup, winsorised)
+            caveats = caveats + parametric_misfit(method, tests, comparison)
+        facts = self._facts(data, setup, overview, tests, caveats + effect.caveats)
+        # Slopes that one arm cannot show must not be borrowed from the others.
+        lopsided = facts.essentials.verdict.weak and facts.essentials.strength["F"][0] >= WEAK_F
+        members = members_of(sample, setup.target) if lopsided else None
+        first, *more = (ReducedForm.fit(sample, members, at) for at in range(sample.arms.n_plain))
+        found = effect.estimates, effect.plan, first, comparison
+        fit = ATEFit(method, setup.target, *found, setup.penalty, tuple(more))
+        return facts, fit, Training(replace(sample), data.table, effect.scores, data.follow_up)
+
+
+def checked_plan(
+    inference: str, n_folds: int, n_repeats: int | None, n_boot: int, seed: int | None
+) -> tuple[Inference, int | None]:
+    """With the seed, which is 0 for a sandwich unless it is given."""
+    check_choice("inference", inference, ["sandwich", "bootstrap"])
+    n_boot = check_count("n_boot", n_boot, 2)
+    draws = n_boot if inference == "bootstrap" else None
+    plan = Inference(inference, *check_splits(n_folds, n_repeats), draws)
+    return plan, 0 if seed is None and not draws else seed
+
+
+class ProximalATE(EffectModel):
     """The average treatment effect, using two sets of proxies for a hidden confounder.
 
     The estimand is the mean outcome if everybody were treated, less that if nobody were, among
-    everybody or in one arm. It is on the outcome's own scale, whatever ``maximize`` says.
+    everybody or in one arm. It is on the outcome's own scale, whatever ``maximize`` says. With
+    ``reference``, each other arm has such an effect against that one.
 
     References
     ----------
@@ -52,8 +94,6 @@ class ProximalATE(Model):
     >>> bool(results.conf_int().loc["ate", "upper"] < 0)
     True
     """
-
-    _decides = False
 
     def fit(
         self,
@@ -80,7 +120,7 @@ class ProximalATE(Model):
             that h or that q is.
         target : {"all", "treated", "untreated"}
             The people to average over. The effect on the treated needs only that some of the
-            untreated resemble each of them.
+            untreated resemble each of them. Several arms take only "all".
         inference : {"sandwich", "bootstrap"}
             Both count the error of the bridges. The bootstrap resamples the adaptive scores, or
             fits parametric bridges again. With up to 200 groups, a parametric method's sandwich
@@ -95,32 +135,13 @@ class ProximalATE(Model):
         seed : int, optional
             Without one, the sandwich uses 0, so that a fit repeats. The bootstrap draws one.
         """
-        method, bridge = _method_and_bridge(method, penalty)
-        check_choice("target", target, TARGETS)
-        check_choice("inference", inference, ["sandwich", "bootstrap"])
-        n_boot = check_count("n_boot", n_boot, 2)
-        draws = n_boot if inference == "bootstrap" else None
-        plan = Inference(inference, *check_splits(n_folds, n_repeats), draws)
-        run = Run.checked(0 if seed is None and not draws else seed, n_jobs, progress)
+        method, bridge = method_and_bridge(method, penalty)
+        if check_choice("target", target, TARGETS) != "all" and self._data.sample.arms.labels:
+            refuse_several_arms(f"target={target!r}")
+        plan, seed = checked_plan(inference, n_folds, n_repeats, n_boot, seed)
+        run = Run.checked(seed, n_jobs, progress)
         data, setup, caveats = self._start(run, winsorise=method == "adaptive")
-        penalty, sample, comparison = getattr(bridge, "penalty", None), setup.sample, None
+        penalty = getattr(bridge, "penalty", None)
         setup = replace(setup, plan=plan, target=target, method=method, penalty=penalty)
         with one_thread():
-            tested = run.start(bridge_tests, replace(sample), bridge, run.seed)
-            (effect, overview), tests = average_effect(setup), tested()
-            if method == "adaptive":
-                caveats += adaptive_misfit(tests)
-            else:
-                winsorised = replace(self._data.sample, y=sample.y, seed=sample.seed)
-                comparison = against_adaptive(setup, winsorised)
-                caveats += parametric_misfit(method, tests, comparison)
-            facts = self._facts(data, setup, overview, tests, caveats + effect.caveats)
-            # Slopes that one arm cannot show must not be borrowed from the other.
-            lopsided = facts.essentials.verdict.weak and facts.essentials.strength["F"][0] >= WEAK_F
-            reduced_form = ReducedForm.fit(sample, members_of(sample, target) if lopsided else None)
-        fit = ATEFit(
-            method, target, effect.estimates, effect.plan, reduced_form, comparison, penalty
-        )
-        return ATEResults(
-            facts, fit, Training(replace(sample), data.table, effect.scores, data.follow_up)
-        )
+            return ATEResults(*self._effects(data, setup, bridge, caveats))

@@ -15,58 +15,85 @@ from proxstat._base.summary import (
     data_facts,
     formatter,
     inference_facts,
+    joint_text,
     pvalue_text,
     value_name,
     verdict,
 )
 from proxstat._diagnostics.weak import ReducedForm
+from proxstat._inference.estimates import Estimates
 from proxstat._inference.parametric import METHODS
 
 
-def effect_table(facts: Facts, fit: ATEFit, alpha: float) -> pd.DataFrame:
-    table = pd.DataFrame(fit.estimates.rows(alpha), fit.estimates.names)
-    table["pvalue"] = table["pvalue"].mask((table.index != "ate") | facts.essentials.verdict.weak)
-    return table
+def effect_table(facts: Facts, estimates: Estimates, alpha: float) -> pd.DataFrame:
+    table = pd.DataFrame(estimates.rows(alpha), estimates.names)
+    tested = table.index.isin(facts.encoding.treatment.arms.effects) & (not facts.unreliable)
+    return table.assign(pvalue=table["pvalue"].where(tested))
+
+
+def printed_table(
+    table: pd.DataFrame, effects: list[str], alpha: float, show: Show
+) -> list[list[str]]:
+    rows = [["", "estimate", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "P>|t|"]]
+    for name, row in table.to_dict("index").items():
+        numbers = [show(row[key]) for key in ("estimate", "std_err", "lower", "upper")]
+        rows.append([str(name), *numbers, pvalue_text(row["pvalue"]) if name in effects else ""])
+    return rows
+
+
+def method_facts(facts: Facts, fit: ATEFit) -> list[list[str]]:
+    method = METHODS[fit.method][0] if fit.method in METHODS else "adaptive bridges, cross-fitted"
+    return [["Method:", f"{method}; seed {facts.seed}"], *inference_facts(fit.inference)]
+
+
+def method_notes(facts: Facts, fit: ATEFit, show: Show) -> list[str]:
+    if fit.comparison is None:
+        return check_notes(facts, None)
+    arms = facts.encoding.treatment.arms
+    estimate, error, pvalue = (fit.comparison[key] for key in ("adaptive", "std_err", "pvalue"))
+    which = f" for {arms.effects[0]}" * bool(arms.labels)
+    compared = (
+        f"One split of the adaptive method gives {show(estimate)} (SE {show(error)}){which}. That "
+        f"both methods estimate the same effect{'s' * bool(which)} {verdict(pvalue)}."
+    )
+    return check_notes(facts, None, compared)
 
 
 def summarise(facts: Facts, fit: ATEFit, alpha: float) -> Report:
-    rows = effect_table(facts, fit, alpha).to_dict("index")
-    show = formatter([rows["ate"]["estimate"]], [rows["ate"]["std_err"]])
-    table = [["", "estimate", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "P>|t|"]]
-    for name, row in rows.items():
-        numbers = [show(row[key]) for key in ("estimate", "std_err", "lower", "upper")]
-        table.append([name, *numbers, pvalue_text(row["pvalue"]) if name == "ate" else ""])
-    method = METHODS[fit.method][0] if fit.method in METHODS else "adaptive bridges, cross-fitted"
-    settings = [
-        ["Method:", f"{method}; seed {facts.seed}"],
-        *inference_facts(fit.inference),
-    ]
+    arms, table = facts.encoding.treatment.arms, effect_table(facts, fit.estimates, alpha)
+    effects = fit.estimates.named(arms.effects)
+    show = formatter(effects.values.tolist(), effects.errors.tolist())
     among = "" if fit.target == "all" else f"among the {fit.target}, "
-    compared = []
-    if fit.comparison is not None:
-        estimate, error, pvalue = (fit.comparison[k] for k in ("adaptive", "std_err", "pvalue"))
-        compared.append(
-            f"One split of the adaptive method gives {show(estimate)} (SE {show(error)}). That "
-            f"both methods estimate the same effect {verdict(pvalue)}."
-        )
-    notes = [
+    meaning = (
         f"ate: {among}the {value_name(facts)} if everybody were treated (treat_all), less that if "
-        "nobody were (treat_none).",
-        *check_notes(facts, None, *compared),
-    ]
-    title = "Proximal average treatment effect" + f" on the {fit.target}" * bool(among)
-    opening = _finding_of_effect(facts, fit.target, rows["ate"], alpha, show)
-    if facts.essentials.verdict.weak:
-        opening += _finding_of_weak_proxies(fit.reduced_form, alpha, show)
-    return Report(title, opening, data_facts(facts) + settings, table, notes)
+        "nobody were (treat_none)."
+    )
+    subjects = [f"{among}treatment".capitalize()]
+    if arms.labels:
+        meaning = (
+            f"treat_all: the {value_name(facts)} if everybody got that arm. ate: that, less the "
+            f"same for {arms.labels[0]}. Each interval is for one arm alone."
+        )
+        subjects = [f"Against {arms.labels[0]}, {level}" for level in arms.labels[1:]]
+    findings = zip(subjects, effects.rows(alpha), fit.reduced_forms, strict=True)
+    return Report(
+        "Proximal average treatment effect" + f" on the {fit.target}" * bool(among),
+        " ".join(finding(facts, *each, alpha, show) for each in findings)
+        + joint_text(facts, effects),
+        data_facts(facts) + method_facts(facts, fit),
+        printed_table(table, arms.effects, alpha, show),
+        [meaning, *method_notes(facts, fit, show)],
+    )
 
 
-def _finding_of_effect(
-    facts: Facts, target: str, row: dict[str, float], alpha: float, show: Show
+def finding(
+    facts: Facts, subject: str, row: dict[str, float], form: ReducedForm, alpha: float, show: Show
 ) -> str:
-    opening = "Treatment" if target == "all" else f"Among the {target}, treatment"
     conclusion = conclusion_text(facts, row, "effect", "which is distinguishable from no effect")
-    return f"{opening} {change_text(facts, row, alpha, show)}{conclusion}"
+    text = f"{subject} {change_text(facts, row, alpha, show)}{conclusion}"
+    return text + (
+        _finding_of_weak_proxies(form, alpha, show) if facts.essentials.verdict.weak else ""
+    )
 
 
 def _finding_of_weak_proxies(form: ReducedForm, alpha: float, show: Show) -> str:

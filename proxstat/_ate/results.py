@@ -10,34 +10,32 @@ from proxstat._analyses.curves import survival_table
 from proxstat._ate.fit import ATEFit
 from proxstat._ate.report import effect_table, summarise
 from proxstat._base.analyses import Analyses
+from proxstat._base.results import Results
 from proxstat._checks import check_alpha, check_choice
+from proxstat._data.labels import label
 from proxstat._inference.estimates import Estimates
-from proxstat._inference.scores import ARM_MEANS, Scores
+from proxstat._inference.scores import Scores
 from proxstat._parallel import one_thread
 
 
-class ATEResults(Analyses, kind="ate"):
-    """The effect "ate", and the mean outcomes "treat_all" and "treat_none", over the target.
-
-    ``ProximalATE.fit`` and ``load`` make these.
-    """
+class EffectResults(Results):
+    """Of a model that learns no rule."""
 
     _fit: ATEFit
-
-    _default_first = "treat_all"
 
     @property
     def _estimates(self) -> Estimates:
         return self._fit.estimates
 
-    def _average_effect(self, alpha: float) -> dict[str, float]:
-        return self._estimates.contrast("ate", None, alpha)
+    def _average_effects(self) -> Estimates:
+        return self._estimates.named(self._arms.effects)
 
     def _effect_scores(self, purpose: str) -> Scores:
-        return self._kept_scores(purpose).named("ate")
+        return self._kept_scores(purpose).named(*self._arms.effects)
 
-    def _checked(self, argument: str, regime: str) -> str:
-        return check_choice(argument, regime, ARM_MEANS)
+    def _checked(self, argument: str, regime: Any) -> str:
+        name = self._facts.encoding.treatment.regime(regime)
+        return check_choice(argument, name, self._arms.means)
 
     @property
     def params(self) -> pd.Series:
@@ -51,6 +49,44 @@ class ATEResults(Analyses, kind="ate"):
         pvalues = [self._withheld(row)["pvalue"] for row in self._estimates.rows(0.05)]
         return pd.Series(pvalues, self._estimates.names, name="pvalue")
 
+    def weak_proxy_interval(self, alpha: float = 0.05, arm: Any = None) -> pd.Series:
+        """An Anderson-Rubin interval, ``lower`` and ``upper``, that holds however weak the proxies.
+
+        Whichever method was fitted, it assumes the linear, constant-effect model of "2sls". Where
+        the proxies are weak in an arm but not overall, each arm has its own linear bridge instead.
+        It is infinite when the proxies cannot pin the effect down, and missing when the data reject
+        the model. The set may be two rays: ``attrs["gaps"]`` then has the ends of what it leaves
+        out, and ``attrs["assumes"]`` always has the model in words.
+
+        Of several arms, name the ``arm`` whose effect is wanted.
+        """
+        levels = self._arms.labels[1:]
+        at = levels.index(check_choice("arm", label(arm), levels)) if levels else 0
+        form = self._fit.reduced_forms[at]
+        with one_thread():
+            ends = np.ravel(form.confidence_set(alpha)).tolist() or [np.nan]
+        found = pd.Series([ends[0], ends[-1]], ["lower", "upper"], name=self._arms.effects[at])
+        found.attrs = {"gaps": ends[1:-1], "assumes": form.assumption}
+        return found
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The summary's table: ``estimate``, ``std_err``, ``lower``, ``upper`` and ``pvalue``.
+
+        As in the summary, only effects have a p-value, and weak proxies leave none.
+        """
+        self._before_claim()
+        return effect_table(self._facts, self._estimates, alpha)
+
+
+class ATEResults(EffectResults, Analyses, kind="ate"):
+    """The effect "ate", and the mean outcomes "treat_all" and "treat_none", over the target.
+
+    Several arms have "ate[drug]" for each but the reference, and then "treat_all[drug]" for each.
+    ``ProximalATE.fit`` and ``load`` make these.
+    """
+
+    _default_first = "treat_all"
+
     def compare(
         self,
         first: str = "treat_all",
@@ -59,6 +95,8 @@ class ATEResults(Analyses, kind="ate"):
         scale: str = "difference",
     ) -> pd.Series:
         """One arm's mean less the other's, or over it, as in :meth:`RegimeResults.compare`.
+
+        Of several arms, name one as "treat_all[drug]", or as "drug". "treat_none" is the reference.
 
         Examples
         --------
@@ -90,7 +128,8 @@ class ATEResults(Analyses, kind="ate"):
         DataFrame
             Indexed by ``curve``, which is "treat_all", "treat_none" or "difference", and by
             ``time``, in order. ``lower`` and ``upper`` are pointwise. ``band_lower`` and
-            ``band_upper`` hold one curve at all of these times at once.
+            ``band_upper`` hold one curve at all of these times at once. Several arms have curves
+            such as "treat_all[drug]" and "difference[drug]".
 
         Examples
         --------
@@ -112,29 +151,6 @@ class ATEResults(Analyses, kind="ate"):
             return survival_table(
                 self._setup("survival_curves", n_jobs), rows.follow_up, grid, alpha
             )
-
-    def weak_proxy_interval(self, alpha: float = 0.05) -> pd.Series:
-        """An Anderson-Rubin interval, ``lower`` and ``upper``, that holds however weak the proxies.
-
-        Whichever method was fitted, it assumes the linear, constant-effect model of "2sls". Where
-        the proxies are weak in an arm but not overall, each arm has its own linear bridge instead.
-        It is infinite when the proxies cannot pin the effect down, and missing when the data reject
-        the model. The set may be two rays: ``attrs["gaps"]`` then has the ends of what it leaves
-        out, and ``attrs["assumes"]`` always has the model in words.
-        """
-        with one_thread():
-            ends = np.ravel(self._fit.reduced_form.confidence_set(alpha)).tolist() or [np.nan]
-        found = pd.Series([ends[0], ends[-1]], ["lower", "upper"], name="ate")
-        found.attrs = {"gaps": ends[1:-1], "assumes": self._fit.reduced_form.assumption}
-        return found
-
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The summary's table: ``estimate``, ``std_err``, ``lower``, ``upper`` and ``pvalue``.
-
-        As in the summary, only "ate" has a p-value, and weak proxies leave none.
-        """
-        self._before_claim()
-        return effect_table(self._facts, self._fit, alpha)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         return summarise(self._facts, self._fit, alpha)

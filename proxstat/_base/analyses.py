@@ -17,6 +17,14 @@ from proxstat._parallel import one_thread
 
 
 class Analyses(Results):
+    def joint_test(self) -> pd.Series:
+        """Whether all arms have the same mean outcome: F ``statistic``, ``df`` and ``pvalue``.
+
+        It is before any cost.
+        """
+        self._before_claim()
+        return self._row(self._average_effects().joint_test(), "joint test")
+
     def _modified(
         self, purpose: str, names: list[Hashable], n_jobs: int | None
     ) -> tuple[AverageEffect, list[Modifier]]:
@@ -60,7 +68,8 @@ class Analyses(Results):
         DataFrame
             Indexed by level, with the columns of ``compare``. It prints :meth:`subgroup_test`, and
             :func:`proxstat.plots.plot_subgroups` draws it. A subgroup that would be too small to
-            fit, or has only one treatment, gets a warning and missing values.
+            fit, or has only one treatment, gets a warning and missing values. With several arms,
+            the index begins with the ``effect``, such as "ate[drug]".
 
         Examples
         --------
@@ -109,7 +118,8 @@ class Analyses(Results):
         Returns
         -------
         DataFrame
-            Indexed by term, from "intercept", with the columns of ``compare``.
+            Indexed by term, from "intercept", with the columns of ``compare``. With several arms,
+            the index begins with the ``effect``.
 
         Examples
         --------
@@ -147,7 +157,8 @@ class Analyses(Results):
         z_on_outcome : dict, optional
             For a treatment proxy, the changes in the outcome that one unit of it causes.
         treatment_on_w : dict, optional
-            For an outcome proxy, the changes in it that treatment causes.
+            For an outcome proxy, the changes in it that treatment causes: any arm but the
+            reference, or one unit of a dose.
         z_on_w : dict, optional
             For a pair ``(z, w)``, the changes in that W for one unit of that Z, apart from the
             confounder. If W also causes the outcome, name that route in ``z_on_outcome`` too.
@@ -172,14 +183,14 @@ class Analyses(Results):
         >>> results.sensitivity(z_on_outcome={"z": [0, 0.1]}).index.tolist()
         [0.0, 0.1]
         """
-        alpha, first = check_alpha(alpha), first or self._default_first
+        alpha, first = check_alpha(alpha), self._default_first if first is None else first
         self._before_claim()
         names = self._checked("first", first), self._checked("second", second)
         setup, encoding = (
             replace(self._setup("sensitivity", n_jobs), regimes=names),
             self._facts.encoding,
         )
-        if first == second:
+        if names[0] == names[1]:
             raise ValueError(f"first and second must differ, but both are {second!r}.")
         given = {"z_on_outcome": z_on_outcome, "treatment_on_w": treatment_on_w, "z_on_w": z_on_w}
         with one_thread():

@@ -26,6 +26,15 @@ class Facts:
     essentials: Essentials
     bridge_tests: BridgeTests | None  # of the bridges that the estimates rest on
     caveats: list[Caveat]
+    rows_by_arm: list[int] | None = None
+
+    @property
+    def unreliable(self) -> str | None:
+        """Why no p-value is given, if none is."""
+        if self.essentials.verdict.weak:
+            return "the proxies are too weak"
+        piled = any(caveat.category == "PiledDoseWarning" for caveat in self.caveats)
+        return "too many people got one same dose" if piled else None
 
 
 @record("training")

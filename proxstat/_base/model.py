@@ -1,4 +1,4 @@
-"""The roles, checks and formula interface that both models share."""
+"""The roles, checks and formula interface that all models share."""
 
 import sys
 from collections import ChainMap
@@ -6,12 +6,14 @@ from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
+
 from proxstat._base.facts import Facts
 from proxstat._caveats import Caveat, outlying_cells, warn
 from proxstat._checks import check_flag
 from proxstat._data.labels import listed
 from proxstat._data.outliers import winsorised
-from proxstat._data.prepare import Prepared, prepare
+from proxstat._data.prepare import Levels, Prepared, prepare
 from proxstat._data.rule_covariates import rule_block
 from proxstat._data.tables import as_frame, as_names
 from proxstat._diagnostics.bridge_tests import BridgeTests
@@ -30,7 +32,8 @@ Names = Hashable | Iterable[Hashable]
 
 class Model:
     _decides = True  # whether it learns rules, which need to know what is better
-    _takes_rule_covariates = False
+    _takes_rule_covariates = False  # and ``doses``
+    _of_dose = False
 
     def __init__(
         self,
@@ -52,6 +55,9 @@ class Model:
         estimand: str = "rmst",
         cause: Any = None,
         censored: Any = None,
+        reference: Any = None,
+        doses: Any = None,
+        person_time: Hashable = None,
     ) -> None:
         """Check the table and encode it.
 
@@ -62,7 +68,8 @@ class Model:
         outcome : column name
             Numbers, or 0 and 1. With ``event``, the time for which each row was followed.
         treatment : column name
-            Exactly two levels.
+            Two levels, or up to ten with ``reference``. For ``ProximalDose``, or with ``doses``,
+            any numbers.
         covariates : column names, optional
             X: measured causes of treatment and outcome. Numbers, dates, booleans or labels.
         treatment_proxies : column names
@@ -98,6 +105,15 @@ class Model:
         censored : label or list of labels, optional
             The values of ``event`` that mean censored. Without it they are guessed, with a warning
             if there is any doubt. The summary says how each value was read.
+        reference : label, optional
+            In place of ``treated``: the arm that the others are set against. Without it a third
+            level is an error, since it may be a typing slip.
+        doses : numbers, optional
+            For ``ProximalRegime``: the doses that a rule may give. The first is the reference.
+        person_time : column name, optional
+            Each row's time at risk, which must not respond to the treatment. The outcome is then a
+            count, and every value is a rate. An outcome proxy that is a count over the same time is
+            divided by it too, and the summary shows which were.
         """
         self._sign = 1.0 if check_flag("maximize", maximize) or not self._decides else -1.0
         self._weighted = weights is not None
@@ -110,18 +126,28 @@ class Model:
         }
         question = Question.checked(event, horizon, estimand, cause, censored)
         roles |= {"event": event} if question else {}
+        roles |= {} if person_time is None else {"person_time": person_time}
+        if question and person_time is not None:
+            raise ValueError(
+                "Give event= for a censored time, or person_time= for a count: not both."
+            )
         for_rules = (
             None if rule_covariates is None else as_names("rule_covariates", rule_covariates)
         )
-        if for_rules is not None and not self._takes_rule_covariates:
-            raise TypeError(
-                f"rule_covariates is for ProximalRegime, not for {type(self).__name__}."
-            )
-        prepared = prepare(data, roles, treated, weights, groups, missing, for_rules)
+        for name, given in (("rule_covariates", for_rules), ("doses", doses)):
+            if given is not None and not self._takes_rule_covariates:
+                advice = " For the outcome at each dose, use ProximalDose and its curve."
+                raise TypeError(
+                    f"{name} is for ProximalRegime, not for {type(self).__name__}."
+                    + advice * (name == "doses")
+                )
+        levels = Levels(treated, reference, doses, self._of_dose)
+        prepared = prepare(data, roles, levels, weights, groups, missing, for_rules)
         self._as_given = with_follow_up(prepared, question)
         self._data, self._outliers = winsorised(self._as_given)
         self._check_proxies()
-        self._rule_columns = None if for_rules is None else self._restrict_rules(for_rules)
+        restricted = for_rules is not None or (self._decides and person_time is not None)
+        self._rule_columns = self._restrict_rules(for_rules) if restricted else None
         self._caveats = []
         if self._data.dropped:
             message = (
@@ -136,7 +162,7 @@ class Model:
             if not columns.shape[1]:
                 raise ValueError(f"{role} needs at least one column: the method uses both sets.")
 
-    def _restrict_rules(self, names: list[Hashable]) -> Array:
+    def _restrict_rules(self, names: list[Hashable] | None) -> Array:
         """Give the rules an encoding of their own, and return its columns among the covariates."""
         data, encoding = self._data, self._data.encoding
         x, weights = data.sample.x, data.sample.weights
@@ -164,7 +190,8 @@ class Model:
         formula : str
             ``"outcome ~ treatment | covariates | treatment proxies | outcome proxies"``, with
             ``1`` for no covariates. The outcome may be arithmetic, such as ``post - pre``, or
-            ``Surv(time, event)``. A term ``cluster(id)`` gives the groups.
+            ``Surv(time, event)``. A term ``cluster(id)`` gives the groups, and
+            ``offset(log(t))`` the person-time.
             Or ``"outcome ~ covariates"``, with the other roles as options.
         data : table
         **options
@@ -214,7 +241,7 @@ class Model:
         return Facts(
             encoding=data.encoding,
             n_rows=sample.n,
-            n_treated=int(sample.in_arm[1].sum()),
+            n_treated=int(np.count_nonzero(sample.arm)),
             n_units=sample.n_units,
             grouped=sample.groups is not None,
             weighted=self._weighted,
@@ -224,4 +251,5 @@ class Model:
             essentials=essentials,
             bridge_tests=tests,
             caveats=self._caveats + caveats,
+            rows_by_arm=sample.in_arm.sum(axis=1).tolist(),
         )

@@ -1,4 +1,4 @@
-"""What the results of both models share: intervals, diagnostics and saving."""
+"""What the results of all models share: intervals, diagnostics and saving."""
 
 import os
 from abc import ABC, abstractmethod
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
+from proxstat._arms import Arms
 from proxstat._base.facts import Facts, Training
 from proxstat._caveats import warn
 from proxstat._checks import UNFITTABLE, check_choice, check_flag
@@ -31,7 +32,7 @@ _KINDS: dict[str, type["Results"]] = {}
 
 class Results(ABC):
     _kind: str
-    _default_first: str  # the regime that is compared with treating nobody, if none is named
+    _default_first: str  # the regime that is compared with the reference, if none is named
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind:
@@ -54,11 +55,16 @@ class Results(ABC):
     def _estimates(self) -> Estimates: ...
 
     @abstractmethod
-    def _average_effect(self, alpha: float) -> dict[str, float]: ...
+    def _average_effects(self) -> Estimates:
+        """Among the target, before any cost."""
 
     @abstractmethod
     def _effect_scores(self, purpose: str) -> Scores:
-        """Of the average effect among the target, before any cost."""
+        """Of those effects."""
+
+    @property
+    def _arms(self) -> Arms:
+        return self._facts.encoding.treatment.arms
 
     @abstractmethod
     def _checked(self, argument: str, regime: str) -> str:
@@ -100,7 +106,7 @@ class Results(ABC):
         """
         self._before_claim()
         scores, index = self._kept_scores("scores"), self._rows("scores").table.index
-        return pd.DataFrame(scores.values.T, index, scores.names, copy=True)
+        return pd.DataFrame(scores.values.T, index, scores.names)[self._estimates.names].copy()
 
     def _kept_scores(self, purpose: str) -> Scores:
         if (scores := self._rows(purpose).scores) is None:
@@ -123,15 +129,20 @@ class Results(ABC):
         return pd.DataFrame(self._estimates.rows(alpha), self._estimates.names)[["lower", "upper"]]
 
     def _compare(self, first: str, second: str, alpha: float, scale: str) -> pd.Series:
-        first, second = self._checked("first", first), self._checked("second", second)
+        names = self._checked("first", first), self._checked("second", second)
+        return self._compared(self._estimates, *names, alpha, scale)
+
+    def _compared(
+        self, estimates: Estimates, first: str, second: str, alpha: float, scale: str
+    ) -> pd.Series:
         ratio = check_choice("scale", scale, ["difference", "ratio"]) == "ratio"
         self._before_claim()
-        row = (self._estimates.ratio if ratio else self._estimates.contrast)(first, second, alpha)
+        row = (estimates.ratio if ratio else estimates.contrast)(first, second, alpha)
         return self._row(row, f"{first} {'/' if ratio else '-'} {second}")
 
     def _withheld(self, claims: _Claims) -> _Claims:
-        """A row or a table, with no p-value if the proxies are weak."""
-        if self._facts.essentials.verdict.weak:
+        """A row or a table, with no p-value if the fit cannot be relied on."""
+        if self._facts.unreliable:
             claims["pvalue"] = np.nan
         return claims
 
@@ -139,9 +150,9 @@ class Results(ABC):
         return pd.Series(self._withheld(row), name=name)
 
     def _before_claim(self) -> None:
-        """An interval from weak proxies never comes without its warning."""
-        if self._facts.essentials.verdict.weak:
-            warn([c for c in self._facts.caveats if c.category == "WeakProxyWarning"])
+        """An interval from weak proxies, or from piled doses, never comes without its warning."""
+        grave = ["PiledDoseWarning", *["WeakProxyWarning"] * self._facts.essentials.verdict.weak]
+        warn([caveat for caveat in self._facts.caveats if caveat.category in grave])
 
     def _rows(self, purpose: str) -> Training:
         if self._training is None:
@@ -167,17 +178,22 @@ class Results(ABC):
         facts, essentials = self._facts, self._facts.essentials
         treatment, blocks = facts.encoding.treatment, facts.encoding.blocks
         directions = pd.RangeIndex(1, 1 + len(essentials.strength["F"]), name="direction")
-        arms = pd.Index([label(treatment.untreated), label(treatment.treated)], name="arm")
+        levels = treatment.stratum_names if self._arms.degree else map(label, treatment.levels)
+        arms = pd.Index(list(levels), name="arm")
         columns = pd.Index(blocks["x"].names + blocks["w"].names, name="column")
-        weighting = essentials.weights is not None
-        effect, error = essentials.unadjusted
-        effects = {
-            "proximal": self._withheld(self._average_effect(alpha)),
-            "ignoring_confounding": interval(effect, error, alpha, facts.n_units),
-        }
+        if self._arms.labels:
+            columns = pd.MultiIndex.from_product([arms[1:], columns])
+        weighting, found = essentials.weights is not None, self._average_effects()
+        plain = np.reshape(essentials.unadjusted, (2, -1)).T
+        suffixes = [f"[{level}]" for level in self._arms.labels[1:]] or [""]
+        effects = {}
+        for suffix, row, (effect, error) in zip(suffixes, found.rows(alpha), plain, strict=True):
+            effects[f"proximal{suffix}"] = self._withheld(row)
+            effects[f"ignoring_confounding{suffix}"] = interval(effect, error, alpha, facts.n_units)
         signs = self._signs_of_confounding() or Confounding({}, None)
         gaps = dict(zip(signs.gap.names, signs.gap.rows(alpha), strict=True)) if signs.gap else {}
-        self._withheld(gaps.get("gap", {}))
+        for suffix in suffixes:
+            self._withheld(gaps.get(f"gap{suffix}", {}))
         return Diagnostics(
             pd.DataFrame(essentials.strength, directions),
             pd.DataFrame(self._bridge_tests()).T,
@@ -248,7 +264,7 @@ def load(path: str | os.PathLike[str], trusted: bool = False) -> Any:
 
     Returns
     -------
-    RegimeResults or ATEResults
+    RegimeResults, ATEResults or DoseResults
 
     Examples
     --------

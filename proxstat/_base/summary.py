@@ -9,16 +9,18 @@ from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any
 
+import numpy as np
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from proxstat._base.facts import Facts
 from proxstat._data.encoding import ROLES, Block, Encoding
-from proxstat._data.labels import label
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.misfit import REJECTION
+from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Inference
 from proxstat._survival.events import COMPETING
+from proxstat._typing import Array
 
 _WIDTH = 88
 _LATEX = str.maketrans(
@@ -157,32 +159,45 @@ def _follow_up_facts(encoding: Encoding) -> list[list[str]]:
         if values
     ]
     rows = [["Follow-up:", f"time is {encoding.outcome}; {endpoint.event} is {'; '.join(coding)}"]]
-    for arm, (events, competing, lost, followed) in zip(
-        ("Untreated:", "Treated:"), endpoint.counts.tolist(), strict=True
+    treatment = encoding.treatment
+    arms = [("Untreated:", ""), ("Treated:", "")]
+    if treatment.arms.effects != ["ate"]:
+        arms = [("", f"with {name}, ") for name in treatment.stratum_names]
+    for (title, arm), (events, competing, lost, followed) in zip(
+        arms, endpoint.counts.tolist(), strict=True
     ):
         others = f"{competing:,} a competing one, " * bool(endpoint.values[COMPETING])
         ends = f"{lost:,} were lost, and {followed:,} reached the horizon"
-        rows.append([arm, f"{events:,} had the event, {others}{ends}"])
+        rows.append([title, f"{arm}{events:,} had the event, {others}{ends}"])
     return rows
 
 
 def value_name(facts: Facts) -> str:
-    return facts.encoding.estimand if facts.encoding.endpoint else "mean outcome"
+    estimand = facts.encoding.estimand
+    return "mean outcome" if estimand.startswith("mean of") else estimand
+
+
+def _rows_fact(facts: Facts) -> str:
+    arms = facts.encoding.treatment.arms
+    if arms.degree:
+        return f"{facts.n_rows:,}"
+    counts = zip(facts.rows_by_arm or [], arms.labels, strict=False)
+    by_arm = ", ".join(f"{count:,} with {level}" for count, level in counts)
+    return f"{facts.n_rows:,} ({by_arm or f'{facts.n_treated:,} treated'})"
 
 
 def data_facts(facts: Facts, direction: str = "") -> list[list[str]]:
     encoding, treatment = facts.encoding, facts.encoding.treatment
-    rows = f"{facts.n_rows:,} ({facts.n_treated:,} treated)"
+    rows = _rows_fact(facts)
     rows += f", in {facts.n_units:,} groups" * facts.grouped + ", weighted" * facts.weighted
     left_out = {"with missing values": facts.n_missing, "of weight zero": facts.n_weightless}
     for reason, count in left_out.items():
         rows += f"; dropped {count:,} {reason}" * bool(count)
-    levels = f"treated = {label(treatment.treated)}, untreated = {label(treatment.untreated)}"
     return [
         ["Estimand:", encoding.estimand + direction]
-        if encoding.endpoint
+        if encoding.endpoint or encoding.blocks["w"].per
         else ["Outcome:", encoding.outcome + direction],
-        ["Treatment:", f"{treatment.name} ({levels})"],
+        ["Treatment:", f"{treatment.name} ({treatment.description})"],
         *(
             [role.replace("_", " ").capitalize() + ":", names_text(encoding.blocks[side].names)]
             for side, role in ROLES.items()
@@ -220,13 +235,22 @@ def _bridge_note(tests: BridgeTests) -> str:
     return f"Held-out tests of the bridges behind the estimates: {'; '.join(findings)}."
 
 
-def check_notes(facts: Facts, proximal: tuple[float, float] | None, *more: str) -> list[str]:
+def check_notes(facts: Facts, proximal: Estimates | None, *more: str) -> list[str]:
     """The essential diagnostics, and then every warning."""
-    effect, error = facts.essentials.unadjusted
-    show = formatter([effect], [error])
-    effects = f"Average effect if hidden confounding is ignored: {show(effect)} (SE {show(error)})."
+    arms, (plain, errors) = (
+        facts.encoding.treatment.arms,
+        np.reshape(facts.essentials.unadjusted, (2, -1)),
+    )
+    show, levels = formatter(plain.tolist(), errors.tolist()), arms.labels[1:]
+
+    def listing(values: Array, errors: Array) -> str:
+        parts = zip([f" for {level}" for level in levels] or [""], values, errors, strict=True)
+        return ", ".join(f"{show(value)} (SE {show(error)}){arm}" for arm, value, error in parts)
+
+    noun = "Mean slope" if arms.effects == ["slope"] else "Average effect"
+    effects = f"{noun} if hidden confounding is ignored: {listing(plain, errors)}."
     if proximal is not None:
-        effects += f" Proximal: {show(proximal[0])} (SE {show(proximal[1])})."
+        effects += f" Proximal: {listing(proximal.values, proximal.errors)}."
     warnings = [f"Warning: {caveat.message}" for caveat in facts.caveats]
     tests = [_bridge_note(facts.bridge_tests)] if facts.bridge_tests else []
     return [*facts.essentials.sentences(), *tests, *more, effects, *warnings]
@@ -238,12 +262,24 @@ Show = Callable[[float], str]
 def change_text(facts: Facts, row: dict[str, float], alpha: float, show: Show) -> str:
     ends = f"{100 * (1 - alpha):g}% interval {show(row['lower'])} to {show(row['upper'])}"
     change = f"changes the {facts.encoding.estimand} by {show(row['estimate'])}"
-    return change if facts.essentials.verdict.weak else f"{change} ({ends})"
+    return change if facts.unreliable else f"{change} ({ends})"
+
+
+def joint_text(facts: Facts, effects: Estimates) -> str:
+    """A sentence on the joint test of several arms."""
+    test = effects.joint_test()
+    if facts.unreliable or not facts.encoding.treatment.arms.labels:
+        return ""
+    pvalue = pvalue_text(test["pvalue"])
+    return (
+        f" Test that all arms have the same {value_name(facts)}: F = {test['statistic']:.2f} on "
+        f"{test['df']} df, p {f'< {pvalue[1:]}' if pvalue[0] == '<' else f'= {pvalue}'}."
+    )
 
 
 def conclusion_text(facts: Facts, row: dict[str, float], noun: str, clear: str) -> str:
-    if facts.essentials.verdict.weak:
-        return ", but the proxies are too weak for that to be relied on."
+    if facts.unreliable:
+        return f", but {facts.unreliable} for that to be relied on."
     unclear = row["lower"] <= 0 <= row["upper"]
     verdict = f"which cannot be distinguished from no {noun}" if unclear else clear
     doubts = any(caveat.category != "DroppedColumnWarning" for caveat in facts.caveats)

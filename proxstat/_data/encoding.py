@@ -10,9 +10,10 @@ import pandas as pd
 
 from proxstat._checks import warn_user
 from proxstat._data.coding import FittedTerms
-from proxstat._data.columns import Column
+from proxstat._data.columns import Column, is_two_valued
 from proxstat._data.labels import listed
 from proxstat._data.missing import Filling
+from proxstat._data.person_time import PersonTime
 from proxstat._data.sample import Rows
 from proxstat._data.tables import as_frame, check_present
 from proxstat._data.treatment import Treatment
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from proxstat._survival.follow_up import Endpoint
 
 ROLES = {"x": "covariates", "z": "treatment_proxies", "w": "outcome_proxies"}
+_BY_COLUMN = ("kept", "centre", "scale", "low", "high", "two_valued")  # a block's arrays
 
 
 def check_finite(values: Mapping[Hashable, Array]) -> None:
@@ -64,6 +66,27 @@ class Block:
     filling: Filling | None = None
     # For columns that no kept term depends on, a value that lets a formula run without them.
     stand_ins: dict[Hashable, float] | None = None
+    per: PersonTime | None = None  # where some of the columns are counts over it
+
+    def taking(self, at: Array) -> "Block":
+        """With only the marked ones of its coded columns."""
+        parts: dict[str, Any] = {name: getattr(self, name)[at] for name in _BY_COLUMN}
+        parts["limits"] = None if self.limits is None else self.limits[:, at]
+        return replace(self, names=list(compress(self.names, at)), **parts)
+
+    def with_column(self, name: str, values: Array, weights: Array) -> tuple["Block", Array]:
+        """With a last column that only adjusts the fit, and so is never encoded again.
+
+        Also returns that column, standardised.
+        """
+        centre = np.average(values, weights=weights)
+        scale = np.sqrt(np.average((values - centre) ** 2, weights=weights))
+        own = -1, centre, scale, values.min(), values.max(), is_two_valued(values)
+        parts: dict[str, Any] = {
+            key: np.append(getattr(self, key), value)
+            for key, value in zip(_BY_COLUMN, own, strict=True)
+        }
+        return replace(self, names=[*self.names, name], **parts), (values - centre) / scale
 
     @property
     def _needed(self) -> list[Column]:
@@ -83,7 +106,8 @@ class Block:
         columns = {column.name: column for column in self._needed}
         frame = self.terms.completed(frame, columns) if self.terms else frame
         check_present(frame, list(columns), f"one of the fit's {role}")
-        return {name: column.read(frame[name]) for name, column in columns.items()}
+        values = {name: column.read(frame[name]) for name, column in columns.items()}
+        return self.per.rates(values, frame) if self.per else values
 
     def encode(self, values: Mapping[Hashable, Array], n: int) -> Array:
         """Standardised columns (n, k). A term that cannot be computed for a row is NaN there."""
@@ -124,6 +148,8 @@ class Encoding:
     @property
     def estimand(self) -> str:
         """What a regime's value is, in words."""
+        if per := self.blocks["w"].per:
+            return f"rate of {self.outcome} per {per.unit}"
         return self.endpoint.title if self.endpoint else f"mean of {self.outcome}"
 
     @property

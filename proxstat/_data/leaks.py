@@ -4,12 +4,14 @@ Exact linear relations are found with the collinear columns. These are the monot
 logarithm, a rounded copy, or a dose that is zero in one arm.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from proxstat._arms import Arms
 from proxstat._data.sample import SMALLEST_ARM
+from proxstat._data.treatment import Treatment
 from proxstat._regression.subsample import subsample
 from proxstat._typing import Array
 
@@ -78,7 +80,7 @@ def _names_the_arm(arm: Array, column: Array) -> bool:
     return bool(gap > 0 and (gap > 10 * (high - low).max() or len(np.unique(column)) < _COARSE))
 
 
-def _treatment_leak(arm: Array, source: Named) -> str | None:
+def _arm_leak(arm: Array, source: Named) -> str | None:
     low, high = _ranges(arm, source.values)
     suspects = np.flatnonzero((low == high).any(axis=0) | _in_step(low, high, strictly=True))
     return next(
@@ -86,15 +88,25 @@ def _treatment_leak(arm: Array, source: Named) -> str | None:
     )
 
 
-def check_leaks(roles: Mapping[str, Named], arm: Array, treatment: Hashable) -> None:
+def _treatment_leak(received: Array, arms: Arms, source: Named) -> str | None:
+    if arms.degree:
+        return _monotone_leak(received, source, 2)
+    against_rest = arms.indicators(received)[0 if arms.labels else 1 :]
+    return next(filter(None, (_arm_leak(1 * arm, source) for arm in against_rest)), None)
+
+
+def check_leaks(roles: Mapping[str, Named], arm: Array, treatment: Treatment) -> None:
     """``roles`` has the "outcome", "x", "z" and "w"."""
-    copied = np.array_equal(*_ranges(arm, roles["outcome"].values))
+    copied = not treatment.arms.degree and np.array_equal(*_ranges(arm, roles["outcome"].values))
     for role in ["outcome"] * copied + ["x", "z", "w"]:
-        if column := _treatment_leak(arm, roles[role]):
+        if column := _treatment_leak(arm, treatment.arms, roles[role]):
             raise ValueError(
-                f"{column!r} gives away the treatment {treatment!r}. In one arm it has only values "
-                "that it never has in the other. Leave out a column that repeats the treatment, "
-                "such as its dose."
+                f"{column!r} gives away the dose {treatment.name!r}: in every row, one of them "
+                "follows from the other. Leave out a column that repeats the dose."
+                if treatment.arms.degree
+                else f"{column!r} gives away the treatment {treatment.name!r}. In one arm it "
+                "has only values that it never has in another. Leave out a column that repeats the "
+                "treatment, such as its dose."
             )
     # For each role, the others that could give it away, and the fewest values that would count.
     sources = {

@@ -4,7 +4,6 @@ import os
 
 import numpy as np
 
-from proxstat._arms import TWO_ARMS
 from proxstat._data.sample import SMALLEST_ARM
 from proxstat._data.treatment import Treatment
 from proxstat._typing import Array
@@ -14,32 +13,34 @@ _FEWEST_GROUPS = 5
 _MOST_COLUMNS = {"covariates": 2000, "treatment_proxies": 30, "outcome_proxies": 30}
 
 
-def too_few(arms: Array, groups: Array | None) -> bool:
-    """Whether ``check_rows`` would refuse these rows."""
-    return _too_few_rows(arms) or _fewest_groups(arms, groups) < _FEWEST_GROUPS
+def too_few(in_arm: Array, groups: Array | None) -> bool:
+    """Whether ``check_rows`` would refuse rows that are in these arms (arms, n)."""
+    return _too_few_rows(in_arm) or _fewest_groups(in_arm, groups) < _FEWEST_GROUPS
 
 
-def _too_few_rows(arms: Array) -> bool:
-    return len(arms) < FEWEST_ROWS or TWO_ARMS.indicators(arms).sum(axis=1).min() < SMALLEST_ARM
+def _too_few_rows(in_arm: Array) -> bool:
+    return bool(in_arm.shape[1] < FEWEST_ROWS or in_arm.sum(axis=1).min() < SMALLEST_ARM)
 
 
-def _fewest_groups(arms: Array, groups: Array | None) -> int:
-    units = np.arange(len(arms)) if groups is None else groups
-    return min(
-        int(np.count_nonzero(np.bincount(units[rows]))) for rows in TWO_ARMS.indicators(arms)
-    )
+def _fewest_groups(in_arm: Array, groups: Array | None) -> int:
+    units = np.arange(in_arm.shape[1]) if groups is None else groups
+    return min(int(np.count_nonzero(np.bincount(units[rows]))) for rows in in_arm)
 
 
-def check_rows(arms: Array, treatment: Treatment, groups: Array | None) -> None:
-    treats = arms == 1
-    counts = {treatment.treated: int(treats.sum()), treatment.untreated: int((~treats).sum())}
-    if _too_few_rows(arms):
-        found = " and ".join(f"{count} with {level!r}" for level, count in counts.items())
+def check_rows(received: Array, treatment: Treatment, groups: Array | None) -> None:
+    """A dose counts as one arm."""
+    if treatment.arms.degree:
+        in_arm, found = np.ones((1, len(received)), dtype=bool), f"{len(received)} with a dose"
+    else:
+        in_arm = treatment.arms.indicators(received)
+        counts = zip(treatment.levels, in_arm.sum(axis=1), strict=True)
+        found = " and ".join([f"{count} with {level!r}" for level, count in counts][::-1])
+    if _too_few_rows(in_arm):
         raise ValueError(
             f"There are too few rows: {found} in {treatment.name!r}. A fit needs at least "
             f"{SMALLEST_ARM} in each arm and {FEWEST_ROWS} in all, and a good one needs hundreds."
         )
-    if (fewest := _fewest_groups(arms, groups)) < _FEWEST_GROUPS:
+    if (fewest := _fewest_groups(in_arm, groups)) < _FEWEST_GROUPS:
         raise ValueError(
             f"groups has {fewest} distinct values in one arm, and standard errors need at least "
             f"{_FEWEST_GROUPS} in each. With so few, use finer groups, or make them a covariate."

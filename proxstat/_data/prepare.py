@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from itertools import compress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,12 @@ from proxstat._data import limits
 from proxstat._data.coding import Needs, RoleFormula
 from proxstat._data.collinearity import gram_matrix, independent_columns, least_redundant
 from proxstat._data.columns import Column, is_two_valued
+from proxstat._data.dose import Dose
 from proxstat._data.encoding import ROLES, Encoding, check_finite
 from proxstat._data.labels import distinct
 from proxstat._data.leaks import Named, check_leaks
 from proxstat._data.missing import CHOICES, counts_text, usable_rows
+from proxstat._data.person_time import PersonTime
 from proxstat._data.roles import Role, needs_of
 from proxstat._data.rule_covariates import coded_from
 from proxstat._data.sample import Sample
@@ -42,6 +44,25 @@ class Prepared:
     outcome: Column | None  # unless a formula computes it
     events: pd.Series | None  # as the user gave them, where the outcome is a time followed
     follow_up: "FollowUp | None" = None  # those two, once ``_survival`` has read them
+
+
+class Levels(NamedTuple):
+    """A model's arguments about the treatment, as they were given."""
+
+    treated: Any = None
+    reference: Any = None
+    doses: Any = None
+    is_dose: bool = False  # even with no ``doses``
+
+    def read(self, series: pd.Series, weights: Array) -> tuple[Treatment, Array]:
+        if not self.is_dose and self.doses is None:
+            return Treatment.learn(series, self.treated, self.reference)
+        if self.treated is not None or self.reference is not None:
+            raise ValueError(
+                "treated= and reference= are for arms, and not for a dose. Of a rule's doses=, the "
+                "first is the reference."
+            )
+        return Dose.fit(series, weights, self.doses)
 
 
 def _read_weights(series: pd.Series) -> Array:
@@ -88,20 +109,26 @@ def _standardise(
     roles: Mapping[str, Role],
     outcome: Role,
     arm: Array,
-    treatment: Hashable,
+    treatment: Treatment,
     for_rules: list[Hashable],
     frame: pd.DataFrame,
 ) -> tuple[list[Array], list[str]]:
     """The columns of x, z and w, and the names of collinear covariates left out of x."""
     x, z, w = (role.standardise() for role in roles.values())
-    centred = arm[:, None] - outcome.weights @ arm / len(arm)
+    linear = treatment.arms.linear(arm).T
+    centred = linear - outcome.weights @ linear / len(arm)
+    centred /= centred.std(axis=0)
     gram = gram_matrix([x, z, w, centred, outcome.standardise()])
     fresh, required = np.split(independent_columns(gram[:-1, :-1]), [x.shape[1]])
     # With the treatment among its terms, an exact outcome is a model with no noise, and no leak.
-    without_arm = np.delete(np.delete(gram, -2, axis=0), -2, axis=1)
+    of_arms = slice(-1 - linear.shape[1], -1)
+    without_arm = np.delete(np.delete(gram, of_arms, axis=0), of_arms, axis=1)
     required = np.append(required, independent_columns(without_arm)[-1])
     if not required.all():
-        name = [*roles["z"].names, *roles["w"].names, treatment, *outcome.names][required.argmin()]
+        treatments = [treatment.name] * linear.shape[1]
+        name = [*roles["z"].names, *roles["w"].names, *treatments, *outcome.names][
+            required.argmin()
+        ]
         raise ValueError(
             f"{name!r} is an exact linear function of the other columns, so its part cannot be "
             "told from theirs. Leave out the covariate or proxy that repeats it."
@@ -129,7 +156,7 @@ def _one_column(role: Role, frame: pd.DataFrame) -> pd.Series:
 def prepare(
     data: Any,
     roles: Mapping[str, Any],
-    treated: Any,
+    levels: Levels,
     weights: Any,
     groups: Any,
     missing: str,
@@ -137,7 +164,7 @@ def prepare(
 ) -> Prepared:
     """``roles`` gives the outcome, the treatment and each of ROLES, by names or as a formula.
 
-    If it also gives an "event", the outcome is the time followed.
+    If it also gives an "event", the outcome is the time followed, and with "person_time" a count.
     """
     frame = as_frame(data)
     check_choice("missing", missing, CHOICES)
@@ -158,13 +185,17 @@ def prepare(
     usable, lost, caveats = usable_rows(columns, fillable, of_follow_up, mass, missing)
     n_weightless = int((mass == 0).sum())
     inputs = [name for need in needs.values() for name in need.inputs]
-    frame, mass = frame.loc[usable, read + inputs], mass[usable] / mass[usable].mean()
+    frame, per, time = frame.loc[usable, read + inputs], None, np.ones(usable.sum())
+    if "person_time" in roles:
+        per = PersonTime.learn(
+            frame, needs["person_time"].read[0], needs["outcome_proxies"].expanded
+        )
+        time = per.read(frame)
+    mass = mass[usable] * time / (mass[usable] * time).mean()
     codes = distinct(design["groups"][usable])[0] if "groups" in design else None
 
     try:
-        given = frame[needs["treatment"].read[0]]
-        treatment = Treatment.learn(given, treated)
-        arm = treatment.arms(given)
+        treatment, arm = levels.read(frame[needs["treatment"].read[0]], mass)
         limits.check_rows(arm, treatment, codes)
     except ValueError as error:
         if not lost:
@@ -174,26 +205,32 @@ def prepare(
 
     def coded(role: str) -> Role:
         fill = role == "covariates" and missing == "indicate"
-        return Role(role, frame, roles[role], needs[role], mass, fill)
+        return Role(
+            role, frame, roles[role], needs[role], mass, fill, per if role == ROLES["w"] else None
+        )
 
     outcome, parts = coded("outcome"), {side: coded(role) for side, role in ROLES.items()}
     values = _one_column(outcome, frame)
     named = {key: Named(r.names, r.raw) for key, r in (parts | {"outcome": outcome}).items()}
-    y, events = values.to_numpy(copy=True), None
+    y, events = per.of_outcome(values, time) if per else values.to_numpy(copy=True), None
     if "event" in roles:
         computed = isinstance(roles["event"], RoleFormula)
         events = _one_column(coded("event"), frame) if computed else frame[needs["event"].read[0]]
     (x, z, w), collinear = _standardise(
-        parts, outcome, arm, treatment.name, rule_covariates or [], frame
+        parts, outcome, arm, treatment, rule_covariates or [], frame
     )
-    check_leaks(named, arm, treatment.name)
+    check_leaks(named, arm, treatment)
     blocks = {side: part.block() for side, part in parts.items()}
+    if per and np.ptp(time) > 1e-9 * time.max():
+        blocks["x"], logs = blocks["x"].with_column(f"log({per.column.name})", np.log(time), mass)
+        x = np.vstack([x.T, logs]).T
     gap, column = float(np.ptp(y)) if is_two_valued(y) else None, outcome.columns[0]
     kind = "duration" if column.is_time else "number"
     encoding = Encoding(outcome.names[0], treatment, blocks, gap, outcome_kind=kind)
     shown = [name for role in ROLES.values() for name in needs[role].read + needs[role].inputs]
+    shown += [per.column.name] if per else []
     return Prepared(
-        Sample(y, arm, x, z, w, mass, codes, encoding.standardisation),
+        Sample(y, arm, x, z, w, mass, codes, encoding.standardisation, arms=treatment.arms),
         encoding,
         frame[shown].copy(),
         len(usable) - len(frame) - n_weightless,

@@ -14,6 +14,7 @@ from proxstat._data.columns import Column, is_two_valued
 from proxstat._data.encoding import ROLES, Block, check_finite, expand, standardised, typed_frame
 from proxstat._data.labels import distinct, label, listed
 from proxstat._data.missing import Filling
+from proxstat._data.person_time import PersonTime
 from proxstat._data.tables import as_names, one_name
 from proxstat._typing import Array
 
@@ -57,9 +58,16 @@ class Role:
     """One role's columns, on their way to a Block."""
 
     def __init__(
-        self, role: str, frame: pd.DataFrame, given: Any, needs: Needs, weights: Array, fill: bool
+        self,
+        role: str,
+        frame: pd.DataFrame,
+        given: Any,
+        needs: Needs,
+        weights: Array,
+        fill: bool,
+        per: PersonTime | None,
     ) -> None:
-        self.role, self.weights, n = role, weights, len(frame)
+        self.role, self.weights, self.per, n = role, weights, per, len(frame)
         response = role not in ROLES.values()
         self.columns = [
             _outcome_column(frame[name], name in needs.expanded)
@@ -69,6 +77,7 @@ class Role:
         ]
         values = {c.name: c.read(frame[c.name], not response) for c in self.columns}
         check_finite(values)
+        values = per.rates(values, frame) if per else values
         self.filling = Filling.learn(self.columns, values, weights) if fill else None
         indicators = self.filling.indicators(values) if self.filling else []
         values = self.filling.filled(values) if self.filling else values
@@ -80,6 +89,7 @@ class Role:
             self.terms, self.names, raw = given.learn(typed, self.columns, frame, check_width)
         else:
             self.names = [name for column in self.columns for name in column.names]
+        self.names = [per.named(name) for name in self.names] if per else self.names
         self.n_terms = len(self.names)
         self.names += self.filling.names if self.filling else []
         if check_width:
@@ -137,5 +147,5 @@ class Role:
         names = list(compress(self.names, self.kept))
         return Block(
             columns, self.terms, np.flatnonzero(kept), names, centre, scale, low, high,
-            two_valued[self.kept], filling=filling,
+            two_valued[self.kept], filling=filling, per=self.per,
         )  # fmt: skip

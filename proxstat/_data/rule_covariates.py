@@ -3,8 +3,6 @@
 import warnings
 from collections.abc import Hashable
 from dataclasses import replace
-from itertools import compress
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,16 +33,19 @@ def coded_from(
 
 
 def rule_block(
-    names: list[Hashable], block: Block, table: pd.DataFrame, x: Array, weights: Array
+    names: list[Hashable] | None, block: Block, table: pd.DataFrame, x: Array, weights: Array
 ) -> tuple[Block, Array]:
-    """The covariates' encoding for the rules, and its columns' positions among those of x."""
-    narrow, at = coded_from(names, block, table, x, weights)
+    """The covariates' encoding for the rules, and its columns' positions among those of x.
+
+    With no names, they see all that come from the table's covariates.
+    """
+    block = block.taking(block.kept >= 0)
+    if names is None:
+        return block, np.arange(len(block.names))
+    narrow, at = coded_from(names, block, table, x[:, : len(block.names)], weights)
     if names and not at.any():
         raise ValueError(
             f"Every term in {listed(names)} needs another covariate too, or is constant. Add that "
             "to rule_covariates, or give these terms of their own."
         )
-    arrays = ("kept", "centre", "scale", "low", "high", "two_valued")
-    parts: dict[str, Any] = {name: getattr(block, name)[at] for name in arrays}
-    parts["limits"] = None if block.limits is None else block.limits[:, at]
-    return replace(narrow, names=list(compress(block.names, at)), **parts), np.flatnonzero(at)
+    return narrow.taking(at), np.flatnonzero(at)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import pinvh
 
-from proxstat._arms import TWO_ARMS, Arms, pick_arm
+from proxstat._arms import TWO_ARMS, Arms, Coded
 from proxstat._checks import CannotFitError
 from proxstat._regression.space import Space
 from proxstat._regression.subsample import subsample
@@ -46,7 +46,7 @@ class Sample:
     """Complete rows of positive weight. Larger y is better."""
 
     y: Array
-    arm: Array  # 0 for the untreated, and 1 for the treated
+    arm: Array  # the treatment received: an arm's number, of which 0 is the reference, or a dose
     x: Array
     z: Array
     w: Array
@@ -55,6 +55,7 @@ class Sample:
     # For "x", "z" and "w": the centres and scales (2, k) that the user's columns had.
     standardisation: dict[str, Array] | None = None
     seed: int = 0  # of the subsamples that a step takes where it has no random stream of its own
+    arms: Arms = TWO_ARMS
 
     @property
     def n(self) -> int:
@@ -74,13 +75,22 @@ class Sample:
         return self.n if self.groups is None else int(self.groups.max()) + 1
 
     @property
-    def arms(self) -> Arms:
-        return TWO_ARMS
+    def stratum(self) -> Array:
+        """Each row's arm, or the range in which its dose lies."""
+        return self.arms.stratum(self.arm)
 
     @property
     def in_arm(self) -> Array:
-        """An indicator of each arm, (arms, n)."""
-        return self.arms.indicators(self.arm)
+        """An indicator of each stratum, (strata, n)."""
+        return self.stratum == np.arange(self.arms.n_strata)[:, None]
+
+    @cached_property
+    def treatment(self) -> Coded:
+        return self.arms.coded(self.arm)
+
+    def against_rest(self, arm: int) -> "Sample":
+        """The same rows in two arms, of which this one is the treated."""
+        return self.with_columns(arm=(self.arm == arm).astype(int), arms=TWO_ARMS)
 
     @cached_property
     def space(self) -> Space:
@@ -92,7 +102,7 @@ class Sample:
         return sample
 
     def with_columns(self, **changes: Any) -> "Sample":
-        """The same rows with another y, z or w. The two samples share their covariates' space."""
+        """The same rows with other columns beside x, whose space the two samples share."""
         return self._on(self.space, **changes)
 
     def with_thresholds(self, thresholds: Thresholds | None) -> "Sample":
@@ -102,9 +112,9 @@ class Sample:
         """With only the covariates at these positions, if any are given."""
         return self if covariates is None else replace(self, x=self.x.T[covariates].T)
 
-    def observed(self, by_arm: Array) -> Array:
-        """From values (arms, n), those of each row's own arm."""
-        return pick_arm(by_arm, self.arm)
+    def observed(self, coefficients: Array) -> Array:
+        """Each row's function of the treatment (size, n), at the row's own."""
+        return self.arms.observed(coefficients, self.arm)
 
     def mean(self, values: Array) -> Any:
         """The weighted mean over the last axis."""
@@ -138,7 +148,7 @@ class Sample:
         columns = (take_rows(part, index) for part in (self.y, self.arm, self.x, self.z, self.w))
         y, arm, x, z, w = columns
         weights = weights / weights.mean()
-        return Sample(y, arm, x, z, w, weights, groups, self.standardisation, self.seed)
+        return replace(self, y=y, arm=arm, x=x, z=z, w=w, weights=weights, groups=groups)
 
     def at_most(self, rows: int, rng: np.random.Generator) -> Array:
         """The positions of a random subsample, of whole units as far as possible."""
@@ -150,8 +160,9 @@ class Sample:
             raise CannotFitError(
                 f"{n_folds} folds need as many rows or groups, but there are {self.n_units}."
             )
-        # Measured against the first row's arm, so that swapping the labels changes nothing.
-        share = np.bincount(self.units, self.arm == self.arm[0]) / np.bincount(self.units)
+        # The arms are ranked as they first occur, so that swapping the labels changes nothing.
+        rank = (-self.in_arm.argmax(axis=1)).argsort().argsort()
+        share = np.bincount(self.units, rank[self.stratum]) / np.bincount(self.units)
         order = rng.permutation(self.n_units)
         order = order[share[order].argsort(kind="stable")]
         fold = np.empty(self.n_units, dtype=int)

@@ -1,18 +1,21 @@
-"""The treatment's two labels, and decisions expressed in them."""
+"""The treatment's labels, and decisions expressed in them."""
 
 import re
 from collections.abc import Hashable
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from proxstat._arms import TWO_ARMS, Arms
 from proxstat._checks import warn_user
 from proxstat._data.labels import SAS_ZERO, check_spelling, distinct, label, listed
 from proxstat._storage.records import plain, record
 from proxstat._typing import Array
 from proxstat.exceptions import MissingDataWarning, ProxstatWarning
 
+MOST_ARMS = 10
 _OBVIOUS = ({"0", "1"}, {"-1", "1"}, {"false", "true"})
 
 
@@ -33,64 +36,117 @@ def _same(level: Any, given: Any) -> bool:
     return bool(level == given) or first == second
 
 
+def _level(argument: str, given: Any, name: Hashable, values: list[Any]) -> Any:
+    if not (same := [value for value in values if _same(value, plain(given))]):
+        known = listed(values, MOST_ARMS)
+        raise ValueError(f"{argument}={given!r} is not a level of {name!r}, which has {known}.")
+    return same[0]
+
+
+def _check_count(name: Hashable, values: list[Any], several: bool) -> None:
+    count = len(values)
+    if 2 <= len(set(map(label, values))) == count <= (MOST_ARMS if several else 2):
+        return
+    advice = "Recode it, or keep the rows of the levels to compare."
+    if 2 < count <= MOST_ARMS:
+        advice += " If they are several arms, say with reference= which the others are set against."
+    if count > 2 and all(isinstance(value, Real) for value in values):
+        advice += " If it is a dose, use ProximalDose, or ProximalRegime with doses=."
+    wanted = f"from two to {MOST_ARMS}" if several else "exactly two"
+    raise ValueError(
+        f"The treatment {name!r} must have {wanted} levels, but has {count}: {listed(values)}. "
+        + advice
+    )
+
+
+def _reference(name: Hashable, values: list[Any], treated: Any, reference: Any) -> Any:
+    if reference is not None:
+        reference = _level("reference", reference, name, values)
+        if treated is None:
+            return reference
+        if len(values) > 2 or _same(reference, plain(treated)):
+            raise ValueError("Give reference= alone: every other level is then a treatment.")
+    if treated is None:
+        if {label(value).strip().casefold() for value in values} not in _OBVIOUS:
+            raise ValueError(
+                f"The treatment {name!r} has levels {listed(values)}. Say which one is the "
+                f"treatment, as in {_suggestion(values)}."
+            )
+        treated = next(v for v in values if label(v).strip().casefold() in ("1", "true"))
+    return values[values[0] is _level("treated", treated, name, values)]
+
+
+def _numbers(series: pd.Series, levels: list[Any]) -> Array:
+    codes, values = distinct(series)
+    number = {label(level): at for at, level in enumerate(levels)}
+    return np.array([number[label(value)] for value in values], int)[codes]
+
+
 @record("treatment")
 class Treatment:
     name: Hashable
-    untreated: Any
-    treated: Any
+    untreated: Any  # the reference
+    treated: Any  # or of several arms, the next
     categories: list[Any] | None  # when the column was categorical
     ordered: bool
+    further: tuple[Any, ...] = ()
+    arms: Arms = TWO_ARMS
 
     @classmethod
-    def learn(cls, series: pd.Series, treated: Any) -> "Treatment":
+    def learn(
+        cls, series: pd.Series, treated: Any, reference: Any = None
+    ) -> tuple["Treatment", Array]:
+        """With each row's arm. After the reference, they go in the order of their levels."""
         name, values = series.name, sorted(distinct(series)[1], key=label)
         values = [0.0 if isinstance(v, float) and v == SAS_ZERO else plain(v) for v in values]
         check_spelling(name, [label(value) for value in values])
-        if len(values) != 2 or label(values[0]) == label(values[1]):
-            raise ValueError(
-                f"The treatment {name!r} must have exactly two levels, but has {len(values)}: "
-                f"{listed(values)}. Recode it, or keep the rows of the two levels to compare."
-            )
-        if treated is None:
-            if {label(value).strip().casefold() for value in values} not in _OBVIOUS:
-                raise ValueError(
-                    f"The treatment {name!r} has levels {listed(values)}. Say which one is the "
-                    f"treatment, as in {_suggestion(values)}."
-                )
-            treated = next(v for v in values if label(v).strip().casefold() in ("1", "true"))
-        chosen = [_same(value, plain(treated)) for value in values]
-        if not any(chosen):
-            raise ValueError(
-                f"treated={treated!r} is not a level of {name!r}, which has {listed(values)}."
-            )
-        untreated, treated = values if chosen[1] else values[::-1]
+        _check_count(name, values, reference is not None)
+        first, categories = label(_reference(name, values, treated, reference)), None
         if isinstance(series.dtype, pd.CategoricalDtype):
             categories = series.cat.categories.tolist()
-            untreated, treated = (
-                next(level for level in categories if label(level) == label(value))
-                for value in (untreated, treated)
-            )
-            return cls(name, untreated, treated, categories, bool(series.cat.ordered))
-        return cls(name, untreated, treated, None, False)
+            values = [level for level in categories if label(level) in map(label, values)]
+        elif all(isinstance(value, Real) for value in values):
+            values.sort()
+        values.sort(key=lambda value: label(value) != first)
+        arm, ordered = _numbers(series, values), bool(categories and series.cat.ordered)
+        arms = Arms.of([label(value) for value in values], arm)
+        return cls(name, values[0], values[1], categories, ordered, tuple(values[2:]), arms), arm
+
+    @property
+    def levels(self) -> list[Any]:
+        return [self.untreated, self.treated, *self.further]
 
     @property
     def arm_names(self) -> list[str]:
-        """Arms 0 and 1 in the user's words, such as "drug = yes"."""
-        return [f"{self.name} = {label(level)}" for level in (self.untreated, self.treated)]
+        """In the user's words, such as "drug = yes"."""
+        return [f"{self.name} = {label(level)}" for level in self.levels]
 
-    def arms(self, series: pd.Series) -> Array:
-        """1 where a column of labels has the treated one, and 0 elsewhere."""
-        codes, values = distinct(series)
-        return np.array([label(value) == label(self.treated) for value in values], int)[codes]
+    @property
+    def stratum_names(self) -> list[str]:
+        return self.arm_names
+
+    @property
+    def description(self) -> str:
+        reference, *others = map(label, self.levels)
+        if self.arms.labels:
+            return f"reference = {reference}, against {', '.join(others)}"
+        return f"treated = {others[0]}, untreated = {reference}"
+
+    def regime(self, given: Any) -> Any:
+        """The name of a regime that gives everybody one arm, from any other way to say it."""
+        means = self.arms.means
+        names = dict(zip(map(label, self.levels), means, strict=True))
+        names |= {f"treat_all[{level}]": name for level, name in names.items()}
+        return (names | {"treat_none": means[0]}).get(label(given), given)
 
     def read(self, series: pd.Series) -> Array:
-        """A rule's decisions, True for the treated. They are labels, or booleans that say treat.
+        """A rule's decisions as arms. They are labels, or for two arms booleans that say treat.
 
         Where False is the treated label, booleans are labels only under the treatment's own name,
         which is how ``predict`` returns them.
         """
         codes, values = distinct(series)
-        meaning = {label(self.untreated): False, label(self.treated): True}
+        meaning = {label(level): arm for arm, level in enumerate(self.levels)}
         booleans = all(isinstance(value, bool | np.bool_) for value in values)
         if booleans and meaning.get("False") and series.name != self.name:
             warn_user(
@@ -99,14 +155,14 @@ class Treatment:
                 ProxstatWarning,
             )
             meaning = {}
-        meaning = {"True": True, "False": False} | meaning
+        wanted = f"one of {listed(self.levels, len(self.levels))}"
+        if not self.arms.labels:
+            meaning = {"True": 1, "False": 0} | meaning
+            wanted = f"{self.treated!r} and {self.untreated!r}, or True and False"
         if codes.min(initial=0) < 0 or any(label(value) not in meaning for value in values):
             found = listed(values) + (" and missing values" if codes.min() < 0 else "")
-            raise ValueError(
-                f"Decisions must be {self.treated!r} and {self.untreated!r}, or True and False, "
-                f"but they include {found}."
-            )
-        return np.array([meaning[label(value)] for value in values], dtype=bool)[codes]
+            raise ValueError(f"Decisions must be {wanted}, but they include {found}.")
+        return np.array([meaning[label(value)] for value in values], dtype=int)[codes]
 
     def received(self, table: pd.DataFrame) -> pd.Series:
         """A table's own treatments, as decisions."""
@@ -117,12 +173,19 @@ class Treatment:
                 MissingDataWarning,
             )
             return self.decisions(np.empty(0), np.zeros(len(table), dtype=bool), table.index)
-        known = distinct(table[self.name])[0] >= 0
-        return self.decisions(self.read(table[self.name][known]), known, table.index)
+        return self._as_decisions(table[self.name])
+
+    def _as_decisions(self, given: pd.Series) -> pd.Series:
+        known = distinct(given)[0] >= 0
+        return self.decisions(self.read(given[known]), known, given.index)
+
+    def labelled(self, received: Array, index: pd.Index) -> pd.Series:
+        """The treatments of a sample, as the user gave them."""
+        return self.decisions(received, np.ones(len(index), dtype=bool), index)
 
     def decisions(self, treats: Array, complete: Array, index: pd.Index) -> pd.Series:
         """Labels for the complete rows, and missing values for the others."""
-        labels = pd.Series([self.untreated, self.treated])
+        labels = pd.Series(self.levels)
         if self.categories is not None:
             labels = labels.astype(pd.CategoricalDtype(self.categories, self.ordered))
         elif not complete.all() and labels.dtype.kind in "ib":

@@ -11,15 +11,15 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.special import expit
 
-from proxstat._arms import effect_coded
 from proxstat._checks import UNFITTABLE
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run, one_thread
 from proxstat._regression.nystroem import median_distance
+from proxstat._regression.smooth import crossed
 from proxstat._typing import Array
 from proxstat.bridges._adaptive import SieveFit, bridges_by, fit_sieve
 from proxstat.bridges._neural import outcome_points
-from proxstat.bridges._odds import logistic
+from proxstat.bridges._odds import for_each_arm, logistic
 from proxstat.bridges._parametric import ExponentialBridge, LinearBridge, with_constant
 from proxstat.bridges._protocol import Bridge, Bridges
 
@@ -82,22 +82,22 @@ def _statistics(
 def _outcome_directions(bridges: Bridges, adaptive: SieveFit, held: Sample) -> Array:
     """``held`` is on the adaptive fit's scales, here and below."""
     expected = adaptive.instruments.first_stage(held.x, held.z, held.arm)
-    code = effect_coded(held.arm)
+    codes = held.treatment.codes
     if not isinstance(bridges.outcome, LinearBridge):
-        fit = adaptive.second.bridge.fit
-        return fit.basis.design(fit.terms, held.x, np.vstack([expected, code * expected])).T
+        return adaptive.second.bridge.design(held.x, expected, codes).T
     linear = with_constant(held.x, expected[1 : 1 + held.w.shape[1]].T)
-    shared_slopes = np.array_equal(*bridges.outcome.coef[:, 1:])
-    return np.column_stack([linear, code if shared_slopes else linear * code[:, None]])
+    shared_slopes = not np.ptp(bridges.outcome.coef[:, 1:], axis=0).any()
+    return np.column_stack([linear, (codes if shared_slopes else crossed(codes, linear.T)).T])
 
 
 def _treatment_directions(
     bridges: Bridges, adaptive: SieveFit, held: Sample, chance: Array
 ) -> Array:
-    """``chance`` is that of the arm. The exponent acts through the other arm's chance."""
+    """``chance`` is that of the arm. The exponent acts through the other arms' chance."""
     own = chance[:, None]
     if isinstance(bridges.treatment, ExponentialBridge):
         return with_constant(with_constant(held.x, held.w) * own * (1 - own))
+    assert adaptive.balance.bridge
     functions = adaptive.balance.bridge.sieve.functions(held.x, held.w).T
     return with_constant(functions * own * (1 - own), functions * own**2)
 
@@ -113,16 +113,18 @@ def _observed_and_copies(sample: Sample, bridge: Bridge, run: Run) -> Array:
     signs = rng.choice(np.array([-1, 1], np.int8), size=(held.n_units, _N_BOOT))[held.units]
 
     residual = held.y - held.observed(bridges.outcome(held.x, held.w))
-    q = bridges.treatment(held.x, held.z, held.arm)
+    q = bridges.treatment and bridges.treatment(held.x, held.z, held.arm)
     held, fitted = adaptive.rescale(held), adaptive.rescale(train)
     directions = _outcome_directions(bridges, adaptive, held)
     kernel = _pair_weights(outcome_points(held), held.seed)
     of_h = _statistics(kernel, residual, directions, held, signs)
+    if q is None:
+        return of_h[None]
 
     # Where an arm is unlikely, q is large and noisy, so its residuals are scaled down.
     design, points = with_constant(fitted.x, fitted.w).T, np.hstack([held.x, held.w])
-    log_odds = with_constant(points) @ logistic(design, fitted, np.ones(len(design)))
-    chances = expit([-log_odds, log_odds])
+    coef = for_each_arm(fitted, lambda pair: logistic(design, pair, np.ones(len(design))))
+    chances = expit(coef @ with_constant(points).T)
     residuals, kernel = chances * (1 - held.in_arm * q), _pair_weights(points, held.seed)
     of_q = sum(
         _statistics(
@@ -140,11 +142,11 @@ def bridge_tests(sample: Sample, bridge: Bridge, seed: int) -> BridgeTests:
         with one_thread():
             both = _observed_and_copies(sample, bridge, Run(seed).child("diagnostics"))
     except UNFITTABLE:  # half of the sample cannot be fitted: there is no test to report
-        both = np.full((2, 1 + _N_BOOT), np.nan)
+        both = np.full((1 if sample.arms.degree else 2, 1 + _N_BOOT), np.nan)
     observed, copies = both[:, 0], both[:, 1:]
     statistics = (observed - copies.mean(axis=1)) / (copies.std(axis=1) + 1e-300)
     pvalues = np.where(np.isnan(observed), np.nan, (both >= observed[:, None]).mean(axis=1))
     return {
         name: {"statistic": float(statistics[at]), "pvalue": float(pvalues[at])}
-        for at, name in enumerate(["outcome_bridge", "treatment_bridge"])
+        for at, name in enumerate(["outcome_bridge", "treatment_bridge"][: len(both)])
     }

@@ -6,6 +6,7 @@ from proxstat import exceptions
 from proxstat._caveats import Caveat
 from proxstat._data.sample import Sample
 from proxstat._diagnostics.strength import (
+    POOLED,
     WEAK_F,
     Verdict,
     pooled_strength,
@@ -29,12 +30,13 @@ def units_in_smaller_arm(sample: Sample) -> float:
     return float((masses.sum(axis=1) ** 2 / (masses**2).sum(axis=1)).min())
 
 
-def _unadjusted_effect(sample: Sample) -> Array:
-    """The least-squares effect given X, Z and W, and its standard error."""
-    regressors = np.column_stack([sample.arm, sample.z, sample.w])
+def _unadjusted_effects(sample: Sample) -> Array:
+    """The least-squares effects given X, Z and W, and their standard errors, as (2, effects)."""
+    loads, contrasts = sample.arms.loads(sample.arm)[1:], sample.arms.contrasts[:, 1:]
+    regressors = np.column_stack([loads.T, sample.z, sample.w])
     coef, residuals, solver = sample.partial_regression(sample.y[:, None], regressors)
-    variance = sandwich(sample, solver[:1] * residuals.T)[0, 0]
-    return np.array([coef[0, 0], np.sqrt(variance)])
+    covariance = sandwich(sample, contrasts @ solver[: len(loads)] * residuals.T)
+    return np.array([contrasts @ coef[: len(loads), 0], np.sqrt(np.diag(covariance))])
 
 
 def _poor_overlap(sample: Sample, q: Array, target: str) -> list[Caveat]:
@@ -47,7 +49,7 @@ def _poor_overlap(sample: Sample, q: Array, target: str) -> list[Caveat]:
         "estimates rest on extrapolation."
     )
     for name, other in (("treated", "untreated"), ("untreated", "treated")):
-        if target == "all" and overlap(sample, q, TARGETS[name])[0]:
+        if target == "all" and not sample.arms.labels and overlap(sample, q, TARGETS[name])[0]:
             message += (
                 f" Enough of the {other} resemble the {name} for the average effect on the {name}: "
                 f'ask for it with target="{name}".'
@@ -60,7 +62,7 @@ class Essentials:
     strength: dict[str, Array]
     weights: dict[str, Array] | None  # with ``balance``: None where the method has no q
     balance: dict[str, Array] | None
-    unadjusted: Array
+    unadjusted: Array  # (2, effects), or before format 3 (2,)
     by_arm: dict[str, Array] | None = None  # with ``needed``: None before format 3
     needed: Verdict | None = None
 
@@ -74,12 +76,12 @@ class Essentials:
             spread, gaps = weight_spread(sample, weights), balance(sample, weights)
         pooled, by_arm = pooled_strength(modelled), strength_by_arm(modelled)
         needed = Verdict.of(by_arm["F"], pooled["F"][0], setup)
-        return cls(pooled, spread, gaps, _unadjusted_effect(sample), by_arm, needed)
+        return cls(pooled, spread, gaps, _unadjusted_effects(sample), by_arm, needed)
 
     @property
     def verdict(self) -> Verdict:
         """On the proxies' strength. Every output follows it."""
-        return self.needed or Verdict(float(self.strength["F"][0]), "with the arms pooled")
+        return self.needed or Verdict(float(self.strength["F"][0]), POOLED)
 
     def caveats(self, sample: Sample, q: Array | None, target: str) -> list[Caveat]:
         units, found = units_in_smaller_arm(sample), []
@@ -114,10 +116,12 @@ class Essentials:
                 f"dimension{'s' * (strong > 1)}."
             )
         if self.weights is not None and self.balance is not None:
-            untreated, treated = self.weights["effective_rows"]
+            rows = [f"{count:,.0f}" for count in self.weights["effective_rows"]]
+            left = f"{rows[1]} treated and {rows[0]} untreated rows"
+            left = f"{', '.join(rows)} rows in the arms" if len(rows) > 2 else left
             before, after = (np.abs(self.balance[key]).max() for key in ("before", "after"))
             lines.append(
-                f"Weighting leaves an effective {treated:,.0f} treated and {untreated:,.0f} "
-                f"untreated rows. The largest imbalance goes from {before:.2f} to {after:.2f} SD."
+                f"Weighting leaves an effective {left}. The largest imbalance goes from "
+                f"{before:.2f} to {after:.2f} SD."
             )
         return lines

@@ -9,10 +9,10 @@ from proxstat._checks import UNFITTABLE
 from proxstat._data.sample import Sample
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._inference.crossfit import cross_fit
-from proxstat._inference.effects import regime_values
+from proxstat._inference.effects import arm_means
 from proxstat._inference.fold import Setup
 from proxstat._inference.parametric import METHODS, parametric_scores
-from proxstat._inference.scores import ARM_MEANS
+from proxstat._inference.scores import Scores
 from proxstat.exceptions import MisfitWarning
 
 REJECTION = 0.01  # the level at which a summary says that a test rejects
@@ -39,25 +39,25 @@ def adaptive_misfit(tests: BridgeTests) -> list[Caveat]:
 def against_adaptive(setup: Setup, winsorised: Sample) -> dict[str, float]:
     """The adaptive effect with its standard error, the method's own, and Hausman's test of the gap.
 
-    All come from paired scores of the same rows, and are NaN if the adaptive fit fails.
+    All come from paired scores of the same rows, and are NaN if the adaptive fit fails. Of several
+    effects, the test takes them all, and the rest is of the first.
     """
     rows = setup.sample.at_most(_MOST_COMPARED, setup.run.child("comparison").rng())
-    given, of_adaptive = (
-        setup.sample.take(rows),
-        Setup(winsorised.take(rows), setup.run, regimes=ARM_MEANS),
-    )
+    given, of_adaptive = setup.sample.take(rows), winsorised.take(rows)
     try:
         own = parametric_scores(replace(setup, sample=given))[0]
-        adaptive = cross_fit(of_adaptive, regime_values).scores.among(given, setup.target)
+        adaptive = cross_fit(Setup(of_adaptive, setup.run), arm_means).scores
     except UNFITTABLE:  # the sample is too small to cross-fit
         return dict.fromkeys(["adaptive", "std_err", "own_std_err", "pvalue"], np.nan)
-    estimates = own.join(adaptive.combined({"adaptive": {"ate": 1}})).means(given)
-    row = estimates.contrast("adaptive", None, REJECTION)
+    effects = given.arms.effects
+    own, adaptive = own.named(*effects), adaptive.among(of_adaptive, setup.target).named(*effects)
+    gaps = Scores(effects, own.values - adaptive.values, own.drift - adaptive.drift).means(given)
+    found = adaptive.means(given)
     return {
-        "adaptive": row["estimate"],
-        "std_err": row["std_err"],
-        "own_std_err": estimates.contrast("ate", None, REJECTION)["std_err"],
-        "pvalue": estimates.contrast("ate", "adaptive", REJECTION)["pvalue"],
+        "adaptive": float(found.values[0]),
+        "std_err": float(found.errors[0]),
+        "own_std_err": float(own.means(given).errors[0]),
+        "pvalue": gaps.joint_test()["pvalue"],
     }
 
 

@@ -1,4 +1,4 @@
-"""Find levels and regions of the covariates in which everybody got the same treatment.
+"""Find levels and regions of the covariates in which nobody got some treatment.
 
 Small ones arise by chance. A region is reported when its purity would be unlikely both at the
 overall rate of treatment and at its neighbours', allowing for the number of places searched.
@@ -29,8 +29,10 @@ class _Region(NamedTuple):
 
 
 class _Search:
-    def __init__(self, data: Prepared) -> None:
-        sample, self.arm = data.sample, data.sample.arm
+    """For regions whose rows are all in one arm, or all out of it."""
+
+    def __init__(self, data: Prepared, arm: int) -> None:
+        sample, self.arm = data.sample, (data.sample.arm == arm).astype(int)
         centred = (self.arm - self.arm.mean())[None]
         # Where whole groups are treated alike, their rows count for less.
         self.clustering = max(
@@ -153,18 +155,33 @@ def _range_text(column: Column, least: float, most: float, lowest: bool, highest
     return f"{column.name} from {column.show(least)} to {column.show(most)}"
 
 
-def one_treatment_regions(data: Prepared, target: int | None) -> list[str]:
-    """With an arm as the ``target``, a region of the other arm does no harm."""
-    search, treatment = _Search(data), data.encoding.treatment
+def _pure_regions(data: Prepared, arm: int, inside: bool | None) -> Iterator[tuple[str, Array]]:
+    """Each one's text and rows. ``inside`` keeps only those in the arm, or only those out of it."""
+    search, covered = _Search(data, arm), np.zeros(data.sample.n, dtype=bool)
     simple = sorted([*search.levels(), *search.ranges()], key=lambda region: -region.significance)
-    covered, found = np.zeros(data.sample.n, dtype=bool), []
     for significance, text, rows in [*simple, *search.pairs()]:
         if significance <= 0 or covered[rows].mean() > 0.5:
             continue
         arms = search.arm[rows]
         pure = arms.min() == arms.max()  # it may have been found among a part of the rows
-        if pure and target in (None, arms[0]):
+        if pure and inside in (None, arms[0]):
             covered |= rows
-            found.append(f"all {len(arms):,} with {text} have {treatment.arm_names[arms[0]]}")
+            yield text, rows
+
+
+def one_treatment_regions(data: Prepared, target: int | None) -> list[str]:
+    """Of several arms, those that lack any. With a ``target``, the other arm's do no harm."""
+    names, arm = data.encoding.treatment.arm_names, data.sample.arm
+    if data.sample.arms.labels:
+        found = [
+            f"none of the {rows.sum():,} with {text} has {name}"
+            for at, name in enumerate(names)
+            for text, rows in _pure_regions(data, at, inside=False)
+        ]
+    else:
+        found = [
+            f"all {rows.sum():,} with {text} have {names[arm[rows][0]]}"
+            for text, rows in _pure_regions(data, 1, None if target is None else bool(target))
+        ]
     more = len(found) - _MOST_NAMED
     return found[:_MOST_NAMED] + [f"and so do {more} more groups"] * (more > 0)

@@ -10,7 +10,7 @@ _HEADINGS = {
     "proxy_strength": "Each direction in which the proxies are related, with the arms pooled",
     "bridge_tests": "Held-out tests of the bridges (a small p-value is a poor fit; NaN, no test)",
     "weights": "The treatment bridge as weights",
-    "balance": "Treated less untreated, in standard deviations, before and after weighting",
+    "balance": "Gaps from the reference arm, in standard deviations, before and after weighting",
     "effects": "The average effect, with and without the correction for hidden confounding",
     "confounding_tests": (
         "Negative control tests (confounding needs a hidden cause of the treatment, which the "
@@ -25,6 +25,9 @@ _MOST_ROWS = 10
 @dataclass(frozen=True, repr=False, eq=False)
 class Diagnostics:
     """What ``results.diagnostics()`` returns. Printing it shows every table.
+
+    With several arms, ``balance`` has an ``arm`` in its index too, and each effect has a row such
+    as ``proximal[drug]``. A dose has no q and no ``confounding_gap``, and its arms are ranges.
 
     Attributes
     ----------

@@ -20,9 +20,9 @@ _BEYOND_CHANCE = 3.0  # standard errors of the gap. It must also exceed one of t
 
 
 def unstable_rules(sample: Sample, found: CrossFitted, regimes: Sequence[str]) -> list[Caveat]:
-    gains, in_sample = found.first.gains(*regimes), found.in_sample
+    gains, in_sample = found.first.gains(sample.arms, *regimes), found.in_sample
     held_out, returned = sample.mean(gains.values), sample.mean(gains.values - gains.drift)
-    flattered = np.array([in_sample[name] - in_sample["treat_none"] for name in regimes])
+    flattered = np.array([in_sample[name] - in_sample[sample.arms.means[0]] for name in regimes])
     of_gain, of_gap = (
         np.sqrt(np.diag(covariance_of_means(sample, part))) for part in (gains.values, gains.drift)
     )

@@ -1,5 +1,7 @@
 """How strongly the two sets of proxies are linked, given treatment and covariates."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import pinvh
 from scipy.special import chdtrc
@@ -13,7 +15,7 @@ from proxstat._storage.records import record
 from proxstat._typing import Array
 
 WEAK_F = 10.0
-_PLACES = ["among the untreated", "among the treated", "with the arms pooled"]
+POOLED = "with the arms pooled"
 
 
 def _rank_tests(sample: Sample, net: Array, n_fitted: int) -> dict[str, Array]:
@@ -44,11 +46,10 @@ def _rank_tests(sample: Sample, net: Array, n_fitted: int) -> dict[str, Array]:
 
 
 def pooled_strength(sample: Sample) -> dict[str, Array]:
-    """In each direction, with one link for both arms."""
-    net = sample.net_of_covariates(np.column_stack([sample.arm, sample.z, sample.w]))
-    arm = net[:, 0] / np.sqrt(sample.weights @ net[:, 0] ** 2)
-    net = net[:, 1:] - np.outer(arm, (sample.weights * arm) @ net[:, 1:])
-    return _rank_tests(sample, net, 1 + sample.x.shape[1])
+    """In each direction, with one link for all arms or doses."""
+    given = replace(sample, x=np.column_stack([sample.x, sample.treatment.codes.T]))
+    net = given.net_of_covariates(np.hstack([sample.z, sample.w]))
+    return _rank_tests(sample, net, given.x.shape[1])
 
 
 def strength_by_arm(sample: Sample) -> dict[str, Array]:
@@ -73,12 +74,19 @@ class Verdict:
 
     @classmethod
     def of(cls, by_arm: Array, pooled: float, setup: Setup) -> "Verdict":
-        """The target arm's outcomes are seen, so it needs no bridge unless the arms share one."""
-        statistics, shared = [*by_arm, pooled], setup.method == "2sls"
-        needed = [at for at in setup.sample.arms.numbers if shared or at != TARGETS[setup.target]]
-        needed += [len(by_arm)] * shared
-        at = min(needed, key=statistics.__getitem__)
-        return cls(float(statistics[at]), _PLACES[at])
+        """The target arm's outcomes are seen, so it needs no bridge unless the arms share one.
+
+        Doses do share one, and are too many to judge apart.
+        """
+        arms, shared = setup.sample.arms, setup.method == "2sls"
+        if arms.degree:
+            return cls(float(pooled), "with the doses pooled")
+        places = [f"in the arm {label}" for label in arms.labels]
+        places = [*(places or ["among the untreated", "among the treated"]), POOLED]
+        needed = [at for at in arms.numbers if shared or at != TARGETS[setup.target]]
+        statistics = [*by_arm, pooled]
+        at = min(needed + [len(by_arm)] * shared, key=statistics.__getitem__)
+        return cls(float(statistics[at]), places[at])
 
     @property
     def weak(self) -> bool:

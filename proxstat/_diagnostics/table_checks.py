@@ -13,6 +13,7 @@ from proxstat._data.outliers import is_outlier, place
 from proxstat._data.prepare import Prepared
 from proxstat._diagnostics.positivity import one_treatment_regions
 from proxstat._inference.scores import TARGETS
+from proxstat._typing import Array
 
 _MANY_DROPPED = 0.25
 # A pile holds this share of the rows, and this many times the rows of any other value. The zeros
@@ -48,8 +49,12 @@ def _numbers_as_levels(data: Prepared) -> Iterator[Caveat]:
 
 
 def _outlying_outcomes(data: Prepared) -> Iterator[Caveat]:
-    sample = data.sample
-    for name, values in ((data.encoding.outcome, sample.y), ("weights", sample.weights)):
+    sample, encoding = data.sample, data.encoding
+    # A rate over a short time may be huge, but it has as little weight.
+    y = sample.y * sample.weights if encoding.blocks["w"].per else sample.y
+    columns = [(encoding.outcome, y), ("weights", sample.weights)]
+    columns += [(str(encoding.treatment.name), sample.arm)] * bool(sample.arms.degree)
+    for name, values in columns:
         if (rows := is_outlier(values)).any():
             yield Caveat.of(
                 exceptions.OutlierWarning,
@@ -60,18 +65,38 @@ def _outlying_outcomes(data: Prepared) -> Iterator[Caveat]:
             )
 
 
+def _pile(column: Array) -> tuple[str, float] | None:
+    """The end at which a column is piled up, if either, and the pile's share of the rows."""
+    counts = np.unique(column, return_counts=True)[1]
+    if len(counts) <= _PILE_RATIO:  # a few classes
+        return None
+    pile, end = max((counts[0], "lowest"), (counts[-1], "highest"))
+    piled = pile >= max(_PILE_SHARE * len(column), _PILE_RATIO * counts[1:-1].max())
+    return (end, pile / len(column)) if piled else None
+
+
+def _piled_doses(data: Prepared) -> Iterator[Caveat]:
+    if data.sample.arms.degree and (pile := _pile(data.sample.arm)):
+        dose = data.sample.arm.min() if pile[0] == "lowest" else data.sample.arm.max()
+        yield Caveat.of(
+            exceptions.PiledDoseWarning,
+            f"The dose {data.encoding.treatment.name!r} is exactly {dose:g} in {pile[1]:.0%} of "
+            "the rows. Those people may differ from the others in a way that a smooth curve cannot "
+            "follow, so do not rely on these estimates or intervals. Make them an arm, and compare "
+            "it with ranges of the dose by reference=. For a curve, fit the other rows alone.",
+        )
+
+
 def _piled_proxies(data: Prepared) -> Iterator[Caveat]:
     for side in "zw":
         block = data.encoding.blocks[side]
+        counted = map(block.per.named, map(str, block.per.counted)) if block.per else ()
+        rates = set(counted)  # their zeros are a count's
         for name, column in zip(block.names, getattr(data.sample, side).T, strict=True):
-            counts = np.unique(column, return_counts=True)[1]
-            if len(counts) <= _PILE_RATIO or "[" in name:  # a few classes, or a spline's basis
-                continue
-            pile, end = max((counts[0], "lowest"), (counts[-1], "highest"))
-            if pile >= max(_PILE_SHARE * len(column), _PILE_RATIO * counts[1:-1].max()):
+            if "[" not in name and name not in rates and (pile := _pile(column)):  # nor a spline
                 yield Caveat.of(
                     exceptions.DetectionLimitWarning,
-                    f"The proxy {name!r} is at its {end} value in {pile / len(column):.0%} of the "
+                    f"The proxy {name!r} is at its {pile[0]} value in {pile[1]:.0%} of the "
                     "rows, as at a detection limit. It says nothing of how those people differ, so "
                     "a bridge may not exist. The estimates can then be biased, however strong the "
                     "proxies look.",
@@ -79,16 +104,17 @@ def _piled_proxies(data: Prepared) -> Iterator[Caveat]:
 
 
 def _one_treatment(data: Prepared, target: str) -> Iterator[Caveat]:
-    if regions := one_treatment_regions(data, TARGETS[target]):
+    if not data.sample.arms.degree and (regions := one_treatment_regions(data, TARGETS[target])):
+        lacking = "never got" if data.sample.arms.labels else "got only"
         yield Caveat.of(
             exceptions.PositivityWarning,
-            f"Some people got only one of the treatments: {'; '.join(regions)}. The data say "
-            "nothing of the other one for them, so their effects and decisions rest on "
+            f"Some people {lacking} one of the treatments: {'; '.join(regions)}. The data say "
+            "nothing of the missing one for them, so their effects and decisions rest on "
             "extrapolation. If they could never get it, leave them out, and decide for them apart.",
         )
 
 
 def table_caveats(data: Prepared, target: str = "all") -> list[Caveat]:
-    checks = _many_dropped, _numbers_as_levels, _outlying_outcomes, _piled_proxies
+    checks = _many_dropped, _numbers_as_levels, _outlying_outcomes, _piled_doses, _piled_proxies
     found = [caveat for check in checks for caveat in check(data)]
     return [*data.caveats, *found, *_one_treatment(data, target)]

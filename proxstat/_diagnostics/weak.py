@@ -47,28 +47,33 @@ def _least_statistic(coef: Array, covariance: Array, enough: float = 0) -> tuple
     return float(best.fun), best.x
 
 
-def _shared(sample: Sample) -> tuple[Array, Array]:
-    """The coefficients, and each row's share (1 + k_w, k_z + 1, n) of their errors."""
-    responses, regressors = np.c_[sample.y, sample.w], np.c_[sample.z, sample.arm]
-    coef, residuals, solver = sample.partial_regression(responses, regressors)
+def _shared(sample: Sample, at: int) -> tuple[Array, Array]:
+    """The coefficients, and each row's share (1 + k_w, k_z + 1, n) of their errors.
+
+    The effect is the one at this position. Any other arms are covariates.
+    """
+    linear = sample.arms.linear(sample.arm)
+    given = replace(sample, x=np.c_[sample.x, np.delete(linear, at, axis=0).T])
+    responses, regressors = np.c_[sample.y, sample.w], np.c_[sample.z, linear[at]]
+    coef, residuals, solver = given.partial_regression(responses, regressors)
     return coef.T, residuals.T[:, None] * solver
 
 
-def _by_arm(sample: Sample, members: Array) -> tuple[Array, Array]:
+def _by_arm(sample: Sample, at: int, members: Array) -> tuple[Array, Array]:
     """The same with each column split by arm, and centred so that the effect is the members'."""
     shares = sample.weights * members / (sample.weights @ members)
     centred = [part - shares @ part for part in (sample.x, sample.z, sample.w)]
     x, z, w = (np.hstack([part * rows[:, None] for rows in sample.in_arm]) for part in centred)
-    coef, influence = _shared(replace(sample, x=x, z=z, w=w))
+    coef, influence = _shared(replace(sample, x=x, z=z, w=w), at)
     # A small arm's residuals are shrunk by its own coefficients.
-    sizes, fitted = sample.in_arm.sum(axis=1), 1 + (x.shape[1] + z.shape[1]) // 2
+    sizes, fitted = sample.in_arm.sum(axis=1), 1 + sample.x.shape[1] + sample.z.shape[1]
     influence *= np.sqrt(sizes / np.maximum(sizes - fitted, 1))[sample.arm]
     # The centres are estimates too.
     root, design = np.sqrt(sample.weights)[:, None], np.c_[x, z, sample.in_arm.T]
     slopes = np.linalg.lstsq(design * root, np.c_[sample.y, w] * root, rcond=1e-10)[0]
-    untreated, treated = np.split(slopes[: x.shape[1]], 2)
-    of_w = np.c_[np.zeros(sample.n), centred[2], -centred[2]]
-    influence[:, -1] += (centred[0] @ (treated - untreated) + of_w).T * shares
+    contrast = sample.arms.contrasts[at]
+    of_w = np.c_[np.zeros(sample.n), -np.kron(contrast, centred[2])]
+    influence[:, -1] += (np.kron(contrast, centred[0]) @ slopes[: x.shape[1]] + of_w).T * shares
     return coef, influence
 
 
@@ -95,11 +100,11 @@ class ReducedForm:
     testable: bool = True  # False if there are too few groups, or a column is idle in an arm
 
     @classmethod
-    def fit(cls, sample: Sample, members: Array | None) -> "ReducedForm":
+    def fit(cls, sample: Sample, members: Array | None, at: int = 0) -> "ReducedForm":
         """With ``members``, the arms' slopes differ, and the effect is those rows' mean."""
         scale = float(sample.y.std())
         scaled = replace(sample, y=sample.y / scale)
-        coef, influence = _shared(scaled) if members is None else _by_arm(scaled, members)
+        coef, influence = _shared(scaled, at) if members is None else _by_arm(scaled, at, members)
         covariance = sandwich(sample, influence.reshape(-1, sample.n)).reshape(2 * coef.shape)
         freedom = max(1 + coef.shape[1] - len(coef), 1)
         by_arm = members is not None

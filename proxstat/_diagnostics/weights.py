@@ -25,7 +25,7 @@ def overlap(sample: Sample, q: Array, arm: int | None) -> tuple[bool, float, flo
 
 
 def weight_spread(sample: Sample, q: Array) -> dict[str, Array]:
-    """For the untreated and the treated: rows, effective rows, and q's extremes."""
+    """For each arm: rows, effective rows, and q's extremes."""
     weights = sample.in_arm * sample.weights * q
     return {
         "rows": sample.in_arm.sum(axis=1),
@@ -37,11 +37,14 @@ def weight_spread(sample: Sample, q: Array) -> dict[str, Array]:
 
 
 def balance(sample: Sample, q: Array) -> dict[str, Array]:
-    """Treated less untreated means of the standardised (X, W), before and after weighting by q."""
+    """Gaps in the means of the standardised (X, W), before and after weighting by q.
+
+    They are one arm's less the reference's, for each other arm in turn.
+    """
 
     def gap(weights: Array) -> Array:
         by_arm = sample.in_arm * weights
-        signed = sample.arms.contrast() @ (by_arm / (by_arm.sum(axis=1, keepdims=True) + 1e-100))
-        return np.append(signed @ sample.x, signed @ sample.w)
+        signed = sample.arms.contrasts @ (by_arm / (by_arm.sum(axis=1, keepdims=True) + 1e-100))
+        return np.hstack([signed @ sample.x, signed @ sample.w]).ravel()
 
     return {"before": gap(sample.weights), "after": gap(sample.weights * q)}

@@ -19,9 +19,16 @@ from proxstat._formula.terms import FormulaPart, is_own
 _SHORT = ["outcome", "covariates"]
 _FULL = ["outcome", "treatment", "covariates", "treatment_proxies", "outcome_proxies"]
 
+_COLUMN = r"\(\s*(`[^`]*`|\w+)\s*\)"
+# Terms that give another of the model's arguments.
+_ARGUMENTS = {
+    "cluster": ("groups", f"cluster{_COLUMN}"),
+    "offset": ("person_time", rf"offset\(\s*(?:np\.|numpy\.)?log{_COLUMN}\s*\)"),
+}
+
 
 def _treatment(part: str, columns: Collection[Hashable]) -> str:
-    """It is a column, and has two levels whether or not C() says so."""
+    """It is a column, and is read alike whether or not C() says so."""
     name = re.sub(r"^C\((`[^`]*`|\w+)\)$", r"\1", part)
     if name not in columns and not column_name(name):
         if outermost(name, "+*:/"):
@@ -31,11 +38,11 @@ def _treatment(part: str, columns: Collection[Hashable]) -> str:
     return name.strip("`")
 
 
-def _without_clusters(part: str) -> tuple[str, list[str]]:
-    """The other terms, and the columns named by ``cluster(id)``."""
-    terms = {t: re.fullmatch(r"cluster\(\s*(`[^`]*`|\w+)\s*\)", t) for t in pieces(part, "+")}
-    names = [found[1].strip("`") for found in terms.values() if found]
-    return " + ".join(t for t, found in terms.items() if not found) if names else part, names
+def _without(part: str, pattern: str) -> tuple[str, list[str]]:
+    """The other terms, and the columns named by those that match."""
+    terms = [(t, re.fullmatch(pattern, t)) for t in pieces(part, "+")]
+    names = [found[1].strip("`") for _, found in terms if found]
+    return " + ".join(t for t, found in terms if not found) if names else part, names
 
 
 def formula_roles(
@@ -45,11 +52,13 @@ def formula_roles(
     left, *right = split_formula(formula)
     roles: dict[str, Any] = {}
     for role, part in zip((_FULL if len(right) > 1 else _SHORT)[1:], right, strict=True):
-        if not is_own("cluster", True, namespace):
-            part, clusters = _without_clusters(part)
-            if len(clusters) + ("groups" in roles) > 1:
-                check_calls(["cluster"])
-            roles |= {"groups": clusters[0]} if clusters else {}
+        for special, (argument, pattern) in _ARGUMENTS.items():
+            part, names = (
+                (part, []) if is_own(special, True, namespace) else _without(part, pattern)
+            )
+            if len(set(names)) + (bool(names) and argument in roles) > 1:
+                check_calls([special])
+            roles |= {argument: names[0]} if names else {}
         bars = [t for t in pieces(part, "+") if t.startswith("(") and outermost(t[1:-1], "|")]
         called = re.findall(r"(?<![\w.])(\w+)\(", unquoted(part))
         check_calls(["|"] * len(bars) + [n for n in called if not is_own(n, True, namespace)])

@@ -20,8 +20,8 @@ _MEANINGS = {
     "tt": "is a covariate that changes with time. Only those known before treatment can be used.",
     "cluster": "must be a term on its own, of one column, and come once.",
     "offset": (
-        "fixes a coefficient on the scale of a link, and these models have no link. For a count "
-        "over a time, divide the outcome by the time, and pass the time as weights=."
+        "must be offset(log(t)), a term on its own that comes once, where the column t is the "
+        "person-time of a counted outcome. These models have no link, and take no other offset."
     ),
 }
 _WRITTEN = {"|": "(... | ...)", "^": "a^b"}

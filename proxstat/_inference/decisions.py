@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from proxstat._arms import TWO_ARMS
+from proxstat._arms import Arms
 from proxstat._data.sample import Rows, Sample, take_rows
-from proxstat._inference.scores import ARM_MEANS
 from proxstat._parallel import Run
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
@@ -30,18 +29,19 @@ class Decisions:
     """One regime's decisions, and what they depend on."""
 
     arm: Array
-    # (arms, n): whether each row would be sent to an arm if it had received the other one. Unless
-    # the rule reads the treatment, that is its ``arm``.
+    # (arms, n): where each row is sent, to be valued by h. Unless the rule reads the treatment,
+    # that is its ``arm``. Then of two arms it is where the row would go if it had received the
+    # other, and of more it is nowhere for a row that keeps its own.
     sent: Array
     # A function of X alone that is true where the decision ignores W, and false where it ignores Z.
     # A rule that may use both has cells instead.
     by_z: Array | Cells
 
     @classmethod
-    def of(cls, arm: Array, by_z: Array | Cells | bool = True) -> "Decisions":
+    def of(cls, arms: Arms, arm: Array, by_z: Array | Cells | bool = True) -> "Decisions":
         """Of a rule that does not read the treatment."""
         by_z = np.full(len(arm), by_z) if isinstance(by_z, bool) else by_z
-        return cls(arm.astype(np.int8), TWO_ARMS.indicators(arm), by_z)
+        return cls(arm.astype(np.int8), arms.indicators(arm), by_z)
 
     def take(self, rows: Array) -> "Decisions":
         return Decisions(self.arm[rows], self.sent[:, rows], self.by_z.take(rows))
@@ -83,9 +83,10 @@ def find_cells(send: Send, sent: Array, rng: np.random.Generator) -> Cells:
 
 def unlearned(sample: Sample) -> Assignment:
     """The regimes that give everybody one arm, and current practice, which moves nobody."""
-    same = {name: Decisions.of(np.full(sample.n, arm)) for arm, name in enumerate(ARM_MEANS)}
-    nobody = np.zeros((sample.arms.count, sample.n), dtype=bool)
-    return same | {"observed": Decisions(sample.arm, nobody, np.ones(sample.n, dtype=bool))}
+    arms, nobody = sample.arms, np.zeros((sample.arms.count, sample.n), dtype=bool)
+    same = {name: Decisions.of(arms, np.full(sample.n, arm)) for arm, name in enumerate(arms.means)}
+    kept = Decisions(arms.nearest(sample.arm), nobody, np.ones(sample.n, dtype=bool))
+    return same | {"observed": kept}
 
 
 class Applied:
@@ -105,12 +106,12 @@ class Applied:
             return self.decided.by_z
         return np.full(len(self.rows.x), self.policy.side_of(regime) != "w")
 
-    def decisions(self, regime: str, run: Run) -> Decisions:
+    def decisions(self, regime: str, arms: Arms, run: Run) -> Decisions:
         arm = self.decided.treats[regime]
         if (arm == arm[0]).all():  # it is then valued exactly as that arm's own regime is
-            return Decisions.of(arm)
+            return Decisions.of(arms, arm)
         if regime != "joint" and (self.link is None or self.by_z(regime).all()):
-            return Decisions.of(arm, self.by_z(regime))
+            return Decisions.of(arms, arm, self.by_z(regime))
         everybody = np.arange(len(arm))
 
         def send(people: Array, lenders: Array) -> Array:
@@ -118,7 +119,7 @@ class Applied:
             if self.link is not None:
                 w += self.link[people] - self.link[lenders]
             rows = self.rows if np.array_equal(people, everybody) else self.rows.take(people)
-            return TWO_ARMS.indicators(self.policy.decide(replace(rows, w=w), regime))
+            return arms.indicators(self.policy.decide(replace(rows, w=w), regime))
 
-        sent = TWO_ARMS.indicators(arm)
-        return Decisions.of(arm, find_cells(send, sent, run.child("cells").rng()))
+        sent = arms.indicators(arm)
+        return Decisions.of(arms, arm, find_cells(send, sent, run.child("cells").rng()))

@@ -2,19 +2,21 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from proxstat._caveats import Caveat, failed_resamples
 from proxstat._data.sample import Sample
+from proxstat._doses import Doses
 from proxstat._inference.crossfit import cross_fit, one_split, repeats_needed
 from proxstat._inference.decisions import Assignment
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Fold, Inference, Overview, Setup
 from proxstat._inference.parametric import parametric_scores
 from proxstat._inference.resampling import Estimator, jackknife, refit_draws
-from proxstat._inference.scores import ARM_MEANS, Scores
+from proxstat._inference.scorer import Functional
+from proxstat._inference.scores import Scores
 from proxstat._parallel import Run
 from proxstat._typing import Array
 
@@ -32,6 +34,15 @@ class Estimated(NamedTuple):
 def regime_values(fold: Fold, fixed: Assignment | None = None) -> dict[str, Array]:
     """The values of any ``fixed`` regimes, and then of the setup's."""
     return fold.scorer(fold.values((fixed or {}) | fold.assignment(fold.setup.regimes)))
+
+
+def arm_means(fold: Fold) -> dict[Any, Array]:
+    """And a dose's mean slope."""
+    sample, arms = fold.sample, fold.sample.arms
+    named = fold.values(fold.assignment(arms.means))
+    if isinstance(arms, Doses):
+        named["slope"] = Functional(arms.derivatives(sample.arm), np.ones(sample.n, dtype=bool))
+    return fold.scorer(named)
 
 
 def _refitted(setup: Setup, scores: Scores, estimator: Estimator, run: Run) -> Estimated:
@@ -86,12 +97,14 @@ def average_effect(setup: Setup) -> tuple[Estimated, Overview]:
     if setup.method != "adaptive":
         scores, q = parametric_scores(setup)
         return parametric_effects(setup, sample.y[None], scores), Overview(q)
-    whole = Fold.whole(replace(setup, regimes=ARM_MEANS))
+    whole = Fold.whole(setup)
     overview = whole.overview()
     found = cross_fit(
         whole,
-        regime_values,
-        lambda first: repeats_needed(sample, first.among(sample, target).named("ate")),
+        arm_means,
+        lambda first: repeats_needed(
+            sample, first.among(sample, target).named(*sample.arms.effects)
+        ),
     )
     done = replace(setup, plan=found.plan)
     return value_estimates(done, found.scores.among(sample, target), {}), overview

@@ -69,6 +69,17 @@ class Estimates:
         ends = {"lower": -pointwise, "upper": pointwise, "band_lower": -band, "band_upper": band}
         return {end: multiple * errors for end, multiple in ends.items()}
 
+    def combined(self, names: list[Any], weights: Array) -> "Estimates":
+        """Linear combinations, each with a row of weights."""
+        covariance = weights @ self.covariance @ weights.T
+        return Estimates(names, weights @ self.values, covariance, self.n_units)
+
+    def joint_test(self) -> dict[str, float]:
+        """That all are zero. Any that follow from the others, as many doses' do, add nothing."""
+        spectrum, axes = np.linalg.eigh(self.covariance)
+        axes = axes[:, spectrum > 1e-10 * spectrum.max()]
+        return wald_test(self.values @ axes, axes.T @ self.covariance @ axes, self.n_units)
+
     def contrast(self, first: Hashable, second: Hashable, alpha: float) -> dict[str, float]:
         """The interval for one estimate, less another if one is given."""
         weights = np.array([(name == first) - (name == second) for name in self.names], dtype=float)
@@ -109,16 +120,17 @@ def wald_test(
 
 
 class Projection(NamedTuple):
-    coef: Array
+    coef: Array  # (effects, terms)
     covariance: Array
     units: Array  # the effective number of independent units behind each coefficient
     n_units: int
 
     def rows(self, alpha: float) -> list[dict[str, float]]:
-        parts = zip(self.coef, np.sqrt(np.diag(self.covariance)), self.units, strict=True)
+        parts = zip(self.coef.ravel(), np.sqrt(np.diag(self.covariance)), self.units, strict=True)
         return [interval(coef, error, alpha, units) for coef, error, units in parts]
 
     def equality_test(self) -> dict[str, float]:
-        gaps = np.diff(np.eye(len(self.coef)), axis=0)
-        most = self.units.min(initial=np.inf) - 1
-        return wald_test(gaps @ self.coef, gaps @ self.covariance @ gaps.T, self.n_units, most)
+        """That each effect has one coefficient for all the terms."""
+        gaps = np.kron(np.eye(len(self.coef)), np.diff(np.eye(self.coef.shape[1]), axis=0))
+        most, values = self.units.min(initial=np.inf) - 1, gaps @ self.coef.ravel()
+        return wald_test(values, gaps @ self.covariance @ gaps.T, self.n_units, most)

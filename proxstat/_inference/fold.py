@@ -11,6 +11,7 @@ from proxstat._data.sample import Rows, Sample, take_rows
 from proxstat._inference.decisions import Applied, Assignment, Decisions, unlearned
 from proxstat._inference.scorer import Functional, Scorer
 from proxstat._parallel import Run
+from proxstat._regression.support import Support
 from proxstat._regression.thresholds import Thresholds
 from proxstat._storage.records import record
 from proxstat._typing import Array
@@ -53,6 +54,14 @@ class Setup:
     def bridges(self) -> SieveFit:
         """Of all rows."""
         return fit_sieve(self.sample)
+
+    @cached_property
+    def support(self) -> Support | None:
+        """Of a dose, given what the rules may see of the covariates."""
+        if not (self.recipe and self.sample.arms.degree):
+            return None
+        seen = self.sample.narrowed(self.recipe.covariates)
+        return Support.fit(seen.space, seen.arm, seen.x[:, :0])
 
 
 class Overview(NamedTuple):
@@ -105,7 +114,8 @@ class Fold:
     def learner(self) -> Learner:
         setup = self.setup
         assert setup.recipe
-        return Learner(self.train, self.bridges, self.fitted, setup.recipe, setup.regimes, self.run)
+        wanted = setup.recipe, setup.regimes, setup.support
+        return Learner(self.train, self.bridges, self.fitted, *wanted, self.run)
 
     @cached_property
     def policy(self) -> Policy:
@@ -121,16 +131,16 @@ class Fold:
 
     def assignment(self, regimes: Iterable[str], applied: Applied | None = None) -> Assignment:
         """The learned ones follow the fold's own policy, unless another is ``applied``."""
-        fixed, run = unlearned(self.sample), self.run
+        fixed, arms, run = unlearned(self.sample), self.sample.arms, self.run
         return {
-            name: fixed.get(name) or (applied or self.applied).decisions(name, run)
+            name: fixed.get(name) or (applied or self.applied).decisions(name, arms, run)
             for name in regimes
         }
 
     def values(self, assignment: Mapping[Any, Decisions]) -> dict[Any, Functional]:
-        cost = self.setup.recipe.cost if self.setup.recipe else 0.0
+        costs = self.setup.recipe.costs if self.setup.recipe else None
         return {
-            name: Functional.value(each, self.sample, cost) for name, each in assignment.items()
+            name: Functional.value(each, self.sample, costs) for name, each in assignment.items()
         }
 
     def overview(self) -> Overview:

@@ -7,7 +7,7 @@ import numpy as np
 
 from proxstat._data.sample import Sample
 from proxstat._inference.fold import Setup
-from proxstat._inference.scores import ARM_MEANS, Scores
+from proxstat._inference.scores import Scores
 from proxstat._typing import Array
 from proxstat.bridges._parametric import (
     additive_bridge,
@@ -55,7 +55,8 @@ def _with_influence(sample: Sample, plug_in: Array, influence: Array) -> Array:
 def _additive_scores(sample: Sample) -> list[Array]:
     fit = additive_bridge(sample)
     designs = (
-        with_constant(sample.x, sample.w, np.full(sample.n, arm)) for arm in sample.arms.numbers
+        with_constant(sample.x, sample.w, np.tile(loads[1:], (sample.n, 1)))
+        for loads in np.eye(sample.arms.size)
     )
     return [
         _with_influence(sample, design @ fit.coef, fit.influence(sample.mean(design.T)))
@@ -74,4 +75,4 @@ def parametric_scores(setup: Setup) -> tuple[Scores, Array | None]:
         by_arm = (_arm_scores(sample, arm, method, penalty) for arm in sample.arms.numbers)
         values, weights = map(np.array, zip(*by_arm, strict=True))
         q = None if method == "or" else weights.sum(axis=0)
-    return Scores(ARM_MEANS, values, np.zeros_like(values)).among(sample, setup.target), q
+    return Scores(sample.arms.means, values, 0 * values).among(sample, setup.target), q

@@ -54,11 +54,18 @@ def _cells(probe: Probe, sent: Array, sample: Sample, rng: np.random.Generator) 
     return find_cells(lambda rows, lenders: probe(rows, rows, lenders), sent, rng)
 
 
+def _decided(sent: Array, sample: Sample) -> Array:
+    """The arm that each row ends in."""
+    if not sample.arms.labels:
+        return np.where(sample.arm, ~sent[0], sent[1])
+    return np.where(sent.any(axis=0), sent.argmax(axis=0), sample.arms.nearest(sample.arm))
+
+
 def identify(probe: Probe, treats: Array, sample: Sample, rng: np.random.Generator) -> Decisions:
     """``treats`` is what the rule decides for the rows as they are."""
     own = np.arange(sample.n)
     sent = probe(own, own, own)
-    if not np.array_equal(treats, np.where(sample.arm, ~sent[0], sent[1])):
+    if not np.array_equal(treats, _decided(sent, sample)):
         raise ValueError(
             "The rule gave two answers for the same row. It must not be random, or depend on other "
             "rows' treatments."

@@ -16,6 +16,8 @@ What those leave of s, in the few rows that their cell misplaces, is taken for a
 
 If a rule reads the treatment, the arm's own rows are valued by their outcomes. So s is the decision
 for a row of the other arm, and (the actual decision - s) Y is added on the arm's own rows.
+
+For a dose, read "basis function" for "arm": s is then the basis at the dose that the regime gives.
 """
 
 from collections.abc import Mapping
@@ -23,6 +25,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from proxstat._arms import pick_arm
 from proxstat._data.sample import Sample
 from proxstat._inference.decisions import Cells, Decisions
 from proxstat._typing import Array
@@ -33,15 +36,19 @@ from proxstat.bridges._balance import Piece
 class Functional(NamedTuple):
     """The sum over arms of E[s Y(a)], plus the mean of something ``known``."""
 
-    s: Array  # (arms, n). Unless ``by_z`` has cells, it may be any real weight
+    s: Array  # (size, n): any real weights
     by_z: Array | Cells  # as in ``Decisions``
     known: Array | float = 0.0
 
     @classmethod
-    def value(cls, regime: Decisions, sample: Sample, cost: float = 0.0) -> "Functional":
-        """Net of the cost of those whom the regime treats."""
-        kept_by_treatment = 1.0 * (regime.arm == sample.arm) - sample.observed(regime.sent)
-        return cls(regime.sent, regime.by_z, kept_by_treatment * sample.y - cost * regime.arm)
+    def value(cls, regime: Decisions, sample: Sample, costs: Array | None = None) -> "Functional":
+        """Net of the cost of each row's arm."""
+        arms, by_z, own = sample.arms, regime.by_z, sample.arms.nearest(sample.arm)
+        known = (1.0 * (regime.arm == own) - pick_arm(regime.sent, own)) * sample.y
+        if isinstance(by_z, Cells):
+            by_z = Cells(by_z.cell, arms.coordinates(by_z.sent))
+        known -= 0 if costs is None else costs[regime.arm]
+        return cls(arms.coordinates(regime.sent), by_z, known)
 
 
 def _by_arm(g: Array) -> list[Piece]:
@@ -54,7 +61,7 @@ def _pieces(s: Array, by_z: Array | Cells) -> list[Piece]:
     if isinstance(by_z, Cells):
         in_cell = by_z.cell == np.arange(len(by_z.sent))[:, None]
         pieces = list(map(Piece, by_z.sent, in_cell))
-        by_w = s.astype(np.int8) - (by_z.sent & in_cell[:, None]).any(axis=0)
+        by_w = np.int8(1) * s - np.take_along_axis(by_z.sent, by_z.cell[None, None], axis=0)[0]
     else:
         pieces, by_w = [Piece(s * by_z, np.ones(s.shape[1], dtype=bool))], s * ~by_z
     return [piece for piece in pieces + _by_arm(by_w) if piece.g.any() and piece.f.any()]

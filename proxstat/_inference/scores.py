@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from proxstat._arms import Arms
 from proxstat._data.sample import Sample
 from proxstat._inference.estimates import Estimates, Projection
 from proxstat._inference.resampling import errors_of_means
@@ -14,7 +15,6 @@ from proxstat._regression.space import group_sums
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
-ARM_MEANS = ["treat_none", "treat_all"]  # the regimes that give everybody arm 0, and arm 1
 TARGETS = {"all": None, "untreated": 0, "treated": 1}  # the arm whose people are averaged over
 
 
@@ -44,9 +44,9 @@ class Scores:
         """Those that are named (point, name), under their names alone."""
         return self.combined({key[1]: {key: 1} for key in self.names if key[0] == point})
 
-    def gains(self, *names: Hashable) -> "Scores":
-        """Each regime's value, less that of treating nobody."""
-        return self.combined({name: {name: 1, "treat_none": -1} for name in names})
+    def gains(self, arms: Arms, *names: Hashable) -> "Scores":
+        """Each regime's value, less that of giving everybody the reference."""
+        return self.combined({name: {name: 1, arms.means[0]: -1} for name in names})
 
     def degenerate(self, n_folds: int | None) -> "Scores":
         """For an estimate that under its null hypothesis is only a product of two errors.
@@ -64,21 +64,25 @@ class Scores:
         return Scores(list(chain(*names)), np.vstack(values), np.vstack(drift))
 
     def among(self, sample: Sample, target: str) -> "Scores":
-        """From the arms' means, "ate", "treat_all" and "treat_none" among the target's people.
+        """From the arms' means, the effects and those means among the target's people.
 
-        E[Y(a)] is the sum over arms t of E[Y(a) 1{A = t}], and the part with t = a is observed. So
+        E[Y(a)] is the sum over two arms t of E[Y(a) 1{A = t}], and that with t = a is observed. So
         the other part needs only arm a's bridges. Dividing by P(A = t) is linearised.
         """
-        by_arm, of_target = self.named(*ARM_MEANS), TARGETS[target]
+        arms, of_target = sample.arms, TARGETS[target]
+        by_arm = self.named(*arms.means)
         if of_target is not None:
             member, observed = sample.in_arm[of_target], sample.in_arm * sample.y
             parts, drift = by_arm.values - observed, by_arm.drift
             parts[of_target], drift[of_target] = observed[of_target], 0
             share = sample.mean(member)
             ratios = sample.mean(parts)[:, None] / share
-            by_arm = Scores(ARM_MEANS, ratios + (parts - ratios * member) / share, drift / share)
-        effect = dict(zip(ARM_MEANS, sample.arms.contrast(), strict=True))
-        return by_arm.combined({"ate": effect} | {name: {name: 1} for name in ARM_MEANS[::-1]})
+            by_arm = Scores(arms.means, ratios + (parts - ratios * member) / share, drift / share)
+        contrasts = (dict(zip(arms.means, row, strict=True)) for row in arms.contrasts)
+        effects = by_arm.combined(dict(zip(arms.effects, contrasts, strict=True)))
+        if arms.effects[0] in self.names:  # a mean slope has scores of its own
+            effects = self.named(*arms.effects)
+        return effects.join(by_arm.named(*arms.means[:: -1 if arms.effects == ["ate"] else 1]))
 
     def means(self, sample: Sample, n_boot: int | None = None, run: Run | None = None) -> Estimates:
         """Their covariance is the bootstrap's, or with no ``n_boot`` the sandwich."""
@@ -94,20 +98,22 @@ class Scores:
     def projected(self, sample: Sample, terms: Array, to_units: Array) -> Projection:
         """Least squares on terms (k, n), where these are scores of E[term times effect].
 
+        They go through all the terms for one effect, and then for the next.
         The terms are zero outside the target, and the coefficients are mapped ``to_units`` (k, k).
         Few units may carry one. Its variance and its degrees of freedom are those of a mean of as
         many as Carter, Schnepel and Steigerwald (2017) count, which for a subgroup is its size.
         """
         weighted = terms * (sample.weights / sample.n)
         inverse = np.linalg.inv(weighted @ terms.T)
-        coef = inverse @ sample.mean(self.values)
-        residuals, inverse = self.values - terms * (coef @ terms), to_units @ inverse
-        influence = Scores(self.names, inverse @ residuals, inverse @ self.drift)
+        values, drift = (part.reshape(-1, *terms.shape) for part in (self.values, self.drift))
+        coef = sample.mean(values) @ inverse.T
+        residuals, inverse = values - terms * (coef @ terms)[:, None], to_units @ inverse
+        influence = Scores(self.names, *(np.vstack(inverse @ p) for p in (residuals, drift)))
         masses = group_sums((inverse @ weighted) ** 2, sample.groups)
-        units = np.maximum(masses.sum(axis=1) ** 2 / (masses**2).sum(axis=1), 2)
+        units = np.tile(np.maximum(masses.sum(axis=1) ** 2 / (masses**2).sum(axis=1), 2), len(coef))
         factor = np.sqrt(units / (units - 1) * (1 - 1 / sample.n_units))
         covariance = influence.means(sample).covariance * np.outer(factor, factor)
-        return Projection(to_units @ coef, covariance, units, sample.n_units)
+        return Projection(coef @ to_units.T, covariance, units, sample.n_units)
 
 
 def sandwich(sample: Sample, influence: Array) -> Array:

@@ -71,7 +71,9 @@ def _noted(fit: Results, name: str, **arguments: Any) -> tuple[pd.DataFrame, dic
     """A table with its index as columns, and what it holds beside its numbers."""
     table = getattr(fit, name)(**arguments)
     if name == "subgroup_effects":
-        table.index = pd.Index(map(level_text, table.index), name="level")
+        index, several = table.index, bool(fit._arms.labels)
+        levels = pd.Index(map(level_text, index.droplevel(0) if several else index), name="level")
+        table.index = [index.get_level_values(0), levels] if several else levels
     return table, table.attrs
 
 
@@ -82,6 +84,11 @@ def _with_row_names(fit: Results, table: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(table.index.astype(str))
 
 
+def _coefficients(fit: proxstat.RegimeResults, regime: str) -> tuple[Any, str]:
+    found = fit.coefficients(regime)
+    return found.rename_axis(None), found.index.name
+
+
 _SPECIAL: dict[str, Callable[..., Any]] = {
     "fit": _fit,
     "member": _member,
@@ -89,14 +96,16 @@ _SPECIAL: dict[str, Callable[..., Any]] = {
     "load": lambda **arguments: _described(proxstat.load(**arguments)),
     "summary_text": lambda fit, alpha: fit.summary(alpha).as_text(),
     "proxy_f": lambda fit: fit._facts.essentials.verdict.statistic,
-    "weak_set": lambda fit, alpha: (found := fit.weak_proxy_interval(alpha), found.attrs["gaps"]),
+    "weak_set": lambda fit, **given: (ends := fit.weak_proxy_interval(**given), ends.attrs["gaps"]),
     "check_calls": check_calls,
     "refuse_treatment_terms": refuse_treatment_terms,
     "oracle": lambda new, **arguments: proxstat.datasets.oracle_rule(**arguments)(new),
     "fitted_rows": lambda fit: _with_row_names(fit, fit._rows("Leaving out the new data").table),
     "scores": lambda fit: _with_row_names(fit, fit.scores),
-    "coefficients": lambda fit, regime: (found := fit.coefficients(regime), found.index.name),
+    "coefficients": _coefficients,
+    "arm_colours": _layouts.arm_colours,
     "concordance": _layouts.concordance,
+    "dose_layout": _layouts.dose_layout,
     "rule_layout": _layouts.rule_layout,
     "survival_layout": _layouts.survival_layout,
     "switch_layout": _layouts.switch_layout,

@@ -80,7 +80,7 @@ def compare_allocations(
             warnings.simplefilter("ignore", ProxstatWarning)  # the table lists them by allocation
             model = ProximalRegime(data, outcome, treatment, rest, z, w, **own)
             results = model.fit(**options)
-            gain, effect = results.compare(regime, alpha=alpha), results._average_effect(alpha)
+            gain, effects = results.compare(regime, alpha=alpha), results._average_effects()
         options["seed"] = results.seed
         decisions = results.predict(regime=regime).to_numpy()
         first = decisions if first is None else first
@@ -91,7 +91,11 @@ def compare_allocations(
                 "proxy_F": results._facts.essentials.verdict.statistic,
                 "value": results.values[regime],
                 **{f"gain{suffix}": gain[key] for key, suffix in _SUFFIXES.items()},
-                **{f"ate{suffix}": effect[key] for key, suffix in _SUFFIXES.items()},
+                **{
+                    f"{name}{suffix}": row[key]
+                    for name, row in zip(effects.names, effects.rows(alpha), strict=True)
+                    for key, suffix in _SUFFIXES.items()
+                },
                 "treated_share": results.treated_share[regime],
                 "agreement": np.mean(decisions == first),
                 "warnings": ", ".join(caveat.category for caveat in results._facts.caveats),

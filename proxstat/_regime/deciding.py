@@ -23,6 +23,9 @@ from proxstat.rules._policy import roles_of
 class Deciding(Results):
     _fit: RegimeFit
 
+    def _checked(self, argument: str, regime: Any) -> str:
+        return self._fit.checked(self._facts.encoding.treatment.regime(regime))
+
     def _apply(
         self, new: Any, sides: str, compute: Callable[[Rows], Array]
     ) -> tuple[Array, Array, pd.Index]:
@@ -43,35 +46,46 @@ class Deciding(Results):
             Under a budget, "zw" has a threshold of its own: see :meth:`switch`. "observed" gives
             the table's own treatments, which are missing if it has no such column.
         """
-        policy = self._fit.policy
-        side = policy.side_of(self._fit.checked(regime))
+        policy, regime, means = self._fit.policy, self._checked("regime", regime), self._arms.means
         if regime == "observed":
             return self._observed(new)
-        sides = "" if side.startswith("treat") else roles_of(side)
-        decided = self._apply(new, sides, lambda rows: policy.decide(rows, regime))
+        if regime in means:
+            decided = self._apply(new, "", lambda rows: np.full(len(rows.x), means.index(regime)))
+        else:
+            sides = roles_of(policy.side_of(regime))
+            decided = self._apply(new, sides, lambda rows: policy.decide(rows, regime))
         return self._facts.encoding.treatment.decisions(*decided)
 
     def _observed(self, new: Any) -> pd.Series:
         if new is not None:
             return self._facts.encoding.treatment.received(as_frame(new, "new"))
         rows = self._rows("The observed treatments")
-        complete = np.ones(rows.sample.n, dtype=bool)
-        return self._facts.encoding.treatment.decisions(rows.sample.arm, complete, rows.table.index)
+        return self._facts.encoding.treatment.labelled(rows.sample.arm, rows.table.index)
 
-    def effects(self, new: Any = None, regime: str | None = None) -> pd.Series:
+    def effects(self, new: Any = None, regime: str | None = None) -> Any:
         """Each row's estimated effect of treatment on the outcome, before any cost.
 
         It is the mean effect among people alike in what the regime uses: "z", "w", "union", "x",
         "joint", or by default "zw", for the side that the switch picks. The estimates are shrunk,
         and have no intervals. For a 0/1 outcome they lie between -1 and 1. If no regime is named
         and ``new`` lacks the outcome proxies, "z" is used, with a warning.
+
+        Returns
+        -------
+        Series or DataFrame
+            Of several arms or doses, a column for each but the reference.
         """
         side, compute = self._effects_of(
             self._regime_for_effects(new) if regime is None else regime
         )
         found, complete, index = self._apply(new, roles_of(side), compute)
-        effects = np.full(len(index), np.nan)
-        effects[complete] = found
+        effects = np.full((*found.shape[:-1], len(index)), np.nan)
+        effects[..., complete] = found
+        if self._arms.labels:
+            treatment = self._facts.encoding.treatment
+            return pd.DataFrame(
+                effects.T, index, pd.Index(treatment.levels[1:], name=treatment.name)
+            )
         return pd.Series(effects, index, name="effect")
 
     def _effects_of(self, regime: str) -> tuple[str, Callable[[Rows], Array]]:
@@ -144,10 +158,12 @@ class Deciding(Results):
         with one_thread():
             return switch_surface(self._facts.encoding.for_rules, self._fit, names, size)
 
-    def coefficients(self, regime: str = "z") -> pd.Series:
+    def coefficients(self, regime: str = "z") -> Any:
         """A linear rule's coefficients, in the columns' units. It treats where the sum is > 0.
 
         The index is named for the regime. "zw" has coefficients if it follows one rule everywhere.
+        Several arms give a DataFrame, with a column for each but the reference. The arm of the
+        greatest sum is given, or the reference if none is > 0.
         """
         self._fit.checked(regime, learned=True)
         return readable.coefficients(self._facts.encoding.for_rules, self._fit, regime)

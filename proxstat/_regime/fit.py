@@ -14,7 +14,7 @@ from proxstat._regression.subsample import subsample
 from proxstat._regression.thresholds import Thresholds
 from proxstat._storage.records import record
 from proxstat._typing import Array
-from proxstat.rules._policy import LEARNED, REGIMES, Policy, Recipe
+from proxstat.rules._policy import LEARNED, REGIMES, Policy, Recipe, regimes_of
 
 
 @record("regime_fit")
@@ -24,7 +24,9 @@ class RegimeFit:
     policy: Policy
     estimates: Estimates | None  # each regime's value, on the outcome's own scale
     inference: Inference | None
-    treated: dict[str, float]  # each regime's weighted share of the fitted sample
+    treated: dict[
+        str, float
+    ]  # each regime's weighted share of the fitted sample, not in the reference
     disputed: float  # the share on which the rules in Z and in W disagree
     settled_for_z: float  # the share on which they do, and the switch picks Z's
     neighbours: float | None  # effective neighbours in the paper's switch
@@ -33,10 +35,12 @@ class RegimeFit:
     profile: list[tuple[int, bool]] | None = None
     thresholds: Thresholds | None = None  # the boxes that the adaptive bridges found
     ranking: Estimates | None = None  # the area under the ranking curve of zw
+    shares: dict[str, Array] | None = None  # of several arms: each regime's share in each
 
     def setup(self, sample: Sample, run: Run) -> Setup:
         plan = self.inference or ONE_SPLIT
-        return Setup(sample, run, plan, self.sign, recipe=self.recipe, policy=self.policy)
+        rules = self.recipe, regimes_of(sample.arms), self.policy
+        return Setup(sample, run, plan, self.sign, "all", "adaptive", None, *rules)
 
     def benefit(self, change: Any) -> Any:
         """A change in the outcome as one in which larger is better, or the reverse."""
@@ -53,7 +57,7 @@ class RegimeFit:
 
     def checked(self, regime: str, learned: bool = False) -> str:
         """The name of one of the fit's regimes, or of its learned ones."""
-        check_choice("regime", regime, LEARNED if learned else REGIMES)
+        check_choice("regime", regime, LEARNED if learned else self.shares or REGIMES)
         if regime not in self.treated:
             raise ValueError(
                 f"This fit was saved by a release that had no regime {regime!r}. Fit it again."
@@ -91,11 +95,13 @@ def describe_decisions(whole: Fold) -> dict[str, Any]:
         return float(np.clip(sample.mean(rows), 0, 1))
 
     arm = learned | {name: decisions.arm for name, decisions in unlearned(sample).items()}
-    disputed = arm["z"] != arm["w"]
+    disputed, regimes = arm["z"] != arm["w"], regimes_of(sample.arms)
+    shares = {name: sample.mean(sample.arms.indicators(arm[name])).clip(0, 1) for name in regimes}
     return {
-        "treated": {name: share(arm[name]) for name in REGIMES},
+        "treated": {name: share(arm[name] != 0) for name in regimes},
+        "shares": shares if sample.arms.labels else None,
         "disputed": share(disputed),
         "settled_for_z": share(disputed & by_z),
         "overruled": share(arm["zw"] != np.where(by_z, arm["z"], arm["w"])),
-        "profile": _profile(sample, arm["zw"]),
+        "profile": _profile(sample, arm["zw"] != 0),
     }

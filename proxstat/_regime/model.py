@@ -7,11 +7,12 @@ from proxstat._analyses.ranking import AUTOC, rank_weighted
 from proxstat._base.facts import Training
 from proxstat._base.model import Model
 from proxstat._checks import check_choice, check_count, check_splits
-from proxstat._data.times import in_units
 from proxstat._diagnostics.bridge_tests import bridge_tests
+from proxstat._diagnostics.doses import fit_support, unsupported
 from proxstat._diagnostics.misfit import adaptive_misfit
 from proxstat._diagnostics.neighbours import few_neighbours, switch_neighbours
 from proxstat._diagnostics.stability import unstable_rules
+from proxstat._doses import Doses
 from proxstat._inference.crossfit import cross_fit, repeats_needed
 from proxstat._inference.effects import DEFAULT_DRAWS, Estimated, value_estimates
 from proxstat._inference.estimates import Estimates
@@ -22,11 +23,11 @@ from proxstat._regime.recipes import make_recipe
 from proxstat._regime.results import RegimeResults
 from proxstat._typing import Array
 from proxstat.bridges import AdaptiveBridge
-from proxstat.rules._policy import LEARNED, REGIMES
+from proxstat.rules._policy import LEARNED, regimes_of
 
 
 def _values_and_autoc(fold: Fold) -> dict[str, Array]:
-    return fold.scorer(fold.values(fold.assignment(REGIMES)) | rank_weighted(fold, "zw"))
+    return fold.scorer(fold.values(fold.assignment(fold.setup.regimes)) | rank_weighted(fold, "zw"))
 
 
 def _valued(whole: Fold) -> tuple[Estimated, Estimates]:
@@ -35,9 +36,13 @@ def _valued(whole: Fold) -> tuple[Estimated, Estimates]:
     found = cross_fit(
         whole,
         _values_and_autoc,
-        lambda first: repeats_needed(sample, first.gains("zw", "treat_all")),
+        lambda first: repeats_needed(
+            sample, first.gains(sample.arms, "zw", *sample.arms.means[1:])
+        ),
     )
-    values = value_estimates(replace(setup, plan=found.plan), found.scores.named(*REGIMES), {})
+    values = value_estimates(
+        replace(setup, plan=found.plan), found.scores.named(*setup.regimes), {}
+    )
     values.caveats.extend(unstable_rules(sample, found, LEARNED))
     return values, found.scores.named(AUTOC).degenerate(setup.plan.n_folds).means(sample)
 
@@ -46,7 +51,8 @@ class ProximalRegime(Model):
     """Learn whom to treat, using two sets of proxies for a hidden confounder.
 
     The estimand is each regime's value: the mean outcome if everybody in the sampled population
-    were treated as that regime's fitted rule says.
+    were treated as that regime's fitted rule says. With ``reference`` a rule chooses among several
+    arms, and with ``doses`` among those doses.
 
     References
     ----------
@@ -96,11 +102,14 @@ class ProximalRegime(Model):
             "regression", "linear", "linear_hinge", "kernel_hinge" or "tree": see
             :mod:`proxstat.rules`. An estimator is a regressor, or a classifier that takes weights.
         switch : {"adaptive", "paper"} or settings object, optional
-        cost : float or duration
-            The cost of treating one person, in the outcome's units. Values are net of it.
+        cost : float, duration or dict
+            The cost of treating one person, in the outcome's units. Values are net of it. A dict
+            gives it by arm or by dose, and those left out cost nothing. One number is the cost of
+            each but the reference.
         budget : float, optional
             The largest share of the fitted sample that a learned rule may treat. To meet it, "zw"
-            has a threshold of its own, and can differ from both "z" and "w" near theirs.
+            has a threshold of its own, and can differ from both "z" and "w" near theirs. It is for
+            two arms.
         inference : {"bootstrap", "refit", None}
             Resample the cross-fitted scores; repeat the whole pipeline on each resample; or learn
             the rules alone, and leave the values missing.
@@ -117,10 +126,8 @@ class ProximalRegime(Model):
         progress : bool, optional
             By default a long fit shows a bar in a terminal or notebook, and none in a pipe.
         """
-        cost = in_units("cost", cost, self._data.encoding.outcome_kind, low=0)
-        recipe = make_recipe(
-            preset, {"bridge": bridge, "rule": rule, "switch": switch}, cost, budget
-        )
+        steps = {"bridge": bridge, "rule": rule, "switch": switch}
+        recipe = make_recipe(preset, steps, cost, budget, self._data.encoding)
         check_choice("inference", inference, [*DEFAULT_DRAWS, None])
         n_folds, n_repeats = check_splits(n_folds, n_repeats)
         n_boot = None if n_boot is None else check_count("n_boot", n_boot, 2)
@@ -132,7 +139,8 @@ class ProximalRegime(Model):
         plan = inference and Inference(
             inference, n_folds, n_repeats, n_boot or DEFAULT_DRAWS[inference]
         )
-        setup, sample = replace(setup, recipe=recipe, plan=plan or ONE_SPLIT), setup.sample
+        sample, arms = setup.sample, setup.sample.arms
+        setup = replace(setup, recipe=recipe, plan=plan or ONE_SPLIT, regimes=regimes_of(arms))
         with one_thread():
             tested = (
                 run.start(bridge_tests, replace(sample), AdaptiveBridge(), run.seed)
@@ -143,6 +151,10 @@ class ProximalRegime(Model):
             policy, overview, decided = whole.policy, whole.overview(), describe_decisions(whole)
             neighbours = switch_neighbours(policy, sample.seed)
             caveats += few_neighbours(sample, recipe, neighbours)
+            if isinstance(arms, Doses) and arms.candidates is not None:
+                advice = " The rules give nobody a dose that people with such covariates never got."
+                name = data.encoding.treatment.name
+                caveats += unsupported(fit_support(sample), arms.candidates, name, advice)
             scores = estimates = ranking = done = tests = None
             if tested:
                 (scores, estimates, done, doubts), ranking = _valued(whole)

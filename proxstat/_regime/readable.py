@@ -6,11 +6,14 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from proxstat._arms import pick_arm
 from proxstat._data.encoding import Encoding
 from proxstat._regime.fit import RegimeFit
 from proxstat._regime.inputs import inputs
-from proxstat.rules._protocol import Decider
+from proxstat._typing import Array
+from proxstat.rules._protocol import Decider, Score, with_reference
 from proxstat.rules._regression import LinearScore
+from proxstat.rules._several import MixedScore
 from proxstat.rules._switch import SmoothedPreference
 from proxstat.rules._tree import TreeScore
 
@@ -30,33 +33,52 @@ def title(regime: str, side: str) -> str:
     return f"regime {regime}" + f", which follows {side}" * (side != regime)
 
 
-def coefficients(encoding: Encoding, fit: RegimeFit, regime: str) -> pd.Series:
-    if not isinstance(fit.policy.deciders["z"].score, LinearScore):
+def linear_terms(score: Score) -> Array | None:
+    """The intercept and slopes (other arms, 1 + inputs) of a score, if it is linear."""
+    if isinstance(score, LinearScore):
+        return np.append(score.intercept, score.slopes)[None]
+    if not isinstance(score, MixedScore):
+        return None
+    parts = [terms for part in score.parts if (terms := linear_terms(part)) is not None]
+    if len(parts) < len(score.parts):
+        return None
+    terms = score.mixing @ np.vstack(parts)
+    terms[:, :1] -= score.cost
+    return terms
+
+
+def coefficients(encoding: Encoding, fit: RegimeFit, regime: str) -> pd.Series | pd.DataFrame:
+    if linear_terms(fit.policy.deciders["z"].score) is None:
         raise ValueError(
             "Only a linear rule has coefficients. Fit with rule='linear' or 'linear_hinge'."
         )
-    side, decider = single_rule(fit, regime)
-    score, columns = decider.score, inputs(encoding, side)
-    if not isinstance(score, LinearScore):
+    (side, decider), treatment = single_rule(fit, regime), encoding.treatment
+    terms, columns = linear_terms(decider.score), inputs(encoding, side)
+    if terms is None:
         raise ValueError(f"The rule of {title(regime, side)} is not linear.")
-    slopes = score.slopes / [column.scale for column in columns]
-    intercept = score.intercept - decider.cut - slopes @ [column.centre for column in columns]
+    terms[:, 1:] /= [column.scale for column in columns]
+    terms[:, 0] -= decider.cut + terms[:, 1:] @ [column.centre for column in columns]
     names = pd.Index(["Intercept", *(c.name for c in columns)], name=title(regime, side))
-    return pd.Series([intercept, *slopes], names, name="coefficient")
+    if treatment.arms.labels:
+        return pd.DataFrame(terms.T, names, pd.Index(treatment.levels[1:], name=treatment.name))
+    return pd.Series(terms[0], names, name="coefficient")
 
 
 def tree_nodes(encoding: Encoding, fit: RegimeFit, side: str, decider: Decider) -> pd.DataFrame:
     """A row for each node, parents first, with the condition that leads to it.
 
-    A branch in which every leaf decides alike is one leaf here, with their mean effect.
+    A branch in which every leaf decides alike is one leaf here, with their mean effect. Of several
+    arms that is the effect of the arm given, or of the best other one where that is the reference.
     """
     tree, treatment = decider.score, encoding.treatment
     if not isinstance(tree, TreeScore):
         raise ValueError("Only a tree rule has if-then lines. Fit with rule='tree'.")
-    columns, treats, mixed = inputs(encoding, side), tree.effect > decider.cut, tree.left < -1
+    gains, columns = np.atleast_2d(tree.effect), inputs(encoding, side)
+    arm, mixed = with_reference(gains - decider.cut).argmax(axis=0), tree.left < -1
+    effects = pick_arm(fit.effects(gains, encoding.outcome_gap), gains.argmax(axis=0))
     for at in np.flatnonzero(tree.left >= 0)[::-1]:
         left, right = tree.left[at], tree.right[at]
-        mixed[at] = mixed[left] or mixed[right] or treats[left] != treats[right]
+        mixed[at] = mixed[left] or mixed[right] or arm[left] != arm[right]
     nodes: list[dict[str, object]] = []
 
     def add(at: int, parent: int, condition: str) -> None:
@@ -65,9 +87,9 @@ def tree_nodes(encoding: Encoding, fit: RegimeFit, side: str, decider: Decider) 
                 "parent": parent,
                 "condition": condition,
                 "leaf": not mixed[at],
-                "treats": treats[at],
-                "decision": treatment.arm_names[int(treats[at])],
-                "effect": float(fit.effects(tree.effect[at], encoding.outcome_gap)),
+                "treats": arm[at] > 0,
+                "decision": treatment.arm_names[arm[at]],
+                "effect": float(effects[at]),
                 "share": tree.share[at],
             }
         )
@@ -129,6 +151,7 @@ def _switch_regions(encoding: Encoding, fit: RegimeFit) -> list[tuple[list[str],
 def rule_text(encoding: Encoding, fit: RegimeFit, regime: str) -> str:
     policy = fit.policy
     regions = _switch_regions(encoding, fit) if regime == "zw" else [([], policy.side_of(regime))]
+    unless = "\nA person gets the next best dose if nobody with such covariates got that one."
     return "\n".join(
         line
         for first, side in regions
@@ -137,4 +160,4 @@ def rule_text(encoding: Encoding, fit: RegimeFit, regime: str) -> str:
             first,
             title(regime, side),
         )
-    )
+    ) + unless * bool(policy.deciders["z"].support)

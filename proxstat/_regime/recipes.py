@@ -1,9 +1,17 @@
 """Turn the arguments of ``fit`` into a recipe."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from proxstat import bridges, rules
-from proxstat._checks import check_choice, check_number
+from proxstat._checks import check_choice, check_number, refuse_several_arms
+from proxstat._data.encoding import Encoding
+from proxstat._data.labels import listed
+from proxstat._data.times import in_units
+from proxstat._typing import Array
 from proxstat.rules._learner import LearnerRule
 from proxstat.rules._policy import Recipe
 
@@ -54,17 +62,43 @@ def name_of(kind: str, step: Any) -> str:
     return next(name for name, cls in NAMED[kind].items() if isinstance(step, cls))
 
 
+def _costs(cost: Any, encoding: Encoding) -> Array:
+    """Of each arm. One number is that of every arm but the reference."""
+    treatment = encoding.treatment
+    means, costs = treatment.arms.means, np.zeros(treatment.arms.count)
+    if not isinstance(cost, Mapping | pd.Series):
+        costs[1:] = in_units("cost", cost, encoding.outcome_kind, low=0)
+        return costs
+    for level, own in cost.items():
+        if (name := treatment.regime(level)) not in means:
+            raise ValueError(
+                f"cost names {level!r}, which is not an arm. The arms are "
+                f"{listed(treatment.levels, len(means))}."
+            )
+        costs[means.index(name)] = in_units("cost", own, encoding.outcome_kind, low=0)
+    return costs
+
+
 def make_recipe(
-    preset: str | None, steps: dict[str, Any], cost: float, budget: float | None
+    preset: str | None, steps: dict[str, Any], cost: Any, budget: float | None, encoding: Encoding
 ) -> Recipe:
     """A step that is given replaces the preset's."""
-    defaults = _PRESETS[check_choice("preset", preset, _PRESETS)]
+    defaults, arms = _PRESETS[check_choice("preset", preset, _PRESETS)], encoding.treatment.arms
+    if arms.labels and (preset or budget is not None):
+        refuse_several_arms(f"preset={preset!r}" if preset else "A budget")
+    steps = {kind: _step(kind, defaults[kind] if s is None else s) for kind, s in steps.items()}
+    for kind, step in steps.items():
+        if not step._takes(arms):
+            raise ValueError(
+                f"{kind}={name_of(kind, step)!r} cannot take "
+                f"{'a dose' if arms.degree else 'several arms'}. Use the default, or keep the rows "
+                "of two arms."
+            )
+    reference, *others = _costs(cost, encoding).tolist()
     return Recipe(
-        **{
-            kind: _step(kind, defaults[kind] if step is None else step)
-            for kind, step in steps.items()
-        },
+        **steps,
         printed_contrast=preset == "paper",
-        cost=cost,
+        cost=np.array(others)[:, None] - reference if arms.labels else others[0] - reference,
         budget=None if budget is None else check_number("budget", budget, 0, 1),
+        reference_cost=reference,
     )

@@ -1,11 +1,13 @@
 """The summary of a fitted regime model."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from proxstat._analyses.ranking import AUTOC
+from proxstat._arms import Arms
 from proxstat._base.facts import Facts
 from proxstat._base.summary import (
     Report,
@@ -16,10 +18,12 @@ from proxstat._base.summary import (
     data_facts,
     formatter,
     inference_facts,
+    joint_text,
     names_text,
     pvalue_text,
     value_name,
 )
+from proxstat._data.labels import label
 from proxstat._inference.estimates import Estimates
 from proxstat._regime.fit import RegimeFit
 from proxstat._regime.inputs import inputs
@@ -33,6 +37,13 @@ def better_single_rule(fit: RegimeFit) -> str:
         return fit.policy.union_side
     values = dict(zip(fit.estimates.names, fit.benefit(fit.estimates.values), strict=True))
     return max("zw", key=values.__getitem__)
+
+
+def average_effects(fit: RegimeFit, estimates: Estimates, arms: Arms) -> Estimates:
+    """Each other arm's value less the reference's, before any cost."""
+    means, each = estimates.named(arms.means), np.eye(arms.count)
+    gross = replace(means, values=means.values + fit.benefit(fit.recipe.costs))
+    return gross.combined(arms.effects, each[1:] - each[0])
 
 
 def _method_facts(facts: Facts, fit: RegimeFit) -> list[list[str]]:
@@ -50,8 +61,13 @@ def _method_facts(facts: Facts, fit: RegimeFit) -> list[list[str]]:
     rows += inference_facts(fit.inference) if fit.inference else [["Inference:", unvalued]]
     if block := facts.encoding.rule_block:
         rows.append(["Rule covariates:", names_text(block.names)])
-    if recipe.cost:
-        rows.append(["Cost:", f"{recipe.cost:g} for each person treated, counted in the values"])
+    if recipe.costs.any():
+        treatment = facts.encoding.treatment
+        costs = zip(recipe.costs, map(label, treatment.levels), strict=True)
+        text = ", ".join(f"{cost:g} for {level}" for cost, level in costs if cost)
+        if not (treatment.arms.labels or recipe.reference_cost):
+            text = f"{recipe.cost:g} for each person treated"
+        rows.append(["Cost:", f"{text}, counted in the values"])
     if recipe.budget is not None:
         rows.append(["Budget:", f"at most {100 * recipe.budget:g}% treated by each learned rule"])
     return rows
@@ -82,7 +98,7 @@ def _switch_note(
 
 
 def _held_out_notes(
-    fit: RegimeFit, estimates: Estimates, show: Callable[[float], str]
+    fit: RegimeFit, estimates: Estimates, reference: str, show: Callable[[float], str]
 ) -> list[str]:
     """Why zw can differ from the rule that it follows, in its decisions or in its value."""
     values, side = dict(zip(estimates.names, estimates.values, strict=True)), fit.policy.only_side
@@ -92,7 +108,7 @@ def _held_out_notes(
             f"of its own. It departs from that rule on {fit.overruled:.1%} of the rows, and can "
             "differ there from both z and w."
         ]
-    twin = side if fit.treated["zw"] else "treat_none"
+    twin = side if fit.treated["zw"] else reference
     if twin is None or show(values["zw"]) == show(values[twin]):
         return []
     return [
@@ -122,13 +138,12 @@ def _threshold_notes(facts: Facts, fit: RegimeFit) -> list[str]:
 
 
 def value_table(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) -> pd.DataFrame:
+    reference = facts.encoding.treatment.arms.means[0]
     values, gains = (
         pd.DataFrame([estimates.contrast(name, base, alpha) for name in fit.regimes], fit.regimes)
-        for base in (None, "treat_none")
+        for base in (None, reference)
     )
-    pvalues = gains.pop("pvalue").mask(
-        (gains.index == "treat_none") | facts.essentials.verdict.weak
-    )
+    pvalues = gains.pop("pvalue").mask((gains.index == reference) | bool(facts.unreliable))
     parts = [
         pd.Series(fit.treated, name="treated_share"),
         values.drop(columns="pvalue").rename(columns={"estimate": "value"}),
@@ -138,34 +153,47 @@ def value_table(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float
     return pd.concat(parts, axis=1)
 
 
-def summarise(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) -> Report:
-    frame = value_table(facts, fit, estimates, alpha)
-    show = formatter(frame["value"].tolist(), frame["std_err"].tolist())
-    ends = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-    table = [["", "treated", "value", "std err", *ends, "vs none", *ends, "P>|t|"]]
-    for regime, row in frame.to_dict("index").items():
-        own = [show(row[key]) for key in ("value", "std_err", "lower", "upper")]
-        versus = [show(row[key]) for key in ("gain", "gain_lower", "gain_upper")]
-        versus = [""] * 4 if regime == "treat_none" else [*versus, pvalue_text(row["pvalue"])]
-        table.append([regime, f"{row['treated_share']:.1%}", *own, *versus])
-    effect = estimates.contrast("treat_all", "treat_none", alpha)
-    proximal = effect["estimate"] + fit.benefit(fit.recipe.cost), effect["std_err"]
-    notes = [
-        f"value: the {value_name(facts)} if everybody were treated as the regime says. vs none: "
-        "that value less the value of treating nobody.",
+def _glossary(facts: Facts, fit: RegimeFit) -> list[str]:
+    arms = facts.encoding.treatment.arms
+    values = f"value: the {value_name(facts)} if everybody were treated as the regime says. "
+    if arms.labels:
+        values += f"vs ref: that value less {arms.means[0]}. treated: the share given another arm."
+        same = "treat_all gives everybody one arm."
+    else:
+        values += "vs none: that value less the value of treating nobody."
+        same = "treat_all and treat_none treat everybody and nobody."
+    return [
+        values,
         "z uses the covariates and the treatment proxies; w, the covariates and the outcome "
         "proxies. zw, the default, lets the covariates choose between z and w. union follows one "
-        f"of them for everybody (here {fit.policy.union_side}). x uses the covariates only. "
-        "treat_all and treat_none treat everybody and nobody."
+        f"of them for everybody (here {fit.policy.union_side}). x uses the covariates only. {same}"
         + (
             " joint uses the covariates and both sets of proxies together. observed is the "
             "treatment that was given."
         )
         * ("joint" in fit.regimes),
+    ]
+
+
+def summarise(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) -> Report:
+    frame, arms = value_table(facts, fit, estimates, alpha), facts.encoding.treatment.arms
+    show = formatter(frame["value"].tolist(), frame["std_err"].tolist())
+    ends, gain = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"], "vs ref" if arms.labels else "vs none"
+    table = [["", "treated", "value", "std err", *ends, gain, *ends, "P>|t|"]]
+    for regime, row in frame.to_dict("index").items():
+        own = [show(row[key]) for key in ("value", "std_err", "lower", "upper")]
+        versus = [show(row[key]) for key in ("gain", "gain_lower", "gain_upper")]
+        versus = [""] * 4 if regime == arms.means[0] else [*versus, pvalue_text(row["pvalue"])]
+        table.append([regime, f"{row['treated_share']:.1%}", *own, *versus])
+    effects = fit.estimates and average_effects(fit, estimates, arms)
+    joint = joint_text(facts, effects).strip() if effects else ""
+    notes = [
+        *_glossary(facts, fit),
+        *[joint] * bool(joint),
         *_threshold_notes(facts, fit),
         _switch_note(facts, fit, estimates, alpha, show),
-        *_held_out_notes(fit, estimates, show),
-        *check_notes(facts, None if fit.estimates is None else proximal),
+        *_held_out_notes(fit, estimates, arms.means[0], show),
+        *check_notes(facts, effects),
     ]
     direction = f" ({'larger' if fit.benefit(1) > 0 else 'smaller'} is better)"
     return Report(
@@ -192,23 +220,31 @@ def _whom(facts: Facts, fit: RegimeFit) -> str:
 
 
 def _finding_of_regime(facts: Facts, fit: RegimeFit, alpha: float, show: Show) -> str:
-    whom = _whom(facts, fit)
+    arms, does, baseline = (
+        facts.encoding.treatment.arms,
+        f"treats {_whom(facts, fit)}",
+        "treating nobody",
+    )
+    if fit.shares:
+        shares = zip(arms.labels, fit.shares["zw"], strict=True)
+        does = "gives " + ", ".join(f"{level} to {share:.1%}" for level, share in shares if share)
+        baseline = f"giving everybody {arms.labels[0]}"
     if fit.estimates is None:
-        return f"The rule zw treats {whom}. Its gain was not estimated."
-    if whom == "nobody":
-        return "The rule zw treats nobody, so it gains nothing. No group was shown to benefit."
-    gain = fit.estimates.contrast("zw", "treat_none", alpha)
+        return f"The rule zw {does}. Its gain was not estimated."
+    if fit.treated["zw"] < 1e-9:
+        return f"The rule zw {does}, so it gains nothing. No group was shown to benefit."
+    gain = fit.estimates.contrast("zw", arms.means[0], alpha)
     better = fit.benefit(gain["estimate"]) > 0
     clear = f"a {'gain' if better else 'loss'} that is distinguishable from nothing"
     return (
-        f"The rule zw treats {whom}. Compared with treating nobody, it "
-        f"{change_text(facts, gain, alpha, show)}{' net of cost' * bool(fit.recipe.cost)}"
+        f"The rule zw {does}. Compared with {baseline}, it "
+        f"{change_text(facts, gain, alpha, show)}{' net of cost' * bool(fit.recipe.costs.any())}"
         + conclusion_text(facts, gain, "gain", clear)
     )
 
 
 def _finding_of_ranking(facts: Facts, fit: RegimeFit, alpha: float) -> str:
-    if fit.ranking is None or facts.essentials.verdict.weak:
+    if fit.ranking is None or facts.unreliable:
         return ""
     area = fit.ranking.contrast(AUTOC, None, alpha)
     if area["pvalue"] < alpha and fit.benefit(area["estimate"]) > 0:

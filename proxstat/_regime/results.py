@@ -1,7 +1,6 @@
 """The results of ``ProximalRegime.fit``."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,13 @@ from proxstat._analyses.evaluation import rule_estimates, user_decisions
 from proxstat._analyses.ranking import AUTOC, checked_shares, ranking_estimates, ranking_table
 from proxstat._base.analyses import Analyses
 from proxstat._caveats import warn
-from proxstat._checks import check_alpha, check_choice, check_number
+from proxstat._checks import check_alpha, check_choice, check_number, refuse_several_arms
 from proxstat._diagnostics.bridge_tests import BridgeTests, bridge_tests
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.scores import Scores
 from proxstat._parallel import one_thread
 from proxstat._regime.deciding import Deciding
-from proxstat._regime.report import better_single_rule, summarise, value_table
+from proxstat._regime.report import average_effects, better_single_rule, summarise, value_table
 from proxstat.bridges import AdaptiveBridge
 from proxstat.rules._policy import ONE_SIDED
 
@@ -29,7 +28,8 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
 
     The regimes are "zw" (the default), "z", "w", "union", "x", "treat_all", "treat_none",
     "joint" (both sets of proxies together) and "observed" (current practice).
-    Values are on the outcome's own scale, whichever direction is better.
+    Several arms or doses have "treat_all[drug]" for each, and "treat_none" is then another name for
+    the reference's. Values are on the outcome's own scale, whichever direction is better.
     """
 
     _default_first = "zw"
@@ -55,17 +55,13 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
             self._tests = bridge_tests(self._rows("diagnostics").sample, bridge, self.seed)
         return self._tests | {f"scoring_{name}": test for name, test in of_scoring.items()}
 
-    def _average_effect(self, alpha: float) -> dict[str, float]:
-        fit, estimates = self._fit, self._estimates
-        gross = estimates.values + fit.benefit(fit.recipe.cost) * self.treated_share.to_numpy()
-        return replace(estimates, values=gross).contrast("treat_all", "treat_none", alpha)
+    def _average_effects(self) -> Estimates:
+        return average_effects(self._fit, self._estimates, self._arms)
 
     def _effect_scores(self, purpose: str) -> Scores:
-        net = self._kept_scores(purpose).gains("treat_all")
-        return replace(net, values=net.values + self._fit.benefit(self._fit.recipe.cost))
-
-    def _checked(self, argument: str, regime: str) -> str:
-        return self._fit.checked(regime)
+        arms, fit = self._arms, self._fit
+        net = self._kept_scores(purpose).gains(arms, *arms.means[1:])
+        return Scores(arms.effects, net.values + fit.benefit(fit.recipe.cost), net.drift)
 
     @property
     def values(self) -> pd.Series:
@@ -74,8 +70,18 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
 
     @property
     def treated_share(self) -> pd.Series:
-        """The share of the fitted sample that each regime treats."""
+        """The share of the fitted sample that each regime treats: does not give the reference."""
         return pd.Series(self._fit.treated, name="treated_share")
+
+    @property
+    def arm_shares(self) -> pd.DataFrame:
+        """The share of the fitted sample that each regime gives each arm, a column for each.
+
+        Of doses, "observed" counts each row under the nearest.
+        """
+        fit, levels = self._fit, self._facts.encoding.treatment.levels
+        shares = fit.shares or {name: np.array([1 - p, p]) for name, p in fit.treated.items()}
+        return pd.DataFrame(shares, pd.Index(levels, name="arm")).T
 
     @property
     def disagreement(self) -> float:
@@ -144,7 +150,8 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
     ) -> pd.DataFrame:
         """The effect among the top share by estimated benefit, and its excess over the average.
 
-        Each row is ranked by a rule that was learned without its fold.
+        Each row is ranked by a rule that was learned without its fold. Of several arms, a row's
+        effect is that of the one which the rule thinks best for it, the reference apart.
 
         Parameters
         ----------
@@ -200,6 +207,7 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
         >>> bool(results.evaluate(as_now_but, against="observed")["estimate"] > 0)
         True
         """
+        against = None if against is None else self._facts.encoding.treatment.regime(against)
         check_choice("against", against, [*self._fit.regimes, None])
         self._before_claim()
         training, setup = self._rows("evaluate"), self._setup("evaluate")
@@ -225,6 +233,8 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
             Indexed by budget: ``treated_share``, ``value``, and the ``gain`` with its ``std_err``,
             ``lower`` and ``upper``. Intervals resample the scores, and are pointwise.
         """
+        if self._arms.labels:
+            refuse_several_arms("A budget")
         self._fit.checked(regime)
         self._before_claim()
         grid = [check_number("budgets", budget, 0, 1) for budget in np.atleast_1d(budgets).tolist()]

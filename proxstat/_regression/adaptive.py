@@ -5,7 +5,7 @@ let in linear terms, curves and interactions; marginal likelihood then shrinks e
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -29,7 +29,7 @@ class Family:
 
     values: Array
     free: bool = False  # their constant coefficients are not shrunk
-    rich: bool = False  # they are 1 or -1, and get every linear term and pairs of covariates
+    rich: bool = False  # they get every linear term and pairs of covariates
     flexible: bool = True  # their coefficients may be curves in a covariate, and not just slopes
     apart: bool = False  # their constant coefficients are shrunk one by one, and not as a block
     stringency: float = 1.0  # multiplies the t^2 that a term needs in order to escape shrinkage
@@ -49,6 +49,12 @@ class AdaptiveFit:
 
     def select(self, kept: Array) -> "AdaptiveFit":
         return AdaptiveFit(self.basis, self.terms[kept], self.coef[kept], self.prior[kept])
+
+    def split(self, part: Array, factor: Array) -> list["AdaptiveFit"]:
+        """Into parts, given each factor's part and the number that it has there."""
+        old = self.terms.factor
+        renumbered = replace(self, terms=replace(self.terms, factor=factor[old]))
+        return [renumbered.select(part[old] == at) for at in range(part.max() + 1)]
 
 
 class _Block(NamedTuple):

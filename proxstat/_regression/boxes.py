@@ -137,7 +137,7 @@ def _starts(fit: AdaptiveFit, strength: Array, dim: int) -> Iterator[tuple[Array
 def find_boxes(
     space: Space, fit: AdaptiveFit, residual: Array, factors: Mapping[int, Array], dim: int
 ) -> list[Array]:
-    """The bounds (2, dim) of each box found in the coefficients of some factors of 1 and -1.
+    """The bounds (2, dim) of each box found in the coefficients of some factors.
 
     The best supported comes first.
     """
@@ -152,7 +152,7 @@ def find_boxes(
         for pool, put_back, in_pool in _starts(own, strength, dim):
             smooth = fit.basis.design(terms[put_back], x, ones, own.coef[put_back])
             adjusted_for = fit.basis.design(terms[in_pool], x, ones)
-            left = (factor * residual)[rows]
+            left = (factor * residual)[rows] / np.mean(factor**2)
             search = _Search(x[:, pool], smooth, left, adjusted_for, space.weights[rows], units)
             if (statistic := search.held_out_statistic(rng)) > TUNING.box_evidence:
                 bounds = _unbounded(dim)

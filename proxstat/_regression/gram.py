@@ -16,7 +16,7 @@ def _keys(terms: Terms) -> list[tuple[int, int, int]]:
 
 
 class GrowingGram:
-    """It starts with the slopes of the ``rich`` factors, which are 1 or -1 in every row."""
+    """It starts with the slopes of the ``rich`` factors, whose products the space keeps."""
 
     def __init__(self, space: Space, factors: Array, rich: Array, y: Array) -> None:
         self._space, self._factors, self._y = space, factors, y

@@ -1,12 +1,13 @@
-"""Adaptive regression on covariates, a few extra columns, and optionally a two-level arm."""
+"""Adaptive regression on covariates, a few extra columns, and optionally the treatment."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from proxstat._arms import TWO_ARMS, effect_coded
+from proxstat._arms import TWO_ARMS, Arms, Coded
 from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive
 from proxstat._regression.basis import Basis, row_blocks
 from proxstat._regression.space import Space, detrended
@@ -76,52 +77,77 @@ def expand(space: Space, columns: Array) -> Expanded:
     return Expanded(expansion, net / scale[:, None], expansion.curved(columns))
 
 
+def crossed(codes: Array, factors: Array) -> Array:
+    """The first code times each factor, then the second, and so on."""
+    return (codes[:, None] * factors).reshape(-1, codes.shape[1])
+
+
+def layout(n_codes: int, n_plain: int, sizes: Iterable[int]) -> tuple[Array, Array]:
+    """What each factor of a regression is made of: a code, or 0 for none, and a factor without it.
+
+    The first ``n_plain`` have no code. Then the codes are ``crossed`` with so many factors in turn.
+    """
+    codes, factors, start = [np.zeros(n_plain, np.intp)], [np.arange(n_plain)], 0
+    for size in sizes:
+        codes.append(np.arange(1, 1 + n_codes).repeat(size))
+        factors.append(np.tile(np.arange(start, start + size), n_codes))
+        start += size
+    return np.concatenate(codes), np.concatenate(factors)
+
+
 def families(
     linear: Array,
     curved: Array,
-    arm: Array | None,
+    treatment: Coded | None,
     stringency: float = 1.0,
     arm_stringency: float = 1.0,
 ) -> dict[str, Family]:
-    """Families for the factors of an ``Expansion``, and then for the arm times each of them."""
+    """Families for the factors of an ``Expansion``, and then for the codes times each of them."""
     free = stringency == 1
     model = {
         "constant": Family(np.ones((1, linear.shape[1])), free, rich=True, stringency=stringency),
         "linear": Family(linear, free, stringency=stringency),
         "curved": Family(curved, flexible=False, stringency=stringency * TUNING.curve_stringency),
     }
-    if arm is not None:
-        code = effect_coded(arm)
+    if treatment is not None:
+        codes, of_curves = treatment.codes, arm_stringency * TUNING.curve_stringency
         model |= {
-            "arm": Family(code[None], free, rich=True, stringency=arm_stringency),
-            "arm_linear": Family(code * linear, stringency=arm_stringency),
-            "arm_curved": Family(
-                code * curved, flexible=False, stringency=arm_stringency * TUNING.curve_stringency
-            ),
+            "arm": Family(treatment.plain, free, rich=True, stringency=arm_stringency),
+            "dose_curves": Family(codes[treatment.arms.n_plain :], free, stringency=arm_stringency),
+            "arm_linear": Family(crossed(codes, linear), stringency=arm_stringency),
+            "arm_curved": Family(crossed(codes, curved), flexible=False, stringency=of_curves),
         }
     return model
 
 
 @record("smooth_fit")
 class SmoothFit:
-    """A function of covariates and extra columns, and of the arm if the fit was given one.
+    """A function of covariates and extra columns, and of the treatment if the fit was given one.
 
-    The fit's factors are the expansion's, followed by the effect-coded arm times each of them.
+    The fit's factors are those of ``families``.
     """
 
     expansion: Expansion
     fit: AdaptiveFit
+    arms: Arms = TWO_ARMS
 
     @cached_property
-    def _parts(self) -> tuple[AdaptiveFit, AdaptiveFit]:
-        """The level, and the coefficient of the arm. Both take the expansion's factors."""
-        count = self.expansion.n_factors
-        by_arm = self.fit.terms.factor >= count
-        slope = self.fit.select(by_arm)
-        terms = replace(slope.terms, factor=slope.terms.factor - count)
-        return self.fit.select(~by_arm), replace(slope, terms=terms)
+    def layout(self) -> tuple[Array, Array]:
+        sizes = 1, len(self.expansion.scale), len(self.expansion.curves)
+        return layout(self.arms.size - 1, sum(sizes), sizes)
 
-    def _evaluate(self, parts: tuple[AdaptiveFit, ...], x: Array, columns: Array) -> Array:
+    @cached_property
+    def parts(self) -> list[AdaptiveFit]:
+        """The level, and the coefficient of each code. All take the expansion's factors."""
+        return self.fit.split(*self.layout)
+
+    def design(self, x: Array, factors: Array, codes: Array) -> Array:
+        """The terms (p, n), where the expansion's factors and the codes are known."""
+        code, factor = self.layout
+        every = np.vstack([np.ones(len(x)), codes])[code] * factors[factor]
+        return self.fit.basis.design(self.fit.terms, x, every)
+
+    def _evaluate(self, parts: list[AdaptiveFit], x: Array, columns: Array) -> Array:
         """The parts' values (parts, n). The factors of all the rows are never held at once."""
         out = np.empty((len(parts), len(x)))
         for rows in row_blocks(len(x), _FACTOR_ROWS):
@@ -130,23 +156,23 @@ class SmoothFit:
         return out
 
     def at(self, x: Array, factors: Array) -> Array:
-        """The fit in each arm (2, n), where the expansion's factors are known."""
-        return TWO_ARMS.basis @ np.array([part.predict(x, factors) for part in self._parts])
+        """The same as a call, where the expansion's factors are known."""
+        return self.arms.coding @ np.array([part.predict(x, factors) for part in self.parts])
 
     def level(self, x: Array, columns: Array) -> Array:
-        """The fit, averaged over the two arms where it has them."""
-        return self._evaluate(self._parts[:1], x, columns)[0]
+        """The fit, averaged over any treatment."""
+        return self._evaluate(self.parts[:1], x, columns)[0]
 
     def __call__(self, x: Array, columns: Array) -> Array:
-        """The fit in each arm, as (2, n)."""
-        return TWO_ARMS.basis @ self._evaluate(self._parts, x, columns)
+        """The fit as a function of the treatment (size, n): for arms, its value in each."""
+        return self.arms.coding @ self._evaluate(self.parts, x, columns)
 
 
 def fit_smooth(
     space: Space,
     y: Array,
     columns: Array | None = None,
-    arm: Array | None = None,
+    treatment: Coded | None = None,
     stringency: float = 1.0,
     arm_stringency: float = 1.0,
     floor: float = 0.0,
@@ -154,11 +180,11 @@ def fit_smooth(
     """The fit and its fitted values.
 
     A ``stringency`` above 1 presumes that y has mean zero, and shrinks every term that much more
-    strictly. ``arm_stringency`` does the same for interactions with the arm. ``floor`` is as in
-    ``fit_adaptive``.
+    strictly. ``arm_stringency`` does the same for interactions with the treatment. ``floor`` is as
+    in ``fit_adaptive``.
     """
     columns = space.x[:, :0] if columns is None else columns
     expansion, linear, curved = expand(space, columns)
-    model = families(linear, curved, arm, stringency, arm_stringency)
+    model = families(linear, curved, treatment, stringency, arm_stringency)
     fit, fitted = fit_adaptive(space, model.values(), y, floor)
-    return SmoothFit(expansion, fit), fitted
+    return SmoothFit(expansion, fit, treatment.arms if treatment else TWO_ARMS), fitted

@@ -34,7 +34,7 @@ class Space:
         self.x, self.weights, self.groups, self.seed = x, weights, groups, seed
         self.shares, self.basis = weights / weights.sum(), basis or Basis.fit(x, seed)
         self.root = np.sqrt(weights)
-        self._by_signs: list[tuple[Array, Array]] = []
+        self._by_factor: list[tuple[Array, Array]] = []
         self._extended: tuple[Thresholds, Space] | None = None
 
     def extended(self, thresholds: Thresholds) -> "Space":
@@ -45,19 +45,19 @@ class Space:
             self._extended = thresholds, Space(x, self.weights, self.groups, self.seed, basis)
         return self._extended[1]
 
-    def _slope_products(self, signs: Array) -> Array:
-        """The weighted cross products of the constant and x, with each row's sign."""
-        for known, products in self._by_signs:
-            if np.array_equal(known, signs):
+    def _slope_products(self, factor: Array) -> Array:
+        """The weighted cross products of the constant and x, with each row times a factor."""
+        for known, products in self._by_factor:
+            if np.array_equal(known, factor):
                 return products
         slopes = np.arange(1 + self.basis.dim)
-        (lower,) = _kernels.product_sums(self.basis, self.x, slopes, (signs * self.weights)[None])
+        (lower,) = _kernels.product_sums(self.basis, self.x, slopes, (factor * self.weights)[None])
         products = np.tril(lower) + np.tril(lower, -1).T
-        self._by_signs.append((signs, products))
+        self._by_factor.append((factor, products))
         return products
 
     def slope_gram(self, factors: Array) -> Array:
-        """The Gram matrix of each factor of 1 or -1 times the constant and every covariate.
+        """The Gram matrix of each factor times the constant and every covariate.
 
         Most of a regression's terms are these, and every regression on the space shares them.
         """

@@ -111,7 +111,8 @@ class _Replication:
             effect = (
                 ProximalATE(self.data, **roles(self.data))
                 .fit(seed=self.seed, n_jobs=1, progress=False)
-                ._average_effect(0.05)
+                ._average_effects()
+                .contrast("ate", None, 0.05)
             )
             return self._truth(lambda rows: np.ones(len(rows), dtype=bool)) | _columns(
                 "gain_", pd.Series(effect)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from proxstat._arms import TWO_ARMS
+from proxstat._arms import Arms
 from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive
 from proxstat._regression.space import Space
 from proxstat._regression.terms import Terms
@@ -30,8 +30,8 @@ class _Part(NamedTuple):
     prior: Array  # the variance of each term's log hazard ratio
 
 
-def _factors(arm: Array) -> Array:
-    return np.ascontiguousarray(TWO_ARMS.basis[arm.astype(int)].T)
+def _factors(arms: Arms, arm: Array) -> Array:
+    return arms.coding.T.take(arm.astype(int), axis=1)
 
 
 def _relative(shapes: Array, values: Array | list[Array]) -> Array:
@@ -43,10 +43,11 @@ class CoxFit:
     shapes: Array  # (parts, periods)
     parts: list[AdaptiveFit]
     centres: Array  # (parts, arms): each arm's mean belongs to its baseline
+    arms: Arms
 
     def __call__(self, x: Array, arm: Array) -> Array:
         """Relative hazards (periods, n)."""
-        values = np.array([part.predict(x, _factors(arm)) for part in self.parts])
+        values = np.array([part.predict(x, _factors(self.arms, arm)) for part in self.parts])
         return _relative(self.shapes, values - self.centres[:, arm.astype(int)])
 
 
@@ -62,8 +63,9 @@ def _curvature(shapes: Array, blocks: list[Array], mass: Array) -> Array:
 
 def _fit(sets: RiskSets, space: Space, parts: list[_Part]) -> CoxFit:
     """By Newton's method on the penalised likelihood. The baselines are refitted at each step."""
-    shapes, in_arm = np.array([part.shape for part in parts]), TWO_ARMS.indicators(sets.arm)
-    designs = [space.basis.design(part.terms, space.x, _factors(sets.arm)) for part in parts]
+    shapes, in_arm = np.array([part.shape for part in parts]), sets.arms.indicators(sets.arm)
+    factors = _factors(sets.arms, sets.arm)
+    designs = [space.basis.design(part.terms, space.x, factors) for part in parts]
     means = [design @ in_arm.T / np.maximum(in_arm.sum(axis=1), 1) for design in designs]
     design = np.vstack([block - mean @ in_arm for block, mean in zip(designs, means, strict=True)])
     precision = 1 / np.concatenate([part.prior for part in parts])
@@ -83,13 +85,13 @@ def _fit(sets: RiskSets, space: Space, parts: list[_Part]) -> CoxFit:
         AdaptiveFit(space.basis, part.terms, coef[own], part.prior)
         for part, own in zip(parts, owned, strict=True)
     ]
-    return CoxFit(shapes, fits, (owned * coef) @ np.vstack(means))
+    return CoxFit(shapes, fits, (owned * coef) @ np.vstack(means), sets.arms)
 
 
 def _called_for(sets: RiskSets, space: Space, shape: Array, residuals: Array) -> _Part:
     """A martingale residual's slope is about the log hazard ratio times a row's information."""
     total = sets.weights[sets.ended] @ shape[sets.last_period] ** 2
-    families = [Family(factor[None], rich=True) for factor in _factors(sets.arm)]
+    families = [Family(factor[None], rich=True) for factor in _factors(sets.arms, sets.arm)]
     pilot, _ = fit_adaptive(space, families, shape @ residuals)
     prior = np.minimum(pilot.prior * (len(space.x) / total) ** 2, 1.0)
     kept = prior * total > _LEAST_KEPT
@@ -99,7 +101,7 @@ def _called_for(sets: RiskSets, space: Space, shape: Array, residuals: Array) ->
 def fit_cox(sets: RiskSets, space: Space) -> CoxFit:
     """Some row of the space must have ended in the way that the risk sets are for."""
     dim, flat = space.basis.dim, np.ones(sets.n_periods)
-    slopes = Terms.join(Terms.of(factor, 1 + np.arange(dim)) for factor in TWO_ARMS.numbers)
+    slopes = Terms.join(Terms.of(factor, 1 + np.arange(dim)) for factor in sets.arms.numbers)
     # However many columns there are, they are presumed to explain a variance of about 1.
     linear = _Part(flat, slopes, np.full(len(slopes), 1 / dim))
     relative = _fit(sets, space, [linear])(space.x, sets.arm)

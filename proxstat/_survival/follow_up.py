@@ -124,12 +124,12 @@ def read_time(name: str, given: Any, in_days: bool) -> float:
     return in_units(name, given, "duration" if in_days else "number", low=0)
 
 
-def _check_reach(follow_up: FollowUp, arm: Array, treatment: Treatment) -> None:
+def _check_reach(follow_up: FollowUp, in_arm: Array, treatment: Treatment) -> None:
     """Past an arm's longest time, its lost rows have nobody to stand for them."""
     ends = {
-        name: follow_up.time[arm == at].max()
-        for at, name in enumerate(treatment.arm_names)
-        if (follow_up.status[arm == at] == LOST).any()
+        name: follow_up.time[rows].max()
+        for name, rows in zip(treatment.stratum_names, in_arm, strict=True)
+        if (follow_up.status[rows] == LOST).any()
     }
     if ends and min(ends.values()) < follow_up.horizon:
         shortest = min(ends, key=ends.__getitem__)
@@ -170,7 +170,7 @@ def with_follow_up(data: Prepared, question: Question | None) -> Prepared:
         raise ValueError("horizon must be positive, not 0.")
     follow_up = FollowUp(time.to_numpy(), events.status, np.inf)
     follow_up = follow_up.rounded_to(np.array([horizon])).until(horizon)
-    _check_reach(follow_up, sample.arm, encoding.treatment)
+    _check_reach(follow_up, sample.in_arm, encoding.treatment)
     counts = np.array([np.bincount(follow_up.status[rows], minlength=4) for rows in sample.in_arm])
     endpoint = Endpoint(
         question.estimand, horizon, in_days, events.name, events.values, counts, events.rows
@@ -185,7 +185,7 @@ def with_follow_up(data: Prepared, question: Question | None) -> Prepared:
         raise ValueError(f"{problem}, and check how {events.name!r} is coded.")
     named = {side: Named(b.names, getattr(sample, side)) for side, b in encoding.blocks.items()}
     named["outcome"] = Named([events.name], 1.0 * (events.status != LOST)[:, None])
-    check_leaks(named, sample.arm, encoding.treatment.name)
+    check_leaks(named, sample.arm, encoding.treatment)
     gap = float(np.ptp(outcome)) if is_two_valued(outcome) else None
     kind = encoding.outcome_kind if question.estimand == "rmst" else "number"
     return replace(

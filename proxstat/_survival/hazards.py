@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from proxstat._arms import Arms
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
 from proxstat._regression.scales import NormalScore
@@ -39,8 +40,14 @@ def _fold(sample: Sample, risk_sets: list[RiskSets], held_out: Array, run: Run) 
 
 
 def fit_hazards(sample: Sample, follow_up: FollowUp, run: Run) -> Hazards:
-    """A row's relative hazards come from the other folds, and the baselines from all rows."""
+    """A row's relative hazards come from the other folds, and the baselines from all rows.
+
+    A dose is one more regressor, and each of its strata has a baseline as an arm would.
+    """
     columns, run = np.hstack([sample.x, sample.z, sample.w]), run.child("censoring")
+    if sample.arms.degree:
+        columns = np.column_stack([columns, sample.arm])
+        sample = replace(sample, arm=sample.stratum, arms=Arms(sample.arms.n_strata))
     for column in columns.T:  # a long tail would be exponentiated
         column[:] = NormalScore.fit(column, sample.weights)(column)
     regressors = replace(sample, x=columns, z=columns[:, :0], w=columns[:, :0])

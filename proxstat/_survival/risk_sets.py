@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from proxstat._arms import TWO_ARMS
+from proxstat._arms import Arms
 from proxstat._data.sample import Sample
 from proxstat._survival.follow_up import FollowUp
 from proxstat._typing import Array
@@ -64,6 +64,7 @@ def _jumps(tie: Array, weights: Array, relative: Array, remaining: Array) -> Arr
 class RiskSets:
     times: Array
     starts: Array
+    arms: Arms
     arm: Array
     weights: Array
     passed: Array  # the number of those times that each row came through
@@ -79,7 +80,9 @@ class RiskSets:
         )
         periods = _PERIODS * (np.cumsum(counts) - counts) // max(counts.sum(), 1)
         starts = np.append(np.unique(periods, return_index=True)[1], len(times))
-        return cls(times, starts, sample.arm.astype(int), sample.weights, passed, ended)
+        return cls(
+            times, starts, sample.arms, sample.arm.astype(int), sample.weights, passed, ended
+        )
 
     def take(self, rows: Array) -> "RiskSets":
         parts = ("arm", "weights", "passed", "ended")
@@ -99,7 +102,7 @@ class RiskSets:
         """With the baseline of greatest likelihood. By default every relative hazard is 1."""
         relative = np.ones((self.n_periods, len(self.arm))) if relative is None else relative
         width = len(self.times) + 1
-        slot, remaining = self.arm * width + self.passed, np.zeros((TWO_ARMS.count, width))
+        slot, remaining = self.arm * width + self.passed, np.zeros((self.arms.count, width))
         for risk, first, last in zip(relative, self.starts[:-1], self.starts[1:], strict=True):
             leaving = np.bincount(slot, self.weights * risk, remaining.size).reshape(-1, width)
             remaining[:, first:last] = leaving[:, :0:-1].cumsum(axis=1)[:, ::-1][:, first:last]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from proxstat._arms import Arms
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
 from proxstat._storage.records import saved_as
@@ -41,15 +42,16 @@ class SieveFit:
 
     @cached_property
     def h(self) -> Array:
-        """At every row of the sample, as (arms, n)."""
+        """At every row of the sample, as (size, n)."""
         return self.second.h(self.balance.covariates, self.instruments.factors)
 
     @property
     def bridges(self) -> Bridges:
         """The bridges as functions of the original covariates and proxies."""
+        q = self.balance.bridge
         return Bridges(
             RescaledBridge(self.second.bridge, self.w_scales, self.second.thresholds),
-            RescaledBridge(self.balance.bridge, self.z_scales, self.balance.thresholds),
+            q and RescaledBridge(q, self.z_scales, self.balance.thresholds),
         )
 
 
@@ -74,6 +76,9 @@ class AdaptiveBridge(Bridge):
     >>> AdaptiveBridge()
     AdaptiveBridge()
     """
+
+    def _takes(self, arms: Arms) -> bool:
+        return True
 
     def _fit(self, sample: Sample, run: Run) -> Bridges:
         return fit_sieve(sample).bridges

@@ -12,7 +12,7 @@ from proxstat._regression.terms import Terms
 from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.bridges._first_stage import Instruments
-from proxstat.bridges._odds import OddsBridge, fit_odds_bridge
+from proxstat.bridges._odds import Guess, fit_guess
 from proxstat.bridges._second_stage import SecondStage
 from proxstat.bridges._sieve import Block, Sieve, SieveDesign, SieveEquations, sieve_ridge
 
@@ -21,34 +21,34 @@ from proxstat.bridges._sieve import Block, Sieve, SieveDesign, SieveEquations, s
 class BalancedBridge:
     """A first guess at q, plus what it takes to meet the sieve's moment equations."""
 
-    guess: OddsBridge
+    guess: Guess
     sieve: Sieve
-    coef: Array  # (2, p)
+    coef: Array  # (arms, p)
 
     def __call__(self, x: Array, z: Array, arm: Array) -> Array:
         corrections = self.coef @ self.sieve.instruments(x, z, arm)
         return self.guess(x, z, arm) + pick_arm(corrections, arm)
 
 
-def _sieve_terms(second: SecondStage, guess: OddsBridge) -> tuple[Terms, Array]:
+def _sieve_terms(second: SecondStage, guess: Guess) -> tuple[Terms, Array]:
     """Every term that either bridge was offered, whether or not it was shrunk away.
 
-    A term and its product with the arm are one term here. Also returns the ridge that h chose for
-    each of the two, as (2, p).
+    A term and its products with the treatment's codes are one term here. Also returns the ridge
+    that h chose for each of them, as (size, p).
     """
     h = second.bridge.fit
-    offered = Terms.join([h.terms, guess.covariates.terms])
-    times_arm, factor = np.divmod(offered.factor, second.bridge.expansion.n_factors)
+    offered = Terms.join([h.terms, guess.terms])
+    code, factor = (part[offered.factor] for part in second.bridge.layout)
     terms, position = replace(offered, factor=factor).unique()
-    prior, of_h = np.zeros((2, len(terms))), slice(len(h.terms))
-    np.add.at(prior, (times_arm[of_h], position[of_h]), h.prior)
+    prior, of_h = np.zeros((second.bridge.arms.size, len(terms))), slice(len(h.terms))
+    np.add.at(prior, (code[of_h], position[of_h]), h.prior)
     return terms, second.noise / (prior + 1e-12 * second.noise)
 
 
 class Piece(NamedTuple):
     """The sum over arms of E[f g outcome(a)]."""
 
-    f: Array  # (arms, n): a function of (Z, X)
+    f: Array  # (size, n): a function of (Z, A, X)
     g: Array  # (n,): one of (W, X)
 
 
@@ -61,6 +61,9 @@ def _at(pieces: list[Piece], rows: Array) -> tuple[Array, Array]:
 class Balance:
     """The ``second`` stage gives the sieve its terms and their ridge. No equation reads Y."""
 
+    bridge: BalancedBridge | None = None  # a dose has no q
+    q: Array | None = None
+
     def __init__(self, sample: Sample, instruments: Instruments, second: SecondStage) -> None:
         self.covariates, self.thresholds = sample.x, second.thresholds
         sample = sample.with_thresholds(self.thresholds)
@@ -68,19 +71,25 @@ class Balance:
         linear = slice(1, 1 + sample.w.shape[1])
         factors, expected = instruments.factors[linear], instruments.expected[linear]
         clustering = sample.space.clustering(factors - expected, expected)
-        guess = fit_odds_bridge(sample, clustering)
+        guess = fit_guess(sample, clustering)
         terms, precision = _sieve_terms(second, guess)
         sieve = Sieve(sample.space.basis, terms, instruments.first_stage)
         self._design = design = SieveDesign(sieve, sample, instruments)
         ridge = clustering * sieve_ridge(precision, design)
         self._equations = SieveEquations(sample.arms, design.cross_products(), ridge)
         self._guess, self._weights = guess(sample.x, sample.z, sample.arm), sample.weights
-        to_each = np.eye(sample.arms.count, dtype=bool)
-        sums = np.sum([self._shortfall(to_each[..., None], block) for block in design], axis=0)
+        self._shape = ridge.shape
+        if not sample.arms.degree:
+            self.bridge, self.q = self._treatment_bridge(guess)
+
+    def _treatment_bridge(self, guess: Guess) -> tuple[BalancedBridge, Array]:
+        """With its values (n,). In each arm, q is the representer of that arm's mean."""
+        to_each, q = np.eye(self._shape[0], dtype=bool), self._guess.copy()
+        sums = np.sum([self._shortfall(to_each[..., None], part) for part in self._design], axis=0)
         coef = self._equations.solve(sums, transposed=True)[to_each]
-        self.bridge, self.q = BalancedBridge(guess, sieve, coef), self._guess.copy()
-        for arm, rows, _, values in design:
-            self.q[rows] += coef[arm] @ values
+        for block in self._design:
+            q[block.rows] += coef[block.arm] @ block.instruments
+        return BalancedBridge(guess, self._design.sieve, coef), q
 
     def _shortfall(self, sent: Array, block: Block) -> Array:
         """For s (m, arms, rows): each function's sum times s, less that times the first guess."""
@@ -100,16 +109,21 @@ class Balance:
         shares = self._weights * fitted / (self._weights @ fitted)
         centres = np.array([[shares @ piece.g] for piece in pieces])
         weighted = len(fitted) * shares * outcome
-        shortfall, moments = np.zeros((2, len(pieces), *self.bridge.coef.shape))
+        shortfall, moments = np.zeros((2, len(pieces), *self._shape))
         for block in self._design:
             f, g = _at(pieces, block.rows)
             shortfall += self._shortfall(f, block)
-            moments[:, block.arm] += ((g - centres) * weighted[block.rows]) @ block.instruments.T
+            for j, load in block.loads.items():
+                moments[:, j] += (
+                    (g - centres) * (load * weighted[block.rows])
+                ) @ block.instruments.T
         correction = self._equations.solve(shortfall, transposed=True)
         coef = self._equations.solve(moments, transposed=False).reshape(-1, moments.shape[2])
-        for arm, rows, functions, instruments in self._design:
+        for arm, rows, functions, instruments, loads in self._design:
             f, g = _at(pieces, rows)
             bridges = (coef @ functions).reshape(f.shape)
-            representer = f[:, arm] * self._guess[rows] + correction[:, arm] @ instruments
-            left = g * outcome[rows] - bridges[:, arm]
+            representer, left = f[:, arm] * self._guess[rows], g * outcome[rows]
+            for j, load in loads.items():
+                representer += correction[:, j] @ instruments * load
+                left -= bridges[:, j] * load
             yield rows, representer * left + np.einsum("man,man->mn", f, bridges)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from proxstat._arms import effect_coded, pick_arm
+from proxstat._arms import Coded
 from proxstat._data.sample import Sample
 from proxstat._regression.smooth import Expansion, SmoothFit, expand, fit_smooth
 from proxstat._regression.space import detrended
@@ -13,10 +13,10 @@ from proxstat._tuning import TUNING
 from proxstat._typing import Array
 
 
-def _curve_regressors(expansion: Expansion, x: Array, arm: Array, linear: Array) -> Array:
+def _curve_regressors(expansion: Expansion, x: Array, treatment: Coded, linear: Array) -> Array:
     """1, A, X and the predicted linear factors, then each curve at the predicted proxies."""
     predicted = detrended(linear.T * expansion.scale, x, -expansion.trend).T
-    return np.vstack([np.ones(len(x)), effect_coded(arm), x.T, linear, expansion.curved(predicted)])
+    return np.vstack([np.ones(len(x)), treatment.codes, x.T, linear, expansion.curved(predicted)])
 
 
 @record("first_stage")
@@ -32,11 +32,12 @@ class FirstStage:
 
     def __call__(self, x: Array, z: Array, arm: Array) -> Array:
         """The expected value of ``expansion.factors``."""
-        x = self.offered.covariates(x)
-        linear = np.array([pick_arm(fit(x, z), arm) for fit in self.linear])
+        x, arms = self.offered.covariates(x), self.linear[0].arms
+        linear = arms.observed(np.array([fit(x, z) for fit in self.linear]), arm)
         parts = [np.ones(len(x)), linear]
         if len(self.kept):
-            parts.append(self.curve_coef.T @ _curve_regressors(self.offered, x, arm, linear))
+            regressors = _curve_regressors(self.offered, x, arms.coded(arm), linear)
+            parts.append(self.curve_coef.T @ regressors)
         return np.vstack(parts)
 
 
@@ -56,10 +57,10 @@ def fit_first_stage(sample: Sample) -> Instruments:
     expansion, linear, curves = expand(sample.space, sample.w)
     strictly = {"arm_stringency": TUNING.arm_stringency, "floor": TUNING.instrument_floor}
     fits, fitted = zip(
-        *(fit_smooth(sample.space, w, sample.z, sample.arm, **strictly) for w in linear),
+        *(fit_smooth(sample.space, w, sample.z, sample.treatment, **strictly) for w in linear),
         strict=True,
     )
-    regressors = _curve_regressors(expansion, sample.x, sample.arm, np.array(fitted))
+    regressors = _curve_regressors(expansion, sample.x, sample.treatment, np.array(fitted))
     weighted = regressors * (sample.weights / sample.n)
     root = np.linalg.cholesky(weighted @ regressors.T + 1e-6 * np.eye(len(regressors)))
     loadings = np.linalg.solve(root, weighted @ curves.T)

@@ -27,12 +27,12 @@ _CRITIC_RIDGE = 3.0  # in rows: a test function must vary over a few rows to cou
 class KernelFunction:
     """In each arm, a linear function of (x, proxies) plus a kernel expansion."""
 
-    linear: Array  # (1 + d + k, 2)
+    linear: Array  # (1 + d + k, arms)
     bumps: KernelSum
 
     def __call__(self, x: Array, proxies: Array, arm: Array | None = None) -> Array:
-        both = (with_constant(x, proxies) @ self.linear + self.bumps(np.hstack([x, proxies]))).T
-        return both if arm is None else pick_arm(both, arm)
+        each = (with_constant(x, proxies) @ self.linear + self.bumps(np.hstack([x, proxies]))).T
+        return each if arm is None else pick_arm(each, arm)
 
 
 def _solve(sums: Array, size: int, ridge: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from proxstat._arms import effect_coded
+from proxstat._arms import Arms, effect_coded
 from proxstat._checks import check_choice, check_count, check_flag, check_grid, check_positive
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
@@ -34,7 +34,7 @@ def _training() -> ModuleType:
 
 def outcome_points(sample: Sample) -> Array:
     """Where the kernel of h's loss is taken."""
-    return np.column_stack([sample.x, sample.z, effect_coded(sample.arm)])
+    return np.column_stack([sample.x, sample.z, sample.treatment.plain.T])
 
 
 @saved_as("NeuralBridge")
@@ -94,6 +94,9 @@ class NeuralBridge(Bridge):
         check_choice("select", self.select, ["held_out", "training"])
         check_flag("standardize", self.standardize)
         object.__setattr__(self, "penalties", check_grid("penalties", self.penalties))
+
+    def _takes(self, arms: Arms) -> bool:
+        return not arms.labels
 
     def _fit(self, sample: Sample, run: Run) -> Bridges:
         if self.standardize:

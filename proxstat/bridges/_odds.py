@@ -4,6 +4,8 @@ If q = 1 + exp(t Z + f(X)) and the noise of Z given (W, A, X) is independent of 
 odds of treatment given (W, X) are linear in E[Z | W, A, X], with the same coefficients t.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import expit
 
@@ -31,10 +33,42 @@ class OddsBridge:
     levels: Array
     cap: float
 
+    @property
+    def terms(self) -> Terms:
+        return self.covariates.terms
+
     def __call__(self, x: Array, z: Array, arm: Array) -> Array:
         index = self.covariates.predict(x, np.ones((1, len(x)))) + z @ self.slopes
         against = pick_arm(np.array([index, -index]), arm)
         return 1 + self.levels[arm] * np.exp(np.minimum(against, self.cap))
+
+
+@record("odds_by_arm")
+class OddsByArm:
+    """q in several arms: each one's is that of the treated, when all the others are untreated."""
+
+    against_rest: list[OddsBridge]
+
+    @property
+    def terms(self) -> Terms:
+        return Terms.join(bridge.terms for bridge in self.against_rest)
+
+    def __call__(self, x: Array, z: Array, arm: Array) -> Array:
+        treated = np.ones(len(x), dtype=int)
+        return pick_arm(np.array([bridge(x, z, treated) for bridge in self.against_rest]), arm)
+
+
+@record("no_odds")
+class NoOdds:
+    """A dose has none, so its representers start from zero."""
+
+    terms: Terms  # of the covariates that predict it
+
+    def __call__(self, x: Array, z: Array, arm: Array) -> Array:
+        return np.zeros(len(x))
+
+
+Guess = OddsBridge | OddsByArm | NoOdds
 
 
 def logistic(design: Array, sample: Sample, precision: Array) -> Array:
@@ -50,6 +84,13 @@ def logistic(design: Array, sample: Sample, precision: Array) -> Array:
         gradient = design @ (sample.weights * (sample.arm - p)) - precision * coef
         coef += np.linalg.solve(curvature, gradient)
     return coef
+
+
+def for_each_arm(sample: Sample, log_odds: Callable[[Sample], Array]) -> Array:
+    """Each arm's log odds against the rest, or their coefficients, from a function of two arms."""
+    if sample.arms.labels:
+        return np.array([log_odds(sample.against_rest(arm)) for arm in sample.arms.numbers])
+    return np.outer([-1, 1], log_odds(sample))
 
 
 def log_odds_prior(pilot: AdaptiveFit, sample: Sample) -> Array:
@@ -92,3 +133,12 @@ def fit_odds_bridge(sample: Sample, clustering: float) -> OddsBridge:
     )
     odds = OddsBridge(covariates, slopes, np.ones(2), cap)(sample.x, sample.z, sample.arm) - 1
     return OddsBridge(covariates, slopes, shares[::-1] / sample.mean(sample.in_arm * odds), cap)
+
+
+def fit_guess(sample: Sample, clustering: float) -> Guess:
+    if sample.arms.degree:
+        return NoOdds(fit_smooth(sample.space, sample.arm)[0].fit.terms)
+    if not sample.arms.labels:
+        return fit_odds_bridge(sample, clustering)
+    each = map(sample.against_rest, sample.arms.numbers)
+    return OddsByArm([fit_odds_bridge(pair, clustering) for pair in each])

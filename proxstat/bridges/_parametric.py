@@ -67,9 +67,10 @@ def linear_bridge(sample: Sample, arm: int) -> Estimate:
 
 
 def additive_bridge(sample: Sample) -> Estimate:
-    """One h for both arms, with coefficients on (1, x, w, arm)."""
+    """One h for all arms, with coefficients on (1, x, w) and all but the treatment's first load."""
     check_order_condition(sample.z.shape[1], sample.w.shape[1])
-    regressors, instruments = (with_constant(sample.x, p, sample.arm) for p in (sample.w, sample.z))
+    loads = sample.arms.loads(sample.arm)[1:].T
+    regressors, instruments = (with_constant(sample.x, p, loads) for p in (sample.w, sample.z))
     return two_stage(sample.y, regressors, instruments, sample.weights)
 
 
@@ -110,7 +111,7 @@ def exponential_bridge(sample: Sample, arm: int, penalty: float) -> Estimate:
 
 @record("linear_bridge")
 class LinearBridge:
-    coef: Array  # (2, 1 + d + k)
+    coef: Array  # (size, 1 + d + k)
 
     def __call__(self, x: Array, w: Array) -> Array:
         return self.coef @ with_constant(x, w).T
@@ -118,7 +119,7 @@ class LinearBridge:
 
 @record("exponential_bridge")
 class ExponentialBridge:
-    coef: Array  # (2, 1 + d + k)
+    coef: Array  # (arms, 1 + d + k)
     cap: float  # on the exponent
 
     def __call__(self, x: Array, z: Array, arm: Array) -> Array:
@@ -161,7 +162,8 @@ class AdditiveBridge(ParametricBridge):
     """The h of two-stage least squares, in which treatment shifts the constant alone."""
 
     def _fit(self, sample: Sample, run: Run) -> Bridges:
-        coef = additive_bridge(sample).coef
-        both = np.array([coef[:-1], coef[:-1]])
-        both[1, 0] += coef[-1]
-        return Bridges(LinearBridge(both), self._treatment_bridge(sample))
+        shared, shifts = np.split(additive_bridge(sample).coef, [1 - sample.arms.size])
+        each = np.tile(shared, (sample.arms.size, 1))
+        each[1:, 0] += shifts
+        q = None if sample.arms.degree else self._treatment_bridge(sample)
+        return Bridges(LinearBridge(each), q)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Protocol
 
+from proxstat._arms import Arms
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
 from proxstat._storage.records import record
@@ -11,7 +12,7 @@ from proxstat._typing import Array
 
 class OutcomeBridge(Protocol):
     def __call__(self, x: Array, w: Array, /) -> Array:
-        """h in each arm, as (2, n)."""
+        """h as a function of the treatment (size, n): for arms, its value in each."""
 
 
 class TreatmentBridge(Protocol):
@@ -22,11 +23,14 @@ class TreatmentBridge(Protocol):
 @record("bridges")
 class Bridges:
     outcome: OutcomeBridge
-    treatment: TreatmentBridge
+    treatment: TreatmentBridge | None  # a dose has none
 
 
 class Bridge(ABC):
     """Settings for fitting h and q."""
+
+    def _takes(self, arms: Arms) -> bool:
+        return not arms.degree
 
     @abstractmethod
     def _fit(self, sample: Sample, run: Run) -> Bridges: ...

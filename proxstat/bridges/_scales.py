@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from proxstat._arms import effect_coded
 from proxstat._data.sample import Sample
 from proxstat._regression.scales import NormalScore, rescaled
+from proxstat._regression.smooth import crossed
 from proxstat._regression.space import detrended
 from proxstat._regression.thresholds import Thresholds, with_thresholds
 from proxstat._storage.records import record
@@ -75,14 +75,14 @@ def choose_scales(sample: Sample) -> tuple[Scales, Scales]:
     of_z, of_w = (_offered(columns, sample.weights) for columns in (sample.z, sample.w))
     if not any(of_z + of_w):
         return of_z, of_w
-    z, w, code = rescaled(sample.z, of_z), rescaled(sample.w, of_w), effect_coded(sample.arm)
+    z, w, codes = rescaled(sample.z, of_z), rescaled(sample.w, of_w), sample.treatment.codes
 
     def net(*parts: Array) -> list[Array]:
-        """Sets of columns, net of the covariates and the arm, and weighted for least squares."""
-        space, columns = sample.space, np.vstack([code, *(part.T for part in parts)]).T
+        """Sets of columns, net of the covariates and the codes, and weighted for least squares."""
+        space, columns = sample.space, np.vstack([codes, *(part.T for part in parts)]).T
         arm, *others = np.hsplit(
             (detrended(columns, sample.x, space.linear_fit(columns)) * space.root).T,
-            np.cumsum([1, *(part.shape[1] for part in parts[:-1])]),
+            np.cumsum([len(codes), *(part.shape[1] for part in parts[:-1])]),
         )
         return [_unexplained(part, arm) for part in others]
 
@@ -94,7 +94,9 @@ def choose_scales(sample: Sample) -> tuple[Scales, Scales]:
     index = np.linalg.svd(np.linalg.lstsq(scores_of_z, scores_of_w, rcond=1e-8)[0])[0]
     index = z @ index[:, : min(z.shape[1], w.shape[1], 2)]
     index /= index.std(axis=0)
-    (curved,) = net(np.hstack([index**2, index**2 * index, code[:, None] * index]))
+    (curved,) = net(
+        np.hstack([index**2, index**2 * index, crossed(sample.treatment.plain, index.T).T])
+    )
     instruments = np.linalg.qr(np.hstack([scores_of_z, curved]))[0]
     y, both_w = instruments.T @ y, instruments.T @ both_w
     return z_scales, _descend(of_w, lambda at: np.sum(_unexplained(y, both_w[:, at]) ** 2))

@@ -6,11 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from proxstat._arms import effect_coded
 from proxstat._data.sample import Sample
 from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive
 from proxstat._regression.boxes import find_boxes
-from proxstat._regression.smooth import SmoothFit, families
+from proxstat._regression.smooth import SmoothFit, crossed, families, layout
 from proxstat._regression.terms import CONSTANT
 from proxstat._regression.thresholds import Thresholds, with_thresholds
 from proxstat._tuning import TUNING
@@ -25,8 +24,8 @@ def _recalibrated(sample: Sample, instruments: Instruments) -> Array:
     and a fold would not show how much the slopes on weak proxies depend on the rows.
     """
     _, z, factors, expected = instruments
-    code, curves = effect_coded(sample.arm), expected[1 + sample.w.shape[1] :]
-    regressors = np.vstack([expected, z, code, code * curves])
+    treatment, curves = sample.treatment, expected[1 + sample.w.shape[1] :]
+    regressors = np.vstack([expected, z, treatment.codes, crossed(treatment.plain, curves)])
     weighted = regressors * sample.weights
     gram, cross = weighted @ regressors.T, weighted @ (factors - expected).T
     coef = np.linalg.lstsq(gram, cross, rcond=1e-10)[0]
@@ -35,7 +34,7 @@ def _recalibrated(sample: Sample, instruments: Instruments) -> Array:
 
 @dataclass(frozen=True)
 class SecondStage:
-    """A regression of Y on X, the arm, V = E[W | Z, A, X] and the controls W - V.
+    """A regression of Y on X, the treatment, V = E[W | Z, A, X] and the controls W - V.
 
     Without the controls, and with W in V's place, it is h.
     """
@@ -43,77 +42,78 @@ class SecondStage:
     bridge: SmoothFit
     thresholds: Thresholds | None  # the boxes that follow X among its covariates
     noise: float  # the variance of Y - h
-    # Each row's difference between the arms with V and W held at its own values, which are what it
-    # shows of the confounder. This estimates the effect given Z, W, X and the treatment received.
-    # It is computed on request, since only rules need it.
+    # Each row's ``Arms.gaps`` with V and W held at its own values, which are what it shows of the
+    # confounder. This estimates the effects given Z, W, X and the treatment received. It is
+    # computed on request, since only rules need it.
     contrast: Callable[[], Array]
     residual: Array
 
     def h(self, x: Array, factors: Array) -> Array:
-        """In each arm (arms, n), at rows with these factors of W."""
+        """As a function of the treatment (size, n), at rows with these factors of W."""
         return self.bridge.at(with_thresholds(x, self.thresholds), factors)
 
     def boxes(self, sample: Sample) -> list[Array]:
         """Further ones that the outcome's level or the effect follows."""
         space, dim = sample.with_thresholds(self.thresholds).space, sample.x.shape[1]
-        of_arm = self.bridge.expansion.n_factors
-        factors = {CONSTANT: np.ones(sample.n), of_arm: effect_coded(sample.arm)}
+        factors = dict(enumerate(sample.treatment.plain, self.bridge.expansion.n_factors))
+        factors = {CONSTANT: np.ones(sample.n)} | factors
         return find_boxes(space, self.bridge.fit, self.residual, factors, dim)
 
 
 def _contrast(sample: Sample, model: dict[str, Family], fit: AdaptiveFit, residual: Array) -> Array:
-    """The terms that change with the arm, with those in V and W - V fitted again.
+    """The terms that change with the treatment, with those in V and W - V fitted again.
 
     The outcome's level shows how V and W - V combine to measure the confounder, and far more
-    precisely than the effect can. So the arm times that combination is offered beside them.
+    precisely than the effect can. So the codes times that combination are offered beside them.
     """
-    code, regressors = effect_coded(sample.arm), np.vstack([f.values for f in model.values()])
-    family = np.array([name for name in model for _ in model[name].values])[fit.terms.factor]
+    codes, values = sample.treatment.codes, {name: family.values for name, family in model.items()}
+    family = np.array([name for name in values for _ in values[name]])[fit.terms.factor]
+    regressors = np.vstack(list(values.values()))
 
-    def part(*names: str) -> Array:
-        return fit.select(np.isin(family, names)).predict(sample.x, regressors)
+    def part(*names: str) -> AdaptiveFit:
+        return fit.select(np.isin(family, names))
 
-    confounder = part("linear", "control")
+    def by_code(terms: AdaptiveFit, n_plain: int, factors: list[Array]) -> Array:
+        _, *parts = terms.split(*layout(len(codes), n_plain, map(len, factors)))
+        return np.array([own.predict(sample.x, np.vstack(factors)) for own in parts])
+
+    confounder = part("linear", "control").predict(sample.x, regressors)
     confounder /= np.sqrt(sample.mean(confounder**2)) or 1.0
-    constant = np.ones((1, sample.n))
-    factors = (
-        constant,
-        code * confounder[None],
-        model["arm_linear"].values,
-        model["arm_control"].values,
-    )
-    offered = [Family(values, stringency=TUNING.modifier_stringency) for values in factors]
-    again, _ = fit_adaptive(sample.space, offered, residual + part("arm_linear", "arm_control"))
-    modified = again.select(again.terms.factor != CONSTANT).predict(sample.x, np.vstack(factors))
-    return 2 * code * (part("arm", "arm_curved") + modified)
+    factors = [values["constant"], crossed(codes, confounder[None])]
+    factors += [values["arm_linear"], values["arm_control"]]
+    offered = [Family(each, stringency=TUNING.modifier_stringency) for each in factors]
+    left = residual + part("arm_linear", "arm_control").predict(sample.x, regressors)
+    again, _ = fit_adaptive(sample.space, offered, left)
+    of_h = [values[name] for name in ("constant", "linear", "curved")]
+    kept = by_code(part("arm", "dose_curves", "arm_curved"), sum(map(len, of_h)), of_h)
+    return 2 * (kept + by_code(again, 1, [confounder[None], values["linear"], values["control"]]))
 
 
 def _fit(sample: Sample, instruments: Instruments, thresholds: Thresholds | None) -> SecondStage:
-    sample, n_proxies, code = (
-        sample.with_thresholds(thresholds),
-        sample.w.shape[1],
-        effect_coded(sample.arm),
-    )
+    sample, n_proxies = sample.with_thresholds(thresholds), sample.w.shape[1]
     factors, expected = instruments.factors, _recalibrated(sample, instruments)
-    model = families(expected[1 : 1 + n_proxies], expected[1 + n_proxies :], sample.arm)
+    model = families(expected[1 : 1 + n_proxies], expected[1 + n_proxies :], sample.treatment)
     # Several proxies of one confounder have collinear expected values, and need shrinking.
     model["linear"] = replace(model["linear"], free=n_proxies == 1)
     # Rough curves are poorly determined, and must not borrow a strong smooth one's variance.
-    for name in ("curved", "arm_curved"):
-        model[name] = replace(model[name], apart=True)
-    linear, curved = np.split((factors - expected)[1:], [n_proxies])
+    for name in ("curved", "dose_curves", "arm_curved"):
+        model[name] = replace(model[name], free=False, apart=True)
+    codes, (linear, curved) = (
+        sample.treatment.codes,
+        np.split((factors - expected)[1:], [n_proxies]),
+    )
     model["control"] = Family(linear, free=True)
-    model["arm_control"] = Family(code * linear, stringency=TUNING.modifier_stringency)
+    model["arm_control"] = Family(crossed(codes, linear), stringency=TUNING.modifier_stringency)
     model["curved_control"] = Family(curved, flexible=False)
     fit, fitted = fit_adaptive(
         sample.space, model.values(), sample.y, least_gain=TUNING.hiding_share
     )
     residual = sample.y - fitted
     joint = partial(_contrast, sample, model, fit, residual)
-    fit = fit.select(fit.terms.factor < 2 * len(factors))
-    h = fit.predict(sample.x, np.vstack([factors, code * factors]))
-    noise = sample.mean((sample.y - h) ** 2) + 1e-200
-    bridge = SmoothFit(instruments.first_stage.expansion, fit)
+    of_h = fit.select(fit.terms.factor < sample.arms.size * len(factors))
+    bridge = SmoothFit(instruments.first_stage.expansion, of_h, sample.arms)
+    level, *by_code = (part.predict(sample.x, factors) for part in bridge.parts)
+    noise = sample.mean((sample.y - level - (codes * by_code).sum(axis=0)) ** 2) + 1e-200
     return SecondStage(bridge, thresholds, noise, joint, residual)
 
 

@@ -1,7 +1,8 @@
-"""Penalised moment equations over a finite basis of functions of (W, X), in each arm."""
+"""Penalised moment equations over a finite basis of functions of (W, X), times the treatment's."""
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -35,12 +36,13 @@ class Sieve:
 
 
 class Block(NamedTuple):
-    """Some rows of one arm, with the sieve's values (p, rows) at them."""
+    """Some rows of one stratum, with the sieve's values (p, rows) at them."""
 
     arm: int
     rows: Array
     functions: Array
     instruments: Array
+    loads: dict[int, Array]  # those of the treatment's basis functions that are not zero here
 
 
 class SieveDesign:
@@ -62,9 +64,12 @@ class SieveDesign:
 
     def __iter__(self) -> Iterator[Block]:
         yield from self._kept
+        arms = self.sample.arms
         factor, both = self.sieve.terms.factor, (self._at_rows.factors, self._at_rows.expected)
         for arm, rows, in_x in () if self._kept else self._parts():
-            yield Block(arm, rows, *(in_x * part.take(rows, axis=1)[factor] for part in both))
+            functions, instruments = (in_x * part.take(rows, axis=1)[factor] for part in both)
+            loads = arms.loads(self.sample.arm[rows])[arm : arm + arms.degree + 1]
+            yield Block(arm, rows, functions, instruments, dict(enumerate(1.0 * loads, arm)))
 
     def extremes(self) -> Array:
         """Each function's size (p,), if its extremes in W and in X met in one row."""
@@ -72,15 +77,18 @@ class SieveDesign:
         return in_x * np.abs(self._at_rows.factors).max(axis=1)[self.sieve.terms.factor]
 
     def cross_products(self) -> Array:
-        """Each arm's weighted sums (arms, p, p) of instrument times function."""
-        cross = np.zeros((self.sample.arms.count, len(self._in_x), len(self._in_x)))
-        for arm, rows, functions, instruments in self:
-            cross[arm] += (instruments * self.sample.weights[rows]) @ functions.T
+        """The weighted sums (size, size, p, p) of instrument times function, each with a load."""
+        size, p = self.sample.arms.size, len(self._in_x)
+        cross = np.zeros((size, size, p, p))
+        for _, rows, functions, instruments, loads in self:
+            for j, k in combinations_with_replacement(loads, 2):
+                weights = self.sample.weights[rows] * loads[j] * loads[k]
+                cross[j, k] = cross[k, j] = cross[j, k] + (instruments * weights) @ functions.T
         return cross
 
 
 def sieve_ridge(precision: Array, design: SieveDesign) -> Array:
-    """The ridge (2, p) on the arms' mean coefficient of each term, and on half their difference.
+    """The ridge (size, p) on the coefficient of each term alone, and on that of it times each code.
 
     ``precision`` is the ridge that the outcome bridge chose for the same coefficients. Each part is
     small beside a term's information, which grows as n.
@@ -91,12 +99,15 @@ def sieve_ridge(precision: Array, design: SieveDesign) -> Array:
         TUNING.extreme_ridge * design.extremes() ** 2 + TUNING.crowding_ridge * len(terms) ** 2 / n
     )
     ridge = ridge + of_w * np.minimum(precision, n**TUNING.curve_ridge)
+    # A dose's curves are at least half balanced whatever h made of them, since h's error in them
+    # is the error of the dose-response curve.
+    curve = np.arange(len(precision))[:, None] > design.sample.arms.n_plain
+    ridge += curve * np.minimum(precision, n)
     # The constant and the bare proxies carry the correction for confounding. They get only
     # what weak directions call for: each proxy after the first, and the gap between the arms.
-    bare = (terms.first == CONSTANT) & (terms.factor <= n_proxies)
-    weak = TUNING.weak_direction * np.array([n_proxies - 1, n_proxies])
-    ridge[:, bare] = 1e-6 + np.outer(weak + 0.5, of_w[bare])
-    return ridge
+    bare = (terms.first == CONSTANT) & (terms.factor <= n_proxies) & ~(curve & of_w)
+    weak = TUNING.weak_direction * (n_proxies - (np.arange(len(precision)) == 0))
+    return np.where(bare, 1e-6 + np.outer(weak + 0.5, of_w), ridge)
 
 
 def _stable_inverse(cross: Array, ridge: Array) -> Array:
@@ -122,7 +133,7 @@ def _stable_inverse(cross: Array, ridge: Array) -> Array:
 
 
 class SieveEquations:
-    """Ridge-penalised instrumental-variable equations, with coefficients (m, arms, p) for m tasks.
+    """Ridge-penalised instrumental-variable equations, with coefficients (m, size, p) for m tasks.
 
     Each function has one instrument, and the ridge fades the two out together. Were the instrument
     kept, it would overidentify the other terms, and bias them towards plain regression.
@@ -130,14 +141,14 @@ class SieveEquations:
 
     def __init__(self, arms: Arms, cross_products: Array, ridge: Array) -> None:
         self._arms = arms
-        blocks = np.einsum("aj,ak,apq->jpkq", arms.basis, arms.basis, cross_products)
+        blocks = np.einsum("aj,bk,abpq->jpkq", *[arms.coding] * 2, cross_products, optimize=True)
         self._inverse = _stable_inverse(blocks.reshape(ridge.size, -1), ridge.ravel())
 
     def solve(self, sums: Array, transposed: bool) -> Array:
         """The functions' coefficients from the instruments' sums, or if ``transposed`` the reverse.
 
-        The equations are in the coefficients of the arms' basis.
+        The equations are in the coefficients of the treatment's codes.
         """
-        basis, inverse = self._arms.basis, self._inverse if transposed else self._inverse.T
+        basis, inverse = self._arms.coding, self._inverse if transposed else self._inverse.T
         solved = (basis.T @ sums).reshape(len(sums), len(inverse)) @ inverse
         return basis @ solved.reshape(sums.shape)

@@ -1,4 +1,4 @@
-"""An invented hospital study, for the tutorials."""
+"""Invented hospital studies, for the tutorials."""
 
 import numpy as np
 import pandas as pd
@@ -48,5 +48,49 @@ def simulate_patients(n: int = 3000, seed: int | None = None) -> pd.DataFrame:
         "treatment": np.where(treated, "drug", "usual care"),
         "recovery": recovery.round(1),
         "true_effect": effect.round(2),
+    }
+    return pd.DataFrame(columns)
+
+
+def simulate_doses(n: int = 3000, seed: int | None = None) -> pd.DataFrame:
+    """Invented patients who got more of a drug, and more intensive care, the sicker they were.
+
+    Nobody recorded their severity. The numbers are not clinical evidence.
+
+    Returns
+    -------
+    DataFrame
+        ``age`` and ``weight`` are covariates, ``lactate`` is a treatment proxy, and ``crp`` is an
+        outcome proxy. ``dose`` changes ``recovery`` by -0.04 (dose - ``best_dose``)^2, though no
+        real study has that last column. ``ward`` is "general", "step-down" or "intensive". It
+        multiplies the rate of ``readmissions`` over the ``years`` followed: by 0.7 on the step-down
+        ward, and in intensive care by 0.5 for those over 70 and by 1.1 for the others.
+
+    Examples
+    --------
+    >>> import proxstat as ps
+    >>> patients = ps.datasets.simulate_doses(seed=0)
+    >>> bool(patients["dose"].corr(patients["recovery"]) < 0)
+    True
+    """
+    n, rng = check_count("n", n), np.random.default_rng(resolve_seed(seed))
+    age, weight = rng.normal([[68], [78]], [[10], [14]], (2, n)).clip(18).round()
+    severity = rng.normal(0.02 * (age - 68))
+    by_lactate, by_crp = rng.normal(severity, 0.6, (2, n))
+    dose = np.exp(rng.normal(2.7 + 0.15 * severity + 0.03 * by_lactate, 0.28)).round(1)
+    best, ward = 19 + 0.25 * (weight - 78), np.digitize(rng.logistic(0.8 * severity), [-0.5, 0.9])
+    recovery = rng.normal(65 - 7 * severity - 0.2 * (age - 68) - 0.04 * (dose - best) ** 2, 4)
+    years, ratio = rng.uniform(0.5, 4, n), np.choose(ward, [1, 0.7, np.where(age > 70, 0.5, 1.1)])
+    columns = {
+        "age": age,
+        "weight": weight,
+        "lactate": np.exp(0.7 + 0.25 * by_lactate).round(2),
+        "crp": np.exp(4.2 + 0.4 * by_crp).round(),
+        "dose": dose,
+        "recovery": recovery.round(1),
+        "best_dose": best,
+        "ward": np.array(["general", "step-down", "intensive"])[ward],
+        "years": years.round(2),
+        "readmissions": rng.poisson(years * ratio * np.exp(0.4 * severity)),
     }
     return pd.DataFrame(columns)

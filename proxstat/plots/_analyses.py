@@ -41,7 +41,9 @@ def plot_subgroups(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     about, level = _labels(table, "subgroups", "subgroup_effects")
     ax, places = axes_or_new(ax, height=1.9 + 0.35 * len(table)), -np.arange(len(table))
     ax.axvline(0, color=GREY, linestyle=":")
-    ax.axvline(table.attrs["overall"], color=BLUE, linestyle="--", lw=0.8, label="overall")
+    if (overall := table.attrs["overall"]) is not None:  # several arms have one each
+        ax.axvline(overall, color=BLUE, linestyle="--", lw=0.8, label="overall")
+        ax.legend(frameon=False, fontsize=9)
     margins = table["upper"] - table["estimate"]
     ax.errorbar(table["estimate"], places, xerr=margins, fmt="s", color=BLUE, capsize=3)
     for place in places[table["estimate"].isna()]:
@@ -51,7 +53,6 @@ def plot_subgroups(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     ax.set_title(table.attrs["note"], fontsize=9)
     ax.set(xlabel=wrapped_title(f"{about}, with {level} interval", 50))
     ax.set(ylabel=plain_text(table.attrs["by"]), ylim=(0.4 - len(table), 0.6))
-    ax.legend(frameon=False, fontsize=9)
     return ax
 
 

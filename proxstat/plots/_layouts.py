@@ -1,6 +1,7 @@
 """Tables laid out for drawing, which matplotlib and the R package both use."""
 
 import textwrap
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,21 @@ from proxstat._ate.results import ATEResults
 from proxstat._base.results import Results
 from proxstat._checks import check_count, check_flag
 from proxstat._data.tables import as_frame, as_names
-from proxstat._inference.scores import ARM_MEANS
+from proxstat._diagnostics.doses import MOST_EXTRAPOLATED
+from proxstat._dose.results import DoseResults
 from proxstat._regime import readable
 from proxstat._regime.results import RegimeResults
 from proxstat._regime.surface import switch_surface
 from proxstat._survival.events import COMPETING
-from proxstat.rules._regression import LinearScore
 from proxstat.rules._tree import TreeScore
 
 _MOST_COEFFICIENTS = 20
+# Blue, orange, and then colours that are told apart from those under most colour blindness.
+_COLOURS = "#2166ac #e08214 #1b9e77 #cc79a7 #555555 #56b4e9 #a6761d #762a83 #d7c428 #b2182b"
+
+
+def arm_colours(count: int) -> list[str]:
+    return list(islice(cycle(_COLOURS.split()), count))
 
 
 def wrapped(text: str, width: int) -> str:
@@ -30,16 +37,33 @@ def value_label(results: Results) -> str:
     return estimand[0].upper() + estimand[1:]
 
 
+def dose_layout(
+    results: DoseResults, doses: Any, alpha: float
+) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, str]]:
+    """The curve, marked where it is ``doubted``; the doses' histogram; and the labels."""
+    facts, table = results._facts, results.curve(doses, alpha).sort_index().reset_index()
+    table["doubted"] = (table["extrapolated"] > MOST_EXTRAPOLATED) | bool(facts.unreliable)
+    doubt = facts.unreliable or "extrapolated for over a quarter of people"
+    labels = {"x": str(facts.encoding.treatment.name), "y": value_label(results)}
+    bars = pd.DataFrame(results._fit.bars, columns=["left", "right", "share"])
+    return table, bars, labels | {"doubt": f"not reliable: {doubt}"}
+
+
 def survival_layout(
     results: ATEResults, times: Any, difference: bool, alpha: float
 ) -> tuple[pd.DataFrame, str, str]:
-    """The curves to draw, untreated first and named for a legend, and the axes' labels."""
+    """The curves to draw, the reference first and named for a legend, and the axes' labels."""
     check_flag("difference", difference)
     table, encoding = results.survival_curves(times, alpha), results._facts.encoding
     endpoint, treatment, target = encoding.endpoint, encoding.treatment, results._fit.target
     assert endpoint
-    names = dict(zip(ARM_MEANS, treatment.arm_names, strict=True))
-    shown = {"difference": " less ".join(reversed(names.values()))} if difference else names
+    (reference, *others), arms = treatment.arm_names, treatment.arms
+    shown = dict(zip(arms.means, treatment.arm_names, strict=True))
+    if difference:
+        pairs = zip(arms.effects, others, strict=True)
+        shown = {
+            key.replace("ate", "difference", 1): f"{arm} less {reference}" for key, arm in pairs
+        }
     chance = f"being free of {endpoint.cause}" if endpoint.values[COMPETING] else "surviving"
     up = f"{'Difference in the chance' if difference else 'Chance'} of {chance}"
     up += f", among the {target}" * (target != "all")
@@ -48,14 +72,12 @@ def survival_layout(
 
 
 def concordance(results: RegimeResults, new: Any, n_rows: int) -> pd.DataFrame:
-    """1 where a regime treats a row, 0 where it does not, and NaN where it cannot decide."""
+    """The number of the arm that each regime gives each row, or NaN where it cannot decide."""
     table = results._rows("Leaving out the new data").table if new is None else as_frame(new, "new")
     shown = table.head(check_count("n_rows", n_rows))
-    treated = results._facts.encoding.treatment.treated
+    number = {level: arm for arm, level in enumerate(results._facts.encoding.treatment.levels)}
     decisions = {regime: results.predict(shown, regime) for regime in ("z", "w", "union", "zw")}
-    return pd.DataFrame(
-        {regime: np.where(d.isna(), np.nan, d.isin([treated])) for regime, d in decisions.items()}
-    )
+    return pd.DataFrame({k: [number.get(arm, np.nan) for arm in d] for k, d in decisions.items()})
 
 
 def _tree_layout(nodes: pd.DataFrame) -> pd.DataFrame:
@@ -81,11 +103,13 @@ def rule_layout(results: RegimeResults, regime: str) -> tuple[pd.DataFrame, str]
     title, score = f"Rule of {readable.title(regime, side)}", decider.score
     if isinstance(score, TreeScore):
         return _tree_layout(readable.tree_nodes(encoding, fit, side, decider)), title
-    if not isinstance(score, LinearScore):
+    if (terms := readable.linear_terms(score)) is None:
         raise ValueError(
             "Only a linear or tree rule can be drawn. Fit with rule='linear' or 'tree'."
         )
-    table = pd.DataFrame({"name": results.coefficients(regime).index[1:], "size": score.slopes})
+    arms = [f", for {level}" for level in encoding.treatment.arms.labels[1:]] or [""]
+    names = [name + arm for arm in arms for name in results.coefficients(regime).index[1:]]
+    table = pd.DataFrame({"name": names, "size": terms[:, 1:].ravel()})
     if len(table) > _MOST_COEFFICIENTS:
         title += f": the {_MOST_COEFFICIENTS} largest of {len(table)}"
     return table.sort_values("size", key=abs, ascending=False).head(_MOST_COEFFICIENTS), title

@@ -20,7 +20,7 @@ def _outcome(results: RegimeResults) -> str:
         raise TypeError(
             f"results must come from ProximalRegime.fit, not be a {type(results).__name__}."
         )
-    net = ", net of cost" * bool(results._fit.recipe.cost)
+    net = ", net of cost" * bool(results._fit.recipe.costs.any())
     return plain_text(_layouts.value_label(results)) + net
 
 
@@ -38,7 +38,7 @@ def plot_values(results: RegimeResults, alpha: float = 0.05, ax: "Axes | None" =
     title = wrapped_title(f"{_outcome(results)}, with {100 * (1 - alpha):g}% interval")
     values, ends, ax = results.values, results.conf_int(alpha), axes_or_new(ax)
     rows = -np.arange(len(values))
-    ax.axvline(values["treat_none"], color=GREY, linestyle=":")
+    ax.axvline(values[results._arms.means[0]], color=GREY, linestyle=":")
     ax.errorbar(values, rows, xerr=ends["upper"] - values, fmt="o", color=BLUE, capsize=3)
     ax.set_yticks(rows, values.index)
     ax.set(xlabel=title, ylabel="Regime")
@@ -54,18 +54,19 @@ def plot_concordance(
 
     _outcome(results)
     decided = _layouts.concordance(results, new, n_rows)
-    treatment, ax = results._facts.encoding.treatment, axes_or_new(ax, 8, 2.4)
+    names, ax = results._facts.encoding.treatment.arm_names, axes_or_new(ax, 8, 2.4)
+    colours = _layouts.arm_colours(len(names))
     ax.pcolormesh(
         np.arange(len(decided) + 1) + 0.5, np.arange(5) - 0.5, decided.to_numpy().T,
-        cmap=ListedColormap([BLUE, ORANGE]), vmin=0, vmax=1, edgecolor="white", linewidth=0.5,
+        cmap=ListedColormap(colours), vmin=0, vmax=len(names) - 1, edgecolor="white", linewidth=0.5,
     )  # fmt: skip
     ax.set_yticks(range(4), decided.columns)
     ax.set(xlabel="Row", ylabel="Regime", ylim=(3.5, -0.5))
     keys = [
         Patch(color=colour, label=plain_text(name))
-        for colour, name in zip((BLUE, ORANGE), treatment.arm_names, strict=True)
+        for colour, name in zip(colours, names, strict=True)
     ]
-    ax.legend(handles=keys, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    ax.legend(handles=keys, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
     return ax
 
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from proxstat._ate.results import ATEResults
 from proxstat.plots import _layouts
-from proxstat.plots._style import BLUE, GREY, ORANGE, axes_or_new, plain_text, wrapped_title
+from proxstat.plots._style import GREY, axes_or_new, plain_text, wrapped_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +17,7 @@ def plot_survival(
     alpha: float = 0.05,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Both arms' curves, or their ``difference``. See ``ATEResults.survival_curves``."""
+    """Each arm's curve, or its ``difference`` from the reference's. See ``survival_curves``."""
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
@@ -28,9 +28,8 @@ def plot_survival(
     table, across, up = _layouts.survival_layout(results, times, difference, alpha)
     ax = axes_or_new(ax)
     keys: list[Any] = []
-    for colour, (name, curve) in zip(
-        (BLUE, ORANGE), table.groupby("curve", sort=False), strict=False
-    ):
+    curves = table.groupby("curve", sort=False)
+    for colour, (name, curve) in zip(_layouts.arm_colours(len(curves)), curves, strict=True):
         keys += ax.plot(
             curve["time"], curve["estimate"], ".-", color=colour, label=plain_text(name)
         )

@@ -1,6 +1,10 @@
-"""Contrasts: scores whose mean, given what a rule may see, is the gain from treating."""
+"""Contrasts: scores whose mean, given what a rule may see, is the gain from treating.
 
-from proxstat._arms import effect_coded
+Each is (size - 1, n), in the form of ``Arms.gaps``.
+"""
+
+import numpy as np
+
 from proxstat._data.sample import Sample
 from proxstat._regression.smooth import fit_smooth
 from proxstat._tuning import TUNING
@@ -10,6 +14,10 @@ from proxstat._typing import Array
 _STRINGENCY = 3.0
 
 
+def _smoothed(sample: Sample, gaps: Array, columns: Array | None = None, **options: float) -> Array:
+    return np.array([fit_smooth(sample.space, gap, columns, None, **options)[1] for gap in gaps])
+
+
 def _residualised(sample: Sample, by_h: Array, signed_q: Array) -> Array:
     """The contrast of r, the plain regression of Y on (W, A, X), plus an estimate of its bias.
 
@@ -17,25 +25,24 @@ def _residualised(sample: Sample, by_h: Array, signed_q: Array) -> Array:
     which is far less noisy. So that gap is the starting point, and q supplies only what is clearly
     left over.
     """
-    fitted = fit_smooth(sample.space, sample.y, sample.w, sample.arm)[0](sample.x, sample.w)
-    by_r = sample.arms.contrast() @ fitted
-    gap = fit_smooth(sample.space, by_h - by_r, floor=TUNING.fitted_floor)[1]
+    fitted = fit_smooth(sample.space, sample.y, sample.w, sample.treatment)[0](sample.x, sample.w)
+    by_r = sample.arms.gaps(fitted)
+    gap = _smoothed(sample, by_h - by_r, floor=TUNING.fitted_floor)
     leftover = signed_q * (sample.y - sample.observed(fitted)) - gap
-    return by_r + gap + fit_smooth(sample.space, leftover, sample.w, stringency=_STRINGENCY)[1]
+    return by_r + gap + _smoothed(sample, leftover, sample.w, stringency=_STRINGENCY)
 
 
 def contrasts(
-    sample: Sample, joint: Array, h: Array, q: Array, adaptive: bool, printed: bool
+    sample: Sample, joint: Array, h: Array, q: Array | None, adaptive: bool, printed: bool
 ) -> dict[str, Array]:
     """A contrast for each side, from the second stage's ``joint`` one and the bridges' values.
 
-    If ``printed``, the one for W is the paper's A q Y.
+    If ``printed``, the one for W is the paper's A q Y. A dose has no q to correct h with.
     """
-    by_h, signed_q = sample.arms.contrast() @ h, effect_coded(sample.arm) * q
+    by_h = sample.arms.gaps(h)
+    signed_q = 0 * by_h if q is None else sample.arms.gaps(sample.in_arm * q)
     if not adaptive:  # this h has the last word on the effect given X and Z
-        joint = (
-            joint + fit_smooth(sample.space, by_h - joint, sample.z, floor=TUNING.fitted_floor)[1]
-        )
+        joint = joint + _smoothed(sample, by_h - joint, sample.z, floor=TUNING.fitted_floor)
     if printed:
         for_w = signed_q * sample.y
     else:

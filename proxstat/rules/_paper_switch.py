@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from proxstat._arms import pick_arm
+from proxstat._arms import Arms, pick_arm
 from proxstat._checks import check_number, check_positive
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
@@ -56,6 +56,7 @@ class PaperPreference:
         else:
             gaps = pick_arm(outcome(x, w), by_z)
         same = by_w == arm
+        assert self.bridges.treatment
         gaps[same] -= sample.y[rows[same]] * self.bridges.treatment(x[same], z[same], arm[same])
         return gaps - self.price * (by_z.astype(float) - by_w)
 
@@ -97,6 +98,9 @@ class PaperSwitch(Switch):
         if self.bandwidth is not None:
             check_positive("bandwidth", self.bandwidth)
         check_number("tolerance", self.tolerance, 0, 0.5)
+
+    def _takes(self, arms: Arms) -> bool:
+        return not arms.labels
 
     def _check_size(self, n_rows: int) -> None:
         if n_rows > MOST_ROWS:

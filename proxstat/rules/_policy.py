@@ -2,13 +2,15 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from proxstat._arms import Arms
 from proxstat._data.sample import Rows, Sample
 from proxstat._parallel import Run
 from proxstat._regression.smooth import fit_smooth
+from proxstat._regression.support import Support
 from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.bridges._adaptive import AdaptiveBridge, SieveFit, bridges_by
@@ -25,10 +27,15 @@ from proxstat.rules._protocol import (
     Switch,
     Task,
 )
+from proxstat.rules._several import fit_several
 
 ONE_SIDED = ("zw", "z", "w", "union", "x")  # at each x, these use at most one set of proxies
 LEARNED = (*ONE_SIDED, "joint")
-REGIMES = (*ONE_SIDED, "treat_all", "treat_none", "joint", "observed")
+REGIMES = (*ONE_SIDED, "treat_all", "treat_none", "joint", "observed")  # of two arms
+
+
+def regimes_of(arms: Arms) -> tuple[str, ...]:
+    return (*LEARNED, *arms.means, "observed") if arms.labels else REGIMES
 
 
 def roles_of(side: str) -> str:
@@ -44,15 +51,21 @@ class Recipe:
     rule: Rule
     switch: Switch
     printed_contrast: bool
-    cost: float
+    cost: Any  # beyond the reference's: a number for two arms, and else (other arms, 1)
     budget: float | None
     covariates: Array | None = None  # the positions of those that rules may see, if not all
+    reference_cost: float = 0.0
+
+    @property
+    def costs(self) -> Array:
+        """Of each arm."""
+        return self.reference_cost + np.append(0, self.cost)
 
 
 class Decided(NamedTuple):
     """A policy applied to some rows."""
 
-    treats: dict[str, Array]  # by each learned regime
+    treats: dict[str, Array]  # the arm that each learned regime gives
     by_z: Array  # where the switch follows the rule in Z
     scores: dict[str, Array]  # of each side, and for "zw" of the side that the switch picks
 
@@ -82,7 +95,7 @@ class Policy:
         return replace(own, cut=max(0.0, own.cut + self.combined_shift)) if regime == "zw" else own
 
     def _combined(self, x: Array, scores: dict[str, Array], by_z: Array | None = None) -> Array:
-        treats_z, treats_w = (scores[side] > self.decider("zw", side).cut for side in "zw")
+        treats_z, treats_w = (self.decider("zw", side).choose(x, scores[side]) for side in "zw")
         if by_z is None:  # the switch can be costly, and matters only where the rules disagree
             by_z, disputed = np.ones(len(x), dtype=bool), treats_z != treats_w
             by_z[disputed] = self.preference(x[disputed]) >= 0
@@ -96,8 +109,6 @@ class Policy:
         return scores[side]
 
     def decide(self, rows: Rows, regime: str) -> Array:
-        if regime in ("treat_all", "treat_none"):
-            return np.full(len(rows.x), regime == "treat_all")
         if regime == "zw":
             return self._combined(rows.x, self.scores(rows, "zw"))
         side = self.side_of(regime)
@@ -105,7 +116,7 @@ class Policy:
 
     def decide_all(self, rows: Rows, sides: Iterable[str] | None = None) -> Decided:
         scores, by_z = self.scores(rows, sides or self.deciders), self.preference(rows.x) >= 0
-        treats = {side: scores[side] > self.deciders[side].cut for side in scores}
+        treats = {side: self.deciders[side].choose(rows.x, scores[side]) for side in scores}
         treats |= {"zw": self._combined(rows.x, scores, by_z), "union": treats[self.union_side]}
         return Decided(treats, by_z, scores | {"zw": np.where(by_z, scores["z"], scores["w"])})
 
@@ -120,14 +131,17 @@ class Learner:
         rows: Array,
         recipe: Recipe,
         regimes: Collection[str],
+        support: Support | None,
         run: Run,
     ) -> None:
         """``whole`` has every covariate, and is the marked ``rows`` of the bridges' sample."""
-        self.whole, self.recipe, self.run = whole, recipe, run
+        self.whole, self.recipe, self.support, self.run = whole, recipe, support, run
         self.bridges = bridges_by(recipe.bridge, whole, adaptive, run)
         if is_adaptive := isinstance(recipe.bridge, AdaptiveBridge):  # their values are known
-            self.h, self.q = adaptive.h[:, rows], adaptive.balance.q[rows]
+            q = adaptive.balance.q
+            self.h, self.q = adaptive.h[:, rows], None if q is None else q[rows]
         else:
+            assert self.bridges.treatment
             self.h = self.bridges.outcome(whole.x, whole.w)
             self.q = self.bridges.treatment(whole.x, whole.z, whole.arm)
         self.sample, thresholds = whole.narrowed(recipe.covariates), adaptive.second.thresholds
@@ -135,11 +149,11 @@ class Learner:
             thresholds = thresholds.among(recipe.covariates, self.sample.x)
         joint = adaptive.second.contrast()
         by_side = contrasts(whole, joint, self.h, self.q, is_adaptive, recipe.printed_contrast)
+        if not whole.arms.labels:
+            by_side = {side: gap - recipe.cost for side, (gap,) in by_side.items()}
         self.tasks = {
-            side: Task(
-                self.sample, self.sample.rows.proxies(side), effect - recipe.cost, thresholds
-            )
-            for side, effect in by_side.items()
+            side: Task(self.sample, self.sample.rows.proxies(side), contrast, thresholds)
+            for side, contrast in by_side.items()
             if side in ("z", "w", *regimes)
         }
         self._scores: dict[tuple[str, float], tuple[Score, Array]] = {}
@@ -148,6 +162,13 @@ class Learner:
     def _rule(self, side: str, budget: float | None) -> tuple[Decider, Array, Array, float]:
         """A decider, its scores, each row's gain from treatment, and the budget's price."""
         task, rule, weights, price = self.tasks[side], self.recipe.rule, self.sample.weights, 0.0
+        if (arms := self.sample.arms).labels:  # several arms have no budget
+            score = fit_several(rule, task, self.recipe.cost, self.run.child(side))
+            scores, candidates = (
+                score(self.sample.x, task.proxies),
+                getattr(arms, "candidates", None),
+            )
+            return Decider(score, 0.0, self.support, candidates), scores, scores, price
         if budget is not None and not rule._gives_effects:
             # A classifier is accurate only near its boundary, so put that where the budget binds.
             effects = fit_smooth(self.sample.space, task.contrast, task.proxies)[1]
@@ -171,7 +192,7 @@ class Learner:
         rules = (prices["z"], prices["w"], deciders["z"].cut, deciders["w"].cut)
         if rules not in self._switches:  # budgets that do not bind leave the same two rules
             price = (prices["z"] + prices["w"]) / 2
-            treats = {side: scores[side] > deciders[side].cut for side in "zw"}
+            treats = {side: deciders[side].choose(sample.x, scores[side]) for side in "zw"}
             net = {side: gains[side] - price for side in "zw"}
             known = sample, self.whole, recipe.covariates, self.bridges, self.h, deciders
             pair = RulePair(*known, treats, net, recipe.cost + price)

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
+from proxstat._arms import Arms
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
+from proxstat._regression.support import Support
 from proxstat._regression.thresholds import Thresholds
 from proxstat._storage.records import record
 from proxstat._typing import Array
@@ -16,7 +18,7 @@ from proxstat.bridges._protocol import Bridges
 
 class Score(Protocol):
     def __call__(self, x: Array, proxies: Array, /) -> Array:
-        """Positive where treatment is better, as (n,)."""
+        """Positive where treatment is better than the reference: (n,), or (other arms, n)."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,12 @@ class Task:
 class Rule(ABC):
     """Settings for learning one rule."""
 
+    _fits_all_arms = False  # whether ``_fit`` takes every other arm's contrast at once
+
+    def _takes(self, arms: Arms) -> bool:
+        """A classifier's scores for two arms cannot be compared."""
+        return self._gives_effects or not arms.labels
+
     @property
     def _gives_effects(self) -> bool:
         """Whether the score estimates the contrast's mean, and not just its sign."""
@@ -48,15 +56,33 @@ class Rule(ABC):
     def _fit(self, task: Task, run: Run) -> Score: ...
 
 
+def with_reference(gains: Array) -> Array:
+    """From the other arms' gains, every arm's (arms, n)."""
+    return np.vstack([np.zeros(gains.shape[-1]), gains])
+
+
 @record("decider")
 class Decider:
-    """A fitted rule, which treats where its score is above the cut."""
+    """A fitted rule. It gives the arm of highest score, unless none is above the cut.
+
+    Of some ``candidates`` for a dose, it gives only those that have ``support``.
+    """
 
     score: Score
     cut: float
+    support: Support | None = None
+    candidates: Array | None = None
+
+    def choose(self, x: Array, scores: Array) -> Array:
+        if scores.ndim == 1:
+            return scores > self.cut
+        gains = with_reference(scores - self.cut)
+        if self.support and self.candidates is not None:
+            gains[~self.support.allowed(x, self.candidates)] = -np.inf
+        return gains.argmax(axis=0)
 
     def __call__(self, x: Array, proxies: Array) -> Array:
-        return self.score(x, proxies) > self.cut
+        return self.choose(x, self.score(x, proxies))
 
 
 @dataclass(frozen=True)
@@ -67,11 +93,11 @@ class RulePair:
     whole: Sample  # with every covariate, as the bridges need
     covariates: Array | None  # the positions of the former among the latter, if they differ
     bridges: Bridges
-    h: Array  # the outcome bridge at these rows, (arms, n)
+    h: Array  # the outcome bridge at these rows, (size, n)
     deciders: dict[str, Decider]
     treats: dict[str, Array]
-    gains: dict[str, Array]  # each row's gain from treatment, net of the price
-    price: float  # the cost of treating, plus what a place in the budget is worth
+    gains: dict[str, Array]  # each row's gain from each other arm, net of the price
+    price: Any  # the cost of treating, plus what a place in the budget is worth
 
 
 class Preference(Protocol):
@@ -89,6 +115,9 @@ class ConstantPreference:
 
 class Switch(ABC):
     """Settings for learning which rule to follow at each x."""
+
+    def _takes(self, arms: Arms) -> bool:
+        return True
 
     def _check_size(self, n_rows: int) -> None:  # noqa: B027
         """Refuse, before any work, a sample that is too large."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxstat import _kernels
+from proxstat._arms import pick_arm
 from proxstat._checks import check_count, check_grid
 from proxstat._data.sample import Sample
 from proxstat._parallel import Run
@@ -13,7 +14,13 @@ from proxstat._tiles import local_means
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
 from proxstat.kernels import nadaraya_watson
-from proxstat.rules._protocol import ConstantPreference, Preference, RulePair, Switch
+from proxstat.rules._protocol import (
+    ConstantPreference,
+    Preference,
+    RulePair,
+    Switch,
+    with_reference,
+)
 
 _CELLS_PER_AXIS = {1: 128, 2: 32, 3: 10}  # about a thousand cells at most
 _EDGE = 3.0  # covariates are clipped at this many standard deviations
@@ -94,10 +101,11 @@ def _ranked_columns(sample: Sample, scores: Array) -> Array:
 def _advantage(pair: RulePair) -> Array:
     """Scores whose mean given X is the advantage of the rule in Z.
 
-    Both gains have the same mean given X, so a half may be taken from both decisions. That cancels
-    much of the noise.
+    Both rules' gains have the same mean given X, so each may be taken about its mean over the arms.
+    That cancels much of the noise.
     """
-    return (pair.treats["z"] - 0.5) * pair.gains["z"] - (pair.treats["w"] - 0.5) * pair.gains["w"]
+    gains = {side: with_reference(pair.gains[side]) for side in "zw"}
+    return np.subtract(*(pick_arm(gains[s], pair.treats[s]) - gains[s].mean(axis=0) for s in "zw"))
 
 
 def _margin(pair: RulePair) -> float:

@@ -9,7 +9,6 @@ from proxstat._parallel import Run
 from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
 from proxstat.rules._protocol import Rule, Score, Task
-from proxstat.rules._regression import LinearScore
 
 
 @record("tree_score")
@@ -20,7 +19,7 @@ class TreeScore:
     right: Array
     column: Array
     threshold: Array
-    effect: Array
+    effect: Array  # (nodes,), or (other arms, nodes)
     share: Array
 
     def __call__(self, x: Array, proxies: Array) -> Array:
@@ -29,7 +28,7 @@ class TreeScore:
             here = node == at
             low = inputs[here, self.column[at]] <= self.threshold[at]
             node[here] = np.where(low, self.left[at], self.right[at])
-        return self.effect[node]
+        return self.effect[..., node]
 
 
 @saved_as("TreeRule")
@@ -53,6 +52,8 @@ class TreeRule(Rule):
     depth: int = 2
     min_share: float = 0.05
 
+    _fits_all_arms = True
+
     def __post_init__(self) -> None:
         check_count("depth", self.depth)
         check_number("min_share", self.min_share, 0, 0.5)
@@ -62,15 +63,17 @@ class TreeRule(Rule):
 
         inputs, weights = task.inputs, task.sample.weights
         if not inputs.shape[1]:
-            return LinearScore(float(task.sample.mean(task.contrast)), np.zeros(0))
+            root, effect = np.array([-1]), np.asarray(task.sample.mean(task.contrast))[..., None]
+            return TreeScore(root, root, root, np.zeros(1), effect, np.ones(1))
         scale = task.contrast.std() or 1.0  # the solver has absolute tolerances
         solver = DecisionTreeRegressor(
             max_depth=self.depth,
             min_weight_fraction_leaf=self.min_share,
             random_state=run.integer(),
         )
-        tree = solver.fit(inputs, task.contrast / scale, sample_weight=weights).tree_
+        tree = solver.fit(inputs, task.contrast.T / scale, sample_weight=weights).tree_
         nodes = tree.children_left, tree.children_right, tree.feature, tree.threshold
         left, right, column, threshold = map(np.array, nodes)
         share = tree.weighted_n_node_samples / weights.sum()
-        return TreeScore(left, right, column, threshold, scale * tree.value[:, 0, 0], share)
+        effect = scale * tree.value[:, :, 0].T.reshape(*task.contrast.shape[:-1], -1)
+        return TreeScore(left, right, column, threshold, effect, share)

@@ -96,3 +96,9 @@ fitted_columns <- function(fit, rows = "fit._training.sample.x") {
   values <- inspect(fit, sprintf("(%s * %s.scale + %s.centre).T.tolist()", rows, block, block))
   matrix(values, nobs(fit))
 }
+
+expect_drawn <- function(figure) {
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  testthat::expect_s3_class(figure, "ggplot")
+}

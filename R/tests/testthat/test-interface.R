@@ -2,6 +2,11 @@
 counterparts <- c(
   "^ProximalRegime(\\.fit|\\.from_formula)?$" = "proximal_regime",
   "^ProximalATE(\\.fit|\\.from_formula)?$" = "proximal_ate",
+  "^ProximalDose(\\.fit|\\.from_formula)?$" = "proximal_dose",
+  "^DoseResults\\.curve$" = "dose_curve",
+  "^DoseResults\\.compare$" = "compare_doses",
+  "^DoseResults\\.shift$" = "shift_doses",
+  "^plots\\.plot_dose$" = "plot.proximal_dose",
   "^baselines\\.(CausalForest|InstrumentalRule|Outcome\\w+)(\\.fit)?$" = "baseline_rule",
   "BaselineResults\\.predict$" = "predict.proxstat_baseline",
   "RegimeResults\\.(predict|effects|switch)$" = "predict.proximal_regime",
@@ -40,8 +45,10 @@ counterpart <- function(name) {
 gaps <- function(interface) {
   interface <- interface[!grepl(python_only$names, interface$name), ]
   interface <- interface[!interface$argument %in% python_only$arguments, ]
-  # Python's other models inherit this argument, and refuse it.
-  refused <- interface$argument == "rule_covariates" & interface$name != "ProximalRegime"
+  # Python's other models inherit these arguments, and have no use for them.
+  refused <- interface$argument %in% c("rule_covariates", "doses") &
+    grepl("^(ProximalATE|ProximalDose|baselines)", interface$name) |
+    interface$argument %in% c("treated", "reference", "maximize") & interface$name == "ProximalDose"
   interface <- interface[!refused, ]
   covered <- function(name, argument, default) {
     found <- counterpart(name)

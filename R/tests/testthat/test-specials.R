@@ -14,7 +14,7 @@ test_that("cluster() gives the groups, and strata() crosses its columns", {
 test_that("other packages' special terms are refused by name, unless they are the user's own", {
   data <- clinic()
   terms <- c(
-    "s(age)", "mgcv::te(age, k)", "frailty(k)", "tt(age)", "offset(log(age))", "i(k, p)",
+    "s(age)", "mgcv::te(age, k)", "frailty(k)", "tt(age)", "offset(age)", "i(k, p)",
     "lag(age)", "(1 | k)", "(age || k)", "k^p"
   )
   for (term in terms) {

@@ -59,12 +59,14 @@ class _Path:
 
     @classmethod
     def of(cls, sample: Sample, violation: Violation) -> "_Path":
-        pair = np.column_stack([violation.source(sample), violation.response(sample), sample.arm])
+        pair = np.column_stack(
+            [violation.source(sample), violation.response(sample), sample.treatment.plain.T]
+        )
         net = sample.net_of_covariates(pair)
         gram = (net.T * sample.weights) @ net
         if violation.kind != "z_on_w":
             return cls(np.sqrt(gram[1, 1] / gram[0, 0]) / violation.unit, None)
-        gram -= np.outer(gram[2], gram[2]) / gram[2, 2]
+        gram = gram[:2, :2] - gram[:2, 2:] @ np.linalg.solve(gram[2:, 2:], gram[2:, :2])
         return cls(0.0, gram[0, 1] / gram[0, 0] / violation.unit)
 
     @property
@@ -148,12 +150,13 @@ def strongest_covariate(sample: Sample, violation: Violation) -> tuple[int, floa
     """
     if not sample.x.shape[1]:
         return None
-    columns = np.column_stack([sample.x, sample.arm])
+    columns = np.column_stack([sample.x, sample.treatment.plain.T])
     columns -= sample.mean(columns.T)
     weighted = columns.T * (sample.weights / sample.n)
     inverse = pinvh(weighted @ columns)
     parts = np.abs(inverse @ (weighted @ violation.response(sample))) / np.sqrt(np.diag(inverse))
-    source, at = sample.net_of_covariates(violation.source(sample)[:, None]), parts[:-1].argmax()
+    source = sample.net_of_covariates(violation.source(sample)[:, None])
+    at = parts[: sample.x.shape[1]].argmax()
     return int(at), parts[at] / np.sqrt(sample.mean(source[:, 0] ** 2)) / abs(violation.unit)
 
 
@@ -171,7 +174,7 @@ def breakdown_table(setup: Setup, row: Mapping[str, float], encoding: Encoding) 
     if not margin:
         raise ValueError(
             f"{' and '.join(setup.regimes)} decide alike, so no violation can part their values. "
-            "Compare other regimes, such as treat_all and treat_none."
+            "Compare other regimes, such as two that each give everybody one arm."
         )
     violations, serial = (
         for_each_proxy(sample, encoding, setup.sign),

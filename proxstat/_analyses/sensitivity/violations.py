@@ -36,7 +36,10 @@ class Violation:
         return cls(kind, proxy, at.get("z"), at.get("w"), float(unit))
 
     def source(self, sample: Sample) -> Array:
-        return sample.arm if self.z is None else sample.z[:, self.z]
+        """Of several arms, the treatment is any but the reference."""
+        if self.z is None:
+            return sample.arms.linear(sample.arm).sum(axis=0)
+        return sample.z[:, self.z]
 
     def response(self, sample: Sample) -> Array:
         return sample.y if self.w is None else sample.w[:, self.w]

@@ -1,0 +1,102 @@
+patients <- function(n = 900) {
+  need_python()
+  data <- simulate_doses(n, seed = 2)
+  data$ward <- factor(data$ward, c("general", "step-down", "intensive"))
+  data
+}
+of_wards <- readmissions ~ ward | age + weight + offset(log(years)) | lactate | crp
+of_dose <- recovery ~ dose | age + weight | lactate | crp
+
+# The numbers that a Python expression in `data` and `roles` gives.
+python_numbers <- function(code) {
+  scan(quiet = TRUE, text = in_python(
+    "data, roles = ps.datasets.simulate_doses(900, 2), (['age', 'weight'], 'lactate', 'crp')",
+    "data['ward'] = pd.Categorical(data['ward'], ['general', 'step-down', 'intensive'])",
+    sprintf("print(*(%s))", code)
+  ))
+}
+
+test_that("several arms over person-time give Python's rates, ratios and tests", {
+  data <- patients()
+  fit <- effect(of_wards, data, reference = "general")
+  expect_named(coef(fit)[1:3], c("ate[step-down]", "ate[intensive]", "treat_all[general]"))
+  expect_equal(unname(coef(fit)), python_numbers(paste(
+    "ps.ProximalATE(data, 'readmissions', 'ward', *roles, reference='general',",
+    "person_time='years').fit(n_folds=2, n_repeats=1).params"
+  )), tolerance = 1e-10)
+  named <- effect(
+    data, "readmissions", "ward", c("age", "weight"), "lactate", "crp",
+    reference = "general", person_time = "years"
+  )
+  expect_equal(coef(named), coef(fit))
+  ratios <- tidy(fit, scale = "ratio")
+  expect_identical(ratios$term[2], "treat_all[intensive] / treat_all[general]")
+  expect_equal(ratios$estimate, unname(coef(fit)[4:5] / coef(fit)[3]))
+  wald <- coef(fit)[1:2] %*% solve(vcov(fit)[1:2, 1:2], coef(fit)[1:2])
+  expect_equal(joint_test(fit)[["statistic"]], drop(wald) / 2)
+  expect_length(weak_proxy_interval(fit, arm = "intensive"), 2)
+  expect_identical(diagnose(fit)$strength_by_arm$arm, levels(data$ward))
+  subgroups <- subgroup_effects(fit, "age", cuts = 70)
+  expect_identical(subgroups$effect, rep(names(coef(fit))[1:2], each = 2))
+  expect_drawn(plot(subgroups))
+  days <- transform(data, days = 365 * data$years)
+  daily <- readmissions ~ ward | age + weight + offset(log(days / 365)) | lactate | crp
+  expect_equal(coef(effect(daily, days, reference = "general")), coef(fit))
+  expect_error(effect(of_wards, data), "reference=")
+  expect_error(effect(of_wards, data, reference = "general", person_time = "years"), "already")
+})
+
+test_that("a rule among arms keeps the factor, takes costs by name, and is saved", {
+  data <- patients()
+  fit <- rules(of_wards, data, reference = "general", maximize = FALSE)
+  expect_identical(levels(predict(fit, data)), levels(data$ward))
+  effects <- predict(fit, data, "z", type = "effect")
+  expect_identical(colnames(effects), c("step-down", "intensive"))
+  expect_identical(as.integer(predict(fit, data, "z")), max.col(-cbind(0, effects), "first"))
+  expect_equal(arm_shares(fit)["zw", ], c(prop.table(table(predict(fit)))))
+  expect_identical(colnames(rule_coefficients(fit)), colnames(effects))
+  dear <- rules(of_wards, data, reference = "general", maximize = FALSE, cost = c(intensive = 99))
+  expect_equal(arm_shares(dear)["zw", "intensive"], 0)
+  expect_gt(arm_shares(dear)["zw", "step-down"], 0)
+  expect_identical(predict(load_proxstat(save_proxstat(fit, tempfile())), data), predict(fit, data))
+  expect_drawn(plot(fit, "concordance"))
+  expect_error(rules(of_wards, data, reference = "general", budget = 0.3), "two arms")
+})
+
+test_that("a named number is still the one cost of two arms", {
+  fits <- lapply(list(c("10%" = 0.5), 0.5), \(cost) rules(y ~ a | x1 | z | w, people(), cost = cost))
+  expect_identical(rule_coefficients(fits[[1]]), rule_coefficients(fits[[2]]))
+})
+
+test_that("a dose gives Python's curve, and can be compared, shifted, drawn and saved", {
+  data <- patients()
+  fit <- proximal_dose(of_dose, data, n_folds = 2, n_repeats = 1)
+  curve <- dose_curve(fit, c(12, 18))
+  expect_equal(curve$band_upper, python_numbers(paste(
+    "ps.ProximalDose(data, 'recovery', 'dose', *roles).fit(n_folds=2, n_repeats=1)",
+    ".curve([12, 18])['band_upper']"
+  )), tolerance = 1e-10)
+  expect_equal(compare_doses(fit, 18, 12)[["estimate"]], diff(curve$estimate))
+  expect_equal(shift_doses(fit, function(dose) dose + 1), shift_doses(fit, 1))
+  expect_identical(tidy(fit)$term, "slope")
+  expect_identical(dose_curve(load_proxstat(save_proxstat(fit, tempfile())), c(12, 18)), curve)
+  expect_drawn(plot(fit, 12:18))
+  expect_error(dose_curve(fit, 500), "outside the doses")
+  expect_error(subgroup_effects(fit, "age"), "not a proximal_dose")
+  expect_error(effect(of_dose, data), "ProximalDose")
+})
+
+test_that("a straight line for a dose is two-stage least squares", {
+  data <- patients()
+  data$expected <- fitted(lm(crp ~ dose + age + weight + lactate, data))
+  expect_equal(
+    coef(proximal_dose(of_dose, data, method = "2sls"))[["slope"]],
+    coef(lm(recovery ~ dose + age + weight + expected, data))[["dose"]]
+  )
+})
+
+test_that("a rule for the dose gives one of the doses", {
+  data <- patients()
+  fit <- rules(of_dose, data, doses = c(15, 12.5, 20), cost = c("20" = 999))
+  expect_setequal(predict(fit, data), c(15, 12.5))
+})

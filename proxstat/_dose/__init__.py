@@ -1,0 +1,1 @@
+"""The model of a dose's effect."""

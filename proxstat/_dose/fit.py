@@ -1,0 +1,62 @@
+"""The saved state of a fitted dose-response curve."""
+
+from dataclasses import field
+
+import numpy as np
+
+from proxstat._ate.fit import ATEFit
+from proxstat._data.sample import Sample
+from proxstat._doses import Doses
+from proxstat._inference.estimates import Estimates
+from proxstat._regression.smooth import fit_smooth
+from proxstat._regression.support import Support
+from proxstat._storage.records import record
+from proxstat._typing import Array
+
+_USUAL = (0.02, 0.98)  # the quantiles between which a curve is shown, unless others are asked for
+_POINTS = 25
+_BARS = 40
+
+
+@record("dose_fit")
+class DoseFit(ATEFit):
+    """Its estimates are the "slope", and then the curve's coefficients on the basis."""
+
+    doses: Doses = field(kw_only=True)
+    support: Support = field(kw_only=True)
+    uncorrected: Array = field(kw_only=True)  # the coefficients if nothing were hidden
+    grid: Array = field(kw_only=True)
+    quartiles: Array = field(kw_only=True)
+    bars: Array = field(kw_only=True)  # a histogram of the doses: (left, right, share) by bar
+
+    def at(self, doses: Array) -> Estimates:
+        """The mean outcome if everybody got each dose, named by position."""
+        curve = self.estimates.named(self.doses.means)
+        return curve.combined([*range(len(doses))], self.doses.loads(doses).T)
+
+
+def usual_doses(received: Array) -> Array:
+    """Even steps over all but the extreme doses, or each dose if there are few."""
+    if len(distinct := np.unique(received)) <= _POINTS:
+        return distinct
+    low, high = np.quantile(received, _USUAL)
+    return np.unique(np.linspace(low, high, _POINTS))
+
+
+def histogram(sample: Sample, grid: Array) -> Array:
+    """Of the doses up to a little beyond a grid."""
+    margin = np.ptp(grid) / 10
+    span = max(grid[0] - margin, sample.arm.min()), min(grid[-1] + margin, sample.arm.max())
+    masses, edges = np.histogram(sample.arm, _BARS, span, weights=sample.weights)
+    return np.column_stack([edges[:-1], edges[1:], masses / sample.n])
+
+
+def uncorrected_curve(sample: Sample, straight: bool) -> Array:
+    """By regression on the dose, the covariates and the proxies, averaged over the rows."""
+    proxies = sample.rows.proxies("joint")
+    if not straight:
+        fit, _ = fit_smooth(sample.space, sample.y, proxies, sample.treatment)
+        return np.asarray(sample.mean(fit(sample.x, proxies)))
+    loads = sample.arms.loads(sample.arm)
+    rise = sample.partial_regression(sample.y[:, None], np.c_[loads[1], proxies])[0][0, 0]
+    return sample.mean(sample.y - rise * loads[1]) + np.array([0, rise])

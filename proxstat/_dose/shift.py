@@ -1,0 +1,80 @@
+"""A change to each person's own dose, against current practice."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from proxstat._caveats import Caveat
+from proxstat._checks import check_number
+from proxstat._data.dose import read_doses
+from proxstat._diagnostics.doses import MOST_EXTRAPOLATED
+from proxstat._dose.fit import DoseFit
+from proxstat._inference.crossfit import cross_fit
+from proxstat._inference.estimates import Estimates
+from proxstat._inference.fold import Fold, Setup
+from proxstat._inference.scorer import Functional
+from proxstat._inference.scores import Scores
+from proxstat._typing import Array
+from proxstat.exceptions import ExtrapolationWarning, PositivityWarning
+
+_FEW_OUTSIDE = 0.05  # of the rows. Any shift takes the most extreme ones beyond the doses seen
+
+
+def changed_doses(change: Any, given: pd.Series) -> Array:
+    if not callable(change):
+        return given.to_numpy() + check_number("change", change)
+    answer = change(given.copy())
+    if np.shape(answer) not in ((), given.shape):
+        raise ValueError(
+            f"change must return one dose for each of the {len(given):,} rows, but its answer has "
+            f"shape {np.shape(answer)}."
+        )
+    if isinstance(answer, pd.Series) and not answer.index.equals(given.index):
+        raise ValueError("change must keep the doses' index, and their order.")
+    doses = read_doses(pd.Series(answer, given.index, name="that change returns"))
+    if not np.isfinite(doses).all():
+        raise ValueError("change must return a finite dose for every row.")
+    return doses
+
+
+def checked_support(fit: DoseFit, setup: Setup, doses: Array) -> list[Caveat]:
+    sample, (low, high) = setup.sample, fit.doses.seen
+    outside = sample.mean((doses < low) | (doses > high))
+    beyond = (
+        f"The change takes {outside:.0%} of people outside the doses that were seen, from "
+        f"{low:.6g} to {high:.6g}. Use a smaller change, or a function that clips the new doses."
+    )
+    if outside > MOST_EXTRAPOLATED:
+        raise ValueError(beyond)
+    found = [Caveat.of(ExtrapolationWarning, beyond)] * bool(outside > _FEW_OUTSIDE)
+    unsupported = sample.mean(~fit.support.covers(sample.x, sample.rows.proxies("joint"), doses))
+    message = (
+        f"The change gives {unsupported:.0%} of people a dose that nobody like them got. Its "
+        "effect is extrapolated, and the interval does not allow for that, so do not rely on it."
+    )
+    return found + [Caveat.of(PositivityWarning, message)] * bool(unsupported > MOST_EXTRAPOLATED)
+
+
+def _change(moved: Array, fold: Fold) -> dict[str, Array]:
+    return fold.scorer({"change": Functional(moved, np.ones(fold.sample.n, dtype=bool))})
+
+
+def shift_estimates(fit: DoseFit, setup: Setup, slope: Scores, doses: Array) -> Estimates:
+    """The mean outcome as "observed", and with the doses "changed"."""
+    sample = setup.sample
+    if setup.method == "adaptive":
+        moved = sample.arms.loads(doses) - sample.arms.loads(sample.arm)
+        change = cross_fit(setup, partial(_change, moved)).scores
+    else:  # the slope times the mean step, with the slope's scores as variable as the fit found it
+        step, found = doses - sample.arm, fit.estimates.named(["slope"])
+        errors = (
+            (slope.values - found.values) * found.errors / (slope.means(sample).errors + 1e-300)
+        )
+        change = Scores(["change"], found.values * step + sample.mean(step) * errors, slope.drift)
+    both = change.join(Scores(["observed"], sample.y[None], np.zeros((1, sample.n))))
+    values = both.combined({"changed": {"observed": 1, "change": 1}, "observed": {"observed": 1}})
+    return values.means(
+        sample, setup.plan.n_boot if setup.method == "adaptive" else None, setup.run
+    )

@@ -1,0 +1,150 @@
+"""A dose's basis: B-splines, which are the indicators of arms made smooth."""
+
+from dataclasses import field, replace
+from typing import Any
+
+import numpy as np
+
+from proxstat._arms import Arms, Coded
+from proxstat._storage.records import record
+from proxstat._tuning import TUNING
+from proxstat._typing import Array
+
+_LEAST_EIGENVALUE = 1e-3  # of the basis functions' correlations, if the doses can tell them apart
+# In interquartile ranges: about as far as the most extreme dose moves from one sample to the next.
+_MARGIN = 0.15
+
+
+def _splines(knots: Array, degree: int) -> Any:
+    from scipy.interpolate import BSpline
+
+    return BSpline(np.pad(knots, degree, "edge"), np.eye(len(knots) + degree - 1), degree)
+
+
+def _loads(knots: Array, degree: int, doses: Array) -> Array:
+    """They go on as straight lines beyond the outer knots."""
+    splines, inside = _splines(knots, degree), doses.clip(knots[0], knots[-1])
+    loads, outside = splines(inside), np.flatnonzero(inside != doses)
+    loads[outside] += splines(inside[outside], 1) * (doses - inside)[outside, None]
+    return np.ascontiguousarray(loads.T)
+
+
+def _shape(doses: Array, size: int) -> tuple[Array, int]:
+    """The knots and degree of the largest basis, up to a size, that the doses can tell apart."""
+    if size > 2:
+        degree, tail = min(3, size - 1), TUNING.dose_tail
+        shares = np.linspace(0, 1, size - degree + 1).clip(tail, 1 - tail)
+        knots = np.unique(np.quantile(doses, shares, method="nearest"))
+        if len(knots) > 1:
+            loads = _loads(knots, degree, doses)
+            loads /= np.linalg.norm(loads, axis=1, keepdims=True) + 1e-300
+            if np.linalg.eigvalsh(loads @ loads.T)[0] > _LEAST_EIGENVALUE:
+                return knots, degree
+        return _shape(doses, size - 1)
+    return np.array([doses.min(), doses.max()]), 1
+
+
+def _coding(knots: Array, degree: int, weighted_loads: Array) -> Array:
+    """A constant, the line, and ever rougher and smaller curves, all orthogonal in these rows."""
+    size, unit = len(weighted_loads), (knots - knots.mean()) / np.ptp(knots)
+    points = np.interp(np.linspace(0, len(unit) - 1, 4 * size), np.arange(len(unit)), unit)
+    powers = [points**power for power in range(degree + 1)]
+    powers += [(points - knot).clip(min=0) ** degree for knot in unit[1:-1]]
+    coding = np.linalg.lstsq(_loads(unit, degree, points).T, np.transpose(powers))[0]
+    root = np.linalg.qr(weighted_loads.T @ coding, "r")
+    coding = coding @ np.linalg.inv(root) * np.sign(np.diag(root))
+    return coding / np.maximum(np.arange(size) - 1, 1) ** TUNING.dose_smoothness
+
+
+@record("doses")
+class Doses(Arms):
+    """The arms are the ``candidates``. With none they are the basis functions themselves.
+
+    Then the ``means`` are the coefficients of the dose-response curve, and the effect is its slope.
+    """
+
+    knots: Array = field(kw_only=True)
+    order: int = field(kw_only=True)  # the degree of the splines, plus 1
+    seen: tuple[float, float] = field(kw_only=True)  # the least and the greatest dose
+    margin: float = field(
+        kw_only=True
+    )  # beyond those, within which a dose may still be asked about
+    codes: Array = field(kw_only=True)
+    mean_derivatives: Array = field(kw_only=True)
+    candidates: Array | None = field(kw_only=True, default=None)
+
+    @classmethod
+    def fit(cls, doses: Array, weights: Array, straight: bool = False) -> "Doses":
+        """The size of the basis grows as n^(1/5), unless it is for a ``straight`` line."""
+        knots, degree = _shape(doses, 2 if straight else 2 + round(len(doses) ** 0.2))
+        shares, loads = weights / weights.sum(), _loads(knots, degree, doses)
+        return cls(
+            len(loads),
+            knots=knots,
+            order=degree + 1,
+            seen=(float(doses.min()), float(doses.max())),
+            margin=_MARGIN * np.ptp(np.quantile(doses, [0.25, 0.75])) + 1e-9 * np.ptp(doses),
+            codes=_coding(knots, degree, loads * np.sqrt(shares)),
+            mean_derivatives=shares @ _splines(knots, degree)(doses.clip(*knots[[0, -1]]), 1),
+        )
+
+    def among(self, candidates: Array, labels: list[str]) -> "Doses":
+        return replace(self, count=len(labels), labels=tuple(labels), candidates=candidates)
+
+    @property
+    def means(self) -> list[Any]:
+        return [*self.numbers] if self.candidates is None else super().means
+
+    @property
+    def effects(self) -> list[str]:
+        return ["slope"] if self.candidates is None else super().effects
+
+    def coordinates(self, by_arm: Array) -> Array:
+        return by_arm if self.candidates is None else self.loads(self.candidates) @ by_arm
+
+    @property
+    def contrasts(self) -> Array:
+        """Those of the slope hold only where it is the same for everybody at a given dose."""
+        return self.mean_derivatives[None] if self.candidates is None else super().contrasts
+
+    @property
+    def size(self) -> int:
+        return len(self.codes)
+
+    @property
+    def degree(self) -> int:
+        return self.order - 1
+
+    def stratum(self, received: Array) -> Array:
+        return self.knots[1:-1].searchsorted(received, "right")
+
+    def nearest(self, received: Array) -> Array:
+        if self.candidates is None:
+            return self.stratum(received)
+        order = self.candidates.argsort()
+        ordered = self.candidates[order]
+        return order[((ordered[1:] + ordered[:-1]) / 2).searchsorted(received)]
+
+    def loads(self, received: Array) -> Array:
+        return _loads(self.knots, self.degree, received)
+
+    def derivatives(self, received: Array) -> Array:
+        """Of the ``loads``."""
+        return _splines(self.knots, self.degree)(received.clip(*self.knots[[0, -1]]), 1).T
+
+    def observed(self, coefficients: Array, received: Array) -> Array:
+        return np.einsum("...jn,jn->...n", coefficients, self.loads(received))
+
+    def linear(self, received: Array) -> Array:
+        return received[None]
+
+    @property
+    def n_plain(self) -> int:
+        return 1
+
+    @property
+    def coding(self) -> Array:
+        return self.codes
+
+    def coded(self, received: Array) -> Coded:
+        return Coded(self, self.codes.T[1:] @ self.loads(received))

@@ -1,0 +1,72 @@
+"""Which doses people like a given person were seen to get."""
+
+import numpy as np
+
+from proxstat._regression.smooth import SmoothFit, fit_smooth
+from proxstat._regression.space import Space
+from proxstat._storage.records import record
+from proxstat._typing import Array
+
+_NEAR = 0.25  # a dose vouches for those within this many standard deviations of it
+_ROUNDING = 1e-6  # in the same units
+
+
+@record("support")
+class Support:
+    """People are alike if their expected doses lie in the same of about sqrt(n) / 4 classes.
+
+    A dose is supported for a person if somebody in that class got one near it, and somebody's dose
+    was at least as far from what was expected.
+    """
+
+    expected: SmoothFit
+    edges: Array  # between the classes
+    runs: list[Array]  # for each class, the first dose and the last of one run after another
+    reach: Array  # the least and the greatest of the doses less what was expected
+    centres: Array  # each class's mean expected dose
+    shares: Array
+
+    @classmethod
+    def fit(cls, space: Space, doses: Array, columns: Array) -> "Support":
+        fit, expected = fit_smooth(space, doses, columns)
+        spread, ordered = doses.std(), np.sort(expected)
+        steps = 1 + np.flatnonzero(np.diff(ordered) > _ROUNDING * spread)
+        wanted = np.linspace(0, len(doses), 1 + round(len(doses) ** 0.5 / 4))[1:-1]
+        at = np.unique(np.append(steps, 0)[steps.searchsorted(wanted)])
+        edges = (ordered[at[at > 0] - 1] + ordered[at[at > 0]]) / 2
+        member, runs, near = edges.searchsorted(expected), [], _NEAR * spread
+        order = np.lexsort([doses, member])
+        for own in np.split(doses[order], np.bincount(member).cumsum()[:-1]):
+            apart = np.diff(own) > 2 * near
+            ends = own[np.append(True, apart)] - near, own[np.append(apart, True)] + near
+            runs.append(np.column_stack(ends).ravel())
+        shares, residuals = np.bincount(member, space.shares), doses - expected
+        reach = np.array([residuals.min() - near, residuals.max() + near])
+        centres = np.bincount(member, space.shares * expected) / shares
+        return cls(fit, edges, runs, reach, centres, shares)
+
+    def _covers(self, expected: Array, doses: Array) -> Array:
+        """For people with these expected doses (n,), and doses (..., n) or (..., 1)."""
+        residuals, member = doses - expected, self.edges.searchsorted(expected)
+        doses = np.broadcast_to(doses, residuals.shape)
+        covered = (self.reach[0] <= residuals) & (residuals <= self.reach[1])
+        for at, runs in enumerate(self.runs):
+            rows = np.flatnonzero(member == at)
+            covered[..., rows] &= runs.searchsorted(doses[..., rows]) % 2 == 1
+        return covered
+
+    def covers(self, x: Array, columns: Array, doses: Array) -> Array:
+        """Whether each row's own dose (n,) is supported."""
+        return self._covers(self.expected.level(x, columns), doses)
+
+    def allowed(self, x: Array, candidates: Array) -> Array:
+        """Which (candidates, n) are supported. If none is, the nearest to what is expected."""
+        expected, doses = self.expected.level(x, x[:, :0]), candidates[:, None]
+        allowed = self._covers(expected, doses)
+        stranded = np.flatnonzero(~allowed.any(axis=0))
+        allowed[np.abs(doses - expected[stranded]).argmin(axis=0), stranded] = True
+        return allowed
+
+    def extrapolated(self, doses: Array) -> Array:
+        """For each dose, the share of the fitted rows for whom it is not supported."""
+        return (~self._covers(self.centres, doses[:, None]) @ self.shares).clip(max=1)
