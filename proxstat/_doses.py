@@ -44,16 +44,21 @@ def _shape(doses: Array, size: int) -> tuple[Array, int]:
     return np.array([doses.min(), doses.max()]), 1
 
 
+def spanning(knots: Array, size: int) -> Array:
+    """Doses that lie evenly between the knots, and are enough to tell a spline by."""
+    return np.interp(np.linspace(0, len(knots) - 1, 4 * size), np.arange(len(knots)), knots)
+
+
 def _coding(knots: Array, degree: int, weighted_loads: Array) -> Array:
     """A constant, the line, and ever rougher and smaller curves, all orthogonal in these rows."""
     size, unit = len(weighted_loads), (knots - knots.mean()) / np.ptp(knots)
-    points = np.interp(np.linspace(0, len(unit) - 1, 4 * size), np.arange(len(unit)), unit)
+    points = spanning(unit, size)
     powers = [points**power for power in range(degree + 1)]
     powers += [(points - knot).clip(min=0) ** degree for knot in unit[1:-1]]
     coding = np.linalg.lstsq(_loads(unit, degree, points).T, np.transpose(powers))[0]
     root = np.linalg.qr(weighted_loads.T @ coding, "r")
     coding = coding @ np.linalg.inv(root) * np.sign(np.diag(root))
-    return coding / np.maximum(np.arange(size) - 1, 1) ** TUNING.dose_smoothness
+    return coding / np.maximum(np.arange(size) - 1, 1)
 
 
 @record("doses")

@@ -99,10 +99,12 @@ class Tuning:
     # residuals. Without it, zw switches on noise, and is no longer one rule that can be read.
     switch_margin: float = _device(0.14, 0, "risk")
 
-    # A dose's splines are straight in this share of the rows at each end, which bounds the leverage
-    # of an extreme dose.
+    # A dose, whose designs are in ``benchmarks.treatments``.
+    # Its splines are straight in this share of the rows at each end, which bounds the leverage of
+    # an extreme dose.
     dose_tail: float = 0.005
-    dose_smoothness: float = 1.0
+    # Curves of W that explain this multiple of the noise are not carried beyond the rows.
+    curved_share: float = 1.0
 
     # Limits on the work that is done, which are no guards.
     most_outlying: float = 0.01  # of the rows: any more are a part of the distribution

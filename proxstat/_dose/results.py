@@ -115,7 +115,7 @@ class DoseResults(EffectResults, kind="dose"):
         >>> data = ps.datasets.simulate_doses(seed=0)
         >>> formula = "recovery ~ dose | age + weight | lactate | crp"
         >>> results = ps.ProximalDose.from_formula(formula, data).fit()
-        >>> bool(results.shift(lambda dose: dose.clip(upper=15))["upper"] < 0)
+        >>> bool(results.shift(lambda dose: dose.clip(lower=14))["lower"] > 0)
         True
         """
         rows, setup = self._rows("shift"), self._setup("shift", n_jobs)

@@ -105,7 +105,8 @@ class Scores:
         """
         weighted = terms * (sample.weights / sample.n)
         inverse = np.linalg.inv(weighted @ terms.T)
-        values, drift = (part.reshape(-1, *terms.shape) for part in (self.values, self.drift))
+        shape = len(sample.arms.effects), *terms.shape
+        values, drift = self.values.reshape(shape), self.drift.reshape(shape)
         coef = sample.mean(values) @ inverse.T
         residuals, inverse = values - terms * (coef @ terms)[:, None], to_units @ inverse
         influence = Scores(self.names, *(np.vstack(inverse @ p) for p in (residuals, drift)))

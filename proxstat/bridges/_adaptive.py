@@ -10,6 +10,7 @@ from proxstat._storage.records import saved_as
 from proxstat._typing import Array
 from proxstat.bridges._balance import Balance
 from proxstat.bridges._first_stage import Instruments, fit_first_stage
+from proxstat.bridges._local import localised
 from proxstat.bridges._protocol import Bridge, Bridges
 from proxstat.bridges._scales import RescaledBridge, Scales, choose_scales, on_scales
 from proxstat.bridges._second_stage import SecondStage, fit_second_stage
@@ -43,7 +44,8 @@ class SieveFit:
     @cached_property
     def h(self) -> Array:
         """At every row of the sample, as (size, n)."""
-        return self.second.h(self.balance.covariates, self.instruments.factors)
+        sample = self.balance.sample
+        return localised(self.second.h(sample.x, self.instruments.factors), self.second, sample)
 
     @property
     def bridges(self) -> Bridges:

@@ -65,7 +65,7 @@ class Balance:
     q: Array | None = None
 
     def __init__(self, sample: Sample, instruments: Instruments, second: SecondStage) -> None:
-        self.covariates, self.thresholds = sample.x, second.thresholds
+        self.sample, self.thresholds = sample, second.thresholds
         sample = sample.with_thresholds(self.thresholds)
         # Penalties are stated for independent rows, and grow as groups make a row worth less.
         linear = slice(1, 1 + sample.w.shape[1])

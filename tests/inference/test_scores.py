@@ -34,7 +34,7 @@ def rules_of(sample):
 
     sent = send(*[np.arange(sample.n)] * 2)
     rules["joint"] = sent[1], find_cells(send, sent, np.random.default_rng(0))
-    return {name: Decisions.of(*parts) for name, parts in rules.items()}
+    return {name: Decisions.of(TWO_ARMS, *parts) for name, parts in rules.items()}
 
 
 def scored(fit, sample, fitted, rules):
@@ -128,7 +128,8 @@ def test_a_rows_outcome_reaches_no_other_score_in_its_fold_once_the_sieve_is_cho
 def test_held_out_outcomes_do_not_reach_a_folds_rules(data):
     sample, fitted = sample_of(data), np.arange(600) >= 120
     spoilt = replace(sample, y=sample.y + ~fitted * 3 * sample.arm * sample.x[:, 0] ** 2)
-    recipe, run = make_recipe(None, dict.fromkeys(NAMED), 0.0, None), Run(0)
+    encoding, run = model(data)._data.encoding, Run(0)
+    recipe = make_recipe(None, dict.fromkeys(NAMED), 0.0, None, encoding)
     before, after = (
         Fold(Setup(s, run, recipe=recipe), fitted, run).applied.decided.scores
         for s in (sample, spoilt)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
 import proxstat as ps
+from proxstat._arms import TWO_ARMS
 from proxstat._regression.ridge import FREE, CrossProducts, fit_blocks
 from proxstat._regression.smooth import fit_smooth
 from proxstat._regression.space import Space
@@ -40,7 +41,7 @@ def test_predicting_many_rows_gives_back_their_fitted_values():
     x, columns = rng.normal(size=(2, 40_001, 2))
     arm = rng.integers(2, size=len(x))
     y = x[:, 0] * arm + columns[:, 0] ** 2 + rng.normal(size=len(x))
-    fit, fitted = fit_smooth(space_of(x), y, columns, arm)
+    fit, fitted = fit_smooth(space_of(x), y, columns, TWO_ARMS.coded(arm))
     by_arm = fit(x, columns)
     assert_allclose(np.choose(arm, by_arm), fitted, atol=1e-9)
     assert_allclose(fit.level(x, columns), by_arm.mean(axis=0), atol=1e-9)
@@ -76,7 +77,7 @@ def test_a_level_that_a_fold_barely_shows_gets_no_huge_product(seen):
         level = np.arange(1000) <= seen
         x[:, 0] = (level - level.mean()) / level.std()
         y = (2 * arm - 1) * 0.25 * x[:, 1] + rng.normal(size=1000)
-        fit, _ = fit_smooth(space_of(x[1:]), y[1:], arm=arm[1:])
+        fit, _ = fit_smooth(space_of(x[1:]), y[1:], treatment=TWO_ARMS.coded(arm[1:]))
         worst.append(np.abs(fit(x[:1], x[:1, :0])).max())
     assert max(worst) < 6
 

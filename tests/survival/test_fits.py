@@ -6,6 +6,7 @@ from scipy.stats import norm
 
 import proxstat as ps
 from proxstat._analyses.curves import curves
+from proxstat._arms import TWO_ARMS
 from proxstat._inference.estimates import Estimates
 from tests.helpers import MODELS, ONE_SPLIT, censored, followed, model, numbers
 
@@ -107,7 +108,7 @@ def test_curves_are_monotone_and_bounded_and_hold_their_estimates(tmp_path):
 def test_the_band_of_independent_estimates_is_sidaks():
     names = ["ate", "treat_all", "treat_none"] * 8
     estimates = Estimates(names, np.full(24, 0.5), 1e-4 * np.eye(24), 10**6)
-    band = curves(estimates, 0.05, np.random.default_rng(0))["difference"]["band_upper"]
+    band = curves(estimates, TWO_ARMS, 0.05, np.random.default_rng(0))["difference"]["band_upper"]
     assert_allclose(band, 0.01 * norm.isf((1 - 0.95 ** (1 / 8)) / 2), rtol=0.01)
 
 
