@@ -1,6 +1,7 @@
 """A dose's basis: B-splines, which are the indicators of arms made smooth."""
 
 from dataclasses import field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,11 @@ class Doses(Arms):
         return ["slope"] if self.candidates is None else super().effects
 
     def coordinates(self, by_arm: Array) -> Array:
-        return by_arm if self.candidates is None else self.loads(self.candidates) @ by_arm
+        return by_arm if self.candidates is None else self._candidate_loads @ by_arm
+
+    @cached_property
+    def _candidate_loads(self) -> Array:
+        return self.loads(np.asarray(self.candidates))
 
     @property
     def contrasts(self) -> Array:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from proxstat._arms import pick_arm
 from proxstat._regression.smooth import SmoothFit, fit_smooth
 from proxstat._regression.space import Space
 from proxstat._storage.records import record
@@ -46,14 +47,11 @@ class Support:
         return cls(fit, edges, runs, reach, centres, shares)
 
     def _covers(self, expected: Array, doses: Array) -> Array:
-        """For people with these expected doses (n,), and doses (..., n) or (..., 1)."""
+        """For people with these expected doses (n,), and doses (n,) or (m, 1)."""
         residuals, member = doses - expected, self.edges.searchsorted(expected)
-        doses = np.broadcast_to(doses, residuals.shape)
-        covered = (self.reach[0] <= residuals) & (residuals <= self.reach[1])
-        for at, runs in enumerate(self.runs):
-            rows = np.flatnonzero(member == at)
-            covered[..., rows] &= runs.searchsorted(doses[..., rows]) % 2 == 1
-        return covered
+        by_class = np.array([runs.searchsorted(doses.ravel()) % 2 == 1 for runs in self.runs])
+        seen = by_class.T[:, member] if doses.ndim == 2 else pick_arm(by_class, member)
+        return seen & (self.reach[0] <= residuals) & (residuals <= self.reach[1])
 
     def covers(self, x: Array, columns: Array, doses: Array) -> Array:
         """Whether each row's own dose (n,) is supported."""
