@@ -73,3 +73,15 @@ def planted(n, seed=0, by_x=1.0, by_confounder=0.0, confounding=1.0):
     effect = 1 + by_x * x2 + by_confounder * u
     y = rng.normal(x1 + confounding * u + a * effect)
     return pd.DataFrame({"y": y, "a": a, "x1": x1, "x2": x2, "z": z, "w": w, "effect": effect})
+
+
+def with_roles(data, kind, **options):
+    """A model of a benchmark's table, which does not see its ``u``."""
+    return kind(data, **ps.datasets.roles(data.drop(columns="u")), **options)
+
+
+def assert_covers(found, truth, most_error):
+    """Each estimate of a row or a table is within three small standard errors of the truth."""
+    estimate, error = (np.asarray(found[key]) for key in ("estimate", "std_err"))
+    np.testing.assert_array_less(np.abs(estimate - truth), 3 * error)
+    np.testing.assert_array_less(error, most_error)

@@ -25,8 +25,10 @@ def described(results, new):
         found["intervals"] = results.conf_int()
     with suppress(ValueError):  # a file without scores
         found["scores"] = results.scores.head(5)
-    if isinstance(results, ps.ATEResults):
-        found |= {"values": results.params, "weak": results.weak_proxy_interval()}
+    if isinstance(results, ps.DoseResults):
+        found |= {"values": results.params, "curve": results.curve()}
+    elif isinstance(results, ps.ATEResults):
+        found |= {"values": results.params, "weak": results.weak_proxy_interval(arm=1)}
     else:
         rules = results.values.index.drop("observed", errors="ignore")
         found |= {regime: results.predict(new, regime) for regime in rules}

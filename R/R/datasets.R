@@ -69,9 +69,9 @@ simulate_patients <- function(n = 3000, seed = NULL) {
 #'
 #' @inheritParams simulate_scenario
 #' @return A data frame. `age` and `weight` are covariates, `lactate` is a treatment proxy and `crp`
-#'   an outcome proxy. `dose` changes `recovery` by `-0.04 * (dose - best_dose)^2`. `ward` multiplies
-#'   the rate of `readmissions` over the `years` followed: by 0.7 on the step-down ward, and in
-#'   intensive care by 0.5 for those over 70 and by 1.1 for the others.
+#'   an outcome proxy. `dose` changes `recovery` by `-0.04 * (dose - best_dose)^2`. `ward`
+#'   multiplies the rate of `readmissions` over the `years` followed: by 0.7 on the step-down ward,
+#'   and in intensive care by 0.5 for those over 70 and by 1.1 for the others.
 #' @examplesIf proxstat_status()$ready
 #' head(simulate_doses(seed = 1))
 #' @export

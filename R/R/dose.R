@@ -6,9 +6,9 @@
 #'
 #' @inheritParams proximal_ate
 #' @param outcome,treatment Column names. The treatment holds numbers.
-#' @param method `"adaptive"` takes the curve as a cubic spline, which may differ between people, and
-#'   averages cross-fitted scores. `"2sls"` is proximal two-stage least squares: one straight line
-#'   for everybody.
+#' @param method `"adaptive"` takes the curve as a cubic spline, which may differ between people,
+#'   and averages cross-fitted scores. `"2sls"` is proximal two-stage least squares: one straight
+#'   line for everybody.
 #' @return A fit of class `proximal_dose`, with the estimate `slope`. See [dose_curve()] and
 #'   [fit-methods].
 #' @examplesIf proxstat_status()$ready
@@ -54,7 +54,8 @@ proximal_dose <- function(data = NULL, outcome = NULL, treatment = NULL, covaria
 #' shift_doses(fit, function(dose) pmin(dose, 15))
 #' @export
 dose_curve <- function(fit, doses = NULL, level = 0.95) {
-  member(fit, "curve", doses = as_doses(fit, doses), alpha = alpha_of(level), kind = "proximal_dose")
+  doses <- as_doses(fit, doses)
+  member(fit, "curve", doses = doses, alpha = alpha_of(level), kind = "proximal_dose")
 }
 
 as_doses <- function(fit, doses) {

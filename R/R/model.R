@@ -21,7 +21,9 @@ python_names <- function(names, types) {
   as.list(unlist(lapply(names, function(name) paste0(name, types[[name]]$suffixes))))
 }
 
-has_duration <- function(x) inherits(x, "difftime") || is.list(x) && any(vapply(x, has_duration, NA))
+has_duration <- function(x) {
+  inherits(x, "difftime") || is.list(x) && any(vapply(x, has_duration, NA))
+}
 
 fit_model <- function(kind, given, call) {
   model <- with_rows_chosen(with_surv_read(model_table(given), given), given)

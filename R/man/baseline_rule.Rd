@@ -23,14 +23,17 @@ baseline_rule(
   horizon = NULL,
   estimand = "rmst",
   cause = NULL,
-  censored = NULL
+  censored = NULL,
+  reference = NULL,
+  person_time = NULL
 )
 }
 \arguments{
 \item{data}{A data frame.}
 
-\item{outcome, treatment}{Column names. The treatment must have exactly two levels. The outcome
-may be a \code{Surv} column. With \code{event}, it is the time for which each row was followed.}
+\item{outcome, treatment}{Column names. The treatment has two levels, or up to ten with
+\code{reference}. A dose is any numbers. The outcome may be a \code{Surv} column. With \code{event}, it is the
+time for which each row was followed.}
 
 \item{covariates}{Names of the measured causes of treatment and outcome, if any.}
 
@@ -74,6 +77,13 @@ the estimand is the time spent free of this one, or the chance of being free of 
 
 \item{censored}{The values of the event that mean censored. Without it they are guessed, with a
 warning if there is any doubt. The summary says how each value was read.}
+
+\item{reference}{In place of \code{treated}: the arm that the others are set against. Without it a
+third level is an error, since it may be a typing slip.}
+
+\item{person_time}{The name of the column of times at risk, which must not respond to the
+treatment. The outcome is then a count, and every value is a rate. An outcome proxy that is a
+count over the same time is divided by it too, and the summary shows which were.}
 }
 \value{
 An object for \code{\link[=predict]{predict()}}, which survives \code{\link[=saveRDS]{saveRDS()}}. A causal forest opens only where

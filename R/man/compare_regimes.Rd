@@ -2,6 +2,7 @@
 % Please edit documentation in R/regimes.R
 \name{compare_regimes}
 \alias{compare_regimes}
+\alias{joint_test}
 \alias{switch_gain}
 \alias{evaluate_rule}
 \alias{budget_curve}
@@ -14,6 +15,8 @@ compare_regimes(
   level = 0.95,
   scale = "difference"
 )
+
+joint_test(fit)
 
 switch_gain(fit, level = 0.95)
 
@@ -28,11 +31,11 @@ budget_curve(
 )
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=proximal_regime]{proximal_regime()}}. \code{compare_regimes()} also takes one from
-\code{\link[=proximal_ate]{proximal_ate()}}.}
+\item{fit}{A fit from \code{\link[=proximal_regime]{proximal_regime()}}. \code{compare_regimes()} and \code{joint_test()} also take one
+from \code{\link[=proximal_ate]{proximal_ate()}}.}
 
 \item{first, second, regime}{Names of regimes. By default \code{first} is \code{"zw"}, or for an average
-effect \code{"treat_all"}.}
+effect \code{"treat_all"}. An arm's label stands for giving everybody that arm.}
 
 \item{level}{The confidence level.}
 
@@ -52,12 +55,14 @@ by that column's name. It must have been chosen without looking at these data's 
 }
 \value{
 A named vector of \code{estimate}, \code{std_err}, \code{lower}, \code{upper} and \code{pvalue}. For
-\code{budget_curve()}, a data frame with a row for each budget.
+\code{budget_curve()}, a data frame with a row for each budget. For \code{joint_test()}, the F
+\code{statistic}, its \code{df} and the \code{pvalue}.
 }
 \description{
 \code{compare_regimes()} gives one regime's value less another's. \code{switch_gain()} compares \code{"zw"} with
 the better of \code{"z"} and \code{"w"}. \code{evaluate_rule()} values a rule of your own, such as a guideline.
-\code{budget_curve()} fits again under each budget, for the gain over treating nobody.
+\code{budget_curve()} fits again under each budget, for the gain over treating nobody. \code{joint_test()}
+tests that all arms have the same mean outcome, before any cost.
 }
 \examples{
 \dontshow{if (proxstat_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -7,12 +7,14 @@
 \usage{
 diagnose(fit, level = 0.95)
 
-weak_proxy_interval(fit, level = 0.95)
+weak_proxy_interval(fit, level = 0.95, arm = NULL)
 }
 \arguments{
-\item{fit}{A fit. \code{weak_proxy_interval()} needs one from \code{\link[=proximal_ate]{proximal_ate()}}.}
+\item{fit}{A fit. \code{weak_proxy_interval()} needs one from \code{\link[=proximal_ate]{proximal_ate()}} or \code{\link[=proximal_dose]{proximal_dose()}}.}
 
 \item{level}{The confidence level.}
+
+\item{arm}{Of several arms, the one whose effect is wanted.}
 }
 \value{
 \code{diagnose()} gives a list of data frames: \code{strength_by_arm} (F under 10 is weak), the

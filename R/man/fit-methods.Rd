@@ -42,7 +42,7 @@ summary_frame(object, level = 0.95)
 \arguments{
 \item{...}{Not used.}
 
-\item{object, x}{A fit from \code{\link[=proximal_regime]{proximal_regime()}} or \code{\link[=proximal_ate]{proximal_ate()}}.}
+\item{object, x}{A fit.}
 
 \item{level, conf.level}{The confidence level.}
 
@@ -53,7 +53,7 @@ summary_frame(object, level = 0.95)
 \item{exponentiate}{Must be \code{FALSE}: the estimates are means and their differences, not logs.}
 
 \item{scale}{With \code{"ratio"}, \code{tidy()} has a row for each regime's value over that of treating
-nobody, or for \code{\link[=proximal_ate]{proximal_ate()}} one row, as in \code{\link[=compare_regimes]{compare_regimes()}}.}
+nobody, or for \code{\link[=proximal_ate]{proximal_ate()}} each other arm's, as in \code{\link[=compare_regimes]{compare_regimes()}}.}
 }
 \value{
 \code{summary()} gives a list of the printed \code{text} and the \code{tidy()} table as \code{coefficients}.
@@ -61,7 +61,8 @@ nobody, or for \code{\link[=proximal_ate]{proximal_ate()}} one row, as in \code{
 They are what \code{mice::pool()} needs. \code{summary_frame()} gives the summary's own table.
 }
 \description{
-\code{coef()} gives each regime's value, or for \code{\link[=proximal_ate]{proximal_ate()}} the effect and the two means.
+\code{coef()} gives each regime's value, for \code{\link[=proximal_ate]{proximal_ate()}} the effects and each arm's mean, and for
+\code{\link[=proximal_dose]{proximal_dose()}} the mean slope.
 }
 \examples{
 \dontshow{if (proxstat_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

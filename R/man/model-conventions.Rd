@@ -16,8 +16,8 @@
 \arguments{
 \item{...}{For \code{update()}, arguments to add, change or, with \code{NULL}, remove.}
 
-\item{object, x, formula}{A fit from \code{\link[=proximal_regime]{proximal_regime()}} or \code{\link[=proximal_ate]{proximal_ate()}}. One that
-\code{\link[=load_proxstat]{load_proxstat()}} opened has a formula, but no call to update and no model frame.}
+\item{object, x, formula}{A fit. One that \code{\link[=load_proxstat]{load_proxstat()}} opened has a formula, but no call to
+update and no model frame.}
 
 \item{formula.}{Changes to the formula.}
 

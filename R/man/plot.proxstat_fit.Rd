@@ -19,7 +19,8 @@
 )
 }
 \arguments{
-\item{x}{A fit. One from \code{\link[=proximal_ate]{proximal_ate()}} has only \code{"values"} and \code{"survival"}.}
+\item{x}{A fit. One from \code{\link[=proximal_ate]{proximal_ate()}} has only \code{"values"} and \code{"survival"}. For a dose, see
+\code{\link[=dose_curve]{dose_curve()}}.}
 
 \item{type}{\code{"values"} with their intervals; the \code{"concordance"} of four regimes' decisions; the
 \code{"switch"}; a linear or tree \code{"rule"}; the gain under each \code{"budget"}; or \code{"survival"} curves.}

@@ -35,6 +35,7 @@ draws its own line, so near the line it can differ from that rule, and from both
 }
 \value{
 \code{predict()} gives a vector, whose decisions have the treatment's own type and levels.
+The effects of several arms or doses are a matrix, with a column for each but the reference.
 \code{augment()} gives the data frame with \code{.decision} added, and for \code{"zw"} also \code{.switch}.
 }
 \description{

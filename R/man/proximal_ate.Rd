@@ -33,15 +33,18 @@ proximal_ate(
   horizon = NULL,
   estimand = "rmst",
   cause = NULL,
-  censored = NULL
+  censored = NULL,
+  reference = NULL,
+  person_time = NULL
 )
 }
 \arguments{
 \item{data}{A data frame. A formula may come first, as in \code{\link[=glm]{glm()}}. Variables that are not in it
 are taken from the formula's environment, so \code{with()} works.}
 
-\item{outcome, treatment}{Column names. The treatment must have exactly two levels. The outcome
-may be a \code{Surv} column. With \code{event}, it is the time for which each row was followed.}
+\item{outcome, treatment}{Column names. The treatment has two levels, or up to ten with
+\code{reference}. A dose is any numbers. The outcome may be a \code{Surv} column. With \code{event}, it is the
+time for which each row was followed.}
 
 \item{covariates}{Names of the measured causes of treatment and outcome, if any.}
 
@@ -55,8 +58,9 @@ nor respond to it.}
 \code{outcome ~ covariates} with the other roles as arguments. Variables and terms are as in \code{\link[=lm]{lm()}}.
 Summaries such as \code{median(x)}, knots and breaks are remembered for new data, and a term that
 depends on other rows in any other way, such as \code{rank(x)}, is refused. The outcome may be
-\code{Surv(time, event)}. \code{cluster(id)} gives the groups, and \code{strata()} crosses its columns.
-Other packages' special terms, such as \code{s(x)} or \code{(1 | id)}, are refused by name.}
+\code{Surv(time, event)}. \code{cluster(id)} gives the groups, \code{offset(log(t))} gives the person-time,
+and \code{strata()} crosses its columns. Other packages' special terms, such as \code{s(x)} or
+\code{(1 | id)}, are refused by name.}
 
 \item{treated}{The level that means treated. Not needed for 0/1, -1/1 or logical values.}
 
@@ -114,6 +118,13 @@ the estimand is the time spent free of this one, or the chance of being free of 
 
 \item{censored}{The values of the event that mean censored. Without it they are guessed, with a
 warning if there is any doubt. The summary says how each value was read.}
+
+\item{reference}{In place of \code{treated}: the arm that the others are set against. Without it a
+third level is an error, since it may be a typing slip.}
+
+\item{person_time}{The name of the column of times at risk, which must not respond to the
+treatment. The outcome is then a count, and every value is a rate. An outcome proxy that is a
+count over the same time is divided by it too, and the summary shows which were.}
 }
 \value{
 A fit of class \code{proximal_ate}, with estimates \code{ate}, \code{treat_all} and \code{treat_none}. See
@@ -121,7 +132,8 @@ A fit of class \code{proximal_ate}, with estimates \code{ate}, \code{treat_all} 
 }
 \description{
 The estimand is the mean outcome if everybody were treated, less that if nobody were, on the
-outcome's own scale. It is taken over everybody, or over one arm.
+outcome's own scale. It is taken over everybody, or over one arm. With \code{reference}, each other
+arm has such an effect against that one, named as in \code{ate[drug]}.
 }
 \examples{
 \dontshow{if (proxstat_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -37,15 +37,19 @@ proximal_regime(
   horizon = NULL,
   estimand = "rmst",
   cause = NULL,
-  censored = NULL
+  censored = NULL,
+  reference = NULL,
+  doses = NULL,
+  person_time = NULL
 )
 }
 \arguments{
 \item{data}{A data frame. A formula may come first, as in \code{\link[=glm]{glm()}}. Variables that are not in it
 are taken from the formula's environment, so \code{with()} works.}
 
-\item{outcome, treatment}{Column names. The treatment must have exactly two levels. The outcome
-may be a \code{Surv} column. With \code{event}, it is the time for which each row was followed.}
+\item{outcome, treatment}{Column names. The treatment has two levels, or up to ten with
+\code{reference}. A dose is any numbers. The outcome may be a \code{Surv} column. With \code{event}, it is the
+time for which each row was followed.}
 
 \item{covariates}{Names of the measured causes of treatment and outcome, if any.}
 
@@ -59,8 +63,9 @@ nor respond to it.}
 \code{outcome ~ covariates} with the other roles as arguments. Variables and terms are as in \code{\link[=lm]{lm()}}.
 Summaries such as \code{median(x)}, knots and breaks are remembered for new data, and a term that
 depends on other rows in any other way, such as \code{rank(x)}, is refused. The outcome may be
-\code{Surv(time, event)}. \code{cluster(id)} gives the groups, and \code{strata()} crosses its columns.
-Other packages' special terms, such as \code{s(x)} or \code{(1 | id)}, are refused by name.}
+\code{Surv(time, event)}. \code{cluster(id)} gives the groups, \code{offset(log(t))} gives the person-time,
+and \code{strata()} crosses its columns. Other packages' special terms, such as \code{s(x)} or
+\code{(1 | id)}, are refused by name.}
 
 \item{treated}{The level that means treated. Not needed for 0/1, -1/1 or logical values.}
 
@@ -84,7 +89,9 @@ value, and adds a covariate that marks where it did.}
 
 \item{switch}{\code{"adaptive"} or \code{"paper"}, or \link{settings}.}
 
-\item{cost}{The cost of treating one person, in the outcome's units. Values are net of it.}
+\item{cost}{The cost of treating one person, in the outcome's units. Values are net of it. With
+\code{reference} or \code{doses}, names give it by arm, as in \code{c(surgery = 0.3)}, and those left out cost
+nothing. One unnamed number is the cost of each arm but the reference.}
 
 \item{budget}{The largest share of the fitted sample that a learned rule may treat. To meet it,
 \code{"zw"} has a threshold of its own, and can differ from both \code{"z"} and \code{"w"} near theirs.}
@@ -126,6 +133,15 @@ the estimand is the time spent free of this one, or the chance of being free of 
 
 \item{censored}{The values of the event that mean censored. Without it they are guessed, with a
 warning if there is any doubt. The summary says how each value was read.}
+
+\item{reference}{In place of \code{treated}: the arm that the others are set against. Without it a
+third level is an error, since it may be a typing slip.}
+
+\item{doses}{For a numeric treatment: the doses that a rule may give. The first is the reference.}
+
+\item{person_time}{The name of the column of times at risk, which must not respond to the
+treatment. The outcome is then a count, and every value is a rate. An outcome proxy that is a
+count over the same time is divided by it too, and the summary shows which were.}
 }
 \value{
 A fit of class \code{proximal_regime}. See \link{fit-methods}, \code{\link[=predict.proximal_regime]{predict.proximal_regime()}},
@@ -142,6 +158,7 @@ outcome proxies. \code{"zw"}, the default, lets the covariates choose between th
 follows one of them for everybody. \code{"x"} uses the covariates only. \code{"joint"} uses the covariates
 and both sets of proxies together: choose it when both will be measured before each decision.
 \code{"treat_all"}, \code{"treat_none"} and \code{"observed"}, which is current practice, are for comparison.
+Several arms or doses have \code{"treat_all[drug]"} for each, and \code{"treat_none"} is the reference's.
 
 The fit is an ordinary R object, which holds the fitted rows and survives \code{\link[=saveRDS]{saveRDS()}}. Factors
 and text are coded as levels. Labelled columns from haven count as their underlying values, so

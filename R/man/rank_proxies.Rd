@@ -19,7 +19,8 @@ rank_proxies(
   horizon = NULL,
   estimand = "rmst",
   cause = NULL,
-  censored = NULL
+  censored = NULL,
+  reference = NULL
 )
 
 compare_allocations(
@@ -37,8 +38,9 @@ compare_allocations(
 \arguments{
 \item{data}{A data frame.}
 
-\item{outcome, treatment}{Column names. The treatment must have exactly two levels. The outcome
-may be a \code{Surv} column. With \code{event}, it is the time for which each row was followed.}
+\item{outcome, treatment}{Column names. The treatment has two levels, or up to ten with
+\code{reference}. A dose is any numbers. The outcome may be a \code{Surv} column. With \code{event}, it is the
+time for which each row was followed.}
 
 \item{candidates}{Column names.}
 
@@ -69,6 +71,9 @@ the estimand is the time spent free of this one, or the chance of being free of 
 
 \item{censored}{The values of the event that mean censored. Without it they are guessed, with a
 warning if there is any doubt. The summary says how each value was read.}
+
+\item{reference}{In place of \code{treated}: the arm that the others are set against. Without it a
+third level is an error, since it may be a typing slip.}
 
 \item{allocations}{A list of pairs, each \verb{list(treatment proxies, outcome proxies)}.}
 

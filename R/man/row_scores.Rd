@@ -7,7 +7,7 @@
 row_scores(fit)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=proximal_regime]{proximal_regime()}} or \code{\link[=proximal_ate]{proximal_ate()}} that holds its rows.}
+\item{fit}{A fit that holds its rows.}
 }
 \value{
 A data frame with a row for each fitted row, and a column for each of \code{coef(fit)}.

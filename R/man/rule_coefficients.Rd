@@ -2,11 +2,14 @@
 % Please edit documentation in R/regimes.R
 \name{rule_coefficients}
 \alias{rule_coefficients}
+\alias{arm_shares}
 \alias{rule_text}
 \alias{switch_surface}
 \title{Read a fitted rule}
 \usage{
 rule_coefficients(fit, regime = "z")
+
+arm_shares(fit)
 
 rule_text(fit, regime = "z")
 
@@ -25,7 +28,9 @@ switch looks at.}
 }
 \value{
 \code{rule_coefficients()} gives a linear rule's coefficients in the columns' own units: it
-treats where their sum is positive. Its \code{regime} attribute says whose they are.
+treats where their sum is positive. Its \code{regime} attribute says whose they are. Several arms
+have a column each, and the greatest sum wins, or the reference if none is positive.
+\code{arm_shares()} gives a matrix of the share of the fitted rows that each regime gives each arm.
 \code{rule_text()} gives a tree's if-then lines.
 \code{switch_surface()} gives a grid with the \code{advantage} of \code{"z"} over \code{"w"}, with the other
 covariates at their means.

@@ -10,7 +10,7 @@ save_proxstat(fit, path, include_data = FALSE)
 load_proxstat(path, trusted = FALSE)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=proximal_regime]{proximal_regime()}} or \code{\link[=proximal_ate]{proximal_ate()}}.}
+\item{fit}{A fit, but not of \code{\link[=baseline_rule]{baseline_rule()}}.}
 
 \item{path}{The file.}
 

@@ -40,7 +40,7 @@ is. With several columns, either may be a list by column.}
 A data frame with a row for each \code{level} or \code{term}, and the columns of
 \code{\link[=compare_regimes]{compare_regimes()}}. \code{plot()} draws the subgroups. One that would be too small to fit, or has
 only one treatment, gets a warning and \code{NA}. \code{subgroup_test()} gives the F \code{statistic}, its
-\code{df} and the \code{pvalue}.
+\code{df} and the \code{pvalue}. Several arms have those rows for each \code{effect}.
 }
 \description{
 The estimand is the average effect of treatment among people alike in a covariate or a proxy,

@@ -19,6 +19,7 @@ survival_curves(fit, times = NULL, level = 0.95, n_jobs = NULL)
 A data frame with a row for each \code{curve} (\code{"treat_all"}, \code{"treat_none"} and their
 \code{"difference"}) at each \code{time}. \code{lower} and \code{upper} are pointwise. \code{band_lower} and
 \code{band_upper} hold one curve at all of these times at once. \code{plot(fit, "survival")} draws it.
+Several arms have curves such as \code{"treat_all[drug]"} and \code{"difference[drug]"}.
 }
 \description{
 The estimand is the chance of being free of the event at each time, if everybody were treated and

@@ -102,3 +102,19 @@ expect_drawn <- function(figure) {
   on.exit(grDevices::dev.off())
   testthat::expect_s3_class(figure, "ggplot")
 }
+
+patients <- function() {
+  need_python()
+  data <- simulate_doses(900, seed = 2)
+  data$ward <- factor(data$ward, c("general", "step-down", "intensive"))
+  data
+}
+
+# The numbers that a Python expression gives, in those patients' `data` and `roles`.
+python_numbers <- function(code) {
+  scan(quiet = TRUE, text = in_python(
+    "data, roles = ps.datasets.simulate_doses(900, 2), (['age', 'weight'], 'lactate', 'crp')",
+    "data['ward'] = pd.Categorical(data['ward'], ['general', 'step-down', 'intensive'])",
+    sprintf("print(*(%s))", code)
+  ))
+}

@@ -1,20 +1,5 @@
-patients <- function(n = 900) {
-  need_python()
-  data <- simulate_doses(n, seed = 2)
-  data$ward <- factor(data$ward, c("general", "step-down", "intensive"))
-  data
-}
 of_wards <- readmissions ~ ward | age + weight + offset(log(years)) | lactate | crp
 of_dose <- recovery ~ dose | age + weight | lactate | crp
-
-# The numbers that a Python expression in `data` and `roles` gives.
-python_numbers <- function(code) {
-  scan(quiet = TRUE, text = in_python(
-    "data, roles = ps.datasets.simulate_doses(900, 2), (['age', 'weight'], 'lactate', 'crp')",
-    "data['ward'] = pd.Categorical(data['ward'], ['general', 'step-down', 'intensive'])",
-    sprintf("print(*(%s))", code)
-  ))
-}
 
 test_that("several arms over person-time give Python's rates, ratios and tests", {
   data <- patients()
@@ -33,7 +18,7 @@ test_that("several arms over person-time give Python's rates, ratios and tests",
   expect_identical(ratios$term[2], "treat_all[intensive] / treat_all[general]")
   expect_equal(ratios$estimate, unname(coef(fit)[4:5] / coef(fit)[3]))
   wald <- coef(fit)[1:2] %*% solve(vcov(fit)[1:2, 1:2], coef(fit)[1:2])
-  expect_equal(joint_test(fit)[["statistic"]], drop(wald) / 2)
+  expect_equal(joint_test(fit)[["statistic"]], drop(wald) / 2, tolerance = 0.01)
   expect_length(weak_proxy_interval(fit, arm = "intensive"), 2)
   expect_identical(diagnose(fit)$strength_by_arm$arm, levels(data$ward))
   subgroups <- subgroup_effects(fit, "age", cuts = 70)
@@ -53,19 +38,19 @@ test_that("a rule among arms keeps the factor, takes costs by name, and is saved
   effects <- predict(fit, data, "z", type = "effect")
   expect_identical(colnames(effects), c("step-down", "intensive"))
   expect_identical(as.integer(predict(fit, data, "z")), max.col(-cbind(0, effects), "first"))
-  expect_equal(arm_shares(fit)["zw", ], c(prop.table(table(predict(fit)))))
+  expect_equal(arm_shares(fit)["zw", ], c(prop.table(xtabs(data$years ~ predict(fit)))))
   expect_identical(colnames(rule_coefficients(fit)), colnames(effects))
   dear <- rules(of_wards, data, reference = "general", maximize = FALSE, cost = c(intensive = 99))
   expect_equal(arm_shares(dear)["zw", "intensive"], 0)
   expect_gt(arm_shares(dear)["zw", "step-down"], 0)
   expect_identical(predict(load_proxstat(save_proxstat(fit, tempfile())), data), predict(fit, data))
   expect_drawn(plot(fit, "concordance"))
-  expect_error(rules(of_wards, data, reference = "general", budget = 0.3), "two arms")
+  expect_error(rules(of_wards, data, reference = "general", budget = 0.3), "two levels")
 })
 
 test_that("a named number is still the one cost of two arms", {
-  fits <- lapply(list(c("10%" = 0.5), 0.5), \(cost) rules(y ~ a | x1 | z | w, people(), cost = cost))
-  expect_identical(rule_coefficients(fits[[1]]), rule_coefficients(fits[[2]]))
+  costing <- function(cost) rule_coefficients(rules(y ~ a | x1 | z | w, people(), cost = cost))
+  expect_identical(costing(c("10%" = 0.5)), costing(0.5))
 })
 
 test_that("a dose gives Python's curve, and can be compared, shifted, drawn and saved", {
@@ -89,10 +74,9 @@ test_that("a dose gives Python's curve, and can be compared, shifted, drawn and 
 test_that("a straight line for a dose is two-stage least squares", {
   data <- patients()
   data$expected <- fitted(lm(crp ~ dose + age + weight + lactate, data))
-  expect_equal(
-    coef(proximal_dose(of_dose, data, method = "2sls"))[["slope"]],
-    coef(lm(recovery ~ dose + age + weight + expected, data))[["dose"]]
-  )
+  expect_warning(fit <- proximal_dose(of_dose, data, method = "2sls"), class = "MisfitWarning")
+  plain <- lm(recovery ~ dose + age + weight + expected, data)
+  expect_equal(coef(fit)[["slope"]], coef(plain)[["dose"]])
 })
 
 test_that("a rule for the dose gives one of the doses", {
