@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -88,6 +89,18 @@ def trials(
 def mean_with_error(values: pd.Series, digits: int = 3) -> str:
     """A mean, with its Monte Carlo standard error in brackets."""
     return f"{values.mean():.{digits}f} ({values.sem():.{digits}f})"
+
+
+def percent(shares: Any) -> str:
+    return f"{100 * np.mean(shares):.1f}"
+
+
+def covers(row: Any, truth: Any, kind: str = "") -> Any:
+    return (row[f"{kind}lower"] <= truth) & (truth <= row[f"{kind}upper"])
+
+
+def real_study(name: str) -> pd.DataFrame:
+    return pd.read_csv(Path(os.environ["PROXSTAT_DATA"], f"{name}.csv"))
 
 
 def publish(run: argparse.Namespace, name: str, table: pd.DataFrame, note: str = "") -> None:

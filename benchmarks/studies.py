@@ -3,20 +3,18 @@
 Its file must be in the folder that ``PROXSTAT_DATA`` names.
 """
 
-import os
 from argparse import Namespace
-from pathlib import Path
 
 import pandas as pd
 
 import proxstat as ps
-from benchmarks.common import main, publish, verdict
+from benchmarks.common import main, publish, real_study, verdict
 
 EXPERIMENT = 1794  # the gain in 1978 earnings in Dehejia and Wahba's experimental sample
 
 
 def lalonde(run: Namespace) -> None:
-    people, table = pd.read_csv(Path(os.environ["PROXSTAT_DATA"], "lalonde.csv")), []
+    people, table = real_study("lalonde"), []
     covariates = ["age", "educ", "black", "hisp", "marr", "nodegree"]
     for controls in ("cps", "psid"):
         data = people[(people["treat"] == 1) | (people["sample"] == controls)]

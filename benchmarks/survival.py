@@ -3,11 +3,9 @@
 ``actg175.csv`` must be in the folder that ``PROXSTAT_DATA`` names.
 """
 
-import os
 import time
 import tracemalloc
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +14,7 @@ from scipy import special
 
 import proxstat as ps
 from benchmarks import designs, intervals, survival_designs
-from benchmarks.common import main, mean_with_error, publish, trials, verdict
+from benchmarks.common import main, mean_with_error, publish, real_study, trials, verdict
 from benchmarks.survival_designs import DESIGNS, draw
 
 TRIAL = 85.8  # days gained by day 1,000 in ACTG 175, by Kaplan and Meier's estimate
@@ -95,7 +93,7 @@ def regret(run: Namespace) -> None:
 
 def _actg(seed: int) -> dict[str, float]:
     """The trial, thinned so that the treated tend to have lower CD4 counts, which are hidden."""
-    data = pd.read_csv(Path(os.environ["PROXSTAT_DATA"], "actg175.csv"))
+    data = real_study("actg175")
     rng = np.random.default_rng(seed)
     hidden = (data["cd40"] - data["cd40"].mean()) / data["cd40"].std()
     data["z"], data["w"] = rng.normal(hidden, size=(2, len(data)))

@@ -3,11 +3,9 @@
 The real studies must be in the folder that ``PROXSTAT_DATA`` names.
 """
 
-import os
 import warnings
 from argparse import Namespace
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +14,16 @@ from scipy.special import expit
 
 import proxstat as ps
 from benchmarks import designs
-from benchmarks.common import main, mean_with_error, publish, trials, verdict
+from benchmarks.common import (
+    covers,
+    main,
+    mean_with_error,
+    percent,
+    publish,
+    real_study,
+    trials,
+    verdict,
+)
 from benchmarks.timing import fastest, hardware
 from benchmarks.treatment_designs import ARMS, CLAIMS_LOG_RATIO, DEMAND, DOSES, claims
 
@@ -39,14 +46,6 @@ def _population(name: str) -> tuple[pd.DataFrame, Any]:
     return people, np.array([design.mean(people, at).mean() for at in design.grid])
 
 
-def _covers(row: Any, truth: Any, kind: str = "") -> Any:
-    return (row[f"{kind}lower"] <= truth) & (truth <= row[f"{kind}upper"])
-
-
-def _percent(covered: Any) -> str:
-    return f"{100 * np.mean(covered):.1f}"
-
-
 def _rule(seed: int, name: str) -> dict[str, float]:
     design, (people, means) = _DESIGNS[name], _population(name)
     data, new = design.draw(seed), people.head(50_000)
@@ -56,8 +55,8 @@ def _rule(seed: int, name: str) -> dict[str, float]:
     gain = np.mean(design.mean(new, fit.predict(new)) - design.mean(new, best))
     return {
         "gain": gain,
-        "over_best": _covers(fit.compare("zw", best), gain),
-        "over_reference": _covers(fit.compare("zw"), gain + means.max() - means[0]),
+        "over_best": covers(fit.compare("zw", best), gain),
+        "over_reference": covers(fit.compare("zw"), gain + means.max() - means[0]),
     }
 
 
@@ -67,7 +66,7 @@ def rules(run: Namespace) -> None:
         found = trials(run, _rule, _RUNS, name)
         covered = found[["over_reference", "over_best"]].mean()
         met = verdict(found["gain"].mean() >= least and covered.min() >= 0.92)
-        rows.append([f"`{name}`", mean_with_error(found["gain"]), *map(_percent, covered), met])
+        rows.append([f"`{name}`", mean_with_error(found["gain"]), *map(percent, covered), met])
     columns = ["Design", "Gain of zw over the best single arm", "Covers, against the reference %"]
     columns += ["Against the best arm %", "Target"]
     publish(run, "treatments_rules", pd.DataFrame(rows, columns=columns))
@@ -78,7 +77,7 @@ def _effects(seed: int, name: str) -> dict[str, Any]:
     data = design.draw(seed)
     fit = ps.ProximalATE(data, **_roles(data), reference=design.grid[0]).fit(seed=seed, n_jobs=1)
     table, truth = pd.DataFrame(map(fit.compare, design.grid[1:])), means[1:] - means[0]
-    return {"errors": list(table["estimate"] - truth), "covered": list(_covers(table, truth))}
+    return {"errors": list(table["estimate"] - truth), "covered": list(covers(table, truth))}
 
 
 def arms(run: Namespace) -> None:
@@ -87,7 +86,7 @@ def arms(run: Namespace) -> None:
         found = trials(run, _effects, _RUNS, name)
         errors, covered = (np.array(found[key].tolist()).T for key in ("errors", "covered"))
         for arm, error, held in zip(design.grid[1:], errors, covered, strict=True):
-            numbers = f"{error.mean():.3f}", f"{error.std():.3f}", _percent(held)
+            numbers = f"{error.mean():.3f}", f"{error.std():.3f}", percent(held)
             rows.append([f"`{name}`", arm, *numbers, verdict(held.mean() >= 0.92)])
     columns = ["Design", "Arm", "Bias", "SD", "Covers %", "Target"]
     publish(run, "treatments_arms", pd.DataFrame(rows, columns=columns))
@@ -107,10 +106,10 @@ def _curve(seed: int, name: str) -> dict[str, Any]:
     fit = ps.ProximalDose(data, **_roles(data)).fit(seed=seed, n_jobs=1)
     curve = fit.curve(design.grid)
     return {
-        "covered": list(_covers(curve, truth)),
-        "band": _covers(curve, truth, "band_").all(),
-        "slope": _covers(fit.conf_int().loc["slope"], slope),
-        "shift": _covers(fit.shift(1, n_jobs=1), shift),
+        "covered": list(covers(curve, truth)),
+        "band": covers(curve, truth, "band_").all(),
+        "slope": covers(fit.conf_int().loc["slope"], slope),
+        "shift": covers(fit.shift(1, n_jobs=1), shift),
         "squares": np.mean((curve["estimate"] - truth) ** 2),
         "uncorrected": np.mean((curve["uncorrected"] - truth) ** 2),
     }
@@ -124,7 +123,7 @@ def curves(run: Namespace) -> None:
         shares = [points.mean(), points.min(), *means[["band", "slope", "shift"]]]
         errors = means[["squares", "uncorrected"]] ** 0.5
         met = min(shares[0], *shares[2:]) >= 0.92 and shares[1] >= 0.88 and errors.iloc[0] <= most
-        rows.append([f"`{name}`", *map(_percent, shares), *errors.round(3), verdict(met)])
+        rows.append([f"`{name}`", *map(percent, shares), *errors.round(3), verdict(met)])
     columns = ["Design", "Curve covers %", "At its worst dose", "Band", "Mean slope", "Shift by 1"]
     columns += ["RMSE", "Uncorrected", "Target"]
     publish(run, "treatments_curves", pd.DataFrame(rows, columns=columns))
@@ -134,7 +133,7 @@ def _demand(seed: int, rows: int) -> dict[str, float]:
     data, truth = DEMAND.draw(seed, rows), _population("demand")[1]
     curve = ps.ProximalDose(data, **_roles(data)).fit(seed=seed, n_jobs=1).curve(DEMAND.grid)
     squares = {key: np.mean((curve[key] - truth) ** 2) for key in ("estimate", "uncorrected")}
-    return squares | {"covered": _covers(curve, truth).mean()}
+    return squares | {"covered": covers(curve, truth).mean()}
 
 
 def demand(run: Namespace) -> None:
@@ -142,7 +141,7 @@ def demand(run: Namespace) -> None:
     for size, most in ((1000, 20), (5000, 14)):
         found = trials(run, _demand, 20, size)
         ours, plain = found[["estimate", "uncorrected"]].median()
-        covered = _percent(found["covered"])
+        covered = percent(found["covered"])
         rows.append([f"{size:,}", f"{ours:.1f}", f"{plain:.1f}", covered, verdict(ours < most)])
     columns = ["Rows", "Median squared error", "Uncorrected", "Curve covers %", "Target"]
     publish(run, "treatments_demand", pd.DataFrame(rows, columns=columns))
@@ -153,23 +152,19 @@ def _claims(seed: int) -> dict[str, float]:
     fit = ps.ProximalATE(data, **_roles(data), person_time="years").fit(seed=seed, n_jobs=1)
     row = fit.compare(scale="ratio")
     error = np.log(row["estimate"]) - CLAIMS_LOG_RATIO
-    return {"error": error, "covered": _covers(row, np.exp(CLAIMS_LOG_RATIO))}
+    return {"error": error, "covered": covers(row, np.exp(CLAIMS_LOG_RATIO))}
 
 
 def rates(run: Namespace) -> None:
     errors, covered = trials(run, _claims, _RUNS).T.to_numpy(float)
     met = verdict(errors.std(ddof=1) <= 0.066 and covered.mean() >= 0.92)
-    row = [f"{errors.mean():.3f}", f"{errors.std(ddof=1):.4f}", _percent(covered), met]
+    row = [f"{errors.mean():.3f}", f"{errors.std(ddof=1):.4f}", percent(covered), met]
     columns = ["Bias of the log rate ratio", "Its SD", "Covers %", "Target"]
     publish(run, "treatments_rates", pd.DataFrame([row], columns=columns))
 
 
-def _study(name: str) -> pd.DataFrame:
-    return pd.read_csv(Path(os.environ["PROXSTAT_DATA"], f"{name}.csv"))
-
-
 def _confounded_trial(seed: int) -> dict[str, float]:
-    trial, rng = _study("actg175"), np.random.default_rng(seed)
+    trial, rng = real_study("actg175"), np.random.default_rng(seed)
     hidden = (trial["cd40"] - trial["cd40"].mean()) / trial["cd40"].std()
     trial["z"], trial["w"] = rng.normal(hidden, size=(2, len(trial)))
     kept = rng.random(len(trial)) < expit(np.array([1.5, -1.5, -0.7, 0.7])[trial["arms"]] * hidden)

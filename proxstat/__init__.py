@@ -3,7 +3,9 @@
 from proxstat import baselines, bridges, datasets, exceptions, kernels, plots, rules
 from proxstat._ate.model import ProximalATE
 from proxstat._ate.results import ATEResults
-from proxstat._base.results import load
+from proxstat._base.fitted import load
+from proxstat._controls.model import NegativeControls
+from proxstat._controls.results import ControlResults
 from proxstat._diagnostics.report import Diagnostics
 from proxstat._dose.model import ProximalDose
 from proxstat._dose.results import DoseResults
@@ -17,8 +19,10 @@ from proxstat._version import __version__
 
 __all__ = [
     "ATEResults",
+    "ControlResults",
     "Diagnostics",
     "DoseResults",
+    "NegativeControls",
     "ProximalATE",
     "ProximalDose",
     "ProximalRegime",

@@ -34,6 +34,14 @@ def _associations(
     return np.sqrt(np.divide(wald, [max(len(at), 1) for at in members]))
 
 
+def picked_in_turn(associations: pd.DataFrame) -> list[Any]:
+    """The two columns take turns to pick the free row that is greatest in them."""
+    picked = list[Any]()
+    for turn in range(len(associations)):
+        picked.append(associations.iloc[:, turn % 2].drop(picked).idxmax())
+    return picked
+
+
 def rank_proxies(
     data: Any,
     outcome: Any,
@@ -111,10 +119,7 @@ def rank_proxies(
         },
         pd.Index(names, name="candidate"),
     )
-    sides, picked = ["treatment", "outcome"], list[Any]()
-    for turn in range(len(names)):
-        picked.append(table[f"with_{sides[turn % 2]}"].drop(picked).idxmax())
-    turns = np.arange(len(names))
-    return table.loc[picked].assign(
+    sides, turns = ["treatment", "outcome"], np.arange(len(names))
+    return table.loc[picked_in_turn(table)].assign(
         role=[f"{sides[t % 2]}_proxy" for t in turns], rank=1 + turns // 2
     )

@@ -18,8 +18,9 @@ LAYERS = [
     "_analyses",
     "_base",
     "_regime _ate",
-    "_dose",
-    "plots _proxies baselines datasets",
+    "_proxies",
+    "_dose _controls",
+    "plots baselines datasets",
     "_study _r",
 ]
 NUMERIC = ["_regression", "bridges", "rules", "_inference"]

@@ -40,6 +40,12 @@ class EffectModel(Model):
 
     _decides = False
 
+    def _check_target(self, target: str) -> None:
+        if check_choice("target", target, TARGETS) != "all" and self._data.sample.arms.effects != [
+            "ate"
+        ]:
+            refuse_several_arms(f"target={target!r}")
+
     def _effects(
         self, data: Prepared, setup: Setup, bridge: Bridge, caveats: list[Caveat]
     ) -> tuple[Facts, ATEFit, Training]:
@@ -136,8 +142,7 @@ class ProximalATE(EffectModel):
             Without one, the sandwich uses 0, so that a fit repeats. The bootstrap draws one.
         """
         method, bridge = method_and_bridge(method, penalty)
-        if check_choice("target", target, TARGETS) != "all" and self._data.sample.arms.labels:
-            refuse_several_arms(f"target={target!r}")
+        self._check_target(target)
         plan, seed = checked_plan(inference, n_folds, n_repeats, n_boot, seed)
         run = Run.checked(seed, n_jobs, progress)
         data, setup, caveats = self._start(run, winsorise=method == "adaptive")

@@ -12,7 +12,6 @@ from proxstat._ate.report import effect_table, summarise
 from proxstat._base.analyses import Analyses
 from proxstat._base.results import Results
 from proxstat._checks import check_alpha, check_choice
-from proxstat._data.labels import label
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.scores import Scores
 from proxstat._parallel import one_thread
@@ -60,8 +59,7 @@ class EffectResults(Results):
 
         Of several arms, name the ``arm`` whose effect is wanted.
         """
-        levels = self._arms.labels[1:]
-        at = levels.index(check_choice("arm", label(arm), levels)) if levels else 0
+        at = self._facts.encoding.treatment.effect_number(arm)
         form = self._fit.reduced_forms[at]
         with one_thread():
             ends = np.ravel(form.confidence_set(alpha)).tolist() or [np.nan]

@@ -1,5 +1,7 @@
 """What every fit remembers about its data, its inference and its checks."""
 
+from dataclasses import KW_ONLY
+
 import pandas as pd
 
 from proxstat._caveats import Caveat
@@ -12,8 +14,8 @@ from proxstat._storage.records import record
 from proxstat._survival.follow_up import FollowUp
 
 
-@record("facts")
-class Facts:
+@record("table_facts")
+class TableFacts:
     encoding: Encoding
     n_rows: int
     n_treated: int
@@ -23,10 +25,17 @@ class Facts:
     n_missing: int
     n_weightless: int
     seed: int
+    caveats: list[Caveat]
+    _: KW_ONLY
+    rows_by_arm: list[int] | None = None
+
+
+@record("facts")
+class Facts(TableFacts):
+    """Those of a proximal fit."""
+
     essentials: Essentials
     bridge_tests: BridgeTests | None  # of the bridges that the estimates rest on
-    caveats: list[Caveat]
-    rows_by_arm: list[int] | None = None
 
     @property
     def unreliable(self) -> str | None:

@@ -4,11 +4,11 @@ import sys
 from collections import ChainMap
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from proxstat._base.facts import Facts
+from proxstat._base.facts import Facts, TableFacts
 from proxstat._caveats import Caveat, outlying_cells, warn
 from proxstat._checks import check_flag
 from proxstat._data.labels import listed
@@ -33,7 +33,8 @@ Names = Hashable | Iterable[Hashable]
 class Model:
     _decides = True  # whether it learns rules, which need to know what is better
     _takes_rule_covariates = False  # and ``doses``
-    _of_dose = False
+    _of_dose: bool | None = False  # None leaves it to the column
+    _own_names: ClassVar[dict[str, str]] = {}  # of the roles, where its arguments differ
 
     def __init__(
         self,
@@ -160,7 +161,10 @@ class Model:
         sample = self._data.sample
         for role, columns in (("treatment_proxies", sample.z), ("outcome_proxies", sample.w)):
             if not columns.shape[1]:
-                raise ValueError(f"{role} needs at least one column: the method uses both sets.")
+                raise ValueError(
+                    f"{role} needs at least one column: the method uses both sets. With one kind "
+                    "alone, NegativeControls tests for bias, and can bound or correct it."
+                )
 
     def _restrict_rules(self, names: list[Hashable] | None) -> Array:
         """Give the rules an encoding of their own, and return its columns among the covariates."""
@@ -208,6 +212,7 @@ class Model:
         caller = sys._getframe(1)
         namespace = ChainMap(caller.f_locals, caller.f_globals)
         roles = formula_roles(formula, namespace, as_frame(data).columns)
+        roles = {cls._own_names.get(role, role): given for role, given in roles.items()}
         if twice := sorted(roles.keys() & options.keys()):
             raise TypeError(f"The formula already gives {' and '.join(twice)}.")
         return cls(data, **roles, **options)
@@ -234,11 +239,16 @@ class Model:
         """Make the quick checks, and give every warning that the fit calls for."""
         sample, q, target = replace(data.sample), overview.q, setup.target
         essentials = Essentials.measure(sample, setup, overview)
-        caveats = (
-            essentials.caveats(sample, q, target) + table_caveats(self._as_given, target) + caveats
-        )
+        facts = self._table_facts(data, setup, essentials.caveats(sample, q, target), caveats)
+        return Facts(**vars(facts), essentials=essentials, bridge_tests=tests)
+
+    def _table_facts(
+        self, data: Prepared, setup: Setup, first: list[Caveat], last: list[Caveat]
+    ) -> TableFacts:
+        """The table's own warnings are given between the others."""
+        sample, caveats = data.sample, first + table_caveats(self._as_given, setup.target) + last
         warn(caveats)
-        return Facts(
+        return TableFacts(
             encoding=data.encoding,
             n_rows=sample.n,
             n_treated=int(np.count_nonzero(sample.arm)),
@@ -248,8 +258,6 @@ class Model:
             n_missing=data.n_missing,
             n_weightless=data.n_weightless,
             seed=setup.run.seed,
-            essentials=essentials,
-            bridge_tests=tests,
             caveats=self._caveats + caveats,
             rows_by_arm=sample.in_arm.sum(axis=1).tolist(),
         )

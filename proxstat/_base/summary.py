@@ -13,7 +13,7 @@ import numpy as np
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from proxstat._base.facts import Facts
+from proxstat._base.facts import Facts, TableFacts
 from proxstat._data.encoding import ROLES, Block, Encoding
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.misfit import REJECTION
@@ -133,6 +133,14 @@ def pvalue_text(pvalue: float) -> str:
     return f"{pvalue:.3f}" if pvalue >= 0.001 else "<0.001"
 
 
+def p_equals(pvalue: float) -> str:
+    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue_text(pvalue)}"
+
+
+def test_text(test: dict[str, float]) -> str:
+    return f"F = {test['statistic']:.2f} on {test['df']} df, {p_equals(test['pvalue'])}"
+
+
 def names_text(names: Sequence[object], most: int = 8) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(str, names[:most])) + more if names else "none"
@@ -172,12 +180,12 @@ def _follow_up_facts(encoding: Encoding) -> list[list[str]]:
     return rows
 
 
-def value_name(facts: Facts) -> str:
+def value_name(facts: TableFacts) -> str:
     estimand = facts.encoding.estimand
     return "mean outcome" if estimand.startswith("mean of") else estimand
 
 
-def _rows_fact(facts: Facts) -> str:
+def _rows_fact(facts: TableFacts) -> str:
     arms = facts.encoding.treatment.arms
     if arms.degree:
         return f"{facts.n_rows:,}"
@@ -186,7 +194,9 @@ def _rows_fact(facts: Facts) -> str:
     return f"{facts.n_rows:,} ({by_arm or f'{facts.n_treated:,} treated'})"
 
 
-def data_facts(facts: Facts, direction: str = "") -> list[list[str]]:
+def data_facts(
+    facts: TableFacts, direction: str = "", roles: dict[str, str] = ROLES
+) -> list[list[str]]:
     encoding, treatment = facts.encoding, facts.encoding.treatment
     rows = _rows_fact(facts)
     rows += f", in {facts.n_units:,} groups" * facts.grouped + ", weighted" * facts.weighted
@@ -200,7 +210,7 @@ def data_facts(facts: Facts, direction: str = "") -> list[list[str]]:
         ["Treatment:", f"{treatment.name} ({treatment.description})"],
         *(
             [role.replace("_", " ").capitalize() + ":", names_text(encoding.blocks[side].names)]
-            for side, role in ROLES.items()
+            for side, role in roles.items()
         ),
         ["Rows:", rows],
         *_follow_up_facts(encoding),
@@ -226,8 +236,8 @@ def inference_facts(inference: Inference) -> list[list[str]]:
 def verdict(pvalue: float) -> str:
     if math.isnan(pvalue):
         return "could not be tested, as the sample is too small for the model"
-    shown = f"p = {pvalue:.3f}" if pvalue >= 0.001 else "p < 0.001"
-    return f"is {'rejected' if pvalue <= REJECTION else 'consistent with the data'} ({shown})"
+    finding = "rejected" if pvalue <= REJECTION else "consistent with the data"
+    return f"is {finding} ({p_equals(pvalue)})"
 
 
 def _bridge_note(tests: BridgeTests) -> str:
@@ -259,8 +269,12 @@ def check_notes(facts: Facts, proximal: Estimates | None, *more: str) -> list[st
 Show = Callable[[float], str]
 
 
+def interval_text(row: dict[str, float], alpha: float, show: Show) -> str:
+    return f"{100 * (1 - alpha):g}% interval {show(row['lower'])} to {show(row['upper'])}"
+
+
 def change_text(facts: Facts, row: dict[str, float], alpha: float, show: Show) -> str:
-    ends = f"{100 * (1 - alpha):g}% interval {show(row['lower'])} to {show(row['upper'])}"
+    ends = interval_text(row, alpha, show)
     change = f"changes the {facts.encoding.estimand} by {show(row['estimate'])}"
     return change if facts.unreliable else f"{change} ({ends})"
 
@@ -270,11 +284,7 @@ def joint_text(facts: Facts, effects: Estimates) -> str:
     test = effects.joint_test()
     if facts.unreliable or not facts.encoding.treatment.arms.labels:
         return ""
-    pvalue = pvalue_text(test["pvalue"])
-    return (
-        f" Test that all arms have the same {value_name(facts)}: F = {test['statistic']:.2f} on "
-        f"{test['df']} df, p {f'< {pvalue[1:]}' if pvalue[0] == '<' else f'= {pvalue}'}."
-    )
+    return f" Test that all arms have the same {value_name(facts)}: {test_text(test)}."
 
 
 def conclusion_text(facts: Facts, row: dict[str, float], noun: str, clear: str) -> str:

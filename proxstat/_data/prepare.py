@@ -24,7 +24,7 @@ from proxstat._data.roles import Role, needs_of
 from proxstat._data.rule_covariates import coded_from
 from proxstat._data.sample import Sample
 from proxstat._data.tables import as_frame, check_present, check_roles, row_values
-from proxstat._data.treatment import Treatment
+from proxstat._data.treatment import MOST_ARMS, Treatment
 from proxstat._typing import Array
 
 if TYPE_CHECKING:
@@ -52,10 +52,13 @@ class Levels(NamedTuple):
     treated: Any = None
     reference: Any = None
     doses: Any = None
-    is_dose: bool = False  # even with no ``doses``
+    is_dose: bool | None = False  # even with no ``doses``. None: if it cannot be arms
 
     def read(self, series: pd.Series, weights: Array) -> tuple[Treatment, Array]:
-        if not self.is_dose and self.doses is None:
+        is_dose = self.is_dose
+        if is_dose is None and self.treated is None and self.reference is None:
+            is_dose = len(distinct(series)[1]) > MOST_ARMS
+        if not is_dose and self.doses is None:
             return Treatment.learn(series, self.treated, self.reference)
         if self.treated is not None or self.reference is not None:
             raise ValueError(

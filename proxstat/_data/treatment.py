@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from proxstat._arms import TWO_ARMS, Arms
-from proxstat._checks import warn_user
+from proxstat._checks import check_choice, warn_user
 from proxstat._data.labels import SAS_ZERO, check_spelling, distinct, label, listed
 from proxstat._storage.records import plain, record
 from proxstat._typing import Array
@@ -138,6 +138,11 @@ class Treatment:
         names = dict(zip(map(label, self.levels), means, strict=True))
         names |= {f"treat_all[{level}]": name for level, name in names.items()}
         return (names | {"treat_none": means[0]}).get(label(given), given)
+
+    def effect_number(self, arm: Any) -> int:
+        """The position among the effects of one arm's, which several arms must name."""
+        levels = self.arms.labels[1:]
+        return levels.index(check_choice("arm", label(arm), levels)) if levels else 0
 
     def read(self, series: pd.Series) -> Array:
         """A rule's decisions as arms. They are labels, or for two arms booleans that say treat.

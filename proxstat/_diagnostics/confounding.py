@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit
 
 from proxstat._arms import Coded
 from proxstat._data.sample import Sample
+from proxstat._inference.adjusted import doubly_robust, inverse_weights, regression
 from proxstat._inference.crossfit import cross_fit
 from proxstat._inference.estimates import Estimates, wald_test
 from proxstat._inference.fold import ONE_SPLIT, Fold, Setup
@@ -15,7 +15,6 @@ from proxstat._regression.scales import NormalScore
 from proxstat._regression.smooth import crossed, fit_smooth
 from proxstat._storage.records import record
 from proxstat._typing import Array
-from proxstat.bridges._odds import for_each_arm, log_odds_prior, logistic
 
 
 def _residual_test(
@@ -60,21 +59,7 @@ class Confounding:
 
 
 def _uncorrected_means(fold: Fold) -> dict[str, Array]:
-    """Each arm's augmented inverse probability weighted score, with the proxies as covariates."""
-    sample, train, fitted = fold.sample, fold.train, fold.fitted
-    proxies = sample.rows.proxies("joint")
-    means = fit_smooth(train.space, train.y, proxies[fitted], train.treatment)[0](sample.x, proxies)
-
-    def log_odds(pair: Sample) -> Array:
-        pilot = fit_smooth(train.space, pair.arm, proxies[fitted])[0]
-        factors = pilot.expansion.factors(sample.x, proxies)
-        design = pilot.fit.basis.design(pilot.fit.terms, sample.x, factors)
-        return logistic(design[:, fitted], pair, 1 / log_odds_prior(pilot.fit, pair)) @ design
-
-    # No row may weigh more than the root of its arm's size, relative to an even weight.
-    shares = sample.mean(sample.in_arm)[:, None]
-    weights = sample.in_arm / np.maximum(
-        expit(for_each_arm(train, log_odds)), np.sqrt(shares / sample.n)
-    )
-    weights /= sample.mean(weights)[:, None]
-    return dict(zip(sample.arms.means, means + weights * (sample.y - means), strict=True))
+    """With the proxies as covariates."""
+    y = fold.sample.y
+    scores = doubly_robust(y, regression(fold, y, "joint"), inverse_weights(fold, "joint"))
+    return dict(zip(fold.sample.arms.means, scores, strict=True))

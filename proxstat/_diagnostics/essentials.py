@@ -57,6 +57,18 @@ def _poor_overlap(sample: Sample, q: Array, target: str) -> list[Caveat]:
     return [Caveat.of(exceptions.ExtremeWeightWarning, message)]
 
 
+def thin_arms(sample: Sample, q: Array | None, target: str) -> list[Caveat]:
+    """Doubts about arms that overlap poorly under the weights q, or that have few units."""
+    found = [] if q is None else _poor_overlap(sample, q, target)
+    if (units := units_in_smaller_arm(sample)) < FEW_UNITS:
+        message = (
+            f"One arm has the weight of only {units:.0f} independent rows or groups, so the "
+            "intervals may be too narrow."
+        )
+        found.append(Caveat.of(exceptions.SmallSampleWarning, message))
+    return found
+
+
 @record("essentials")
 class Essentials:
     strength: dict[str, Array]
@@ -84,7 +96,7 @@ class Essentials:
         return self.needed or Verdict(float(self.strength["F"][0]), POOLED)
 
     def caveats(self, sample: Sample, q: Array | None, target: str) -> list[Caveat]:
-        units, found = units_in_smaller_arm(sample), []
+        found = []
         if self.verdict.weak:
             message = (
                 "The proxies are weak: given the covariates, the two sets are barely related "
@@ -93,15 +105,7 @@ class Essentials:
                 "intervals or decisions. No p-values are given."
             )
             found.append(Caveat.of(exceptions.WeakProxyWarning, message))
-        if q is not None:
-            found += _poor_overlap(sample, q, target)
-        if units < FEW_UNITS:
-            message = (
-                f"One arm has the weight of only {units:.0f} independent rows or groups, so the "
-                "intervals may be too narrow."
-            )
-            found.append(Caveat.of(exceptions.SmallSampleWarning, message))
-        return found
+        return found + thin_arms(sample, q, target)
 
     def sentences(self) -> list[str]:
         lines = [

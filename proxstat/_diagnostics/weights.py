@@ -20,7 +20,7 @@ def overlap(sample: Sample, q: Array, arm: int | None) -> tuple[bool, float, flo
     spread = weight_spread(sample, weights)
     rows = spread["rows"] if arm is None else np.minimum(spread["rows"], spread["rows"][arm])
     kept = min(1.0, (spread["effective_rows"] / rows).min())
-    gap = np.abs(balance(sample, weights)["after"]).max()
+    gap = np.abs(balance(sample, weights)["after"]).max(initial=0)
     return bool(kept >= _FEW_KEPT and gap <= _LARGE_GAP), kept, gap
 
 

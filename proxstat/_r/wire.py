@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from proxstat import bridges, rules
-from proxstat._base.results import Results, loads
+from proxstat._base.fitted import Fitted, loads
 from proxstat._data.labels import label
 from proxstat._formula.r_terms import RFormulaPart, RVariable
 from proxstat._storage import archive, format_1
@@ -150,7 +150,7 @@ def to_r(value: Any) -> Any:
             return {"type": "list", "items": [to_r(item) for item in value]}
         case dict():
             return to_r(tuple(value.values())) | {"names": _string_bytes(value)}
-        case Results():
+        case Fitted():
             return bytearray(value._dumps(include_data=value._training is not None))
         case BaselineResults():
             return bytearray(archive.dumps(value))

@@ -94,3 +94,44 @@ def simulate_doses(n: int = 3000, seed: int | None = None) -> pd.DataFrame:
         "readmissions": rng.poisson(years * ratio * np.exp(0.4 * severity)),
     }
     return pd.DataFrame(columns)
+
+
+def simulate_controls(n: int = 8000, seed: int | None = None) -> pd.DataFrame:
+    """Invented older people, of whom the frail were less often vaccinated and more often ill.
+
+    Nobody recorded their frailty. The numbers are not clinical evidence.
+
+    Returns
+    -------
+    DataFrame
+        The ``vaccine``, 0 or 1, cuts the days ``admitted`` to hospital in winter: by 1.5 for those
+        with ``asthma``, who are a quarter, and by 0.2 for the others. ``age`` is a covariate too.
+        The outcome controls are the days admitted in ``summer``, the count of ``falls``, the
+        strength of ``grip``, the ``gait`` speed, and the ``visits`` to a doctor. The last is
+        flawed, since a vaccination takes a visit. ``screened``, for cancer, is an exposure control.
+
+    Examples
+    --------
+    >>> import proxstat as ps
+    >>> people = ps.datasets.simulate_controls(seed=0)
+    >>> bool(people["vaccine"].corr(people["falls"]) < 0)
+    True
+    """
+    n, rng = check_count("n", n), np.random.default_rng(resolve_seed(seed))
+    age, asthma = rng.uniform(65, 95, n).round(), rng.random(n) < 0.25
+    frailty = rng.normal(0.03 * (age - 80)).clip(-3, 3)
+    vaccine = 1 * (rng.random(n) < expit(0.4 - 0.7 * frailty + 0.5 * asthma))
+    admitted = 6 + 1.3 * frailty + 2 * asthma - vaccine * np.where(asthma, 1.5, 0.2)
+    columns = {
+        "age": age,
+        "asthma": asthma,
+        "vaccine": vaccine,
+        "admitted": rng.poisson(admitted),
+        "summer": rng.poisson(3 + frailty),
+        "falls": rng.poisson(1.5 + 0.5 * frailty),
+        "grip": rng.normal(27 - 4 * frailty, 4).round(1),
+        "gait": rng.normal(1 - 0.12 * frailty, 0.13).round(2),
+        "visits": rng.poisson(5 + 1.5 * frailty) + vaccine,
+        "screened": 1 * (rng.random(n) < expit(-frailty)),
+    }
+    return pd.DataFrame(columns)

@@ -1,6 +1,7 @@
 """Plots. Each takes matplotlib axes, or makes them, and returns them."""
 
 from proxstat.plots._analyses import plot_importance, plot_ranking, plot_sensitivity, plot_subgroups
+from proxstat.plots._controls import plot_controls, plot_slopes
 from proxstat.plots._dose import plot_dose
 from proxstat.plots._regimes import (
     plot_budget,
@@ -15,11 +16,13 @@ from proxstat.plots._survival import plot_survival
 __all__ = [
     "plot_budget",
     "plot_concordance",
+    "plot_controls",
     "plot_dose",
     "plot_importance",
     "plot_ranking",
     "plot_rule",
     "plot_sensitivity",
+    "plot_slopes",
     "plot_study",
     "plot_subgroups",
     "plot_survival",

@@ -4,7 +4,15 @@ from typing import TYPE_CHECKING, Any
 
 from proxstat._dose.results import DoseResults
 from proxstat.plots import _layouts
-from proxstat.plots._style import BLUE, GREY, ORANGE, axes_or_new, plain_text, wrapped_title
+from proxstat.plots._style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    axes_or_new,
+    checked,
+    plain_text,
+    wrapped_title,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,10 +35,7 @@ def plot_dose(
     >>> ps.plots.plot_dose(model.fit(), [10, 15, 20]).get_ylabel()
     'Mean of recovery'
     """
-    if not isinstance(results, DoseResults):
-        raise TypeError(
-            f"results must come from ProximalDose.fit, not be a {type(results).__name__}."
-        )
+    checked(results, DoseResults, "ProximalDose")
     curve, bars, labels = _layouts.dose_layout(results, doses, alpha)
     ax, dose, level = axes_or_new(ax, height=4.6), curve["dose"], f"{100 * (1 - alpha):g}%"
     ax.plot(dose, curve["estimate"], color=BLUE, label="proximal")

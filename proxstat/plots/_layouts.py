@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from proxstat._ate.results import ATEResults
-from proxstat._base.results import Results
+from proxstat._base.fitted import Fitted
 from proxstat._checks import check_count, check_flag
 from proxstat._data.tables import as_frame, as_names
 from proxstat._diagnostics.doses import MOST_EXTRAPOLATED
@@ -32,7 +32,7 @@ def wrapped(text: str, width: int) -> str:
     return textwrap.fill(text, width, max_lines=3, placeholder="...")
 
 
-def value_label(results: Results) -> str:
+def value_label(results: Fitted) -> str:
     estimand = results._facts.encoding.estimand
     return estimand[0].upper() + estimand[1:]
 

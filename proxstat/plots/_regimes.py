@@ -9,17 +9,22 @@ import pandas as pd
 from proxstat._regime.results import RegimeResults
 from proxstat._typing import Array
 from proxstat.plots import _layouts
-from proxstat.plots._style import BLUE, GREY, ORANGE, axes_or_new, plain_text, wrapped_title
+from proxstat.plots._style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    axes_or_new,
+    checked,
+    plain_text,
+    wrapped_title,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 def _outcome(results: RegimeResults) -> str:
-    if not isinstance(results, RegimeResults):
-        raise TypeError(
-            f"results must come from ProximalRegime.fit, not be a {type(results).__name__}."
-        )
+    checked(results, RegimeResults, "ProximalRegime")
     net = ", net of cost" * bool(results._fit.recipe.costs.any())
     return plain_text(_layouts.value_label(results)) + net
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from proxstat._ate.results import ATEResults
 from proxstat.plots import _layouts
-from proxstat.plots._style import GREY, axes_or_new, plain_text, wrapped_title
+from proxstat.plots._style import GREY, axes_or_new, checked, plain_text, wrapped_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,10 +21,7 @@ def plot_survival(
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
-    if not isinstance(results, ATEResults):
-        raise TypeError(
-            f"results must come from ProximalATE.fit, not be a {type(results).__name__}."
-        )
+    checked(results, ATEResults, "ProximalATE")
     table, across, up = _layouts.survival_layout(results, times, difference, alpha)
     ax = axes_or_new(ax)
     keys: list[Any] = []

@@ -38,7 +38,7 @@ effect <- function(...) proximal_ate(..., n_folds = 2, n_repeats = 1)
 
 # What Python makes of a fit's state, by an expression in `fit`.
 inspect <- function(fit, code) {
-  state <- reticulate::import("proxstat._base.results", convert = FALSE)$loads
+  state <- reticulate::import("proxstat._base.fitted", convert = FALSE)$loads
   builtins <- reticulate::import_builtins(convert = FALSE)
   names <- reticulate::dict(fit = state(builtins$bytes(fit$state), TRUE, "The fit"))
   unlist(reticulate::py_to_r(builtins$eval(code, names)))

@@ -1,0 +1,162 @@
+"""What the results of all models share: estimates with their intervals, and saving."""
+
+import os
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from proxstat._base.facts import TableFacts, Training
+from proxstat._checks import check_flag
+from proxstat._inference.estimates import Estimates
+from proxstat._inference.scores import Scores
+from proxstat._storage import archive
+from proxstat._storage.files import write_atomically
+
+_KINDS: dict[str, type["Fitted"]] = {}
+
+
+class Fitted(ABC):
+    _kind: str
+
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        if kind:
+            cls._kind, _KINDS[kind] = kind, cls
+
+    def __init__(self, facts: TableFacts, fit: Any, training: Training | None) -> None:
+        self._facts, self._fit, self._training = facts, fit, training
+
+    @property
+    @abstractmethod
+    def _estimates(self) -> Estimates: ...
+
+    @abstractmethod
+    def _before_claim(self) -> None:
+        """Give any warning that no interval may come without."""
+
+    @abstractmethod
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """A statsmodels ``Summary``, with ``as_text``, ``as_html`` and ``as_latex``."""
+
+    @abstractmethod
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame: ...
+
+    @property
+    def nobs(self) -> int:
+        """The number of fitted rows."""
+        return self._facts.n_rows
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this fit."""
+        return self._facts.seed
+
+    @property
+    def n_repeats(self) -> int | None:
+        """The number of splits into folds that the scores average over. None if there were none."""
+        return self._fit.inference and self._fit.inference.n_repeats
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """Each fitted row's score for each estimate, on the index of the fitted rows.
+
+        A column's mean, with any sampling weights, is that estimate. One row's score is mostly
+        noise, and is no estimate of that person's outcome.
+        """
+        self._before_claim()
+        scores, index = self._kept_scores("scores"), self._rows("scores").table.index
+        return pd.DataFrame(scores.values.T, index, scores.names)[self._estimates.names].copy()
+
+    def _kept_scores(self, purpose: str) -> Scores:
+        if (scores := self._rows(purpose).scores) is None:
+            raise ValueError("This fit is from a release that kept no scores. Fit again for them.")
+        return scores
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors."""
+        return pd.Series(self._estimates.errors, self._estimates.names, name="std_err")
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates."""
+        estimates = self._estimates
+        return pd.DataFrame(estimates.covariance, estimates.names, estimates.names, copy=True)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Intervals of level 1 - alpha, in columns ``lower`` and ``upper``."""
+        self._before_claim()
+        return pd.DataFrame(self._estimates.rows(alpha), self._estimates.names)[["lower", "upper"]]
+
+    def _rows(self, purpose: str) -> Training:
+        if self._training is None:
+            raise ValueError(
+                f"{purpose} needs the fitted rows, and this fit was saved without them. "
+                "Save it with include_data=True, or fit again."
+            )
+        return self._training
+
+    def _more_to_save(self, include_data: bool) -> dict[str, Any]:
+        """Any further arguments of the constructor."""
+        return {}
+
+    def _dumps(self, include_data: bool) -> bytes:
+        training = self._rows("include_data") if check_flag("include_data", include_data) else None
+        content = {"facts": self._facts, "fit": self._fit, "training": training}
+        return archive.dumps({"kind": self._kind} | content | self._more_to_save(include_data))
+
+    def save(self, path: str | os.PathLike[str], include_data: bool = False) -> None:
+        """Write the fit to a file that :func:`proxstat.load` opens, in Python or in R.
+
+        Parameters
+        ----------
+        path : path
+            Replaced only once the new file is whole.
+        include_data : bool
+            Also store the fitted rows and their ``scores``, which every further analysis needs,
+            such as ``evaluate``, ``subgroup_effects`` or ``sensitivity``. Fits with the paper's
+            switch, a kernel rule or some learners hold rows regardless.
+        """
+        write_atomically(path, self._dumps(include_data))
+
+    def __repr__(self) -> str:
+        return str(self.summary().as_text())
+
+    def _repr_html_(self) -> str:
+        return str(self.summary().as_html())
+
+
+def loads(content: bytes, trusted: bool, source: str) -> Any:
+    root = archive.loads(content, check_flag("trusted", trusted), source)
+    if isinstance(root, dict) and isinstance(root.get("facts"), TableFacts):
+        with suppress(KeyError, TypeError):
+            return _KINDS[root.pop("kind")](**root)
+    raise ValueError(f"{source} does not hold a proxstat fit.")
+
+
+def load(path: str | os.PathLike[str], trusted: bool = False) -> Any:
+    """Open a saved fit. No code in the file is run unless ``trusted`` is true.
+
+    Parameters
+    ----------
+    path : path
+    trusted : bool
+        Needed for a fit with your own learner, or with arbitrary calls in its formula.
+
+    Returns
+    -------
+    RegimeResults, ATEResults, DoseResults or ControlResults
+
+    Examples
+    --------
+    >>> import proxstat as ps, pathlib, tempfile
+    >>> data = ps.datasets.simulate(scenario=1, n=2000, seed=0)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "fit.proxstat")
+    ...     ps.ProximalATE(data, **ps.datasets.roles(data)).fit().save(path)
+    ...     ps.load(path).nobs
+    2000
+    """
+    return loads(Path(path).expanduser().read_bytes(), trusted, str(path))

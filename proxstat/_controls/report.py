@@ -1,0 +1,146 @@
+"""The summary of a fit of negative controls: each step, with what it assumes."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from proxstat._ate.report import printed_table
+from proxstat._base.facts import TableFacts
+from proxstat._base.summary import (
+    Report,
+    Show,
+    data_facts,
+    formatter,
+    inference_facts,
+    interval_text,
+    names_text,
+    p_equals,
+    test_text,
+)
+from proxstat._controls.fit import CONTROLS, ControlFit
+
+
+def _finding(fit: ControlFit, alpha: float) -> str:
+    test, count = fit.joint_test(), fit.n_outcome_tests
+    if math.isnan(test["pvalue"]):
+        return "There are too few groups for a joint test of these controls."
+    if test["pvalue"] > alpha:
+        return (
+            f"The controls show no clear bias (joint test: {test_text(test)}). That is not "
+            "evidence of none: the notes say how much they could have missed."
+        )
+    links = [each.joint_test()["pvalue"] for each in fit.on_exposure_controls]
+    links += [fit.joint_test(count)["pvalue"]] if count else []
+    if min(links) * len(links) > alpha:
+        return (
+            f"The controls show a hidden cause of the outcome (joint test: {test_text(test)}). "
+            "None is clearly related to the treatment, so that cause may not confound it."
+        )
+    return (
+        f"The controls show bias (joint test: {test_text(test)}). Unless one of them is invalid, "
+        "the uncorrected effect cannot be taken as causal."
+    )
+
+
+def _table(fit: ControlFit, outcome: str, alpha: float, show: Show) -> list[list[str]]:
+    names = [f"uncorrected {name}" for name in fit.uncorrected.names]
+    rows = printed_table(pd.DataFrame(fit.uncorrected.rows(alpha), names), names, alpha, show)
+    rows = [[*row, "" if at else "detectable"] for at, row in enumerate(rows)]
+    tests = fit.table(alpha)
+    for at, (name, test) in enumerate(tests.iterrows()):
+        own = formatter([test["estimate"]], [test["std_err"]])
+        _, (_, *cells) = printed_table(tests.iloc[[at]], [name], alpha, own)
+        title = f"effect on {name}" if at < fit.n_outcome_tests else f"{outcome} on {name}"
+        rows.append([title, *cells, own(test["detectable"])])
+    return rows
+
+
+def _test_notes(fit: ControlFit, alpha: float, show: Show) -> list[str]:
+    notes = [
+        "Each row is adjusted for the covariates alone. With no hidden confounding, all but the "
+        "uncorrected effect are zero. detectable: the size that a test finds four times in five."
+    ]
+    tests, count = fit.table(alpha), fit.n_outcome_tests
+    if count:
+        missed = (tests["detectable"] * fit.spreads[0] / fit.test_spreads)[:count]
+        notes.append(
+            "If the confounder moves a control by as many residual SDs as it moves the outcome, "
+            f"even the best test could have missed a bias of {show(missed.min())}. A control that "
+            "it moves less could miss far more."
+        )
+    if links := [
+        f"{name} ({p_equals(pvalue)})"
+        for name, pvalue in tests.get("treatment_pvalue", pd.Series())[count:].items()
+    ]:
+        notes.append(
+            "An exposure control shows confounding only if it is also related to the treatment. "
+            f"Tests of that: {', '.join(links)}."
+        )
+    return notes
+
+
+def _suffixes(fit: ControlFit) -> list[str]:
+    names = fit.uncorrected.names
+    return [f" for {name}" * (len(names) > 1) for name in names]
+
+
+def _bounds_notes(fit: ControlFit, alpha: float, show: Show) -> list[str]:
+    (name,), (calibrations,) = fit.outcome_controls, fit.calibrations
+    if not calibrations[0].related:
+        return [
+            f"{name} is not clearly related to the outcome, so it puts no bounds on the effect."
+        ]
+    bounds = [calibration.bounds(alpha) for calibration in calibrations]
+    found = [
+        f"{show(b['smallest'])} to {show(b['largest'])}{suffix} ({interval_text(b, alpha, show)})"
+        for b, suffix in zip(bounds, _suffixes(fit), strict=True)
+    ]
+    return [
+        f"Bounds on the effect: {'; '.join(found)}. They assume one hidden confounder, which acts "
+        f"linearly on the outcome and on {name}, and is all that links the two."
+    ]
+
+
+def _pooling_notes(fit: ControlFit, alpha: float, show: Show) -> list[str]:
+    assert fit.pooling
+    whole, kept, set_aside = fit.pooling.whole, fit.pooling.kept, fit.pooling.set_aside
+
+    def names(controls: list[int]) -> str:
+        return names_text([fit.outcome_controls[at] for at in controls])
+
+    found = [
+        f"{show(row['estimate'])}{suffix} ({interval_text(row, alpha, show)})"
+        for row, suffix in zip(kept.effects.rows(alpha), _suffixes(fit), strict=True)
+    ]
+    agreement = f"Test that they agree: {test_text(whole.agreement)}."
+    if set_aside:
+        agreement += f" Set aside: {names(set_aside)}. Then {test_text(kept.agreement)}."
+    if idle := np.setdiff1d(range(len(fit.outcome_controls)), kept.members + set_aside).tolist():
+        agreement += f" Too weakly related to the others to be used: {names(idle)}."
+    return [
+        f"Pooled effect, from {names(kept.members)}: {'; '.join(found)}. It assumes one hidden "
+        "confounder, which acts linearly and is all that links these controls to each other, to "
+        "the treatment and to the outcome.",
+        f"{agreement} A flaw that is small, or that all of them share, cannot be seen.",
+    ]
+
+
+def summarise(facts: TableFacts, fit: ControlFit, alpha: float) -> Report:
+    show = formatter(fit.uncorrected.values.tolist(), fit.uncorrected.errors.tolist())
+    notes = _test_notes(fit, alpha, show)
+    if len(fit.outcome_controls) == 1:
+        notes += _bounds_notes(fit, alpha, show)
+    if fit.pooling:
+        notes += _pooling_notes(fit, alpha, show)
+    notes += [f"Warning: {caveat.message}" for caveat in facts.caveats + fit.pooling_caveats()]
+    score = "partially linear" if facts.encoding.treatment.arms.degree else "doubly robust"
+    about = [["Method:", f"{score} scores, cross-fitted; seed {facts.seed}"]]
+    about += [["Target:", f"the {fit.target}"]] * (fit.target != "all")
+    return Report(
+        "Negative controls",
+        _finding(fit, alpha),
+        data_facts(facts, roles=CONTROLS) + about + inference_facts(fit.inference),
+        _table(fit, facts.encoding.outcome, alpha, show),
+        notes,
+    )

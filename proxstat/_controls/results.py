@@ -1,0 +1,176 @@
+"""The results of ``NegativeControls.fit``."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from proxstat._base.fitted import Fitted
+from proxstat._caveats import warn
+from proxstat._checks import check_alpha, check_choice, check_number, check_positive, warn_user
+from proxstat._controls.calibration import Calibration
+from proxstat._controls.fit import ControlFit
+from proxstat._controls.pooling import Pooling
+from proxstat._controls.report import summarise
+from proxstat._controls.roles import sorted_roles
+from proxstat._inference.estimates import Estimates
+from proxstat.exceptions import MisfitWarning
+
+
+class ControlResults(Fitted, kind="controls"):
+    """Tests of bias, and corrections for it. ``NegativeControls.fit`` and ``load`` make these.
+
+    Of several arms, ``arm`` names the one whose effect against the reference is wanted. For a dose
+    the effect is the slope of a partially linear model.
+    """
+
+    _fit: ControlFit
+
+    @property
+    def _estimates(self) -> Estimates:
+        return self._fit.tests
+
+    def _before_claim(self) -> None:
+        """The tests hold however weak the controls."""
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """For each control, an effect that is zero if there is no hidden confounding.
+
+        For an outcome control it is the treatment's effect on it, in its own units: "falls[drug]"
+        and so on for several arms. For an exposure control it is the outcome's slope on it, given
+        the treatment. Each has a ``std_err``, ``lower``, ``upper`` and ``pvalue``.
+
+        ``detectable`` is the size that the test finds four times in five. A smaller one may well be
+        missed. Exposure controls also have a ``treatment_pvalue``, for their association with the
+        treatment. Without that, their test may show only a hidden cause of the outcome.
+        """
+        return self.summary_frame()
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The :attr:`tests`, at any level."""
+        return self._fit.table(alpha)
+
+    @property
+    def joint_pvalue(self) -> float:
+        """Of the test that all of those effects are zero."""
+        return self._fit.joint_test()["pvalue"]
+
+    def _effect_number(self, arm: Any) -> int:
+        return self._facts.encoding.treatment.effect_number(arm)
+
+    def _calibration(self, purpose: str, control: Hashable, arm: Any) -> Calibration:
+        names = self._fit.outcome_controls
+        if not names:
+            raise ValueError(
+                f"{purpose} needs an outcome control. Exposure controls alone can show bias, but "
+                "cannot measure it."
+            )
+        if control is None and len(names) > 1:
+            raise ValueError(
+                f"{purpose} takes one outcome control. Pick it with control=: {names}."
+            )
+        at = 0 if control is None else names.index(check_choice("control", control, names))
+        return self._fit.calibrations[at][self._effect_number(arm)]
+
+    def bounds(self, control: Hashable = None, alpha: float = 0.05, arm: Any = None) -> pd.Series:
+        """The ``smallest`` and ``largest`` effect, and an interval from ``lower`` to ``upper``.
+
+        They assume one hidden confounder, which acts linearly on the outcome and the control, and
+        is all that links the two. They are infinite if that link cannot be told from none.
+        """
+        found = self._calibration("bounds", control, arm).bounds(check_alpha(alpha))
+        return pd.Series(found, name="bounds")
+
+    def effect(
+        self,
+        slope: float | None = None,
+        reliability: float | None = None,
+        control: Hashable = None,
+        alpha: float = 0.05,
+        arm: Any = None,
+    ) -> pd.Series:
+        """The effect under one stated assumption, as a row like :meth:`RegimeResults.compare`'s.
+
+        Parameters
+        ----------
+        slope : float
+            How far the confounder moves the outcome, for each unit that it moves the control. 1 is
+            difference in differences, and 0 is the uncorrected effect.
+        reliability : float
+            The share of the control's variance that is the confounder's, given the treatment and
+            the covariates. 1 is adjusting for the control.
+        control : column name, optional
+            One of several outcome controls.
+        alpha, arm
+        """
+        if slope is not None and reliability is None:
+            calibration = self._calibration("effect", control, arm)
+            return pd.Series(
+                calibration.at_slope(check_number("slope", slope), alpha), name="effect"
+            )
+        if slope is not None or reliability is None:
+            raise ValueError("Give either slope= or reliability=, which say how much to correct.")
+        calibration = self._calibration("effect", control, arm)
+        share = check_number("reliability", check_positive("reliability", reliability), 0, 1)
+        if share < (least := calibration.least_reliability):
+            warn_user(
+                f"The control explains {least:.0%} of what is left of the outcome, so its "
+                f"reliability cannot be as low as {share:g} unless it has another link to it.",
+                MisfitWarning,
+            )
+        return pd.Series(calibration.at_reliability("control", share, alpha), name="effect")
+
+    def _pooling(self, purpose: str) -> Pooling:
+        if pooling := self._fit.pooling:
+            return pooling
+        if len(self._fit.outcome_controls) < 2:
+            raise ValueError(
+                f"{purpose} needs two or more outcome controls, so that each can be the others' "
+                "treatment proxy. With one, see bounds and effect. With an exposure control too, "
+                "use ProximalATE."
+            )
+        raise ValueError(
+            f"{purpose} needs each outcome control to be one number or to have two levels, since "
+            "the levels or terms of one column are not separate signs of the confounder. Recode it."
+        )
+
+    def pooled(self, alpha: float = 0.05, arm: Any = None) -> pd.Series:
+        """The effect from two or more outcome controls, without any that were :attr:`set_aside`.
+
+        It assumes one hidden confounder that acts linearly, and is all that links the controls to
+        each other, to the treatment and to the outcome. The result is as in :meth:`effect`.
+        """
+        row = self._pooling("pooled").kept.effects.rows(alpha)[self._effect_number(arm)]
+        warn(caveats := self._fit.pooling_caveats())
+        return pd.Series(row | ({"pvalue": np.nan} if caveats else {}), name="pooled")
+
+    @property
+    def set_aside(self) -> list[Hashable]:
+        """The outcome controls that disagreed with the majority."""
+        fit = self._fit
+        return [fit.outcome_controls[at] for at in fit.pooling.set_aside] if fit.pooling else []
+
+    def agreement(self) -> pd.DataFrame:
+        """The test that each outcome control gives the same effect: of "all", and of those "kept".
+
+        The columns are the F ``statistic``, its ``df`` and the ``pvalue``.
+        """
+        pooling = self._pooling("agreement")
+        return pd.DataFrame([pooling.whole.agreement, pooling.kept.agreement], ["all", "kept"])
+
+    def roles(self) -> dict[str, Any]:
+        """Arguments for ``ProximalRegime(data, **roles)``, or for another proximal model.
+
+        Exposure controls are treatment proxies. If there are none, the outcome controls that were
+        pooled are shared out as :func:`rank_proxies` does. Those that were not are left out.
+        """
+        fit = self._fit
+        if not (fit.exposure_controls and fit.outcome_controls):
+            self._pooling("Without controls of both kinds, roles")
+        return sorted_roles(fit, self._facts.encoding)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        return summarise(self._facts, self._fit, alpha)

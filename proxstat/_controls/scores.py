@@ -1,0 +1,115 @@
+"""What the covariates alone make of the outcome and of each control, by cross-fitting.
+
+Here a score is an array (2, ..., n) of its values and then its drift, so that linear algebra on it
+keeps both. Columns are numbered: the outcome, each outcome control, and each exposure control.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from proxstat._data.sample import Sample
+from proxstat._inference.adjusted import doubly_robust, inverse_weights, regression
+from proxstat._inference.crossfit import cross_fit, repeats_needed
+from proxstat._inference.fold import Fold, Inference, Setup
+from proxstat._inference.scores import TARGETS, Scores
+from proxstat._regression.smooth import fit_smooth
+from proxstat._typing import Array
+
+
+def named(scores: Array, names: list[Any] | None = None) -> Scores:
+    values, drift = scores.reshape(2, -1, scores.shape[-1])
+    return Scores(names or [*range(len(values))], values, drift)
+
+
+def _stacked(scores: Scores) -> Array:
+    return np.array([scores.values, scores.drift])
+
+
+def product(first: Array, second: Array) -> Array:
+    return np.array([first[0] * second[0], first[0] * second[1] + first[1] * second[0]])
+
+
+def slope(sample: Sample, y: Array, x: Array, instrument: Array) -> Array:
+    """The score of cov(instrument, y) / cov(instrument, x), for three residuals."""
+    scale = sample.mean(instrument[0] * x[0])
+    estimate = sample.mean(instrument[0] * y[0]) / scale
+    return product(instrument, y - estimate * x) / scale + [[estimate], [0]]
+
+
+class Adjusted(NamedTuple):
+    sample: Sample
+    effects: Array  # (2, columns, effects, n): of the treatment, among the target
+    residuals: Array  # (2, columns, n): given the treatment and the covariates
+
+    @property
+    def tests(self) -> Scores:
+        """The treatment's effects on each outcome control, then Y's slope on each exposure one."""
+        y, *controls = self.residuals.swapaxes(0, 1)
+        count = self.sample.w.shape[1]
+        slopes = (named(slope(self.sample, y, z, z)) for z in controls[count:])
+        return named(self.effects[:, 1 : 1 + count]).join(*slopes)
+
+    def where_unseen(self, target: str) -> "Adjusted":
+        """With residuals only in the arm whose outcomes stand in for the target's unseen ones."""
+        arm = TARGETS[target]
+        return (
+            self
+            if arm is None
+            else self._replace(residuals=self.residuals * (self.sample.arm != arm))
+        )
+
+
+def _columns(sample: Sample) -> Array:
+    """In their own units."""
+    assert sample.standardisation
+    w, z = (sample.rows.proxies(side) * sample.standardisation[side][1] for side in "wz")
+    return np.vstack([sample.y, w.T, z.T])
+
+
+def _given_covariates(fold: Fold, column: Array) -> Array:
+    fit, x = fit_smooth(fold.train.space, column[fold.fitted])[0], fold.sample.x
+    return column - fit.level(x, x[:, :0])
+
+
+def _parts(fold: Fold) -> dict[Any, Array]:
+    """Each column's residual, and the scores of its arms' means. A dose has residuals given X."""
+    sample, parts = fold.sample, dict[Any, Array]()
+    weights = None if sample.arms.degree else inverse_weights(fold, "x")
+    for at, column in enumerate(_columns(sample)):
+        expected = regression(fold, column, "x")
+        parts["residual", at] = column - sample.observed(expected)
+        if weights is None:
+            parts["given x", at] = _given_covariates(fold, column)
+        else:
+            keys = ((at, name) for name in sample.arms.means)
+            parts |= zip(keys, doubly_robust(column, expected, weights), strict=True)
+    if weights is None:
+        parts["given x", "dose"] = _given_covariates(fold, sample.arm)
+    return parts
+
+
+def _adjusted(setup: Setup, parts: Scores) -> Adjusted:
+    sample = setup.sample
+    if sample.arms.degree:  # the partially linear model's slope
+        *columns, dose = _stacked(parts.at("given x")).swapaxes(0, 1)
+        effects = [slope(sample, column, dose, dose)[:, None] for column in columns]
+    else:
+        among = (
+            parts.at(at).among(sample.with_columns(y=column), setup.target)
+            for at, column in enumerate(_columns(sample))
+        )
+        effects = [_stacked(each.named(*sample.arms.effects)) for each in among]
+    return Adjusted(sample, np.stack(effects, axis=1), _stacked(parts.at("residual")))
+
+
+def _repeats(setup: Setup, first: Scores) -> int:
+    adjusted = _adjusted(setup, first)
+    return repeats_needed(setup.sample, adjusted.tests.join(named(adjusted.effects[:, 0])))
+
+
+def adjust(setup: Setup) -> tuple[Adjusted, Inference]:
+    """With the plan as it was carried out."""
+    found = cross_fit(setup, _parts, partial(_repeats, setup))
+    return _adjusted(setup, found.scores), found.plan
