@@ -10,11 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from proxstat._data.sample import Sample
-from proxstat._inference.adjusted import doubly_robust, inverse_weights, regression
+from proxstat._inference.adjusted import (
+    doubly_robust,
+    given_covariates,
+    inverse_weights,
+    regression,
+)
 from proxstat._inference.crossfit import cross_fit, repeats_needed
 from proxstat._inference.fold import Fold, Inference, Setup
 from proxstat._inference.scores import TARGETS, Scores
-from proxstat._regression.smooth import fit_smooth
 from proxstat._typing import Array
 
 
@@ -68,11 +72,6 @@ def _columns(sample: Sample) -> Array:
     return np.vstack([sample.y, w.T, z.T])
 
 
-def _given_covariates(fold: Fold, column: Array) -> Array:
-    fit, x = fit_smooth(fold.train.space, column[fold.fitted])[0], fold.sample.x
-    return column - fit.level(x, x[:, :0])
-
-
 def _parts(fold: Fold) -> dict[Any, Array]:
     """Each column's residual, and the scores of its arms' means. A dose has residuals given X."""
     sample, parts = fold.sample, dict[Any, Array]()
@@ -81,12 +80,12 @@ def _parts(fold: Fold) -> dict[Any, Array]:
         expected = regression(fold, column, "x")
         parts["residual", at] = column - sample.observed(expected)
         if weights is None:
-            parts["given x", at] = _given_covariates(fold, column)
+            parts["given x", at] = given_covariates(fold, column)
         else:
             keys = ((at, name) for name in sample.arms.means)
             parts |= zip(keys, doubly_robust(column, expected, weights), strict=True)
     if weights is None:
-        parts["given x", "dose"] = _given_covariates(fold, sample.arm)
+        parts["given x", "dose"] = given_covariates(fold, sample.arm)
     return parts
 
 

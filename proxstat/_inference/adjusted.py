@@ -3,23 +3,46 @@
 It is for the covariates, and for the proxies of a ``side``, which "x" has none of.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import expit
 
+from proxstat._arms import Coded
 from proxstat._data.sample import Sample
 from proxstat._inference.fold import Fold
-from proxstat._regression.smooth import fit_smooth
+from proxstat._regression.smooth import SmoothFit, fit_smooth
+from proxstat._regression.terms import CONSTANT
 from proxstat._typing import Array
 from proxstat.bridges._odds import for_each_arm, log_odds_prior, logistic
 
 
+def _relaxed(train: Sample, y: Array, proxies: Array, treatment: Coded | None) -> SmoothFit:
+    """An adaptive regression, with the curves and products that it chose left unshrunk.
+
+    Two regressions would shrink a shared curve alike, and the product of their errors is a bias.
+    """
+    smooth, fitted = fit_smooth(train.space, y, proxies, treatment)
+    fit, factors = smooth.fit, smooth.expansion.factors(train.x, proxies)
+    chosen = (fit.terms.first > fit.basis.dim) | (fit.terms.second != CONSTANT)
+    design = replace(smooth, fit=fit.select(chosen)).design(train.x, factors, train.treatment.codes)
+    weighted, coef = design * train.weights, fit.coef.copy()
+    coef[chosen] += np.linalg.solve(
+        weighted @ design.T + np.eye(len(design)), weighted @ (y - fitted)
+    )
+    return replace(smooth, fit=replace(fit, coef=coef))
+
+
 def regression(fold: Fold, outcome: Array, side: str) -> Array:
     """Each row's expected outcome, as a function of the treatment (size, n)."""
-    sample, train, rows = fold.sample, fold.train, fold.fitted
-    proxies = sample.rows.proxies(side)
-    return fit_smooth(train.space, outcome[rows], proxies[rows], train.treatment)[0](
-        sample.x, proxies
-    )
+    train, rows, proxies = fold.train, fold.fitted, fold.sample.rows.proxies(side)
+    return _relaxed(train, outcome[rows], proxies[rows], train.treatment)(fold.sample.x, proxies)
+
+
+def given_covariates(fold: Fold, column: Array) -> Array:
+    """Its residual, given those and not the treatment."""
+    x, fit = fold.sample.x, _relaxed(fold.train, column[fold.fitted], fold.train.x[:, :0], None)
+    return column - fit.level(x, x[:, :0])
 
 
 def inverse_weights(fold: Fold, side: str) -> Array:
