@@ -18,6 +18,9 @@ FILES = sorted(SAVED.glob("format_*/*.proxstat"))
 
 
 def described(results, new):
+    if isinstance(results, ps.ControlResults):
+        found = {"tests": results.tests, "bounds": results.bounds("w1"), "pooled": results.pooled()}
+        return {key: value.to_numpy(float) for key, value in found.items()}
     report = results.diagnostics()
     found = {"effects": report.effects, "tests": report.bridge_tests, "weights": report.weights}
     found["covariance"] = results.cov_params()
@@ -47,7 +50,7 @@ def test_a_file_gives_what_it_gave_and_can_be_saved_again(path, tmp_path):
     results.save(tmp_path / "again", include_data=results._training is not None)
     if path.stem == "minimised":  # it holds rows in place of bridge tests, which are run anew
         del expected[path.stem]["tests"]
-    if results._facts.essentials.verdict.weak:  # its proximal effect's p-value is withheld
+    if "The proxies are weak" in str(results.summary()):  # its effect's p-value is withheld
         expected[path.stem]["effects"][0][-1] = float("nan")
     for copy in (results, ps.load(tmp_path / "again")):
         found = described(copy, pd.DataFrame(expected["new"]))

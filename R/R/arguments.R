@@ -8,6 +8,8 @@ model_arguments <- function(except = character()) {
   formal <- setdiff(names(formals(sys.function(sys.parent()))), except)
   lazy <- intersect(formal, c("weights", "groups", "subset"))
   given <- place_formula(mget(setdiff(formal, lazy), frame), caller)
+  controls <- match(names(given), control_names, 0)
+  names(given)[controls > 0] <- names(control_names)[controls]
   scopes <- c(caller, environment(given$formula))
   roles <- given[intersect(names(given), c(role_names, single_roles))]
   taken <- c(all.vars(given$formula), unlist(roles))

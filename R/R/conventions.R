@@ -73,7 +73,7 @@ update.proxstat_fit <- function(object, formula., ..., # nolint: object_name_lin
   if (is.null(call)) fail("This fit was loaded from a file, and has no call to update.")
   arguments <- as.list(call)
   if (!missing(formula.)) {
-    arguments[role_names] <- NULL
+    arguments[c(role_names, control_names)] <- NULL
     arguments$formula <- updated_formula(object, formula.)
   }
   changes <- match.call(expand.dots = FALSE)$...

@@ -80,6 +80,24 @@ simulate_doses <- function(n = 3000, seed = NULL) {
   python("datasets.simulate_doses", own_arguments())
 }
 
+#' An invented vaccine study with negative controls
+#'
+#' Older people, of whom the frail were less often vaccinated and more often ill. Nobody recorded
+#' their frailty. The numbers are not clinical evidence.
+#'
+#' @inheritParams simulate_scenario
+#' @return A data frame. The `vaccine` cuts the days `admitted` in winter: by 1.5 for those with
+#'   `asthma`, who are a quarter, and by 0.2 for the others. `age` is a covariate too. The outcome
+#'   controls are `summer`, `falls`, `grip`, `gait` and `visits`. The last is flawed, since a
+#'   vaccination takes a visit. `screened` is an exposure control.
+#' @examplesIf proxstat_status()$ready
+#' head(simulate_controls(seed = 1))
+#' @export
+simulate_controls <- function(n = 8000, seed = NULL) {
+  seed <- seed_or_draw(seed)
+  python("datasets.simulate_controls", own_arguments())
+}
+
 #' The right heart catheterization study
 #'
 #' The 5,735 intensive-care patients of Connors et al. (1996). Data obtained from

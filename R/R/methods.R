@@ -1,7 +1,7 @@
 #' Methods for fits
 #'
-#' `coef()` gives each regime's value, for [proximal_ate()] the effects and each arm's mean, and for
-#' [proximal_dose()] the mean slope.
+#' `coef()` gives each regime's value, for [proximal_ate()] the effects and each arm's mean, for
+#' [proximal_dose()] the mean slope, and for [negative_controls()] the effects that should be zero.
 #'
 #' @param object,x A fit.
 #' @param parm Which estimates, by name or position. All by default.
@@ -106,6 +106,7 @@ tidy.proxstat_fit <- function(x, conf.int = TRUE, conf.level = level, # nolint: 
   if (inherits(x, fits_of_effects)) {
     table$p.value <- unname(member(x, "pvalues", kind = fits_of_effects))
   }
+  if (inherits(x, "negative_controls")) table$p.value <- control_tests(x)$pvalue
   if (conf.int && !anyNA(coef(x))) {
     table[c("conf.low", "conf.high")] <- as.data.frame(confint(x, level = conf.level))
   }
@@ -118,6 +119,7 @@ verdict_f <- function(x) if (is.null(x$weak)) python("proxy_f", list(fit = x)) e
 
 ratio_table <- function(fit, level, scale) {
   if (inherits(fit, "proximal_dose")) fail("A slope has no ratio. See compare_doses().")
+  check_fit(fit, fits_of_arms)
   terms <- names(coef(fit))
   reference <- c(terms[startsWith(terms, "treat_all[")], "treat_none")[1]
   regimes <- setdiff(terms[!startsWith(terms, "ate")], reference)
@@ -133,7 +135,10 @@ ratio_table <- function(fit, level, scale) {
 #' @rdname fit-methods
 #' @export
 glance.proxstat_fit <- function(x, ...) {
-  row <- data.frame(nobs = nobs(x), proxy.F = verdict_f(x), seed = x$seed)
+  row <- data.frame(nobs = nobs(x))
+  row$proxy.F <- if (!inherits(x, "negative_controls")) verdict_f(x)
+  row$joint.p.value <- x$joint_pvalue
+  row$seed <- x$seed
   row$disagreement <- x$disagreement
   row$n.repeats <- x$n_repeats
   row$df.residual <- x$df_residual

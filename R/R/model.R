@@ -1,9 +1,10 @@
 # From a model function's arguments to its fit, through Python.
 
 role_names <- c("outcome", "treatment", "covariates", "treatment_proxies", "outcome_proxies")
+control_names <- c(treatment_proxies = "exposure_controls", outcome_proxies = "outcome_controls")
 table_arguments <- c(
   "instrument", "treated", "maximize", "weights", "groups", "missing", "rule_covariates",
-  "horizon", "estimand", "cause", "censored", "reference", "doses"
+  "horizon", "estimand", "cause", "censored", "reference", "doses", "dose"
 )
 
 # A haven label may stand for its value, and a date crosses to Python as a time.
@@ -40,7 +41,7 @@ fit_model <- function(kind, given, call) {
   arguments$censored <- model[["censored"]]
   treatment <- table[[model$recipe$treatment]]
   for (name in c("treated", "reference")) arguments[[name]] <- level_of(given[[name]], treatment)
-  arguments$doses <- in_units(given$doses, attr(treatment, "units"))
+  arguments$doses <- in_units(given[["doses"]], attr(treatment, "units"))
   if (!is.null(given$rule_covariates)) {
     arguments$rule_covariates <- python_names(given$rule_covariates, model$recipe$types)
   }
@@ -68,5 +69,7 @@ new_fit <- function(described, recipe) {
   dimnames(described$vcov) <- rep(list(names(described$coefficients)), 2)
   described$r_state <- NULL
   described$recipe <- recipe
-  structure(described, class = c(paste0("proximal_", described$kind), "proxstat_fit"))
+  class <- paste0("proximal_", described$kind)
+  if (described$kind == "controls") class <- "negative_controls"
+  structure(described, class = c(class, "proxstat_fit"))
 }

@@ -23,7 +23,7 @@
 #' weak_proxy_interval(fit)
 #' @export
 diagnose <- function(fit, level = 0.95) {
-  member(fit, "diagnostics", alpha = alpha_of(level), kind = "proxstat_fit")
+  member(fit, "diagnostics", alpha = alpha_of(level), kind = union(fits_of_arms, fits_of_effects))
 }
 
 #' @rdname diagnose

@@ -61,8 +61,8 @@ nobody, or for \code{\link[=proximal_ate]{proximal_ate()}} each other arm's, as 
 They are what \code{mice::pool()} needs. \code{summary_frame()} gives the summary's own table.
 }
 \description{
-\code{coef()} gives each regime's value, for \code{\link[=proximal_ate]{proximal_ate()}} the effects and each arm's mean, and for
-\code{\link[=proximal_dose]{proximal_dose()}} the mean slope.
+\code{coef()} gives each regime's value, for \code{\link[=proximal_ate]{proximal_ate()}} the effects and each arm's mean, for
+\code{\link[=proximal_dose]{proximal_dose()}} the mean slope, and for \code{\link[=negative_controls]{negative_controls()}} the effects that should be zero.
 }
 \examples{
 \dontshow{if (proxstat_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

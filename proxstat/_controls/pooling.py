@@ -15,6 +15,7 @@ def _as_outcome_proxy(adjusted: Adjusted, control: int, others: list[int]) -> Ar
     """The scores of the effects, by two-stage least squares on the residuals."""
     sample, residuals = adjusted.sample, adjusted.residuals
     y, w, z = residuals[:, 0], residuals[:, 1 + control], residuals[:, np.add(1, others)]
+    z = z / z[0].std(axis=1, keepdims=True)
     weighted = z[0] * sample.weights
     s = slope(sample, y, w, pinvh(weighted @ z[0].T) @ (weighted @ w[0]) @ z)
     t_y, t_w = adjusted.effects[:, 0], adjusted.effects[:, 1 + control]

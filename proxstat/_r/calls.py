@@ -11,7 +11,9 @@ import pandas as pd
 from joblib.externals.loky import get_reusable_executor
 
 import proxstat
+from proxstat._base.fitted import Fitted
 from proxstat._base.results import Results
+from proxstat._controls import layouts
 from proxstat._data.encoding import ROLES
 from proxstat._data.labels import level_text
 from proxstat._formula.specials import check_calls, refuse_treatment_terms
@@ -19,7 +21,7 @@ from proxstat._r.wire import from_r, to_r
 from proxstat.plots import _layouts
 
 
-def _described(results: Results) -> dict[str, Any]:
+def _described(results: Fitted) -> dict[str, Any]:
     """The fit itself, and what R can show of it without Python."""
     facts, estimates = results._facts, results._estimates
     treatment, blocks = facts.encoding.treatment, facts.encoding.blocks
@@ -31,8 +33,6 @@ def _described(results: Results) -> dict[str, Any]:
         "nobs": results.nobs,
         "seed": results.seed,
         "n_repeats": results.n_repeats,
-        "proxy_f": facts.essentials.verdict.statistic,
-        "weak": facts.essentials.verdict.weak,
         "outcome": facts.encoding.outcome,
         "value_label": _layouts.value_label(results),
         "levels": treatment.arm_names,
@@ -45,6 +45,11 @@ def _described(results: Results) -> dict[str, Any]:
         ],
         "text": results.summary().as_text(),
     }
+    if isinstance(results, Results):
+        verdict = results._facts.essentials.verdict
+        described |= {"proxy_f": verdict.statistic, "weak": verdict.weak}
+    if isinstance(results, proxstat.ControlResults):
+        described |= {"joint_pvalue": results.joint_pvalue, "set_aside": results.set_aside}
     if isinstance(results, proxstat.RegimeResults):
         described |= {"treated_share": results.treated_share, "disagreement": results.disagreement}
     return described
@@ -54,10 +59,11 @@ def _fit(
     kind: str, roles: dict[str, Any], options: dict[str, Any], r_state: str, n_omitted: int
 ) -> Any:
     """``n_omitted`` rows were dropped in R, by an ``na.action``."""
-    model = _resolve(kind)(**roles)
+    build = _resolve(kind)
+    model = build(**{build._own_names.get(role, role): given for role, given in roles.items()})
     model._note_front_end(r_state, n_omitted)
     results = model.fit(**options)
-    fit = _described(results) if isinstance(results, Results) else results
+    fit = _described(results) if isinstance(results, Fitted) else results
     kept = pd.Series(roles["data"].index.isin(model._data.table.index))
     return {"fit": fit, "kept": kept}
 
@@ -106,6 +112,8 @@ _SPECIAL: dict[str, Callable[..., Any]] = {
     "arm_colours": _layouts.arm_colours,
     "concordance": _layouts.concordance,
     "dose_layout": _layouts.dose_layout,
+    "forest_layout": layouts.forest_layout,
+    "slopes_layout": layouts.slopes_layout,
     "rule_layout": _layouts.rule_layout,
     "survival_layout": _layouts.survival_layout,
     "switch_layout": _layouts.switch_layout,

@@ -1,13 +1,12 @@
 import os
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import proxstat as ps
+from benchmarks.common import real_study
 from benchmarks.treatment_designs import DEMAND, DOSES
 from proxstat.exceptions import PiledDoseWarning, PositivityWarning, WeakProxyWarning
 from tests.helpers import ONE_SPLIT, assert_covers, with_roles
@@ -69,7 +68,7 @@ def test_the_straight_line_is_statsmodels_two_stage_least_squares():
 @pytest.mark.skipif(not os.environ.get("PROXSTAT_DATA"), reason="chicago.csv needs PROXSTAT_DATA")
 @pytest.mark.filterwarnings("ignore::proxstat.exceptions.ProxstatWarning")
 def test_tomorrows_pollution_is_too_weak_a_proxy_in_chicago():
-    days = pd.read_csv(Path(os.environ["PROXSTAT_DATA"], "chicago.csv"))
+    days = real_study("chicago")
     roles = "deaths", "pm10", "pm10_tomorrow", "deaths_yesterday", "month"
     model = ps.ProximalDose(
         days, *roles[:2], days.columns.drop([*roles]), *roles[2:4], groups="month"

@@ -1,0 +1,154 @@
+#' Negative controls of one kind, or not yet sorted
+#'
+#' Goes as far as the controls in hand allow. Any controls give tests of bias. One outcome control
+#' also gives bounds on the average effect, and the effect under a stated slope. Two or more give an
+#' estimate, and a test that they agree. The summary says what each step assumes.
+#'
+#' @inheritParams proximal_ate
+#' @param outcome_controls Names of signs of the hidden confounder that neither affect the treatment
+#'   nor respond to it.
+#' @param exposure_controls Names of signs of it that have no effect on the outcome.
+#' @param formula `outcome ~ treatment | covariates | exposure controls | outcome controls`, with
+#'   `1` for none. Otherwise as in [proximal_regime()].
+#' @param dose Whether the treatment is a dose. By default it is if it has over ten values.
+#' @param seed Without one, 0 is used.
+#' @return A fit of class `negative_controls`. See [control_tests()] and [fit-methods]. `glance()`
+#'   has the p-value of the joint test.
+#' @examplesIf proxstat_status()$ready
+#' people <- simulate_controls(2000, seed = 1)
+#' negative_controls(admitted ~ vaccine | age + asthma | screened | summer, people)
+#' @export
+negative_controls <- function(data = NULL, outcome = NULL, treatment = NULL, covariates = NULL,
+                              outcome_controls = NULL, exposure_controls = NULL, formula = NULL,
+                              treated = NULL, reference = NULL, dose = NULL, weights = NULL,
+                              groups = NULL, missing = "raise", subset = NULL,
+                              na.action = NULL, # nolint: object_name_linter.
+                              person_time = NULL, event = NULL, horizon = NULL, estimand = "rmst",
+                              cause = NULL, censored = NULL, target = "all", n_folds = 5,
+                              n_repeats = NULL, seed = NULL, n_jobs = NULL, progress = NULL) {
+  fit_model("NegativeControls", model_arguments(), match.call())
+}
+
+of_controls <- function(fit, name, ...) member(fit, name, ..., kind = "negative_controls")
+
+#' Test for bias, bound it, or correct it
+#'
+#' `control_tests()` gives an effect for each control that is zero if there is no hidden
+#' confounding. For an outcome control it is the treatment's effect on it. For an exposure control
+#' it is the outcome's slope on it, given the treatment.
+#'
+#' `control_bounds()` and `control_effect()` use one outcome control. `control_pooled()` uses two or
+#' more, `control_agreement()` tests that they give the same effect, and `set_aside()` names any
+#' that did not. All assume one hidden confounder, which acts linearly and is all that links the
+#' controls to each other, to the treatment and to the outcome.
+#'
+#' @param fit A fit from [negative_controls()].
+#' @param control One of several outcome controls.
+#' @param slope How far the confounder moves the outcome, for each unit that it moves the control. 1
+#'   is difference in differences.
+#' @param reliability The share of the control's variance that is the confounder's, given the
+#'   treatment and the covariates. 1 is adjusting for the control.
+#' @param arm Of several arms, the one whose effect is wanted.
+#' @param level The confidence level.
+#' @return `control_tests()` gives a data frame. `detectable` is the size that a test finds four
+#'   times in five, and `treatment_pvalue` is for an exposure control's association with the
+#'   treatment. `control_bounds()` gives the `smallest` and `largest` effect, and an interval from
+#'   `lower` to `upper`. They are infinite if the control is not clearly related to the outcome.
+#'   `control_effect()` and `control_pooled()` give a vector like that of [compare_regimes()].
+#'   `control_roles()` gives arguments for [proximal_regime()], with the controls that agree sorted
+#'   into two sets of proxies.
+#' @examplesIf proxstat_status()$ready
+#' people <- simulate_controls(3000, seed = 1)
+#' checks <- negative_controls(admitted ~ vaccine | age + asthma | 1 | falls + grip + gait, people)
+#' control_tests(checks)
+#' control_bounds(checks, "grip")
+#' control_pooled(checks)
+#' rule <- do.call(proximal_regime, c(list(people, maximize = FALSE), control_roles(checks)))
+#' @export
+control_tests <- function(fit, level = 0.95) {
+  of_controls(fit, "summary_frame", alpha = alpha_of(level))
+}
+
+#' @rdname control_tests
+#' @export
+control_bounds <- function(fit, control = NULL, level = 0.95, arm = NULL) {
+  of_controls(fit, "bounds", control = control, alpha = alpha_of(level), arm = arm)
+}
+
+#' @rdname control_tests
+#' @export
+control_effect <- function(fit, slope = NULL, reliability = NULL, control = NULL, level = 0.95,
+                           arm = NULL) {
+  of_controls(
+    fit, "effect",
+    slope = slope, reliability = reliability, control = control, alpha = alpha_of(level), arm = arm
+  )
+}
+
+#' @rdname control_tests
+#' @export
+control_pooled <- function(fit, level = 0.95, arm = NULL) {
+  of_controls(fit, "pooled", alpha = alpha_of(level), arm = arm)
+}
+
+#' @rdname control_tests
+#' @export
+control_agreement <- function(fit) of_controls(fit, "agreement")
+
+#' @rdname control_tests
+#' @export
+set_aside <- function(fit) {
+  check_fit(fit, "negative_controls")
+  as.character(fit$set_aside)
+}
+
+#' @rdname control_tests
+#' @export
+control_roles <- function(fit) Filter(length, of_controls(fit, "roles"))
+
+#' Plot negative controls
+#'
+#' @param x A fit from [negative_controls()].
+#' @param type `"tests"` for a forest plot beside the uncorrected effect, or `"slopes"` for
+#'   [control_effect()] against the slope, with the usual choices marked.
+#' @inheritParams control_tests
+#' @param ... Not used.
+#' @return The ggplot that was drawn, invisibly.
+#' @examplesIf proxstat_status()$ready
+#' people <- simulate_controls(2000, seed = 1)
+#' plot(negative_controls(admitted ~ vaccine | age + asthma | 1 | summer, people), "slopes")
+#' @export
+plot.negative_controls <- function(x, type = c("tests", "slopes"), control = NULL, level = 0.95,
+                                   arm = NULL, ...) {
+  no_extras(...)
+  given <- list(results = x, alpha = alpha_of(level))
+  figure <- if (match.arg(type) == "tests") {
+    do.call(tests_plot, python("forest_layout", given))
+  } else {
+    layout <- python("slopes_layout", c(given, list(control = control, arm = arm)))
+    do.call(slopes_plot, c(layout, level))
+  }
+  invisible(print(figure + ggplot2::theme(legend.position = "top")))
+}
+
+tests_plot <- function(table, label) {
+  canvas(table, aes(.data$estimate, in_order(.data$name), colour = in_order(.data$kind))) +
+    ggplot2::geom_vline(xintercept = 0, linetype = "dotted") +
+    ggplot2::geom_pointrange(aes(xmin = .data$lower, xmax = .data$upper)) +
+    ggplot2::scale_y_discrete(limits = rev) +
+    arm_scale(3, aesthetics = "colour") +
+    labs(x = wrapped(label, 60), y = NULL, colour = NULL)
+}
+
+slopes_plot <- function(curve, marks, labels, level) {
+  canvas(curve, aes(.data$slope, .data$estimate)) +
+    ggplot2::geom_hline(yintercept = 0, linetype = "dotted") +
+    ggplot2::geom_ribbon(aes(ymin = .data$lower, ymax = .data$upper), fill = blue, alpha = 0.2) +
+    ggplot2::geom_line(colour = blue) +
+    ggplot2::geom_point(aes(shape = in_order(.data$choice)), marks, size = 3) +
+    ggplot2::guides(shape = ggplot2::guide_legend(NULL, nrow = 2)) +
+    labs(
+      x = wrapped(labels$x, 60), y = wrapped(labels$y, 45),
+      caption = sprintf("Shaded: %g%% pointwise intervals.", 100 * level)
+    )
+}
