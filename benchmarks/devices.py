@@ -25,7 +25,7 @@ def _errors(seed: int, name: str) -> dict[str, float]:
     if name == "faint":
         data = designs.faint(seed)
     if name == "typo":
-        data.loc[0, "w1"] = 999
+        data.loc[0, "x2"] = 999
     roles = ps.datasets.roles(data)
     average = ps.ProximalATE(data, **roles).fit(seed=seed, n_repeats=1, n_jobs=1)
     rules = ps.ProximalRegime(data, **roles).fit(seed=seed, inference=None, n_jobs=1)

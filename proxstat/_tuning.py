@@ -103,7 +103,7 @@ class Tuning:
     # Its splines are straight in this share of the rows at each end, which bounds the leverage of
     # an extreme dose.
     dose_tail: float = 0.005
-    # Curves of W that explain this multiple of the noise are not carried beyond the rows.
+    # Curves of W that explain this multiple of the noise stop where the rows do, or "demand" fails.
     curved_share: float = 1.0
 
     # Limits on the work that is done, which are no guards.

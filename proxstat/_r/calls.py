@@ -13,12 +13,11 @@ from joblib.externals.loky import get_reusable_executor
 import proxstat
 from proxstat._base.fitted import Fitted
 from proxstat._base.results import Results
-from proxstat._controls import layouts
 from proxstat._data.encoding import ROLES
 from proxstat._data.labels import level_text
 from proxstat._formula.specials import check_calls, refuse_treatment_terms
 from proxstat._r.wire import from_r, to_r
-from proxstat.plots import _layouts
+from proxstat.plots import _controls, _layouts
 
 
 def _described(results: Fitted) -> dict[str, Any]:
@@ -112,8 +111,8 @@ _SPECIAL: dict[str, Callable[..., Any]] = {
     "arm_colours": _layouts.arm_colours,
     "concordance": _layouts.concordance,
     "dose_layout": _layouts.dose_layout,
-    "forest_layout": layouts.forest_layout,
-    "slopes_layout": layouts.slopes_layout,
+    "forest_layout": _controls.forest_layout,
+    "slopes_layout": _controls.slopes_layout,
     "rule_layout": _layouts.rule_layout,
     "survival_layout": _layouts.survival_layout,
     "switch_layout": _layouts.switch_layout,
