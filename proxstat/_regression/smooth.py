@@ -113,7 +113,7 @@ def families(
         codes, of_curves = treatment.codes, arm_stringency * TUNING.curve_stringency
         model |= {
             "arm": Family(treatment.plain, free, rich=True, stringency=arm_stringency),
-            "dose_curves": Family(codes[treatment.arms.n_plain :], free, stringency=arm_stringency),
+            "dose_curves": Family(codes[treatment.arms.n_plain :], free, stringency=of_curves),
             "arm_linear": Family(crossed(codes, linear), stringency=arm_stringency),
             "arm_curved": Family(crossed(codes, curved), flexible=False, stringency=of_curves),
         }

@@ -99,10 +99,10 @@ def sieve_ridge(precision: Array, design: SieveDesign) -> Array:
         TUNING.extreme_ridge * design.extremes() ** 2 + TUNING.crowding_ridge * len(terms) ** 2 / n
     )
     ridge = ridge + of_w * np.minimum(precision, n**TUNING.curve_ridge)
-    # A dose's curves are at least half balanced whatever h made of them, since h's error in them
-    # is the error of the dose-response curve.
+    # The noise in a dose's curve reaches the standard error only as far as it is balanced. So one
+    # that h kept is balanced in full, and one that h shrank away still in part, against its bias.
     curve = np.arange(len(precision))[:, None] > design.sample.arms.n_plain
-    ridge += curve * np.minimum(precision, n)
+    ridge += curve * n * (precision > n)
     # The constant and the bare proxies carry the correction for confounding. They get only
     # what weak directions call for: each proxy after the first, and the gap between the arms.
     bare = (terms.first == CONSTANT) & (terms.factor <= n_proxies) & ~(curve & of_w)
