@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Negative controls of one kind
+# # From negative controls to a rule
 #
 # In this invented study a vaccine cuts the days in hospital by about 0.5 on average. The frail are
 # vaccinated less often, and nobody recorded their frailty, so it looks far better than it is.
@@ -50,7 +50,7 @@ print(several.pooled())
 ax = ps.plots.plot_controls(several)
 
 # %% [markdown]
-# ## From controls to a rule
+# ## A rule
 #
 # The four that agree become two sets of proxies. If a vaccination costs as much as 0.8 days in
 # hospital, it pays only for those with asthma.

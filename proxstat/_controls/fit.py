@@ -17,7 +17,7 @@ from proxstat._data.labels import listed
 from proxstat._diagnostics.strength import WEAK_F
 from proxstat._inference.estimates import Estimates, critical_value
 from proxstat._inference.fold import Inference
-from proxstat._storage.records import record
+from proxstat._storage.records import plain, record
 from proxstat._typing import Array
 
 CONTROLS = ROLES | {"z": "exposure_controls", "w": "outcome_controls"}
@@ -26,7 +26,7 @@ POWER = 0.8
 
 def _names(block: Block) -> list[Hashable]:
     """A control that codes to one column keeps its own name."""
-    own = {c.names[0]: c.name for c in block.columns if len(c.names) == 1}
+    own = {c.names[0]: plain(c.name) for c in block.columns if len(c.names) == 1}
     if block.per:
         own = {block.per.named(name): source for name, source in own.items()}
     return [own.get(name, name) for name in block.names]

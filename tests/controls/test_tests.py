@@ -103,3 +103,8 @@ def test_errors_use_this_models_own_words():
         model(data.assign(a=data.index % 4))
     with pytest.raises(ValueError, match="NegativeControls"):
         ps.ProximalATE(data, "y", "a", "x1", outcome_proxies="w1")
+
+
+def test_columns_may_be_numbered():
+    data = pretest(0, 300)[["y", "a", "w1"]].set_axis(range(3), axis=1)
+    assert ps.NegativeControls(data, 0, 1, outcome_controls=2).fit().tests.index.tolist() == [2]
