@@ -84,7 +84,8 @@ def _outcome_directions(bridges: Bridges, adaptive: SieveFit, held: Sample) -> A
     expected = adaptive.instruments.first_stage(held.x, held.z, held.arm)
     codes = held.treatment.codes
     if not isinstance(bridges.outcome, LinearBridge):
-        return adaptive.second.bridge.design(held.x, expected, codes).T
+        # Half of the rows may show too little of a covariate's slope for the fit to keep it.
+        return np.hstack([held.x, adaptive.second.bridge.design(held.x, expected, codes).T])
     linear = with_constant(held.x, expected[1 : 1 + held.w.shape[1]].T)
     shared_slopes = not np.ptp(bridges.outcome.coef[:, 1:], axis=0).any()
     return np.column_stack([linear, (codes if shared_slopes else crossed(codes, linear.T)).T])

@@ -81,6 +81,13 @@ def test_the_bridge_tests_tell_a_wrong_model_from_a_right_one():
     assert (right > 0.01).all()
 
 
+@pytest.mark.parametrize("seed", [43, 86])
+def test_slopes_too_small_for_half_of_the_rows_to_keep_are_no_misfit(seed):
+    data = ps.datasets.simulate("wide", 1000, seed)
+    results = ps.ProximalATE(data, **ps.datasets.roles(data)).fit(seed=seed, n_folds=2, n_repeats=1)
+    assert results.diagnostics().bridge_tests.loc["outcome_bridge", "pvalue"] > 0.05
+
+
 def test_an_effect_from_two_wrong_bridges_comes_with_a_warning():
     with pytest.warns(ps.exceptions.MisfitWarning):
         results = model(ps.datasets.simulate("wavy", 2000, seed=0), ps.ProximalATE).fit("dr")
