@@ -34,7 +34,7 @@ def kernels(run: Namespace) -> None:
     rng, rows, shares = np.random.default_rng(run.seed), [], []
     square = rng.normal(size=(2000, 2000))
     with threadpool_limits(1):
-        peak = 2 * 2000**3 / fastest(lambda: square @ square, rounds=5)[0]
+        blas = 2 * 2000**3 / fastest(lambda: square @ square, rounds=5)[0]
         for n, d, target in ((10_000, 4, 4), (5735, 70, 1.8)):
             task = f"Loss, n = {n:,}, d = {d}"
             given = (rng.normal(size=(n, d)), rng.normal(size=n), d**0.5)
@@ -47,7 +47,7 @@ def kernels(run: Namespace) -> None:
             )
             rows.append(row(task + ", two threads", "one thread", two, one, 1.7))
             # Each pair: d products, two sums, and an exponential of 6 products and 6 single steps.
-            shares.append(f"{n * (n - 1) / 2 * (2 * (d + 8) + 6) / one / peak:.0%} at d = {d}")
+            shares.append(f"{n * (n - 1) / 2 * (2 * (d + 8) + 6) / one / blas:.0%} at d = {d}")
 
         task = "Smoother, 10,000 by 10,000, d = 2"
         x = rng.normal(size=(10_000, 2))
@@ -68,8 +68,8 @@ def kernels(run: Namespace) -> None:
     tables = [rng.normal(size=(n, 4)) for n in (10_000, 100_000)]
     memory = [peak_bytes(partial(pairwise_loss, x, x[:, 0], 1.0, 2)) // len(x) for x in tables]
     note = (
-        f"Share of peak for the loss: {' and '.join(shares)}, where peak is a large BLAS matrix "
-        f"product on one core ({peak / 1e9:.0f} GFLOP/s). Extra memory of the loss at d = 4: "
+        f"The loss's rate of arithmetic: {' and '.join(shares)}, of that of a large BLAS matrix "
+        f"product on one core ({blas / 1e9:.0f} GFLOP/s). Extra memory of the loss at d = 4: "
         f"{memory[0]} bytes a row at n = 10,000, and {memory[1]} at n = 100,000. {hardware()}"
     )
     publish(run, "speed_kernels", pd.DataFrame(rows, columns=COLUMNS), note)
