@@ -4,6 +4,7 @@ The real studies must be in the folder that ``PROXSTAT_DATA`` names.
 """
 
 from argparse import Namespace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -80,14 +81,19 @@ def size(run: Namespace) -> None:
     publish(run, "controls_size", pd.DataFrame(rows, columns=columns))
 
 
+@cache
+def _true_reliability() -> float:
+    many = pretest(0, 200_000)
+    left = OLS(many["u"], many[["a", *_COVARIATES]].assign(one=1)).fit().scale
+    return left / (left + 0.7**2)
+
+
 def _one(seed: int, loading: float) -> dict[str, float]:
     data = pretest(seed, loading=loading)
     fit = model(data).fit(seed=seed, n_jobs=1)
     bounds, found = fit.bounds(), {}
     if loading:
-        many = pretest(0, 200_000)
-        left = OLS(many["u"], many[["a", *_COVARIATES]].assign(one=1)).fit().scale
-        found["effect"] = covers(fit.effect(reliability=left / (left + 0.7**2)), EFFECT)
+        found["effect"] = covers(fit.effect(reliability=_true_reliability()), EFFECT)
     return found | {
         "rejects": fit.joint_pvalue < 0.05,
         "covers": covers(bounds, EFFECT),
