@@ -41,7 +41,11 @@ class Arms:
     @property
     def effects(self) -> list[str]:
         """The names of the ``contrasts``."""
-        return [f"ate[{label}]" for label in self.labels[1:]] or ["ate"]
+        return self.by_effect("ate")
+
+    def by_effect(self, name: Any) -> list[Any]:
+        """The name once for each effect, with its arm's label if there are several."""
+        return [f"{name}[{label}]" for label in self.labels[1:]] or [name]
 
     def indicators(self, arm: Array) -> Array:
         """From each row's arm (n,), whether it is each arm, as (count, n)."""

@@ -30,6 +30,10 @@ def _loads(knots: Array, degree: int, doses: Array) -> Array:
     return np.ascontiguousarray(loads.T)
 
 
+def _derivatives(knots: Array, degree: int, doses: Array) -> Array:
+    return _splines(knots, degree)(doses.clip(knots[0], knots[-1]), 1).T
+
+
 def _shape(doses: Array, size: int) -> tuple[Array, int]:
     """The knots and degree of the largest basis, up to a size, that the doses can tell apart."""
     if size > 2:
@@ -91,7 +95,7 @@ class Doses(Arms):
             seen=(float(doses.min()), float(doses.max())),
             margin=_MARGIN * np.ptp(np.quantile(doses, [0.25, 0.75])) + 1e-9 * np.ptp(doses),
             codes=_coding(knots, degree, loads * np.sqrt(shares)),
-            mean_derivatives=shares @ _splines(knots, degree)(doses.clip(*knots[[0, -1]]), 1),
+            mean_derivatives=shares @ _derivatives(knots, degree, doses).T,
         )
 
     def among(self, candidates: Array, labels: list[str]) -> "Doses":
@@ -140,7 +144,7 @@ class Doses(Arms):
 
     def derivatives(self, received: Array) -> Array:
         """Of the ``loads``."""
-        return _splines(self.knots, self.degree)(received.clip(*self.knots[[0, -1]]), 1).T
+        return _derivatives(self.knots, self.degree, received)
 
     def observed(self, coefficients: Array, received: Array) -> Array:
         return np.einsum("...jn,jn->...n", coefficients, self.loads(received))

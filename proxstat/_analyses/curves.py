@@ -72,7 +72,7 @@ def curves(
         return {"estimate": centre, "std_err": own.errors} | ends
 
     of_arms = {name: curve(name) for name in dict.fromkeys(estimates.names) if name in means}
-    return of_arms | {name.replace("ate", "difference", 1): curve(name) for name in effects}
+    return of_arms | dict(zip(arms.by_effect("difference"), map(curve, effects), strict=True))
 
 
 def survival_table(setup: Setup, follow_up: FollowUp, times: Array, alpha: float) -> pd.DataFrame:

@@ -111,7 +111,7 @@ class Results(Fitted):
             columns = pd.MultiIndex.from_product([arms[1:], columns])
         weighting, found = essentials.weights is not None, self._average_effects()
         plain = np.reshape(essentials.unadjusted, (2, -1)).T
-        suffixes = [f"[{level}]" for level in self._arms.labels[1:]] or [""]
+        suffixes = self._arms.by_effect("")
         effects = {}
         for suffix, row, (effect, error) in zip(suffixes, found.rows(alpha), plain, strict=True):
             effects[f"proximal{suffix}"] = self._withheld(row)

@@ -51,7 +51,7 @@ class ControlFit:
     def of(cls, adjusted: Adjusted, encoding: Encoding, target: str, **more: Any) -> "ControlFit":
         sample, arms = adjusted.sample, adjusted.sample.arms
         w, z = (_names(encoding.blocks[side]) for side in "wz")
-        tested = [f"{name}[{arm}]" for name in w for arm in arms.labels[1:]] or w
+        tested = [test for name in w for test in arms.by_effect(name)]
         found, unseen = adjusted.tests.means(sample), adjusted.where_unseen(target)
         effects = [
             named(each, arms.effects).means(sample) for each in adjusted.effects.swapaxes(0, 1)

@@ -106,14 +106,12 @@ class ControlResults(Fitted, kind="controls"):
             One of several outcome controls.
         alpha, arm
         """
-        if slope is not None and reliability is None:
-            calibration = self._calibration("effect", control, arm)
-            return pd.Series(
-                calibration.at_slope(check_number("slope", slope), alpha), name="effect"
-            )
-        if slope is not None or reliability is None:
+        if (slope is None) == (reliability is None):
             raise ValueError("Give either slope= or reliability=, which say how much to correct.")
         calibration = self._calibration("effect", control, arm)
+        if slope is not None:
+            row = calibration.at_slope(check_number("slope", slope), alpha)
+            return pd.Series(row, name="effect")
         share = check_number("reliability", check_positive("reliability", reliability), 0, 1)
         if share < (least := calibration.least_reliability):
             warn_user(

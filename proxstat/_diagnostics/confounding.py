@@ -51,10 +51,9 @@ class Confounding:
             return cls(tests, None)
         plan = replace(ONE_SPLIT, n_folds=(n_folds := setup.plan.n_folds or 5))
         by_arm = cross_fit(replace(setup, sample=sample, plan=plan), _uncorrected_means).scores
-        plain = by_arm.among(sample, setup.target).named(*(effects := sample.arms.effects))
-        plain = replace(plain, names=[name.replace("ate", "uncorrected", 1) for name in effects])
-        names = [name.replace("ate", "gap", 1) for name in effects]
-        gaps = Scores(names, proximal.values - plain.values, proximal.drift - plain.drift)
+        plain = by_arm.among(sample, setup.target).named(*sample.arms.effects)
+        plain = replace(plain, names=sample.arms.by_effect("uncorrected"))
+        gaps = proximal.less(plain, sample.arms.by_effect("gap"))
         return cls(tests, plain.join(gaps.degenerate(n_folds)).means(sample))
 
 

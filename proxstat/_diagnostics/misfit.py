@@ -12,7 +12,6 @@ from proxstat._inference.crossfit import cross_fit
 from proxstat._inference.effects import arm_means
 from proxstat._inference.fold import Setup
 from proxstat._inference.parametric import METHODS, parametric_scores
-from proxstat._inference.scores import Scores
 from proxstat.exceptions import MisfitWarning
 
 REJECTION = 0.01  # the level at which a summary says that a test rejects
@@ -51,7 +50,7 @@ def against_adaptive(setup: Setup, winsorised: Sample) -> dict[str, float]:
         return dict.fromkeys(["adaptive", "std_err", "own_std_err", "pvalue"], np.nan)
     effects = given.arms.effects
     own, adaptive = own.named(*effects), adaptive.among(of_adaptive, setup.target).named(*effects)
-    gaps = Scores(effects, own.values - adaptive.values, own.drift - adaptive.drift).means(given)
+    gaps = own.less(adaptive, effects).means(given)
     found = adaptive.means(given)
     return {
         "adaptive": float(found.values[0]),

@@ -48,6 +48,10 @@ class Scores:
         """Each regime's value, less that of giving everybody the reference."""
         return self.combined({name: {name: 1, arms.means[0]: -1} for name in names})
 
+    def less(self, other: "Scores", names: list[Any]) -> "Scores":
+        """Each estimand less the other's in the same place, on the same rows."""
+        return Scores(names, self.values - other.values, self.drift - other.drift)
+
     def degenerate(self, n_folds: int | None) -> "Scores":
         """For an estimate that under its null hypothesis is only a product of two errors.
 

@@ -24,7 +24,7 @@ def forest_layout(results: ControlResults, alpha: float) -> tuple[pd.DataFrame, 
     arms, count = encoding.treatment.arms, fit.n_outcome_tests
     effects = pd.DataFrame(fit.uncorrected.rows(alpha)) / fit.spreads[0]
     table = pd.concat([effects, fit.table(alpha).div(fit.test_spreads, axis=0)])[_ENDS]
-    names = [f"{encoding.outcome}[{arm}]" for arm in arms.labels[1:]] or [encoding.outcome]
+    names = arms.by_effect(encoding.outcome)
     kinds = ["uncorrected effect"] * len(names) + ["outcome control"] * count
     table = table.reset_index(drop=True).assign(
         name=[*names, *map(str, fit.tests.names)],

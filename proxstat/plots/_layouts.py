@@ -60,10 +60,8 @@ def survival_layout(
     (reference, *others), arms = treatment.arm_names, treatment.arms
     shown = dict(zip(arms.means, treatment.arm_names, strict=True))
     if difference:
-        pairs = zip(arms.effects, others, strict=True)
-        shown = {
-            key.replace("ate", "difference", 1): f"{arm} less {reference}" for key, arm in pairs
-        }
+        pairs = zip(arms.by_effect("difference"), others, strict=True)
+        shown = {key: f"{arm} less {reference}" for key, arm in pairs}
     chance = f"being free of {endpoint.cause}" if endpoint.values[COMPETING] else "surviving"
     up = f"{'Difference in the chance' if difference else 'Chance'} of {chance}"
     up += f", among the {target}" * (target != "all")
