@@ -1,0 +1,63 @@
+"""Every name and argument that was released is still there, in its place and with its default."""
+
+import inspect
+import json
+from pathlib import Path
+
+import proxstat as ps
+
+RELEASED = Path(__file__).parent / "saved" / "format_3_release" / "interface.json"
+
+
+def arguments(value):
+    if not callable(value) or (inspect.isclass(value) and issubclass(value, Warning)):
+        return []
+    if getattr(value, "__name__", "").endswith("Results"):  # users never construct these
+        return []
+    return [
+        [given.name, given.kind.name, None if given.default is given.empty else repr(given.default)]
+        for given in inspect.signature(value).parameters.values()
+    ]
+
+
+def interface(owner=ps, prefix=""):
+    """Each public name, with the name, kind and default of each of its arguments."""
+    found = {}
+    for name in getattr(owner, "__all__", None) or dir(owner):
+        if name.startswith("_"):
+            continue
+        value = getattr(owner, name)
+        found[prefix + name] = arguments(value)
+        if inspect.ismodule(value) or (inspect.isclass(value) and not issubclass(value, Warning)):
+            found |= interface(value, f"{prefix}{name}.")
+    return found
+
+
+def breaks(released, today):
+    """The released arguments that a call could no longer give, or leave out, as it did."""
+    by_name = {name: (at, kind, default) for at, (name, kind, default) in enumerate(today)}
+    lost = []
+    for at, (name, kind, default) in enumerate(released):
+        if kind == "VAR_KEYWORD":
+            continue
+        place, new_kind, new_default = by_name.pop(name, (None, None, None))
+        moved = kind == "POSITIONAL_OR_KEYWORD" and (place, new_kind) != (at, kind)
+        if place is None or moved or default not in (None, new_default):
+            lost.append(name)
+    required = [name for name, (_, kind, default) in by_name.items() if default is None]
+    return lost + [name for name in required if by_name[name][1] != "VAR_KEYWORD"]
+
+
+def test_the_released_interface_is_kept():
+    released, today = json.loads(RELEASED.read_text()), interface()
+    assert len(released) > 150
+    assert not released.keys() - today.keys()
+    assert not {name: lost for name in released if (lost := breaks(released[name], today[name]))}
+
+
+def test_a_moved_renamed_or_newly_required_argument_is_a_break():
+    released = arguments(lambda first, second=1, *, third=2: None)
+    assert not breaks(released, arguments(lambda first, second=1, more=0, *, third=2: None))
+    assert breaks(released, arguments(lambda first, more=0, second=1, third=2: None)) == ["second"]
+    assert breaks(released, arguments(lambda first, second=1, third=3: None)) == ["third"]
+    assert breaks(released, arguments(lambda first, second=1, *, last: None)) == ["third", "last"]
