@@ -11,7 +11,7 @@ import proxstat as ps
 from benchmarks import comparison
 from benchmarks.common import HERE, main, trials, verdict
 
-_LAST, _COMMIT, _RUNS = "0.2.0", "44775fc", 50
+_LAST, _COMMIT, _RUNS = "0.3.0", "d09f825", 50
 
 
 def environment(run: Namespace) -> dict[str, str]:
