@@ -1,20 +1,40 @@
 """Warnings, kept so that the summary can repeat them."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from typing import Any
 
 from proxstat import exceptions
 from proxstat._checks import warn_user
 from proxstat._storage.records import record
+
+# The methods that a claim may rest on. A caveat invalidates some of these, or single estimates.
+PROXIMAL = "the proximal bridges"
+ADJUSTED = "ordinary adjustment"
+POOLED = "pooling the controls"
+
+WEAK_PROXIES: dict[str, Any] = {"invalidates": (PROXIMAL,), "reason": "the proxies are too weak"}
+PILED_DOSES: dict[str, Any] = {
+    "invalidates": (PROXIMAL, ADJUSTED),
+    "reason": "too many people got one same dose",
+}
 
 
 @record("caveat")
 class Caveat:
     category: str  # the name of a class in proxstat.exceptions
     message: str
+    invalidates: tuple[Hashable, ...] = ()  # whatever rests on one of these gets no p-value
+    reason: str = ""  # why, as a clause
 
     @classmethod
-    def of(cls, category: type[exceptions.ProxstatWarning], message: str) -> "Caveat":
-        return cls(category.__name__, message)
+    def of(
+        cls,
+        category: type[exceptions.ProxstatWarning],
+        message: str,
+        invalidates: Iterable[Hashable] = (),
+        reason: str = "",
+    ) -> "Caveat":
+        return cls(category.__name__, message, tuple(invalidates), reason)
 
 
 def warn(caveats: Iterable[Caveat]) -> None:

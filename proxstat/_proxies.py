@@ -1,5 +1,6 @@
 """Rank candidate columns for the two sets of proxies."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from proxstat._caveats import warn
 from proxstat._data.prepare import Levels, prepare
 from proxstat._data.sample import Sample
 from proxstat._data.tables import as_names
-from proxstat._inference.scores import sandwich
+from proxstat._inference.scores import Scores
 from proxstat._parallel import Run
 from proxstat._survival.follow_up import Question, with_follow_up
 from proxstat._survival.outcome import uncensored
@@ -29,9 +30,13 @@ def _associations(
     )
     coef = model.fit().params
     bread = np.linalg.pinv(-model.hessian(coef, scale=1))
-    covariance = sandwich(sample, bread @ model.score_obs(coef, scale=1).T)
-    wald = [coef[at] @ np.linalg.pinv(covariance[np.ix_(at, at)]) @ coef[at] for at in members]
-    return np.sqrt(np.divide(wald, [max(len(at), 1) for at in members]))
+    influence = bread @ model.score_obs(coef, scale=1).T * (sample.n / sample.weights)
+    tested = np.concatenate(members)
+    scores = coef[tested, None] + influence[tested]
+    found = Scores(tested.tolist(), scores, np.zeros_like(scores)).means(
+        replace(sample, events=None)
+    )
+    return np.sqrt([found.named(at.tolist()).joint_test()["statistic"] for at in members])
 
 
 def picked_in_turn(associations: pd.DataFrame) -> list[Any]:

@@ -7,7 +7,7 @@ import proxstat
 
 ROOT = Path(proxstat.__file__).parent
 LAYERS = [
-    "_version _typing _checks _caveats _parallel _storage _arms _doses _tuning exceptions",
+    "_version _typing _checks _caveats _gate _parallel _storage _arms _doses _tuning exceptions",
     "_kernels _tiles kernels",
     "_regression",
     "_data",

@@ -8,12 +8,12 @@ import pandas as pd
 
 from proxstat._arms import Arms
 from proxstat._caveats import warn
+from proxstat._data.counts import EventCounts
 from proxstat._inference.crossfit import cross_fit
-from proxstat._inference.effects import Estimated, parametric_effects, value_estimates
+from proxstat._inference.effects import Estimated, parametric_effects
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Fold, Setup
 from proxstat._inference.scores import Scores
-from proxstat._survival.checks import few_events
 from proxstat._survival.follow_up import FollowUp
 from proxstat._survival.hazards import fit_hazards
 from proxstat._survival.transformation import transformed
@@ -39,16 +39,18 @@ def _arm_means(outcomes: Array, fold: Fold) -> dict[tuple[int, str], Array]:
     }
 
 
-def _estimated(setup: Setup, outcomes: Array) -> Estimated:
+def _estimated(setup: Setup, outcomes: Array, events: list[EventCounts | None]) -> Estimated:
     """The effects and the arms' means, for each outcome in turn."""
     if setup.method != "adaptive":
-        return parametric_effects(setup, outcomes)
-    scores = cross_fit(setup, partial(_arm_means, outcomes)).scores
+        return parametric_effects(setup, outcomes, events)
+    by_time = cross_fit(setup, partial(_arm_means, outcomes)).scores
     on_target = (
-        scores.at(at).among(replace(setup.sample, y=y), setup.target)
+        by_time.at(at).among(replace(setup.sample, y=y), setup.target)
         for at, y in enumerate(outcomes)
     )
-    return value_estimates(setup, Scores.join(*on_target), {})
+    scores = Scores.join(*on_target)
+    estimates = scores.means(setup.sample, setup.plan.n_boot, setup.run, events)
+    return Estimated(scores, estimates, setup.plan, [])
 
 
 def curves(
@@ -79,8 +81,12 @@ def survival_table(setup: Setup, follow_up: FollowUp, times: Array, alpha: float
     rounded = follow_up.rounded_to(times)
     hazards = fit_hazards(setup.sample, rounded, setup.run)
     outcomes = np.array([transformed(rounded.until(time), "survival", hazards) for time in times])
-    found = _estimated(setup, outcomes)
-    warn(few_events(setup.sample, follow_up, times) + found.caveats)
+    events = [
+        EventCounts.of(outcome, rounded.until(time).outcome("survival")) if time else None
+        for outcome, time in zip(outcomes, times, strict=True)
+    ]
+    found = _estimated(setup, outcomes, events)
+    warn(found.caveats)
     by_curve = curves(found.estimates, setup.sample.arms, alpha, setup.run.child("band").rng())
     index = pd.Index(times, name="time")
     return pd.concat({k: pd.DataFrame(c, index) for k, c in by_curve.items()}, names=["curve"])

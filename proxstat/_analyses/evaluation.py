@@ -9,8 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from proxstat._caveats import Caveat
 from proxstat._data.encoding import Encoding
+from proxstat._data.sample import Sample
 from proxstat._data.treatment import Treatment
+from proxstat._diagnostics.doses import fit_support, unsupported_rows
+from proxstat._doses import Doses
 from proxstat._inference.crossfit import cross_fit
 from proxstat._inference.decisions import Decisions
 from proxstat._inference.effects import Estimated, regime_values, value_estimates
@@ -90,6 +94,14 @@ def user_decisions(
         return sent & ~arms.indicators(received) if reads_treatment and not arms.degree else sent
 
     return identify(probe, decide(table, sample.arm), sample, setup.run.child("probes").rng())
+
+
+def extrapolated_by(decisions: Decisions, sample: Sample) -> list[Caveat]:
+    """Doubts about a rule that gives people doses which nobody like them got."""
+    if not isinstance(sample.arms, Doses) or sample.arms.candidates is None:
+        return []
+    doses = sample.arms.candidates[decisions.arm]
+    return unsupported_rows(fit_support(sample), sample, doses, "The rule")
 
 
 def rule_estimates(

@@ -152,17 +152,18 @@ class Modifier:
         return [str(name), f"{name}[{_MISSING}]"], np.array([filled, ~seen]), levels
 
 
+# What may be wrong in a subgroup, and whether it still gets an effect.
 _FINDINGS = {
-    "one arm": (PositivityWarning, "everybody got the same treatment, so no effect is given"),
+    "one arm": (PositivityWarning, "everybody got the same treatment", False),
     "refused": (
         SmallSampleWarning,
-        "there are fewer rows or groups, in all or in one arm, than a fit would need, so no effect "
-        "is given",
+        "there are fewer rows or groups, in all or in one arm, than a fit would need",
+        False,
     ),
     "thin": (
         SmallSampleWarning,
-        f"one arm has the weight of under {FEW_UNITS} independent rows or groups, so the interval "
-        "may be too narrow",
+        f"one arm has the weight of under {FEW_UNITS} independent rows or groups",
+        True,
     ),
 }
 
@@ -180,7 +181,11 @@ def _finding(sample: Sample, members: Array) -> str:
 def estimable(sample: Sample, name: Hashable, levels: Levels) -> tuple[Array, list[Caveat]]:
     findings = np.array([_finding(sample, members) for members in levels.members])
     caveats = []
-    for finding, (category, reason) in _FINDINGS.items():
+    for finding, (category, cause, estimated) in _FINDINGS.items():
         if found := [level_text(levels.labels[at]) for at in np.flatnonzero(findings == finding)]:
-            caveats.append(Caveat.of(category, f"Where {name!r} is {listed(found)}, {reason}."))
+            place = f"{name!r} is {listed(found)}"
+            result = "the interval may be too narrow" if estimated else "no effect is given"
+            reason = "" if estimated else f"{cause} where {place}"
+            message = f"Where {place}, {cause}, so {result}."
+            caveats.append(Caveat.of(category, message, reason=reason))
     return np.isin(findings, ["sound", "thin"]), caveats

@@ -17,6 +17,7 @@ from scipy.special import xlogy
 from proxstat._analyses.noted import NotedFrame
 from proxstat._checks import check_grid
 from proxstat._data.limits import FEWEST_ROWS
+from proxstat._gate import Gate
 from proxstat._inference.crossfit import cross_fit
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Fold, Setup
@@ -71,7 +72,7 @@ def ranking_estimates(setup: Setup, regime: str, shares: Sequence[float] = ()) -
 
 
 def ranking_table(
-    setup: Setup, regime: str, shares: list[float], alpha: float, about: str, weak: bool
+    setup: Setup, regime: str, shares: list[float], alpha: float, about: str, gate: Gate
 ) -> pd.DataFrame:
     """``about`` names the effect, for a plot."""
     found, places = ranking_estimates(setup, regime, shares), list(range(len(shares)))
@@ -82,11 +83,11 @@ def ranking_table(
     columns |= {end: excess.values + margin for end, margin in ends.items()}
     columns["effect"] = effects["estimate"].to_numpy()
     columns |= {f"effect_{end}": effects[end].to_numpy() for end in ("lower", "upper")}
-    area = found.contrast(AUTOC, None, alpha)
+    area = gate.row(found.contrast(AUTOC, None, alpha))
     note = (
         f"Area under the curve: {area['estimate']:.3g} ({area['lower']:.3g} to "
         f"{area['upper']:.3g}), "
-        + ("but the proxies are weak." if weak else f"p = {area['pvalue']:.3g}.")
+        + (f"but {gate.reason}." if gate.reason else f"p = {area['pvalue']:.3g}.")
     )
     table = pd.DataFrame(columns, pd.Index(shares, name="share"))
     return NotedFrame.of(table, note=note, plot="ranking", about=about, alpha=alpha)

@@ -9,9 +9,10 @@ import pandas as pd
 
 from proxstat._analyses.modifiers import Levels, Modifier, estimable
 from proxstat._analyses.noted import NotedFrame
-from proxstat._caveats import warn
+from proxstat._caveats import Caveat, warn
 from proxstat._data.collinearity import independent_columns
 from proxstat._data.labels import level_text, listed
+from proxstat._gate import Gate
 from proxstat._inference.crossfit import cross_fit
 from proxstat._inference.decisions import Cells
 from proxstat._inference.estimates import COLUMNS, Projection
@@ -34,7 +35,7 @@ def _contrasts(setup: Setup) -> Array:
 def _moments(terms: Array, by_z: Array, fold: Fold) -> dict[int, Array]:
     """E[b effect], for each effect and each term b (m, n), which is of (Z, X) or else of (W, X)."""
     moments = [
-        Functional(np.outer(contrast, term), of_z, -contrast.sum() * term * fold.sample.y)
+        Functional(np.outer(contrast, term), of_z, own=-contrast.sum() * term)
         for contrast in _contrasts(fold.setup)
         for term, of_z in zip(terms, by_z, strict=True)
     ]
@@ -43,8 +44,8 @@ def _moments(terms: Array, by_z: Array, fold: Fold) -> dict[int, Array]:
 
 def _joint_moments(of_z: Array, of_w: Array, fold: Fold) -> dict[int, Array]:
     """The same for indicators (m, n) of (Z, X) times indicators of W."""
-    contrasts = _contrasts(fold.setup)[..., None, None]
-    scores = -contrasts.sum(axis=1) * (of_z & of_w) * fold.sample.y
+    contrasts, y = _contrasts(fold.setup)[..., None, None, None], fold.sample.y
+    scores = -contrasts.sum(axis=1) * (of_z & of_w)[:, None] * np.array([y, np.ones_like(y)])
     for arm in np.flatnonzero(contrasts.any(axis=0)):
         sent = (np.outer(np.arange(contrasts.shape[1]) == arm, members) for members in of_z)
         means = [
@@ -58,15 +59,26 @@ def _joint_moments(of_z: Array, of_w: Array, fold: Fold) -> dict[int, Array]:
 class AverageEffect(NamedTuple):
     setup: Setup
     scores: Scores  # of each effect among the target, before any cost
+    gate: Gate
 
     def table(self, found: Projection, kept: Array, index: pd.Index, alpha: float) -> pd.DataFrame:
         """With a row for each of the index. Several effects are a first level of it."""
         arms = self.setup.sample.arms
         values = np.full((len(arms.effects), len(index), len(COLUMNS)), np.nan)
-        rows = pd.DataFrame(found.rows(alpha), columns=COLUMNS).to_numpy(float)
+        rows = pd.DataFrame(found.estimates.rows(alpha), columns=COLUMNS).to_numpy(float)
         values[:, kept] = rows.reshape(len(values), -1, len(COLUMNS))
         tables = [pd.DataFrame(part, index, COLUMNS) for part in values]
         return pd.concat(tables, keys=arms.effects, names=["effect"]) if arms.labels else tables[0]
+
+    def passed(self, table: pd.DataFrame, caveats: list[Caveat]) -> pd.DataFrame:
+        """The table through the gate. The caveats are about subgroups that are left out or thin."""
+        effects = self.setup.sample.arms.effects
+        table = self.gate.table(table, zip(np.repeat(effects, len(table) // len(effects)).tolist()))
+        warn(caveats)
+        reasons = [table.attrs.get("withheld"), *(caveat.reason for caveat in caveats)]
+        if any(reasons):
+            table.attrs["withheld"] = " and ".join(filter(None, dict.fromkeys(reasons)))
+        return table
 
     @property
     def member(self) -> Array:
@@ -80,12 +92,13 @@ class AverageEffect(NamedTuple):
         sample = self.setup.sample
         share, effect = sample.mean(self.member), sample.mean(self.scores.values)[:, None]
         parts = share * (self.scores.values - effect) + effect * self.member
-        values, drift = terms * parts[:, None], terms * (share * self.scores.drift[:, None])
+        _, drift, representer = self.scores.layers
+        layers = [terms * layer[:, None] for layer in (parts, share * drift, share * representer)]
         if (own := roles != "x").any():
             scores = cross_fit(self.setup, partial(_moments, terms[own], roles[own] == "z")).scores
-            for whole, part in ((values, scores.values), (drift, scores.drift)):
+            for whole, part in zip(layers, scores.layers, strict=True):
                 whole[:, own] = part.reshape(len(whole), -1, sample.n)
-        moments = Scores([*range(len(values) * len(terms))], np.vstack(values), np.vstack(drift))
+        moments = Scores([*range(len(parts) * len(terms))], *map(np.vstack, layers))
         return moments.projected(sample, terms * self.member, to_units)
 
     def subgroup_means(self, factors: list[tuple[Array, str]]) -> Projection:
@@ -116,7 +129,6 @@ def subgroup_table(
     cuts: Any,
     alpha: float,
     about: str,
-    weak: bool,
 ) -> pd.DataFrame:
     """``about`` names the effect, for a plot."""
     names, several = [column.series.name for column in by], len(by) > 1
@@ -135,17 +147,17 @@ def subgroup_table(
         Levels.crossed(parts) if several else (parts[0], np.arange(len(parts[0].labels))[:, None])
     )
     kept, caveats = estimable(effect.setup.sample, ", ".join(map(str, names)), levels)
-    warn(caveats)
     factors = [
         (part.members[at[kept]], c.role) for c, part, at in zip(by, parts, cells.T, strict=True)
     ]
     found = effect.subgroup_means(factors)
-    test = found.equality_test() | ({"pvalue": np.nan} if weak else {})
-    note = "There are too few subgroups to compare."
-    if weak:
-        note = "The proxies are weak, so no test is given."
+    test = found.equality_test()
+    tested = effect.gate.about(*effect.setup.sample.arms.effects).quietly().row(test)
+    test["pvalue"], note = float(tested["pvalue"]), "There are too few subgroups to compare."
+    if reason := tested.attrs.get("withheld"):
+        note = f"No test is given, since {reason}."
     elif not np.isnan(test["pvalue"]):
-        each = " for each arm" * (len(found.coef) > 1)
+        each = " for each arm" * (found.n_effects > 1)
         note = (
             f"Test that the effects are equal{each}: F = {test['statistic']:.2f} on {test['df']} "
             f"df, p = {test['pvalue']:.3g}."
@@ -169,17 +181,18 @@ def subgroup_table(
         "rows": rows,
         "by": ", ".join(map(str, names)),
     }
-    return NotedFrame.of(table, **attrs, plot="subgroups", about=about, alpha=alpha)
+    noted = NotedFrame.of(table, **attrs, plot="subgroups", about=about, alpha=alpha)
+    return effect.passed(noted, caveats)
 
 
 def projection_table(effect: AverageEffect, columns: list[Modifier], alpha: float) -> pd.DataFrame:
     sample = effect.setup.sample
     names, terms, roles, sound = ["intercept"], [np.ones((1, sample.n))], ["x"], [True]
-    gaps = []
+    gaps, caveats = [], []
     for column in columns:
         own, values, levels = column.terms(sample.weights)
-        kept, caveats = estimable(sample, column.series.name, levels)
-        warn(caveats)
+        kept, doubts = estimable(sample, column.series.name, levels)
+        caveats += doubts
         # A term compares its group with the first, and so does the intercept.
         compared = np.append(np.ones(len(own) + 1 - len(kept), dtype=bool), kept[1:])
         sound = [sound[0] and kept[0], *sound[1:], *(compared & kept[0])]
@@ -205,5 +218,5 @@ def projection_table(effect: AverageEffect, columns: list[Modifier], alpha: floa
     to_units[0] -= (centre / scale)[fitted]
     found = effect.projection(design[fitted], np.array(roles)[fitted], to_units)
     table = effect.table(found, fitted, pd.Index(names, name="term"), alpha)
-    table.iloc[np.tile(~shown, len(found.coef))] = np.nan
-    return table[np.tile(fitted | ~is_gap, len(found.coef))]
+    table.iloc[np.tile(~shown, found.n_effects)] = np.nan
+    return effect.passed(table[np.tile(fitted | ~is_gap, found.n_effects)].copy(), caveats)

@@ -21,14 +21,16 @@ from proxstat._base.summary import (
     verdict,
 )
 from proxstat._diagnostics.weak import ReducedForm
+from proxstat._gate import Gate
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.parametric import METHODS
 
 
-def effect_table(facts: Facts, estimates: Estimates, alpha: float) -> pd.DataFrame:
+def effect_table(facts: Facts, gate: Gate, estimates: Estimates, alpha: float) -> pd.DataFrame:
+    """Only the effects have a p-value."""
     table = pd.DataFrame(estimates.rows(alpha), estimates.names)
-    tested = table.index.isin(facts.encoding.treatment.arms.effects) & (not facts.unreliable)
-    return table.assign(pvalue=table["pvalue"].where(tested))
+    table["pvalue"] = table["pvalue"].where(table.index.isin(facts.encoding.treatment.arms.effects))
+    return gate.table(table, zip(estimates.names))
 
 
 def printed_table(
@@ -52,15 +54,18 @@ def method_notes(facts: Facts, fit: ATEFit, show: Show) -> list[str]:
     arms = facts.encoding.treatment.arms
     estimate, error, pvalue = (fit.comparison[key] for key in ("adaptive", "std_err", "pvalue"))
     which = f" for {arms.effects[0]}" * bool(arms.labels)
+    reason = facts.gate.reason
+    outcome = f"is not tested, since {reason}" if reason else verdict(pvalue)
     compared = (
         f"One split of the adaptive method gives {show(estimate)} (SE {show(error)}){which}. That "
-        f"both methods estimate the same effect{'s' * bool(which)} {verdict(pvalue)}."
+        f"both methods estimate the same effect{'s' * bool(which)} {outcome}."
     )
     return check_notes(facts, None, compared)
 
 
 def summarise(facts: Facts, fit: ATEFit, alpha: float) -> Report:
-    arms, table = facts.encoding.treatment.arms, effect_table(facts, fit.estimates, alpha)
+    arms = facts.encoding.treatment.arms
+    table = effect_table(facts, facts.gate.quietly(), fit.estimates, alpha)
     effects = fit.estimates.named(arms.effects)
     show = formatter(effects.values.tolist(), effects.errors.tolist())
     among = "" if fit.target == "all" else f"among the {fit.target}, "
@@ -89,8 +94,9 @@ def summarise(facts: Facts, fit: ATEFit, alpha: float) -> Report:
 def finding(
     facts: Facts, subject: str, row: dict[str, float], form: ReducedForm, alpha: float, show: Show
 ) -> str:
-    conclusion = conclusion_text(facts, row, "effect", "which is distinguishable from no effect")
-    text = f"{subject} {change_text(facts, row, alpha, show)}{conclusion}"
+    passed = facts.gate.quietly().row(row)
+    conclusion = conclusion_text(facts, passed, "effect", "which is distinguishable from no effect")
+    text = f"{subject} {change_text(facts, passed, alpha, show)}{conclusion}"
     return text + (
         _finding_of_weak_proxies(form, alpha, show) if facts.essentials.verdict.weak else ""
     )

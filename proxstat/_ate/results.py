@@ -43,10 +43,10 @@ class EffectResults(Results):
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values for zero. They are missing if the proxies are weak."""
-        self._before_claim()
-        pvalues = [self._withheld(row)["pvalue"] for row in self._estimates.rows(0.05)]
-        return pd.Series(pvalues, self._estimates.names, name="pvalue")
+        """Two-sided p-values for zero. If any is withheld, ``attrs["withheld"]`` says why."""
+        names = self._estimates.names
+        table = pd.DataFrame(self._estimates.rows(0.05), names)
+        return self._gate().table(table, zip(names))["pvalue"]
 
     def weak_proxy_interval(self, alpha: float = 0.05, arm: Any = None) -> pd.Series:
         """An Anderson-Rubin interval, ``lower`` and ``upper``, that holds however weak the proxies.
@@ -72,8 +72,7 @@ class EffectResults(Results):
 
         As in the summary, only effects have a p-value, and weak proxies leave none.
         """
-        self._before_claim()
-        return effect_table(self._facts, self._estimates, alpha)
+        return effect_table(self._facts, self._gate(), self._estimates, alpha)
 
 
 class ATEResults(EffectResults, Analyses, kind="ate"):
@@ -144,7 +143,7 @@ class ATEResults(EffectResults, Analyses, kind="ate"):
             raise ValueError("Survival curves need a fit with event= and horizon=.")
         rows, grid = self._rows("survival_curves"), endpoint.times(times)
         assert rows.follow_up
-        self._before_claim()
+        self._gate().warn()
         with one_thread():
             return survival_table(
                 self._setup("survival_curves", n_jobs), rows.follow_up, grid, alpha

@@ -22,14 +22,14 @@ class Analyses(Results):
 
         It is before any cost.
         """
-        self._before_claim()
-        return self._row(self._average_effects().joint_test(), "joint test")
+        gate = self._gate(*self._arms.effects)
+        return gate.row(self._average_effects().joint_test(), "joint test")
 
     def _modified(
         self, purpose: str, names: list[Hashable], n_jobs: int | None
     ) -> tuple[AverageEffect, list[Modifier]]:
-        self._before_claim()
-        effect = AverageEffect(self._setup(purpose, n_jobs), self._effect_scores(purpose))
+        gate = self._gate()
+        effect = AverageEffect(self._setup(purpose, n_jobs), self._effect_scores(purpose), gate)
         table = self._rows(purpose).table
         if effect.setup.method != "adaptive":
             raise ValueError(
@@ -87,19 +87,15 @@ class Analyses(Results):
         about = f"Effect on the {self._facts.encoding.estimand}"
         about += f", among the {effect.setup.target}" * (effect.setup.target != "all")
         with one_thread():
-            weak = self._facts.essentials.verdict.weak
-            return self._withheld(
-                subgroup_table(effect, columns, n_groups, cuts, alpha, about, weak)
-            )
+            return subgroup_table(effect, columns, n_groups, cuts, alpha, about)
 
     def subgroup_test(
         self, by: Any, n_groups: Any = None, cuts: Any = None, n_jobs: int | None = None
     ) -> pd.Series:
         """Whether the :meth:`subgroup_effects` are equal: F ``statistic``, ``df``, ``pvalue``."""
         table = self.subgroup_effects(by, n_groups, cuts, n_jobs=n_jobs)
-        return pd.Series(
-            table.attrs["test"], name=by if isinstance(by, Hashable) else table.attrs["by"]
-        )
+        gate = self._gate(*self._arms.effects).quietly()  # the table has given its warnings
+        return gate.row(table.attrs["test"], by if isinstance(by, Hashable) else table.attrs["by"])
 
     def effect_projection(
         self, columns: Any, alpha: float = 0.05, n_jobs: int | None = None
@@ -132,7 +128,7 @@ class Analyses(Results):
         alpha = check_alpha(alpha)
         effect, read = self._modified("effect_projection", as_names("columns", columns), n_jobs)
         with one_thread():
-            return self._withheld(projection_table(effect, read, alpha))
+            return projection_table(effect, read, alpha)
 
     def sensitivity(
         self,
@@ -184,8 +180,8 @@ class Analyses(Results):
         [0.0, 0.1]
         """
         alpha, first = check_alpha(alpha), self._default_first if first is None else first
-        self._before_claim()
         names = self._checked("first", first), self._checked("second", second)
+        gate = self._gate(*names)
         setup, encoding = (
             replace(self._setup("sensitivity", n_jobs), regimes=names),
             self._facts.encoding,
@@ -195,5 +191,6 @@ class Analyses(Results):
         given = {"z_on_outcome": z_on_outcome, "treatment_on_w": treatment_on_w, "z_on_w": z_on_w}
         with one_thread():
             if named := {kind: sizes for kind, sizes in given.items() if sizes is not None}:
-                return self._withheld(stated_table(setup, named, encoding, alpha))
+                return stated_table(setup, named, encoding, alpha, gate)
+            gate.warn()
             return breakdown_table(setup, self._estimates.contrast(*names, alpha), encoding)

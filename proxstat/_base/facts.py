@@ -4,11 +4,12 @@ from dataclasses import KW_ONLY
 
 import pandas as pd
 
-from proxstat._caveats import Caveat
+from proxstat._caveats import ADJUSTED, PROXIMAL, Caveat
 from proxstat._data.encoding import Encoding
 from proxstat._data.sample import Sample
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.essentials import Essentials
+from proxstat._gate import Gate
 from proxstat._inference.scores import Scores
 from proxstat._storage.records import record
 from proxstat._survival.follow_up import FollowUp
@@ -29,6 +30,11 @@ class TableFacts:
     _: KW_ONLY
     rows_by_arm: list[int] | None = None
 
+    @property
+    def gate(self) -> Gate:
+        """For claims that rest on adjusting for the covariates."""
+        return Gate(self.caveats, (ADJUSTED,))
+
 
 @record("facts")
 class Facts(TableFacts):
@@ -38,12 +44,9 @@ class Facts(TableFacts):
     bridge_tests: BridgeTests | None  # of the bridges that the estimates rest on
 
     @property
-    def unreliable(self) -> str | None:
-        """Why no p-value is given, if none is."""
-        if self.essentials.verdict.weak:
-            return "the proxies are too weak"
-        piled = any(caveat.category == "PiledDoseWarning" for caveat in self.caveats)
-        return "too many people got one same dose" if piled else None
+    def gate(self) -> Gate:
+        """For claims that rest on the bridges."""
+        return Gate(self.caveats, (PROXIMAL,))
 
 
 @record("training")

@@ -2,6 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from statsmodels.iolib.summary import Summary
 
 from proxstat._base.facts import TableFacts, Training
 from proxstat._checks import check_flag
+from proxstat._gate import Gate
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.scores import Scores
 from proxstat._storage import archive
@@ -33,9 +35,9 @@ class Fitted(ABC):
     @abstractmethod
     def _estimates(self) -> Estimates: ...
 
-    @abstractmethod
-    def _before_claim(self) -> None:
-        """Give any warning that no interval may come without."""
+    def _gate(self, *estimates: Hashable) -> Gate:
+        """For a claim that rests on the fit's method, and on any estimates that are named."""
+        return self._facts.gate.about(*estimates)
 
     @abstractmethod
     def summary(self, alpha: float = 0.05) -> Summary:
@@ -66,7 +68,7 @@ class Fitted(ABC):
         A column's mean, with any sampling weights, is that estimate. One row's score is mostly
         noise, and is no estimate of that person's outcome.
         """
-        self._before_claim()
+        self._gate(*self._estimates.names).warn()
         scores, index = self._kept_scores("scores"), self._rows("scores").table.index
         return pd.DataFrame(scores.values.T, index, scores.names)[self._estimates.names].copy()
 
@@ -80,6 +82,17 @@ class Fitted(ABC):
         """Standard errors."""
         return pd.Series(self._estimates.errors, self._estimates.names, name="std_err")
 
+    @property
+    def tvalues(self) -> pd.Series:
+        """The t statistics for zero, which are missing wherever a p-value would be withheld.
+
+        Each is the estimate over its standard error, unless it rests on few events. Then it is the
+        statistic that the p-value and the interval come from, which is nearer to zero.
+        """
+        names = self._estimates.names
+        tests = pd.DataFrame({"pvalue": self._estimates.statistics}, names)
+        return self._gate().table(tests, zip(names))["pvalue"].rename("statistic")
+
     def cov_params(self) -> pd.DataFrame:
         """The covariance matrix of the estimates."""
         estimates = self._estimates
@@ -87,7 +100,7 @@ class Fitted(ABC):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Intervals of level 1 - alpha, in columns ``lower`` and ``upper``."""
-        self._before_claim()
+        self._gate(*self._estimates.names).warn()
         return pd.DataFrame(self._estimates.rows(alpha), self._estimates.names)[["lower", "upper"]]
 
     def _rows(self, purpose: str) -> Training:

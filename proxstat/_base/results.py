@@ -1,28 +1,36 @@
 """What the results of the proximal models share: comparisons, and diagnostics."""
 
+import itertools
 from abc import abstractmethod
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from proxstat._arms import Arms
 from proxstat._base.facts import Facts, Training
 from proxstat._base.fitted import Fitted
-from proxstat._caveats import warn
+from proxstat._caveats import ADJUSTED, PROXIMAL
 from proxstat._checks import UNFITTABLE, check_choice
 from proxstat._data.labels import label
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.confounding import Confounding
 from proxstat._diagnostics.report import Diagnostics
-from proxstat._inference.estimates import Estimates, interval
+from proxstat._gate import Gate
+from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Setup
 from proxstat._inference.scores import Scores
 from proxstat._parallel import Run, one_thread
 
-_Claims = TypeVar("_Claims", dict[str, float], pd.DataFrame)
+
+def compared(
+    gate: Gate, estimates: Estimates, first: str, second: str, alpha: float, scale: str
+) -> pd.Series:
+    """One estimate less another, or over it."""
+    if check_choice("scale", scale, ["difference", "ratio"]) == "ratio":
+        return gate.row(estimates.ratio(first, second, alpha), f"{first} / {second}")
+    return gate.row(estimates.contrast(first, second, alpha), f"{first} - {second}")
 
 
 class Results(Fitted):
@@ -64,29 +72,7 @@ class Results(Fitted):
 
     def _compare(self, first: str, second: str, alpha: float, scale: str) -> pd.Series:
         names = self._checked("first", first), self._checked("second", second)
-        return self._compared(self._estimates, *names, alpha, scale)
-
-    def _compared(
-        self, estimates: Estimates, first: str, second: str, alpha: float, scale: str
-    ) -> pd.Series:
-        ratio = check_choice("scale", scale, ["difference", "ratio"]) == "ratio"
-        self._before_claim()
-        row = (estimates.ratio if ratio else estimates.contrast)(first, second, alpha)
-        return self._row(row, f"{first} {'/' if ratio else '-'} {second}")
-
-    def _withheld(self, claims: _Claims) -> _Claims:
-        """A row or a table, with no p-value if the fit cannot be relied on."""
-        if self._facts.unreliable:
-            claims["pvalue"] = np.nan
-        return claims
-
-    def _row(self, row: dict[str, float], name: str) -> pd.Series:
-        return pd.Series(self._withheld(row), name=name)
-
-    def _before_claim(self) -> None:
-        """An interval from weak proxies, or from piled doses, never comes without its warning."""
-        grave = ["PiledDoseWarning", *["WeakProxyWarning"] * self._facts.essentials.verdict.weak]
-        warn([caveat for caveat in self._facts.caveats if caveat.category in grave])
+        return compared(self._gate(*names), self._estimates, *names, alpha, scale)
 
     def _bridge_tests(self) -> BridgeTests:
         return self._facts.bridge_tests or {}
@@ -109,27 +95,42 @@ class Results(Fitted):
         columns = pd.Index(blocks["x"].names + blocks["w"].names, name="column")
         if self._arms.labels:
             columns = pd.MultiIndex.from_product([arms[1:], columns])
-        weighting, found = essentials.weights is not None, self._average_effects()
-        plain = np.reshape(essentials.unadjusted, (2, -1)).T
-        suffixes = self._arms.by_effect("")
-        effects = {}
-        for suffix, row, (effect, error) in zip(suffixes, found.rows(alpha), plain, strict=True):
-            effects[f"proximal{suffix}"] = self._withheld(row)
-            effects[f"ignoring_confounding{suffix}"] = interval(effect, error, alpha, facts.n_units)
+        weighting = essentials.weights is not None
         signs = self._signs_of_confounding() or Confounding({}, None)
-        gaps = dict(zip(signs.gap.names, signs.gap.rows(alpha), strict=True)) if signs.gap else {}
-        for suffix in suffixes:
-            self._withheld(gaps.get(f"gap{suffix}", {}))
+        tests = pd.DataFrame(signs.tests).T
+        if signs.tests:
+            tests = Gate(facts.caveats, (ADJUSTED,), quiet=True).table(tests)
+        suffixes = self._arms.by_effect("")
+        proximal = replace(self._average_effects(), names=self._arms.by_effect("proximal"))
+        plain = essentials.ignoring_confounding(self._arms, facts.n_units)
+        order = [
+            f"{kind}{end}" for end in suffixes for kind in ("proximal", "ignoring_confounding")
+        ]
         return Diagnostics(
             pd.DataFrame(essentials.strength, directions),
             pd.DataFrame(self._bridge_tests()).T,
             pd.DataFrame(essentials.weights, arms if weighting else None),
             pd.DataFrame(essentials.balance, columns if weighting else None),
-            pd.DataFrame(effects).T,
-            pd.DataFrame(signs.tests).T,
-            pd.DataFrame(gaps).T,
+            self._beside_adjustment(proximal, plain, alpha).loc[order],
+            tests,
+            self._gap_table(signs.gap, alpha),
             pd.DataFrame(essentials.by_arm, arms if essentials.by_arm else None),
         )
+
+    def _beside_adjustment(
+        self, proximal: Estimates, plain: Estimates, alpha: float
+    ) -> pd.DataFrame:
+        """A table of the effects by ordinary adjustment, and then of some that need the bridges."""
+        table = pd.DataFrame(plain.rows(alpha) + proximal.rows(alpha), plain.names + proximal.names)
+        methods, effects = (ADJUSTED, PROXIMAL), self._arms.effects
+        rests_on = itertools.product(methods, effects)
+        return Gate(self._facts.caveats, (), quiet=True).table(table, rests_on)
+
+    def _gap_table(self, gap: Estimates | None, alpha: float) -> pd.DataFrame:
+        if gap is None:
+            return pd.DataFrame()
+        gaps, plain = (gap.named(self._arms.by_effect(name)) for name in ("gap", "uncorrected"))
+        return self._beside_adjustment(gaps, plain, alpha)
 
     def _more_to_save(self, include_data: bool) -> dict[str, Any]:
         if not include_data:  # a copy without the rows cannot run these tests later

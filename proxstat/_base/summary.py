@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any
 
-import numpy as np
+import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
@@ -137,8 +137,11 @@ def p_equals(pvalue: float) -> str:
     return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue_text(pvalue)}"
 
 
-def test_text(test: dict[str, float]) -> str:
-    return f"F = {test['statistic']:.2f} on {test['df']} df, {p_equals(test['pvalue'])}"
+def test_text(test: pd.Series) -> str:
+    """Of a test that has been through the gate."""
+    if reason := test.attrs.get("withheld"):
+        return f"none is given, since {reason}"
+    return f"F = {test['statistic']:.2f} on {test['df']:g} df, {p_equals(test['pvalue'])}"
 
 
 def names_text(names: Sequence[object], most: int = 8) -> str:
@@ -247,18 +250,16 @@ def _bridge_note(tests: BridgeTests) -> str:
 
 def check_notes(facts: Facts, proximal: Estimates | None, *more: str) -> list[str]:
     """The essential diagnostics, and then every warning."""
-    arms, (plain, errors) = (
-        facts.encoding.treatment.arms,
-        np.reshape(facts.essentials.unadjusted, (2, -1)),
-    )
-    show, levels = formatter(plain.tolist(), errors.tolist()), arms.labels[1:]
+    arms = facts.encoding.treatment.arms
+    plain = facts.essentials.ignoring_confounding(arms, facts.n_units)
+    show, levels = formatter(plain.values.tolist(), plain.errors.tolist()), arms.labels[1:]
 
     def listing(values: Array, errors: Array) -> str:
         parts = zip([f" for {level}" for level in levels] or [""], values, errors, strict=True)
         return ", ".join(f"{show(value)} (SE {show(error)}){arm}" for arm, value, error in parts)
 
     noun = "Mean slope" if arms.effects == ["slope"] else "Average effect"
-    effects = f"{noun} if hidden confounding is ignored: {listing(plain, errors)}."
+    effects = f"{noun} if hidden confounding is ignored: {listing(plain.values, plain.errors)}."
     if proximal is not None:
         effects += f" Proximal: {listing(proximal.values, proximal.errors)}."
     warnings = [f"Warning: {caveat.message}" for caveat in facts.caveats]
@@ -269,27 +270,27 @@ def check_notes(facts: Facts, proximal: Estimates | None, *more: str) -> list[st
 Show = Callable[[float], str]
 
 
-def interval_text(row: dict[str, float], alpha: float, show: Show) -> str:
+def interval_text(row: dict[str, float] | pd.Series, alpha: float, show: Show) -> str:
     return f"{100 * (1 - alpha):g}% interval {show(row['lower'])} to {show(row['upper'])}"
 
 
-def change_text(facts: Facts, row: dict[str, float], alpha: float, show: Show) -> str:
-    ends = interval_text(row, alpha, show)
+def change_text(facts: Facts, row: pd.Series, alpha: float, show: Show) -> str:
+    """The row has been through the gate, as below."""
     change = f"changes the {facts.encoding.estimand} by {show(row['estimate'])}"
-    return change if facts.unreliable else f"{change} ({ends})"
+    return change if "withheld" in row.attrs else f"{change} ({interval_text(row, alpha, show)})"
 
 
 def joint_text(facts: Facts, effects: Estimates) -> str:
     """A sentence on the joint test of several arms."""
-    test = effects.joint_test()
-    if facts.unreliable or not facts.encoding.treatment.arms.labels:
+    if not facts.encoding.treatment.arms.labels:
         return ""
+    test = facts.gate.about(*effects.names).quietly().row(effects.joint_test())
     return f" Test that all arms have the same {value_name(facts)}: {test_text(test)}."
 
 
-def conclusion_text(facts: Facts, row: dict[str, float], noun: str, clear: str) -> str:
-    if facts.unreliable:
-        return f", but {facts.unreliable} for that to be relied on."
+def conclusion_text(facts: Facts, row: pd.Series, noun: str, clear: str) -> str:
+    if reason := row.attrs.get("withheld"):
+        return f", but {reason} for that to be relied on."
     unclear = row["lower"] <= 0 <= row["upper"]
     verdict = f"which cannot be distinguished from no {noun}" if unclear else clear
     doubts = any(caveat.category != "DroppedColumnWarning" for caveat in facts.caveats)

@@ -4,13 +4,15 @@ It is t_Y - s t_W, for the effects t of the treatment given the covariates. Each
 a ratio of the residuals' second moments.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import stdtr
 
 from proxstat._controls.scores import Adjusted, named, product
 from proxstat._diagnostics.strength import WEAK_F
-from proxstat._inference.estimates import Estimates, critical_value, interval
+from proxstat._inference.estimates import Estimates, critical_value
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
@@ -28,6 +30,20 @@ def _fieller(pair: Estimates, critical: float) -> Array:
     return (form[0, 1] + np.array([-margin, margin])) / form[1, 1]
 
 
+def _quotient(pair: Estimates) -> Estimates:
+    """The first estimate over the second, linearised."""
+    estimate = pair.values[0] / pair.values[1]
+    linear = pair.combined([0], np.array([[1, -estimate]]) / pair.values[1])
+    return replace(linear, values=np.array([estimate]))
+
+
+def _limits(pair: Estimates, critical: float) -> Array:
+    """Fieller's, with each margin stretched as few events would stretch a Wald interval's."""
+    estimate, margins = _quotient(pair).margins_of(np.ones(1))
+    stretch = np.array(margins(critical)) / (critical * margins.std_err)
+    return estimate + (_fieller(pair, critical) - estimate) * stretch
+
+
 @record("calibration")
 class Calibration:
     """For one control and one effect."""
@@ -39,7 +55,8 @@ class Calibration:
         y, w = adjusted.residuals[:, 0], adjusted.residuals[:, 1 + control]
         t_y, t_w = adjusted.effects[:, 0, effect], adjusted.effects[:, 1 + control, effect]
         scores = np.stack([t_y, t_w, product(y, y), product(y, w), product(w, w)], axis=1)
-        return cls(named(scores).means(adjusted.sample))
+        of_y, of_w = adjusted.events[0], adjusted.events[1 + control]
+        return cls(named(scores).means(adjusted.sample, outcomes=[of_y, of_w, None, of_w, None]))
 
     @property
     def related(self) -> bool:
@@ -49,7 +66,7 @@ class Calibration:
     @property
     def associations(self) -> Array:
         """The control's absolute t statistics with the treatment and with the outcome."""
-        return np.array([_T_W, _YW]) @ np.abs(self.moments.values / self.moments.errors)
+        return np.array([_T_W, _YW]) @ np.abs(self.moments.statistics)
 
     @property
     def least_reliability(self) -> float:
@@ -66,33 +83,31 @@ class Calibration:
         return float(over / under)
 
     def at_slope(self, slope: float, alpha: float) -> dict[str, float]:
-        return self.moments.combined(["effect"], (_T_Y - slope * _T_W)[None]).rows(alpha)[0]
+        return self.moments.interval(_T_Y - slope * _T_W, alpha)
 
     def _fraction(self, column: str, reliability: float) -> Estimates:
         """The effect's numerator and denominator, if that column has this reliability."""
         (over, under), at = _EXACT[column], self.moments.values
         form = reliability * np.outer(_T_Y, under) - np.outer(_T_W, over)
         pair = self.moments.combined([0, 1], np.array([(form + form.T) @ at, reliability * under]))
-        return Estimates(pair.names, pair.values / [2, 1], pair.covariance, pair.n_units)
+        return replace(pair, values=pair.values / [2, 1])
 
     def at_reliability(self, column: str, reliability: float, alpha: float) -> dict[str, float]:
-        pair = self._fraction(column, reliability)
-        estimate = pair.values[0] / pair.values[1]
-        error = pair.combined([0], np.array([[1, -estimate]]) / pair.values[1]).errors[0]
-        return interval(estimate, error, alpha, pair.n_units)
+        return _quotient(self._fraction(column, reliability)).rows(alpha)[0]
 
     def bounds(self, alpha: float) -> dict[str, float]:
         """Frisch's bounds, with Imbens and Manski's critical value for Fieller's intervals."""
-        n_units, ends = self.moments.n_units, [self.at_reliability(c, 1, alpha) for c in _EXACT]
+        freedom = self.moments.freedom[:2].min()
+        ends = [self.at_reliability(column, 1, alpha) for column in _EXACT]
         smallest, largest = sorted(end["estimate"] for end in ends)
         if not self.related:
             return {"smallest": -np.inf, "largest": np.inf, "lower": -np.inf, "upper": np.inf}
         apart = (largest - smallest) / max(end["std_err"] for end in ends)
         critical = brentq(
-            lambda c: stdtr(n_units - 1, -c - apart) + stdtr(n_units - 1, -c) - alpha,
+            lambda c: stdtr(freedom, -c - apart) + stdtr(freedom, -c) - alpha,
             -apart / 2,
-            2 * critical_value(alpha, n_units),
+            2 * critical_value(alpha, freedom),
         )
-        limits = np.array([_fieller(self._fraction(column, 1), critical) for column in _EXACT])
+        limits = np.array([_limits(self._fraction(column, 1), critical) for column in _EXACT])
         lower, upper = float(limits.min()), float(limits.max())
         return {"smallest": smallest, "largest": largest, "lower": lower, "upper": upper}

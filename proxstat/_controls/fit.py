@@ -1,6 +1,7 @@
 """The saved state of a fit of negative controls."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,14 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from proxstat import exceptions
-from proxstat._caveats import Caveat
+from proxstat._caveats import POOLED, Caveat
 from proxstat._controls.calibration import Calibration
 from proxstat._controls.pooling import Pooling
 from proxstat._controls.scores import Adjusted, named
 from proxstat._data.encoding import ROLES, Block, Encoding
 from proxstat._data.labels import listed
 from proxstat._diagnostics.strength import WEAK_F
+from proxstat._gate import Gate
 from proxstat._inference.estimates import Estimates, critical_value
 from proxstat._inference.fold import Inference
 from proxstat._storage.records import plain, record
@@ -52,10 +54,13 @@ class ControlFit:
         sample, arms = adjusted.sample, adjusted.sample.arms
         w, z = (_names(encoding.blocks[side]) for side in "wz")
         tested = [test for name in w for test in arms.by_effect(name)]
-        found, unseen = adjusted.tests.means(sample), adjusted.where_unseen(target)
-        effects = [
-            named(each, arms.effects).means(sample) for each in adjusted.effects.swapaxes(0, 1)
-        ]
+        found = replace(adjusted.tests, names=[*tested, *z])
+        unseen = adjusted.where_unseen(target)
+
+        def effects_on(column: int) -> Estimates:
+            scores = named(adjusted.effects[:, column], arms.effects)
+            return scores.means(sample, outcomes=[adjusted.events[column]])
+
         # A category's levels are not separate signs of the confounder.
         columns = encoding.blocks["w"].columns
         separate = len(w) <= len(columns) and all(len(column.names) < 2 for column in columns)
@@ -63,9 +68,9 @@ class ControlFit:
             target=target,
             outcome_controls=w,
             exposure_controls=z,
-            tests=Estimates([*tested, *z], found.values, found.covariance, found.n_units),
-            uncorrected=effects[0],
-            on_exposure_controls=effects[1 + len(w) :],
+            tests=found.means(sample, outcomes=adjusted.tested_events),
+            uncorrected=effects_on(0),
+            on_exposure_controls=[effects_on(1 + len(w) + at) for at in range(len(z))],
             spreads=np.sqrt(sample.mean(adjusted.residuals[0] ** 2)),
             calibrations=[
                 [Calibration.fit(unseen, control, at) for at in range(len(arms.effects))]
@@ -90,30 +95,54 @@ class ControlFit:
         weights = np.diag(1 / self.tests.errors)[:count]
         return self.tests.combined(self.tests.names[:count], weights).joint_test()
 
-    def table(self, alpha: float) -> pd.DataFrame:
-        tests, n_units = self.tests, self.tests.n_units
+    def table(self, gate: Gate, alpha: float) -> pd.DataFrame:
+        tests = self.tests
         table = pd.DataFrame(tests.rows(alpha), pd.Index(tests.names, name="control"))
-        multiple = critical_value(alpha, n_units) + stdtrit(n_units - 1, POWER)
-        table["detectable"] = multiple * tests.errors
-        if pvalues := [each.joint_test()["pvalue"] for each in self.on_exposure_controls]:
+        multiples = [critical_value(alpha, each) + stdtrit(each, POWER) for each in tests.freedom]
+        pairs = zip(map(tests.margins_of, np.eye(len(table))), multiples, strict=True)
+        table["detectable"] = [max(margins(multiple)) for (_, margins), multiple in pairs]
+        if links := [gate.quietly().row(each.joint_test()) for each in self.on_exposure_controls]:
+            pvalues = [link["pvalue"] for link in links]
             table["treatment_pvalue"] = [np.nan] * self.n_outcome_tests + pvalues
-        return table
+        return gate.table(table)
+
+    def _listed(self, controls: Iterable[int]) -> str:
+        return listed([self.outcome_controls[at] for at in controls], len(self.outcome_controls))
 
     def pooling_caveats(self) -> list[Caveat]:
         if not self.pooling:
             return []
-        pool = self.pooling.kept
+        pool, found = self.pooling.kept, []
         names = listed([self.outcome_controls[at] for at in pool.members])
+        advice = "do not rely on the pooled estimate or its interval. No p-value is given."
         if pool.weak:
             message = (
                 f"Given the treatment and the covariates, {names} barely predict each other (F "
-                f"under {WEAK_F:.0f}). They cannot be trusted to remove confounding, so do not "
-                "rely on the pooled estimate or its interval. No p-value is given."
+                f"under {WEAK_F:.0f}). They cannot be trusted to remove confounding, so {advice}"
             )
-            return [Caveat.of(exceptions.WeakProxyWarning, message)]
-        message = (
-            f"The controls {names} disagree, and too few are left to say which is at fault. At "
-            "least one is invalid, or there is more than one confounder, so do not rely on the "
-            "pooled estimate or its interval. No p-value is given."
-        )
-        return [Caveat.of(exceptions.MisfitWarning, message)] * pool.disagrees
+            reason = "the controls barely predict each other"
+            return [Caveat.of(exceptions.WeakProxyWarning, message, [POOLED], reason)]
+        if pool.disagrees:
+            message = (
+                f"The controls {names} disagree, and too few are left to say which is at fault. At "
+                f"least one is invalid, or there is more than one confounder, so {advice}"
+            )
+            reason = "the controls disagree"
+            found.append(Caveat.of(exceptions.MisfitWarning, message, [POOLED], reason))
+        if self.pooling.confounding:
+            message = (
+                f"Pooling leaves out {self._listed(self.pooling.confounding)}, with links to both "
+                "the treatment and the outcome that the other controls do not explain. That is how "
+                f"a second confounder would look, and it would not be removed, so {advice} Give "
+                "ProximalATE signs of each confounder in both sets of proxies."
+            )
+            reason = "a control that was left out may show a second confounder"
+            found.append(Caveat.of(exceptions.MisfitWarning, message, [POOLED], reason))
+        if flawed := [at for at in self.pooling.set_aside if at not in self.pooling.confounding]:
+            message = (
+                f"Pooling sets aside {self._listed(flawed)}, for disagreeing with the other "
+                "controls. A control does so if it responds to the treatment, or affects the "
+                "outcome. The pooled estimate takes the majority to be the valid ones."
+            )
+            found.append(Caveat.of(exceptions.MisfitWarning, message))
+        return found

@@ -11,7 +11,7 @@ from proxstat._base.model import Names
 from proxstat._checks import check_flag
 from proxstat._controls.fit import CONTROLS, ControlFit
 from proxstat._controls.results import ControlResults
-from proxstat._controls.scores import adjust
+from proxstat._controls.scores import adjust, column_events
 from proxstat._data.coding import RoleFormula
 from proxstat._data.encoding import ROLES, Block
 from proxstat._diagnostics.essentials import thin_arms
@@ -133,7 +133,7 @@ class NegativeControls(EffectModel):
         data, setup, caveats = self._start(Run.checked(seed, n_jobs, progress))
         setup, sample = replace(setup, plan=plan, target=target), setup.sample
         with one_thread():
-            adjusted, done = adjust(setup)
+            adjusted, done = adjust(setup, column_events(data))
             fit = ControlFit.of(
                 adjusted, data.encoding, target, inference=done, **self._arguments()
             )

@@ -1,9 +1,13 @@
 """The effect from several outcome controls: each is W in turn, with the others as its Z."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
-from scipy.linalg import pinvh
+from scipy.linalg import null_space, pinvh
 
 from proxstat._controls.scores import Adjusted, named, product, slope
+from proxstat._controls.tetrads import Tetrads
 from proxstat._diagnostics.misfit import REJECTION
 from proxstat._diagnostics.strength import WEAK_F
 from proxstat._inference.estimates import Estimates
@@ -11,35 +15,74 @@ from proxstat._storage.records import record
 from proxstat._typing import Array
 
 
-def _as_outcome_proxy(adjusted: Adjusted, control: int, others: list[int]) -> Array:
-    """The scores of the effects, by two-stage least squares on the residuals."""
-    sample, residuals = adjusted.sample, adjusted.residuals
-    y, w, z = residuals[:, 0], residuals[:, 1 + control], residuals[:, np.add(1, others)]
-    z = z / z[0].std(axis=1, keepdims=True)
-    weighted = z[0] * sample.weights
-    s = slope(sample, y, w, pinvh(weighted @ z[0].T) @ (weighted @ w[0]) @ z)
-    t_y, t_w = adjusted.effects[:, 0], adjusted.effects[:, 1 + control]
-    mean_s, mean_t = sample.mean(s[0]), sample.mean(t_w[0])[:, None]
-    return t_y - mean_s * t_w - mean_t * (s - [[mean_s], [0]])[:, None]
+def _standardised(adjusted: Adjusted) -> tuple[Array, Array]:
+    """The outcome controls' residuals (3, controls, n) with unit variance, and their scales."""
+    residuals = adjusted.residuals[:, 1 : 1 + adjusted.sample.w.shape[1]]
+    scales = np.sqrt(adjusted.sample.mean(residuals[0] ** 2))[:, None]
+    return residuals / scales, scales
 
 
-def _is_predicted(adjusted: Adjusted, control: int, others: list[int]) -> bool:
-    residuals = adjusted.residuals[:, 1:]
-    products = product(residuals[:, [control]], residuals[:, others])
-    sizes = products[0].std(axis=1, keepdims=True)
-    return named(products / sizes).means(adjusted.sample).joint_test()["statistic"] >= WEAK_F
+def _instruments(adjusted: Adjusted, controls: list[int]) -> Array:
+    """Each control's residual as the others predict it, (3, controls, n)."""
+    residuals = _standardised(adjusted)[0][:, controls]
+    gram = (residuals[0] * adjusted.sample.weights) @ residuals[0].T
+    coef = np.zeros_like(gram)
+    for at, others in enumerate(~np.eye(len(controls), dtype=bool)):
+        coef[at, others] = pinvh(gram[np.ix_(others, others)]) @ gram[others, at]
+    return coef @ residuals
+
+
+def _predicted(adjusted: Adjusted, controls: list[int]) -> list[int]:
+    """Those whose first-stage F on the others is not weak."""
+    columns = np.add(1, controls)
+    products = product(_instruments(adjusted, controls), adjusted.residuals[:, columns])
+    found = named(products).means(adjusted.sample, outcomes=[adjusted.events[c] for c in columns])
+    strong = found.statistics**2 / (len(controls) - 1) >= WEAK_F
+    return np.array(controls)[strong].tolist()
+
+
+def _as_outcome_proxies(adjusted: Adjusted, members: list[int]) -> Estimates:
+    """The effects from each member in turn, by two-stage least squares on the residuals."""
+    sample, scores = adjusted.sample, []
+    y, of_y = adjusted.residuals[:, 0], adjusted.effects[:, 0]
+    for control, instrument in zip(
+        members, _instruments(adjusted, members).swapaxes(0, 1), strict=True
+    ):
+        ratio = slope(sample, y, adjusted.residuals[:, 1 + control], instrument)
+        of_w = adjusted.effects[:, 1 + control] * np.reshape([1, 1, 0], (3, 1, 1))
+        mean_ratio, mean_of_w = sample.mean(ratio[0]), sample.mean(of_w[0])[:, None]
+        ratio[0] -= mean_ratio
+        scores.append(of_y - mean_ratio * of_w - mean_of_w * ratio[:, None])
+    return named(np.stack(scores, axis=1)).means(sample)
 
 
 def _least_squares(each: Estimates, n_effects: int) -> Estimates:
-    """Generalised least squares, or a plain mean if there are too few units to weight by."""
-    design = np.tile(np.eye(n_effects), (len(each.names) // n_effects, 1))
-    freedom, spent = each.n_units - 1, len(each.names) - n_effects
+    """Generalised least squares, or a plain mean if there are too few rows to weight by.
+
+    The weights ignore any groups, whose own covariance is too noisy to invert.
+    """
+    design, by_row = (
+        np.tile(np.eye(n_effects), (len(each.names) // n_effects, 1)),
+        each.ungrouped or each,
+    )
+    freedom, spent = by_row.freedom.min(), len(each.names) - n_effects
     if freedom <= 4 * spent:
         return each.combined([*range(n_effects)], np.linalg.pinv(design))
-    weighted = design.T @ pinvh(each.covariance)
+    weighted = design.T @ pinvh(by_row.covariance)
     best = each.combined([*range(n_effects)], np.linalg.solve(weighted @ design, weighted))
-    covariance = best.covariance * (freedom / (freedom - spent)) ** 2
-    return Estimates(best.names, best.values, covariance, each.n_units - spent)
+    return replace(best, covariance=best.covariance * (freedom / (freedom - spent)) ** 2)
+
+
+def _test_apart_from(estimates: Estimates, allowed: Array) -> dict[str, float]:
+    """That the estimates are zero, but for a combination of the allowed columns."""
+    contrasts = null_space(allowed.T).T
+    return estimates.combined([*range(len(contrasts))], contrasts).joint_test()
+
+
+def _links_with_outcome(adjusted: Adjusted, tetrads: Tetrads) -> Estimates:
+    """For each control, what is zero if only the pool's confounder links it to the outcome."""
+    links = product(_standardised(adjusted)[0], adjusted.residuals[:, :1])
+    return named(tetrads.scores(links)).means(adjusted.sample)
 
 
 @record("pool")
@@ -47,25 +90,71 @@ class Pool:
     members: list[int]  # the controls that are W in turn
     weak: bool  # no two of them predict each other, so all are used, in vain
     effects: Estimates
-    agreement: dict[str, float]
-
-    @classmethod
-    def of(cls, adjusted: Adjusted, controls: list[int]) -> "Pool":
-        strong = [at for at in controls if _is_predicted(adjusted, at, _without(controls, at))]
-        members = strong if len(strong) > 1 else controls
-        scores = [_as_outcome_proxy(adjusted, at, _without(members, at)) for at in members]
-        each, count = named(np.stack(scores, axis=1)).means(adjusted.sample), len(scores[0][0])
-        gaps = np.kron(np.diff(np.eye(len(members)), axis=0), np.eye(count))
-        agreement = each.combined([*range(len(gaps))], gaps).joint_test()
-        return cls(members, len(strong) < 2, _least_squares(each, count), agreement)
+    agreement: dict[str, float]  # the test that each member gives the same effects
+    exclusion: dict[str, float] | None = None  # that none has a link of its own with the outcome
 
     @property
     def disagrees(self) -> bool:
-        return self.agreement["pvalue"] <= REJECTION
+        tests = filter(None, [self.agreement, self.exclusion])
+        return any(test["pvalue"] <= REJECTION for test in tests)
 
 
-def _without(controls: list[int], one: int) -> list[int]:
-    return [at for at in controls if at != one]
+class _Trial(NamedTuple):
+    """A pool, with what its tests were made from."""
+
+    members: list[int]
+    weak: bool
+    each: Estimates  # the effects from each member
+    tetrads: Tetrads
+    links: Estimates  # of every control, with the outcome
+
+    @classmethod
+    def of(cls, adjusted: Adjusted, controls: list[int]) -> "_Trial":
+        strong = _predicted(adjusted, controls)
+        members = strong if len(strong) > 1 else controls
+        tetrads = Tetrads.of(adjusted.sample, _standardised(adjusted)[0][0], members)
+        each, links = _as_outcome_proxies(adjusted, members), _links_with_outcome(adjusted, tetrads)
+        return cls(members, len(strong) < 2, each, tetrads, links)
+
+    @property
+    def n_effects(self) -> int:
+        return len(self.each.names) // len(self.members)
+
+    def tests(self, excused: int | None = None) -> list[dict[str, float]]:
+        """Of agreement and, with three members or more, of exclusion. One may be excused."""
+        members, own = self.members, np.array([[at == excused] for at in self.members])
+        alike = np.kron(np.c_[np.ones(len(members)), own], np.eye(self.n_effects))
+        found = [_test_apart_from(self.each, alike)]
+        if len(members) > 2:  # the members' sums, times their loadings, always add up to zero
+            flaw = self.tetrads.of_links[np.ix_(members, members)] @ own
+            allowed = np.c_[self.tetrads.loadings[members], flaw]
+            found.append(_test_apart_from(self.links.named(members), allowed))
+        return found
+
+    def misfit_without(self, member: int) -> float:
+        return float(np.nansum([test["statistic"] * test["df"] for test in self.tests(member)]))
+
+    def pool(self) -> Pool:
+        return Pool(
+            self.members, self.weak, _least_squares(self.each, self.n_effects), *self.tests()
+        )
+
+    def of_another_confounder(self, adjusted: Adjusted) -> list[int]:
+        """The controls outside the pool that have links of their own with outcome and treatment."""
+        outside = sorted(set(self.links.names) - set(self.members))
+        found = [at for at in outside if self.links.contrast(at, None, 0.05)["pvalue"] <= REJECTION]
+        if not found:
+            return []
+        effects = adjusted.effects[:, 1 : 1 + len(self.links.names)].swapaxes(1, 2)
+        scaled = (effects / _standardised(adjusted)[1]).swapaxes(0, 1)
+        sums = np.stack([self.tetrads.scores(effect) for effect in scaled], axis=2)
+        tests = (
+            named(sums[:, at])
+            .means(adjusted.sample, outcomes=[adjusted.events[1 + at]])
+            .joint_test()
+            for at in found
+        )
+        return [at for at, test in zip(found, tests, strict=True) if test["pvalue"] <= REJECTION]
 
 
 @record("pooling")
@@ -73,15 +162,16 @@ class Pooling:
     whole: Pool
     kept: Pool
     set_aside: list[int]
+    confounding: tuple[int, ...] = ()  # left out, yet linked to both the outcome and the treatment
 
     @classmethod
     def fit(cls, adjusted: Adjusted) -> "Pooling":
         """While they disagree, set aside the one that most stands out, if a majority is left."""
-        whole = kept = Pool.of(adjusted, [*range(adjusted.sample.w.shape[1])])
+        trial = _Trial.of(adjusted, [*range(adjusted.sample.w.shape[1])])
+        whole = kept = trial.pool()
         set_aside = []
         while kept.disagrees and not kept.weak and len(kept.members) - 1 > len(whole.members) / 2:
-            tried = {at: Pool.of(adjusted, _without(kept.members, at)) for at in kept.members}
-            worst = min(tried, key=lambda at: (tried[at].weak, tried[at].agreement["statistic"]))
-            set_aside.append(worst)
-            kept = tried[worst]
-        return cls(whole, kept, set_aside)
+            set_aside.append(min(kept.members, key=trial.misfit_without))
+            trial = _Trial.of(adjusted, [at for at in kept.members if at != set_aside[-1]])
+            kept = trial.pool()
+        return cls(whole, kept, set_aside, tuple(trial.of_another_confounder(adjusted)))

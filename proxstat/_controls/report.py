@@ -1,7 +1,5 @@
 """The summary of a fit of negative controls: each step, with what it assumes."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
@@ -19,12 +17,14 @@ from proxstat._base.summary import (
     test_text,
 )
 from proxstat._controls.fit import CONTROLS, ControlFit
+from proxstat._controls.pooling import Pool
+from proxstat._gate import Gate
 
 
-def _finding(fit: ControlFit, alpha: float) -> str:
-    test, count = fit.joint_test(), fit.n_outcome_tests
-    if math.isnan(test["pvalue"]):
-        return "There are too few groups for a joint test of these controls."
+def _finding(fit: ControlFit, gate: Gate, alpha: float) -> str:
+    test, count = gate.row(fit.joint_test()), fit.n_outcome_tests
+    if reason := test.attrs.get("withheld"):
+        return f"There is no joint test of these controls, since {reason}."
     if test["pvalue"] > alpha:
         return (
             f"The controls show no clear bias (joint test: {test_text(test)}). That is not "
@@ -43,11 +43,12 @@ def _finding(fit: ControlFit, alpha: float) -> str:
     )
 
 
-def _table(fit: ControlFit, outcome: str, alpha: float, show: Show) -> list[list[str]]:
+def _table(fit: ControlFit, gate: Gate, outcome: str, alpha: float, show: Show) -> list[list[str]]:
     names = [f"uncorrected {name}" for name in fit.uncorrected.names]
-    rows = printed_table(pd.DataFrame(fit.uncorrected.rows(alpha), names), names, alpha, show)
+    effects = gate.table(pd.DataFrame(fit.uncorrected.rows(alpha), names))
+    rows = printed_table(effects, names, alpha, show)
     rows = [[*row, "" if at else "detectable"] for at, row in enumerate(rows)]
-    tests = fit.table(alpha)
+    tests = fit.table(gate, alpha)
     for at, (name, test) in enumerate(tests.iterrows()):
         own = formatter([test["estimate"]], [test["std_err"]])
         _, (_, *cells) = printed_table(tests.iloc[[at]], [name], alpha, own)
@@ -56,12 +57,12 @@ def _table(fit: ControlFit, outcome: str, alpha: float, show: Show) -> list[list
     return rows
 
 
-def _test_notes(fit: ControlFit, alpha: float, show: Show) -> list[str]:
+def _test_notes(fit: ControlFit, gate: Gate, alpha: float, show: Show) -> list[str]:
     notes = [
         "Each row is adjusted for the covariates alone. With no hidden confounding, all but the "
         "uncorrected effect are zero. detectable: the size that a test finds four times in five."
     ]
-    tests, count = fit.table(alpha), fit.n_outcome_tests
+    tests, count = fit.table(gate, alpha), fit.n_outcome_tests
     if count:
         missed = (tests["detectable"] * fit.spreads[0] / fit.test_spreads)[:count]
         notes.append(
@@ -102,7 +103,7 @@ def _bounds_notes(fit: ControlFit, alpha: float, show: Show) -> list[str]:
     ]
 
 
-def _pooling_notes(fit: ControlFit, alpha: float, show: Show) -> list[str]:
+def _pooling_notes(fit: ControlFit, gate: Gate, alpha: float, show: Show) -> list[str]:
     assert fit.pooling
     whole, kept, set_aside = fit.pooling.whole, fit.pooling.kept, fit.pooling.set_aside
 
@@ -113,9 +114,16 @@ def _pooling_notes(fit: ControlFit, alpha: float, show: Show) -> list[str]:
         f"{show(row['estimate'])}{suffix} ({interval_text(row, alpha, show)})"
         for row, suffix in zip(kept.effects.rows(alpha), _suffixes(fit), strict=True)
     ]
-    agreement = f"Test that they agree: {test_text(whole.agreement)}."
+
+    def tests(pool: Pool) -> str:
+        text = f"that they agree: {test_text(gate.row(pool.agreement))}."
+        if pool.exclusion:
+            text += f" That none affects the outcome: {test_text(gate.row(pool.exclusion))}."
+        return text
+
+    agreement = f"Test {tests(whole)}"
     if set_aside:
-        agreement += f" Set aside: {names(set_aside)}. Then {test_text(kept.agreement)}."
+        agreement += f" Set aside: {names(set_aside)}. Then, {tests(kept)}"
     if idle := np.setdiff1d(range(len(fit.outcome_controls)), kept.members + set_aside).tolist():
         agreement += f" Too weakly related to the others to be used: {names(idle)}."
     return [
@@ -128,19 +136,20 @@ def _pooling_notes(fit: ControlFit, alpha: float, show: Show) -> list[str]:
 
 def summarise(facts: TableFacts, fit: ControlFit, alpha: float) -> Report:
     show = formatter(fit.uncorrected.values.tolist(), fit.uncorrected.errors.tolist())
-    notes = _test_notes(fit, alpha, show)
+    gate = facts.gate.quietly()
+    notes = _test_notes(fit, gate, alpha, show)
     if len(fit.outcome_controls) == 1:
         notes += _bounds_notes(fit, alpha, show)
     if fit.pooling:
-        notes += _pooling_notes(fit, alpha, show)
+        notes += _pooling_notes(fit, gate, alpha, show)
     notes += [f"Warning: {caveat.message}" for caveat in facts.caveats + fit.pooling_caveats()]
     score = "partially linear" if facts.encoding.treatment.arms.degree else "doubly robust"
     about = [["Method:", f"{score} scores, cross-fitted; seed {facts.seed}"]]
     about += [["Target:", f"the {fit.target}"]] * (fit.target != "all")
     return Report(
         "Negative controls",
-        _finding(fit, alpha),
+        _finding(fit, gate, alpha),
         data_facts(facts, roles=CONTROLS) + about + inference_facts(fit.inference),
-        _table(fit, facts.encoding.outcome, alpha, show),
+        _table(fit, gate, facts.encoding.outcome, alpha, show),
         notes,
     )

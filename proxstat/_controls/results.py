@@ -3,12 +3,11 @@
 from collections.abc import Hashable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from proxstat._base.fitted import Fitted
-from proxstat._caveats import warn
+from proxstat._caveats import POOLED, warn
 from proxstat._checks import check_alpha, check_choice, check_number, check_positive, warn_user
 from proxstat._controls.calibration import Calibration
 from proxstat._controls.fit import ControlFit
@@ -32,9 +31,6 @@ class ControlResults(Fitted, kind="controls"):
     def _estimates(self) -> Estimates:
         return self._fit.tests
 
-    def _before_claim(self) -> None:
-        """The tests hold however weak the controls."""
-
     @property
     def tests(self) -> pd.DataFrame:
         """For each control, an effect that is zero if there is no hidden confounding.
@@ -51,12 +47,12 @@ class ControlResults(Fitted, kind="controls"):
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The :attr:`tests`, at any level."""
-        return self._fit.table(alpha)
+        return self._fit.table(self._gate(), alpha)
 
     @property
     def joint_pvalue(self) -> float:
         """Of the test that all of those effects are zero."""
-        return self._fit.joint_test()["pvalue"]
+        return float(self._gate().row(self._fit.joint_test())["pvalue"])
 
     def _effect_number(self, arm: Any) -> int:
         return self._facts.encoding.treatment.effect_number(arm)
@@ -82,6 +78,7 @@ class ControlResults(Fitted, kind="controls"):
         is all that links the two. They are infinite if that link cannot be told from none.
         """
         found = self._calibration("bounds", control, arm).bounds(check_alpha(alpha))
+        self._gate().warn()
         return pd.Series(found, name="bounds")
 
     def effect(
@@ -111,7 +108,7 @@ class ControlResults(Fitted, kind="controls"):
         calibration = self._calibration("effect", control, arm)
         if slope is not None:
             row = calibration.at_slope(check_number("slope", slope), alpha)
-            return pd.Series(row, name="effect")
+            return self._gate().row(row, "effect")
         share = check_number("reliability", check_positive("reliability", reliability), 0, 1)
         if share < (least := calibration.least_reliability):
             warn_user(
@@ -119,7 +116,7 @@ class ControlResults(Fitted, kind="controls"):
                 f"reliability cannot be as low as {share:g} unless it has another link to it.",
                 MisfitWarning,
             )
-        return pd.Series(calibration.at_reliability("control", share, alpha), name="effect")
+        return self._gate().row(calibration.at_reliability("control", share, alpha), "effect")
 
     def _pooling(self, purpose: str) -> Pooling:
         if pooling := self._fit.pooling:
@@ -140,10 +137,12 @@ class ControlResults(Fitted, kind="controls"):
 
         It assumes one hidden confounder that acts linearly, and is all that links the controls to
         each other, to the treatment and to the outcome. The result is as in :meth:`effect`.
+        A warning names any control that was set aside.
         """
         row = self._pooling("pooled").kept.effects.rows(alpha)[self._effect_number(arm)]
-        warn(caveats := self._fit.pooling_caveats())
-        return pd.Series(row | ({"pvalue": np.nan} if caveats else {}), name="pooled")
+        caveats = self._fit.pooling_caveats()
+        warn(caveat for caveat in caveats if not caveat.invalidates)
+        return self._gate(POOLED).knowing(caveats).row(row, "pooled")
 
     @property
     def set_aside(self) -> list[Hashable]:
@@ -157,7 +156,8 @@ class ControlResults(Fitted, kind="controls"):
         The columns are the F ``statistic``, its ``df`` and the ``pvalue``.
         """
         pooling = self._pooling("agreement")
-        return pd.DataFrame([pooling.whole.agreement, pooling.kept.agreement], ["all", "kept"])
+        tests = [pooling.whole.agreement, pooling.kept.agreement]
+        return self._gate().table(pd.DataFrame(tests, ["all", "kept"]))
 
     def roles(self) -> dict[str, Any]:
         """Arguments for ``ProximalRegime(data, **roles)``, or for another proximal model.

@@ -9,6 +9,7 @@ from scipy.linalg import pinvh
 
 from proxstat._arms import TWO_ARMS, Arms, Coded
 from proxstat._checks import CannotFitError
+from proxstat._data.counts import EventCounts
 from proxstat._regression.space import Space
 from proxstat._regression.subsample import subsample
 from proxstat._regression.thresholds import Thresholds
@@ -56,6 +57,7 @@ class Sample:
     standardisation: dict[str, Array] | None = None
     seed: int = 0  # of the subsamples that a step takes where it has no random stream of its own
     arms: Arms = TWO_ARMS
+    events: EventCounts | None = None  # if the outcome is made of them
 
     @property
     def n(self) -> int:
@@ -147,8 +149,10 @@ class Sample:
             groups = np.unique(groups[index], return_inverse=True)[1]
         columns = (take_rows(part, index) for part in (self.y, self.arm, self.x, self.z, self.w))
         y, arm, x, z, w = columns
-        weights = weights / weights.mean()
-        return replace(self, y=y, arm=arm, x=x, z=z, w=w, weights=weights, groups=groups)
+        weights, events = weights / weights.mean(), self.events and self.events.take(index)
+        return replace(
+            self, y=y, arm=arm, x=x, z=z, w=w, weights=weights, groups=groups, events=events
+        )
 
     def at_most(self, rows: int, rng: np.random.Generator) -> Array:
         """The positions of a random subsample, of whole units as far as possible."""

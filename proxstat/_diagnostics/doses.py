@@ -1,10 +1,11 @@
 """Doubts about a dose: a pile of rows at the lowest, and doses that some people never got."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import chain, compress
 
 import numpy as np
 
-from proxstat._caveats import Caveat
+from proxstat._caveats import PROXIMAL, Caveat
 from proxstat._data.labels import listed
 from proxstat._data.sample import Sample
 from proxstat._regression.support import Support
@@ -14,6 +15,7 @@ from proxstat.exceptions import PositivityWarning
 # The share of people for whom a dose may be unsupported. A dose in the outer twentieth is beyond
 # the reach of a tenth or so by chance, even where everybody could have had it.
 MOST_EXTRAPOLATED = 0.25
+_REASON = "a dose is too far from those that people got"
 
 
 def fit_support(sample: Sample) -> Support:
@@ -21,14 +23,33 @@ def fit_support(sample: Sample) -> Support:
     return Support.fit(sample.space, sample.arm, sample.rows.proxies("joint"))
 
 
-def unsupported(support: Support, doses: Array, name: Hashable, advice: str = "") -> list[Caveat]:
+def unsupported(
+    support: Support,
+    doses: Array,
+    name: Hashable,
+    estimates: Sequence[Iterable[Hashable]] = (),
+    advice: str = "",
+) -> list[Caveat]:
+    """Doubts about giving everybody one dose. For each dose, the ``estimates`` that rest on it."""
     shares = support.extrapolated(doses)
-    if shares.max() <= MOST_EXTRAPOLATED:
+    if not (doubted := shares > MOST_EXTRAPOLATED).any():
         return []
-    found = [float(f"{dose:.4g}") for dose in np.unique(doses[shares > MOST_EXTRAPOLATED])]
+    found = [float(f"{dose:.4g}") for dose in np.unique(doses[doubted])]
     message = (
         f"For up to {shares.max():.0%} of people, nobody like them got {name} = {listed(found)}. "
         "The mean outcome at such a dose is extrapolated, and its interval does not allow for "
         f"that, so do not rely on it.{advice}"
     )
-    return [Caveat.of(PositivityWarning, message)]
+    return [Caveat.of(PositivityWarning, message, chain(*compress(estimates, doubted)), _REASON)]
+
+
+def unsupported_rows(support: Support, sample: Sample, doses: Array, subject: str) -> list[Caveat]:
+    """Doubts about giving each row a dose of its own."""
+    share = sample.mean(~support.covers(sample.x, sample.rows.proxies("joint"), doses))
+    if share <= MOST_EXTRAPOLATED:
+        return []
+    message = (
+        f"{subject} gives {share:.0%} of people a dose that nobody like them got. Its effect is "
+        "extrapolated, and the interval does not allow for that, so do not rely on it."
+    )
+    return [Caveat.of(PositivityWarning, message, [PROXIMAL], _REASON)]

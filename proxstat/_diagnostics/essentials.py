@@ -3,7 +3,8 @@
 import numpy as np
 
 from proxstat import exceptions
-from proxstat._caveats import Caveat
+from proxstat._arms import Arms
+from proxstat._caveats import WEAK_PROXIES, Caveat
 from proxstat._data.sample import Sample
 from proxstat._diagnostics.strength import (
     POOLED,
@@ -14,8 +15,9 @@ from proxstat._diagnostics.strength import (
     strong_directions,
 )
 from proxstat._diagnostics.weights import balance, overlap, target_weights, weight_spread
+from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Overview, Setup
-from proxstat._inference.scores import TARGETS, sandwich
+from proxstat._inference.scores import TARGETS, Scores
 from proxstat._regression.space import group_sums
 from proxstat._storage.records import record
 from proxstat._typing import Array
@@ -30,13 +32,15 @@ def units_in_smaller_arm(sample: Sample) -> float:
     return float((masses.sum(axis=1) ** 2 / (masses**2).sum(axis=1)).min())
 
 
-def _unadjusted_effects(sample: Sample) -> Array:
-    """The least-squares effects given X, Z and W, and their standard errors, as (2, effects)."""
+def _unadjusted_effects(sample: Sample) -> Estimates:
+    """The least-squares effects given X, Z and W."""
     loads, contrasts = sample.arms.loads(sample.arm)[1:], sample.arms.contrasts[:, 1:]
     regressors = np.column_stack([loads.T, sample.z, sample.w])
     coef, residuals, solver = sample.partial_regression(sample.y[:, None], regressors)
-    covariance = sandwich(sample, contrasts @ solver[: len(loads)] * residuals.T)
-    return np.array([contrasts @ coef[: len(loads), 0], np.sqrt(np.diag(covariance))])
+    representer = contrasts @ solver[: len(loads)] * (sample.n / sample.weights)
+    values = contrasts @ coef[: len(loads)] + representer * residuals.T
+    names = sample.arms.by_effect("ignoring_confounding")
+    return Scores(names, values, np.zeros_like(values), representer).means(sample)
 
 
 def _poor_overlap(sample: Sample, q: Array, target: str) -> list[Caveat]:
@@ -74,7 +78,7 @@ class Essentials:
     strength: dict[str, Array]
     weights: dict[str, Array] | None  # with ``balance``: None where the method has no q
     balance: dict[str, Array] | None
-    unadjusted: Array  # (2, effects), or before format 3 (2,)
+    unadjusted: Estimates | Array  # before format 4, just the effects and their standard errors
     by_arm: dict[str, Array] | None = None  # with ``needed``: None before format 3
     needed: Verdict | None = None
 
@@ -95,6 +99,14 @@ class Essentials:
         """On the proxies' strength. Every output follows it."""
         return self.needed or Verdict(float(self.strength["F"][0]), POOLED)
 
+    def ignoring_confounding(self, arms: Arms, n_units: int) -> Estimates:
+        if isinstance(self.unadjusted, Estimates):
+            return self.unadjusted
+        values, errors = np.reshape(self.unadjusted, (2, -1))
+        return Estimates(
+            arms.by_effect("ignoring_confounding"), values, np.diag(errors**2), n_units
+        )
+
     def caveats(self, sample: Sample, q: Array | None, target: str) -> list[Caveat]:
         found = []
         if self.verdict.weak:
@@ -104,7 +116,7 @@ class Essentials:
                 "They cannot be trusted to remove confounding, so do not rely on these estimates, "
                 "intervals or decisions. No p-values are given."
             )
-            found.append(Caveat.of(exceptions.WeakProxyWarning, message))
+            found.append(Caveat.of(exceptions.WeakProxyWarning, message, **WEAK_PROXIES))
         return found + thin_arms(sample, q, target)
 
     def sentences(self) -> list[str]:

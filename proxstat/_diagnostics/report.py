@@ -33,7 +33,8 @@ class Diagnostics:
     ----------
     proxy_strength : DataFrame
         A row for each direction in which the two sets of proxies could be related: the partial
-        canonical ``correlation``, ``F``, and the ``pvalue`` of a robust rank test.
+        canonical ``correlation``, ``F``, and the ``pvalue`` of a robust rank test. With groups,
+        F is an effective one, which holds however few they are.
     bridge_tests : DataFrame
         ``statistic`` and ``pvalue`` for ``outcome_bridge`` and ``treatment_bridge``, which are
         missing if the test could not run. Where other bridges learned the rules, the adaptive
@@ -75,6 +76,8 @@ class Diagnostics:
             if name == "balance" and len(table) > _MOST_ROWS:
                 table = table.sort_values("after", key=abs, ascending=False).head(_MOST_ROWS)
                 heading += f" (the {_MOST_ROWS} largest)"
+            if reason := table.attrs.get("withheld"):
+                heading += f". Some p-values are withheld, since {reason}"
             if len(table):
                 sections.append((heading, table))
         return sections

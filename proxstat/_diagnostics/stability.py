@@ -4,7 +4,7 @@ The rule from all rows has no rows held out, so its gain can be estimated only i
 is flattered. That should lie between the folds' held-out gain and their own in-sample one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import compress
 
 import numpy as np
@@ -36,5 +36,30 @@ def unstable_rules(sample: Sample, found: CrossFitted, regimes: Sequence[str]) -
         f"folds' rules, whose value is reported: {names[0]!r} gains {returned[at]:.3g} on its own "
         f"rows, against their {held_out[at]:.3g}. Do not take that value for the returned rule's. "
         "Try another seed, or a simpler rule."
+    )
+    return [Caveat.of(UnstableRuleWarning, message)]
+
+
+def differ_widely(share: float, other: float) -> bool:
+    """Whether one rule treats over twice as many people as another, and over 1% more of all."""
+    fewer, more = sorted([share, other])
+    return more > max(2 * fewer, fewer + 0.01)
+
+
+def another_share(gain: Mapping[str, float], in_folds: float, returned: float) -> list[Caveat]:
+    """A doubt if the gain of "zw" comes from rules that treat quite another share of people.
+
+    It is raised if the gain, at the same rate for each person treated, would move by over a
+    standard error.
+    """
+    moved = abs(gain["estimate"] * (returned - in_folds))
+    if not (
+        differ_widely(in_folds, returned) and moved > gain["std_err"] * max(in_folds, returned)
+    ):
+        return []
+    message = (
+        f"The rule 'zw' treats {returned:.1%} of people, but its reported gain is that of the "
+        f"folds' rules, which treat {in_folds:.1%}. Do not take that gain for the returned rule's. "
+        "The data do not settle whom to treat: try a simpler rule."
     )
     return [Caveat.of(UnstableRuleWarning, message)]

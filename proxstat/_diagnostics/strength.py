@@ -3,19 +3,28 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import pinvh
-from scipy.special import chdtrc
 
 from proxstat._data.sample import Sample
+from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Setup
 from proxstat._inference.scores import TARGETS, sandwich
+from proxstat._inference.units import concentration
 from proxstat._regression.canonical import canonical
 from proxstat._regression.space import detrended
 from proxstat._storage.records import record
+from proxstat._tuning import TUNING
 from proxstat._typing import Array
 
 WEAK_F = 10.0
 POOLED = "with the arms pooled"
+
+
+def _shortfall(covariance: Array, least: Array) -> Array:
+    """What a covariance lacks of being at least diag(least), in every direction."""
+    root = np.sqrt(least.clip(min=1e-300))
+    spectrum, axes = np.linalg.eigh(covariance / np.outer(root, root))
+    axes = axes * root[:, None]
+    return (axes * (1 - spectrum).clip(min=0)) @ axes.T
 
 
 def _rank_tests(sample: Sample, net: Array, n_fitted: int) -> dict[str, Array]:
@@ -23,7 +32,8 @@ def _rank_tests(sample: Sample, net: Array, n_fitted: int) -> dict[str, Array]:
 
     ``net`` is (Z, W) less a fit of so many terms. The test is a rank test in the manner of
     Kleibergen and Paap. F is one plus its excess over chance for each proxy, which is the
-    first-stage F when one side has a single proxy.
+    first-stage F when one side has a single proxy. With groups it is Montiel Olea and Pflueger's
+    effective F: that of independent rows, over the mean design effect.
     """
     weights, (z, w) = sample.weights, np.hsplit(net, [sample.z.shape[1]])
     correlations, of_z, of_w = canonical(z, w, weights)
@@ -33,14 +43,23 @@ def _rank_tests(sample: Sample, net: Array, n_fitted: int) -> dict[str, Array]:
     residuals = (w - z @ coef).T / np.maximum(1 - weights * (z**2).sum(axis=1), 1e-12)
     influence = ((z.T * weights)[:, None] * residuals).reshape(-1, sample.n)
     lost = sample.n / max(sample.n - n_fitted - z.shape[1], 1)
-    covariance = lost * sandwich(sample, influence)
-    cell = np.arange(coef.size).reshape(coef.shape)
-    rows = []
+    covariance = lost * sandwich(replace(sample, groups=None), influence)
+    # Two rare flags that never meet leave no residual to show how uncertain their link is.
+    unexplained = 1 - (coef**2).sum(axis=0) * sample.n
+    classical = np.outer(((z.T * weights) ** 2).sum(axis=1), unexplained / sample.n).ravel()
+    lacking = _shortfall(covariance, TUNING.least_robust * classical)
+    names = [*range(coef.size)]
+    found = Estimates(names, coef.ravel(), covariance + lacking, sample.n)
+    if sample.groups is not None:
+        by_group = lost * sandwich(sample, influence) + lacking
+        spread = concentration(weights[None], sample.groups) * np.ones_like(by_group)
+        found = Estimates(names, found.values, by_group, sample.n_units, spread, ungrouped=found)
+    cell, rows = np.arange(coef.size).reshape(coef.shape), []
     for rank in range(len(correlations)):
-        block, proxies = cell[rank:, rank:].ravel(), max(coef.shape) - rank
-        tested = coef.ravel()[block]
-        wald = tested @ pinvh(covariance[np.ix_(block, block)]) @ tested
-        rows.append((max(0, 1 + (wald - len(block)) / proxies), chdtrc(len(block), wald)))
+        block, proxies = cell[rank:, rank:].ravel().tolist(), max(coef.shape) - rank
+        test = found.named(block).joint_test()
+        excess = np.nan_to_num(test["statistic"]) - 1
+        rows.append((max(0, 1 + excess * len(block) / proxies), test["pvalue"]))
     statistic, pvalue = np.array(rows).T
     return {"correlation": correlations, "F": statistic, "pvalue": pvalue}
 

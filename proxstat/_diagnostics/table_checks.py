@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from proxstat import exceptions
-from proxstat._caveats import Caveat
+from proxstat._caveats import PILED_DOSES, Caveat
 from proxstat._data.labels import listed
 from proxstat._data.missing import counts_text
 from proxstat._data.numbers import spoilt_numbers
@@ -84,6 +84,7 @@ def _piled_doses(data: Prepared) -> Iterator[Caveat]:
             "the rows. Those people may differ from the others in a way that a smooth curve cannot "
             "follow, so do not rely on these estimates or intervals. Make them an arm, and compare "
             "it with ranges of the dose by reference=. For a curve, fit the other rows alone.",
+            **PILED_DOSES,
         )
 
 

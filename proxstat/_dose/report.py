@@ -11,7 +11,9 @@ from proxstat._dose.fit import DoseFit
 def summarise(facts: Facts, fit: DoseFit, alpha: float) -> Report:
     name, slope = facts.encoding.treatment.name, fit.estimates.named(["slope"])
     show = formatter(slope.values.tolist(), slope.errors.tolist())
-    table = printed_table(effect_table(facts, slope, alpha), ["slope"], alpha, show)
+    table = printed_table(
+        effect_table(facts, facts.gate.quietly(), slope, alpha), ["slope"], alpha, show
+    )
     curve = fit.at(fit.quartiles)
     means = pd.DataFrame(curve.rows(alpha), [f"{name} = {dose:.4g}" for dose in fit.quartiles])
     show_mean = formatter(curve.values.tolist(), curve.errors.tolist())

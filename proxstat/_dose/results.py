@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from proxstat._ate.results import EffectResults
-from proxstat._caveats import Caveat, warn
+from proxstat._base.results import compared
 from proxstat._checks import check_alpha, check_number
 from proxstat._data.dose import checked_doses
 from proxstat._data.labels import label
@@ -17,6 +17,7 @@ from proxstat._diagnostics.doses import unsupported
 from proxstat._dose.fit import DoseFit
 from proxstat._dose.report import summarise
 from proxstat._dose.shift import changed_doses, checked_support, shift_estimates
+from proxstat._gate import Gate
 from proxstat._inference.estimates import Estimates
 from proxstat._parallel import Run, one_thread
 from proxstat._typing import Array
@@ -35,12 +36,12 @@ class DoseResults(EffectResults, kind="dose"):
         name = self._facts.encoding.treatment.name
         return checked_doses(argument, given, name, self._fit.doses)
 
-    def _doubted(self, caveats: list[Caveat], row: pd.Series) -> pd.Series:
-        warn(caveats)
-        return row.mask(row.index == "pvalue") if caveats else row
-
-    def _unsupported(self, doses: Array) -> list[Caveat]:
-        return unsupported(self._fit.support, doses, self._facts.encoding.treatment.name)
+    def _gate_at(self, doses: Array) -> Gate:
+        """For a claim about the mean outcome at each of these."""
+        name, means = self._facts.encoding.treatment.name, [[dose] for dose in doses.tolist()]
+        return self._gate(*doses.tolist()).knowing(
+            unsupported(self._fit.support, doses, name, means)
+        )
 
     def curve(self, doses: Any = None, alpha: float = 0.05) -> pd.DataFrame:
         """The mean outcome if everybody got each dose.
@@ -62,8 +63,7 @@ class DoseResults(EffectResults, kind="dose"):
         """
         fit, alpha = self._fit, check_alpha(alpha)
         grid = fit.grid if doses is None else self._seen("doses", doses)
-        self._before_claim()
-        warn(self._unsupported(grid))
+        self._gate_at(grid).warn()
         curve = fit.at(grid)
         with one_thread():
             margins = curve.margins(alpha, Run(self.seed).child("band").rng(), 0.0)
@@ -85,8 +85,7 @@ class DoseResults(EffectResults, kind="dose"):
         doses = np.concatenate([self._seen(k, check_number(k, dose)) for k, dose in given.items()])
         one, other = map(label, doses)
         curve = replace(self._fit.at(doses), names=[one, other]).named([*{one: 0, other: 0}])
-        row = self._compared(curve, one, other, alpha, scale)
-        return self._doubted(self._unsupported(doses), row)
+        return compared(self._gate_at(doses), curve, one, other, alpha, scale)
 
     def shift(
         self,
@@ -124,7 +123,7 @@ class DoseResults(EffectResults, kind="dose"):
         with one_thread():
             caveats = checked_support(self._fit, setup, doses)
             found = shift_estimates(self._fit, setup, self._effect_scores("shift"), doses)
-        return self._doubted(caveats, self._compared(found, "changed", "observed", alpha, scale))
+        return compared(self._gate().knowing(caveats), found, "changed", "observed", alpha, scale)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         return summarise(self._facts, self._fit, alpha)

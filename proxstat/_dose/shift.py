@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from proxstat._caveats import Caveat
+from proxstat._caveats import PROXIMAL, Caveat
 from proxstat._checks import check_number
 from proxstat._data.dose import read_doses
-from proxstat._diagnostics.doses import MOST_EXTRAPOLATED
+from proxstat._diagnostics.doses import MOST_EXTRAPOLATED, unsupported_rows
 from proxstat._dose.fit import DoseFit
 from proxstat._inference.crossfit import cross_fit
 from proxstat._inference.estimates import Estimates
@@ -17,7 +17,7 @@ from proxstat._inference.fold import Fold, Setup
 from proxstat._inference.scorer import Functional
 from proxstat._inference.scores import Scores
 from proxstat._typing import Array
-from proxstat.exceptions import ExtrapolationWarning, PositivityWarning
+from proxstat.exceptions import ExtrapolationWarning
 
 _FEW_OUTSIDE = 0.05  # of the rows. Any shift takes the most extreme ones beyond the doses seen
 
@@ -48,13 +48,11 @@ def checked_support(fit: DoseFit, setup: Setup, doses: Array) -> list[Caveat]:
     )
     if outside > MOST_EXTRAPOLATED:
         raise ValueError(beyond)
-    found = [Caveat.of(ExtrapolationWarning, beyond)] * bool(outside > _FEW_OUTSIDE)
-    unsupported = sample.mean(~fit.support.covers(sample.x, sample.rows.proxies("joint"), doses))
-    message = (
-        f"The change gives {unsupported:.0%} of people a dose that nobody like them got. Its "
-        "effect is extrapolated, and the interval does not allow for that, so do not rely on it."
-    )
-    return found + [Caveat.of(PositivityWarning, message)] * bool(unsupported > MOST_EXTRAPOLATED)
+    found = unsupported_rows(fit.support, sample, doses, "The change")
+    if outside > _FEW_OUTSIDE:
+        reason = "too many of the new doses lie outside those that were seen"
+        found.insert(0, Caveat.of(ExtrapolationWarning, beyond, [PROXIMAL], reason))
+    return found
 
 
 def _change(moved: Array, fold: Fold) -> dict[str, Array]:
@@ -72,8 +70,9 @@ def shift_estimates(fit: DoseFit, setup: Setup, slope: Scores, doses: Array) -> 
         errors = (
             (slope.values - found.values) * found.errors / (slope.means(sample).errors + 1e-300)
         )
-        change = Scores(["change"], found.values * step + sample.mean(step) * errors, slope.drift)
-    both = change.join(Scores(["observed"], sample.y[None], np.zeros((1, sample.n))))
+        values = found.values * step + sample.mean(step) * errors
+        change = Scores(["change"], values, slope.drift, sample.mean(step) * slope.representer)
+    both = change.join(Scores(["observed"], sample.y[None], np.zeros((1, sample.n)), 1.0))
     values = both.combined({"changed": {"observed": 1, "change": 1}, "observed": {"observed": 1}})
     return values.means(
         sample, setup.plan.n_boot if setup.method == "adaptive" else None, setup.run

@@ -65,5 +65,5 @@ def inverse_weights(fold: Fold, side: str) -> Array:
 
 
 def doubly_robust(outcome: Array, expected: Array, weights: Array) -> Array:
-    """Each arm's augmented inverse probability weighted scores."""
-    return expected + weights * (outcome - expected)
+    """Each arm's augmented inverse probability weighted scores and representer (arms, 2, n)."""
+    return np.stack([expected + weights * (outcome - expected), weights], axis=1)

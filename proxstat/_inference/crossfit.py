@@ -15,7 +15,7 @@ from proxstat._inference.scores import Scores, covariance_of_means
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
 
-# Named scores (n,) of every row of the fold's sample. Their means are what is estimated.
+# For each name, every row's score and representer, as (2, n). The scores' mean is the estimate.
 Estimand = Callable[[Fold], dict[Any, Array]]
 
 
@@ -38,26 +38,27 @@ def _folds(setup: Setup, split: int, wanted: Collection[Hashable] | None = None)
 def scores_of(fold: Fold, estimand: Estimand) -> Scores:
     """One fold's scores of every row, with no drift. The outcome's own sign is restored here."""
     named = {k: s for k, s in estimand(fold).items() if fold.wanted is None or k in fold.wanted}
-    values = fold.setup.sign * np.array(list(named.values()))
+    values, representer = np.stack(list(named.values()), axis=1)
     fold.release()
-    return Scores(list(named), values, np.zeros_like(values))
+    return Scores(list(named), fold.setup.sign * values, np.zeros_like(values), representer)
 
 
 def _held_out(fold: Fold, estimand: Estimand) -> tuple[list[Any], Array, Array]:
     scores, weights = scores_of(fold, estimand), fold.sample.weights * fold.fitted
-    return scores.names, scores.values[:, ~fold.fitted], scores.values @ weights / weights.sum()
+    held_out = np.stack([layer[:, ~fold.fitted] for layer in scores.layers[::2]], axis=1)
+    return scores.names, held_out, scores.values @ weights / weights.sum()
 
 
 def _summed(
     setup: Setup, estimand: Estimand, folds: list[Fold]
 ) -> tuple[dict[Any, Array], dict[Any, float]]:
-    """Each row's held-out scores, summed over the folds, and their mean in-sample estimates."""
-    totals: dict[Any, Array] = defaultdict(partial(np.zeros, setup.sample.n))
+    """The held-out scores (2, n), summed over the folds, and their mean in-sample estimates."""
+    totals: dict[Any, Array] = defaultdict(partial(np.zeros, (2, setup.sample.n)))
     in_sample: dict[Any, float] = defaultdict(float)
     results = setup.run.map(_held_out, [(fold, estimand) for fold in folds], "Folds")
     for fold, result in zip(folds, results, strict=True):
         for name, scores, estimate in zip(*result, strict=True):
-            totals[name][~fold.fitted] += scores
+            totals[name][:, ~fold.fitted] += scores
             in_sample[name] += estimate / len(folds)
     return totals, in_sample
 
@@ -73,21 +74,22 @@ def cross_fit(
     whole = whole if isinstance(whole, Fold) else Fold.whole(whole)
     setup, plan, reference = whole.setup, whole.setup.plan, scores_of(whole, estimand)
     names, (totals, in_sample) = reference.names, _summed(setup, estimand, _folds(setup, 0))
-    values = np.array([totals.pop(name) for name in names])
-    first = Scores(names, values, values - reference.values)
+    both = np.stack([totals.pop(name) for name in names], axis=1)
+    first = Scores(names, both[0], both[0] - reference.values, both[1])
 
     counts = np.broadcast_to(plan.n_repeats or (repeats(first) if repeats else 1), len(names))
     if (most := int(counts.max())) > 1:
         splits = (_folds(setup, at, set(compress(names, counts > at))) for at in range(1, most))
         totals = _summed(setup, estimand, list(chain(*splits)))[0]
-        values = (values + [totals[name] for name in names]) / counts[:, None]
+        both = (both + np.stack([totals[name] for name in names], axis=1)) / counts[:, None]
     done = replace(plan, n_repeats=most, repeats_chosen=plan.n_repeats is None)
-    return CrossFitted(replace(first, values=values), done, first, in_sample)
+    return CrossFitted(Scores(names, both[0], first.drift, both[1]), done, first, in_sample)
 
 
 def one_split(setup: Setup, estimand: Estimand) -> Array:
     """The estimates alone, as a resample needs them."""
-    return setup.sample.mean(np.array([*_summed(setup, estimand, _folds(setup, 0))[0].values()]))
+    totals = _summed(setup, estimand, _folds(setup, 0))[0]
+    return setup.sample.mean(np.array([scores for scores, _ in totals.values()]))
 
 
 def repeats_needed(sample: Sample, scores: Scores) -> int:

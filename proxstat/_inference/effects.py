@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from proxstat._caveats import Caveat, failed_resamples
+from proxstat._data.counts import EventCounts
 from proxstat._data.sample import Sample
 from proxstat._doses import Doses
 from proxstat._inference.crossfit import cross_fit, one_split, repeats_needed
@@ -45,10 +46,12 @@ def arm_means(fold: Fold) -> dict[Any, Array]:
     return fold.scorer(named)
 
 
-def _refitted(setup: Setup, scores: Scores, estimator: Estimator, run: Run) -> Estimated:
+def _refitted(
+    setup: Setup, scores: Scores, estimates: Estimates, estimator: Estimator, run: Run
+) -> Estimated:
     plan, n_boot = setup.plan, setup.plan.n_boot or 0
     draws, failures = refit_draws(estimator, setup.sample, n_boot, run)
-    estimates = replace(scores.means(setup.sample), covariance=np.atleast_2d(np.cov(draws.T)))
+    estimates = replace(estimates, covariance=np.atleast_2d(np.cov(draws.T)))
     done = replace(plan, method="refit", n_failed=len(failures))
     return Estimated(scores, estimates, done, failed_resamples(failures, n_boot))
 
@@ -62,7 +65,8 @@ def value_estimates(setup: Setup, scores: Scores, fixed: Assignment) -> Estimate
     """From the scores of ``regime_values``, by the plan's kind of inference."""
     if setup.plan.method == "refit":
         estimator = partial(_values_again, setup, fixed)
-        return _refitted(setup, scores, estimator, setup.run.child("refit"))
+        estimates = scores.means(setup.sample)
+        return _refitted(setup, scores, estimates, estimator, setup.run.child("refit"))
     return Estimated(
         scores, scores.means(setup.sample, setup.plan.n_boot, setup.run), setup.plan, []
     )
@@ -77,14 +81,16 @@ def _means_again(setup: Setup, outcomes: Array, sample: Sample, rows: Array, run
     return sample.mean(_parametric_scores(replace(setup, sample=sample), outcomes[:, rows]).values)
 
 
-def parametric_effects(setup: Setup, outcomes: Array, scores: Scores | None = None) -> Estimated:
+def parametric_effects(
+    setup: Setup, outcomes: Array, events: list[EventCounts | None], scores: Scores | None = None
+) -> Estimated:
     """The effect and the arms' means for each of some outcomes (m, n) in turn."""
     sample, scores = setup.sample, scores or _parametric_scores(setup, outcomes)
+    estimates = scores.means(sample, outcomes=events)
     plan = Inference("sandwich", None, None, setup.plan.n_boot)
     estimator = partial(_means_again, setup, outcomes)
     if plan.n_boot:
-        return _refitted(replace(setup, plan=plan), scores, estimator, setup.run)
-    estimates = scores.means(sample)
+        return _refitted(replace(setup, plan=plan), scores, estimates, estimator, setup.run)
     if sample.groups is not None and sample.n_units <= _FEW_GROUPS:
         estimates = replace(estimates, covariance=jackknife(estimator, sample, setup.run))
         plan = replace(plan, method="jackknife")
@@ -96,7 +102,7 @@ def average_effect(setup: Setup) -> tuple[Estimated, Overview]:
     sample, target = setup.sample, setup.target
     if setup.method != "adaptive":
         scores, q = parametric_scores(setup)
-        return parametric_effects(setup, sample.y[None], scores), Overview(q)
+        return parametric_effects(setup, sample.y[None], [sample.events], scores), Overview(q)
     whole = Fold.whole(setup)
     overview = whole.overview()
     found = cross_fit(

@@ -1,13 +1,16 @@
-"""Named estimates with their covariance, and the intervals that follow."""
+"""Named estimates with their covariance, and the intervals and tests that follow."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import pinvh
+from scipy.optimize import brentq
 from scipy.special import fdtrc, stdtr, stdtrit
 
 from proxstat._checks import check_alpha
+from proxstat._inference import units
+from proxstat._inference.few_events import EventWeights, Margins
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
@@ -15,40 +18,97 @@ COLUMNS = ["estimate", "std_err", "lower", "upper", "pvalue"]  # of an interval
 _BAND_DRAWS = 20_000
 
 
-def critical_value(alpha: float, n_units: float) -> float:
-    return float(stdtrit(n_units - 1, 1 - check_alpha(alpha) / 2))
-
-
-def interval(estimate: float, std_err: float, alpha: float, n_units: float) -> dict[str, float]:
-    """A t interval, and the two-sided p-value for zero."""
-    margin = critical_value(alpha, n_units) * std_err
-    ratio = abs(estimate) / std_err if std_err else np.inf if estimate else 0.0
-    return {
-        "estimate": float(estimate),
-        "std_err": float(std_err),
-        "lower": float(estimate - margin),
-        "upper": float(estimate + margin),
-        "pvalue": float(2 * stdtr(n_units - 1, -ratio)),
-    }
+def critical_value(alpha: float, freedom: float) -> float:
+    """It is infinite for an estimate that rests on one unit, whose variance cannot be known."""
+    level = 1 - check_alpha(alpha) / 2
+    return float(stdtrit(freedom, level)) if freedom > alpha else np.inf
 
 
 @record("estimates")
 class Estimates:
+    """Files before format 4 lack the last three fields, and so keep their Wald intervals."""
+
     names: list[Any]
     values: Array
     covariance: Array
     n_units: int
+    concentration: Array | None = None  # (k, k): see ``units.concentration``
+    events: tuple[EventWeights, ...] = ()  # for each outcome that is made of events
+    ungrouped: "Estimates | None" = None  # where there are groups: as if rows were independent
+
+    def _weights(self, first: Hashable, second: Hashable = None) -> Array:
+        return np.array([(name == first) - (name == second) for name in self.names], dtype=float)
 
     def named(self, names: list[Any]) -> "Estimates":
         at = [self.names.index(name) for name in names]
-        return Estimates(names, self.values[at], self.covariance[np.ix_(at, at)], self.n_units)
+        chosen = self.combined(names, np.eye(len(self.names))[at])
+        return replace(chosen, values=self.values[at], covariance=self.covariance[np.ix_(at, at)])
+
+    def combined(self, names: list[Any], weights: Array) -> "Estimates":
+        """Linear combinations, each with a row of weights."""
+        concentration = self.concentration
+        if concentration is not None:
+            concentration = units.of_combinations(concentration, self.errors**2, weights)
+        return Estimates(
+            names,
+            weights @ self.values,
+            weights @ self.covariance @ weights.T,
+            self.n_units,
+            concentration,
+            tuple(outcome.combined(weights) for outcome in self.events),
+            self.ungrouped and self.ungrouped.combined(names, weights),
+        )
 
     @property
     def errors(self) -> Array:
-        return np.sqrt(np.diag(self.covariance))
+        return np.sqrt(np.diag(self.covariance).clip(min=0))
+
+    @property
+    def freedom(self) -> Array:
+        """The degrees of freedom of each estimate's variance."""
+        if self.concentration is None:
+            return np.full(len(self.names), self.n_units - 1.0)
+        return (1 / np.diag(self.concentration) - 1).clip(min=1e-9)
+
+    def _freedom_of(self, weights: Array) -> float:
+        return float(
+            replace(self, events=(), ungrouped=None).combined([0], weights[None]).freedom[0]
+        )
+
+    def margins_of(self, weights: Array) -> tuple[float, Margins]:
+        """One linear combination's estimate, and its margins."""
+        estimate, variance = weights @ self.values, weights @ self.covariance @ weights
+        # Two regimes that decide alike differ by rounding alone, which is no evidence.
+        if variance <= 1e-12 * weights**2 @ np.diag(self.covariance):
+            variance = 0.0
+            estimate *= abs(estimate) > 1e-9 * np.abs(self.values).max()
+        counts = (count for outcome in self.events for count in outcome.of_contrast(weights))
+        return float(estimate + 0.0), Margins(variance, counts)
+
+    def interval(self, weights: Array, alpha: float) -> dict[str, float]:
+        """For one linear combination, with the two-sided p-value for zero."""
+        (estimate, margins), freedom = self.margins_of(weights), self._freedom_of(weights)
+        below, above = margins(critical_value(alpha, freedom))
+        return {
+            "estimate": estimate,
+            "std_err": margins.std_err,
+            "lower": estimate - below,
+            "upper": estimate + above,
+            "pvalue": float(2 * stdtr(freedom, -abs(margins.statistic(estimate)))),
+        }
+
+    def contrast(self, first: Hashable, second: Hashable, alpha: float) -> dict[str, float]:
+        """The interval for one estimate, less another if one is given."""
+        return self.interval(self._weights(first, second), alpha)
 
     def rows(self, alpha: float) -> list[dict[str, float]]:
-        return [self.contrast(name, None, alpha) for name in self.names]
+        return [self.interval(weights, alpha) for weights in np.eye(len(self.names))]
+
+    @property
+    def statistics(self) -> Array:
+        """The t statistics, which allow for few events."""
+        each = map(self.margins_of, np.eye(len(self.names)))
+        return np.array([margins.statistic(estimate) for estimate, margins in each])
 
     def margins(self, alpha: float, rng: np.random.Generator, rounding: float) -> dict[str, Array]:
         """What to add to the estimates for each end of their intervals, and of a band for them all.
@@ -56,81 +116,107 @@ class Estimates:
         The band uses the quantile of the largest absolute t statistic. A standard error under
         ``rounding`` counts as zero.
         """
-        errors, freedom = self.errors, self.n_units - 1
-        band = pointwise = critical_value(alpha, self.n_units)
+        errors, freedom = self.errors, self.freedom
+        band = pointwise = np.array([critical_value(alpha, each) for each in freedom])
         if (varies := errors > rounding).sum() > 1:
-            sizes = errors[varies]
+            sizes, typical = errors[varies], np.median(freedom[varies])
             correlation = self.covariance[varies][:, varies] / np.outer(sizes, sizes)
             draws = rng.multivariate_normal(
                 0 * sizes, correlation, _BAND_DRAWS, "ignore", method="eigh"
             )
-            spread = np.sqrt(rng.chisquare(freedom, _BAND_DRAWS) / freedom)
-            band = max(pointwise, float(np.quantile(np.abs(draws).max(axis=1) / spread, 1 - alpha)))
-        ends = {"lower": -pointwise, "upper": pointwise, "band_lower": -band, "band_upper": band}
-        return {end: multiple * errors for end, multiple in ends.items()}
-
-    def combined(self, names: list[Any], weights: Array) -> "Estimates":
-        """Linear combinations, each with a row of weights."""
-        covariance = weights @ self.covariance @ weights.T
-        return Estimates(names, weights @ self.values, covariance, self.n_units)
+            spread = np.sqrt(rng.chisquare(typical, _BAND_DRAWS) / typical)
+            largest = np.quantile(np.abs(draws).max(axis=1) / spread, 1 - alpha)
+            band = pointwise * max(1, largest / critical_value(alpha, typical))
+        each = [self.margins_of(weights)[1] for weights in np.eye(len(self.names))]
+        found: dict[str, Array] = {}
+        for prefix, multiples in (("", pointwise), ("band_", band)):
+            pairs = zip(each, multiples, strict=True)
+            below, above = np.transpose([margins(multiple) for margins, multiple in pairs])
+            found |= {f"{prefix}lower": -below, f"{prefix}upper": above}
+        return found
 
     def joint_test(self) -> dict[str, float]:
-        """That all are zero. Any that follow from the others, as many doses' do, add nothing."""
-        spectrum, axes = np.linalg.eigh(self.covariance)
-        axes = axes[:, spectrum > 1e-10 * spectrum.max()]
-        return wald_test(self.values @ axes, axes.T @ self.covariance @ axes, self.n_units)
+        """That all are zero. Any that follow from the others, as many doses' do, add nothing.
 
-    def contrast(self, first: Hashable, second: Hashable, alpha: float) -> dict[str, float]:
-        """The interval for one estimate, less another if one is given."""
-        weights = np.array([(name == first) - (name == second) for name in self.names], dtype=float)
-        estimate, variance = weights @ self.values, weights @ self.covariance @ weights
-        # Two regimes that decide alike differ by rounding alone, which is no evidence.
-        if variance <= 1e-12 * np.abs(weights) @ np.diag(self.covariance):
-            variance = 0.0
-            estimate *= abs(estimate) > 1e-9 * np.abs(self.values).max()
-        return interval(estimate + 0.0, np.sqrt(variance), alpha, self.n_units)
+        It is Hotelling's F test for independent rows, with Rao and Scott's correction for any
+        groups. That needs only traces of the groups' covariance, which is never inverted.
+        """
+        by_row = self.ungrouped or self
+        # An arm with no events shows no variance, but is not known exactly.
+        unseen = sum(outcome.covariance_of_one_more() for outcome in self.events)
+        spectrum, axes = np.linalg.eigh(by_row.covariance + unseen)
+        kept = spectrum > 1e-10 * spectrum.max(initial=0)
+        whitening, count = (axes[:, kept] / np.sqrt(spectrum[kept])).T, int(kept.sum())
+        rows = float(by_row.n_units)
+        if count and by_row.concentration is not None:
+            rows = units.for_covariance(by_row.concentration)
+        if not count or rows - count < 1:
+            return {"statistic": np.nan, "df": count, "pvalue": np.nan}
+        # Wald's statistic is the squared t of the combination that stands out most.
+        boldest = whitening.T @ whitening @ self.values
+        estimate, margins = replace(self, covariance=by_row.covariance).margins_of(boldest)
+        statistic = margins.statistic(estimate) ** 2 / count * (rows - count) / (rows - 1)
+        over, under = float(count), rows - count
+        if self.ungrouped:
+            design_effects = whitening @ (self.covariance + unseen) @ whitening.T
+            statistic /= design_effects.trace() / count
+            over = design_effects.trace() ** 2 / (design_effects**2).sum()
+            under = min(under, over * (1 / np.mean(1 / (self.freedom + 1)) - 1))
+        pvalue = fdtrc(over, under, statistic)
+        return {"statistic": float(statistic), "df": count, "pvalue": float(pvalue)}
 
     def ratio(self, first: str, second: str, alpha: float) -> dict[str, float]:
-        """One estimate over another, with the interval and the test of 1 made on the log scale."""
-        values, covariance = (pair := self.named([first, second])).values, pair.covariance
-        if not (values > 0).all():
-            name, value = (first, second)[values.argmin()], values.min()
-            raise ValueError(
-                f"A ratio needs two positive means, but that of {name!r} is estimated at "
-                f"{value:.4g}. Use scale='difference'. A rare outcome's mean can be estimated at "
-                "or below zero, since nothing holds the bridges above it."
-            )
-        covariance = covariance / np.outer(values, values)
-        logs = Estimates(["first", "second"], np.log(values), covariance, self.n_units)
-        row = logs.contrast("first", "second", alpha)
-        row |= {key: float(np.exp(min(row[key], 700))) for key in ("estimate", "lower", "upper")}
-        return row | {"std_err": row["estimate"] * row["std_err"]}
+        """One estimate over another, with the test of 1."""
+        pair = self.named([first, second])
+        for name, row in zip(pair.names, pair.rows(alpha), strict=True):
+            # A mean of events may be estimated just under zero when there were none.
+            if row["upper" if pair.events else "estimate"] <= 0:
+                raise ValueError(
+                    f"A ratio needs two positive means, but that of {name!r} is estimated at "
+                    f"{row['estimate']:.4g}. Use scale='difference'."
+                )
+        return _ratio_of_events(pair, alpha) if pair.events else _ratio_on_log_scale(pair, alpha)
 
 
-def wald_test(
-    values: Array, covariance: Array, n_units: int, most: float = np.inf
-) -> dict[str, float]:
-    """Hotelling's F test that all values are zero. Its denominator has at ``most`` this freedom."""
-    count, left = len(values), n_units - len(values)
-    if not count or left < 1:
-        return {"statistic": np.nan, "df": count, "pvalue": np.nan}
-    statistic = values @ pinvh(covariance) @ values / count * left / (n_units - 1)
-    pvalue = fdtrc(count, min(left, most), statistic)
-    return {"statistic": float(statistic), "df": count, "pvalue": float(pvalue)}
+def _ratio_on_log_scale(pair: Estimates, alpha: float) -> dict[str, float]:
+    logs = replace(pair.combined([0, 1], np.diag(1 / pair.values)), values=np.log(pair.values))
+    row = logs.contrast(0, 1, alpha)
+    row |= {key: float(np.exp(min(row[key], 700))) for key in ("estimate", "lower", "upper")}
+    return row | {"std_err": row["estimate"] * row["std_err"]}
+
+
+def _ratio_of_events(pair: Estimates, alpha: float) -> dict[str, float]:
+    """Fieller's interval: each ratio r at which the first less r times the second could be zero.
+
+    It needs no logarithm, so an arm with no events gives an end at zero or at infinity.
+    """
+    over, under = pair.values.clip(min=0)
+    multiple = critical_value(alpha, pair._freedom_of(np.array([1.0, -1.0])))
+
+    def end(share: float, upper: bool) -> float:
+        """Of the interval for that difference, at the ratio share / (1 - share)."""
+        estimate, margins = pair.margins_of(np.array([1 - share, -share]))
+        below, above = margins(multiple)
+        return estimate + above if upper else estimate - below
+
+    lower = brentq(end, 0, 1, args=(False,)) if end(0, False) > 0 else 0.0
+    upper = brentq(end, 0, 1, args=(True,)) if end(1, True) < 0 else 1.0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        estimate, lower, upper = np.divide([over, lower, upper], [under, 1 - lower, 1 - upper])
+        slopes = np.array([1, -estimate]) / under
+        error = np.sqrt(max(slopes @ pair.covariance @ slopes, 0)) if under else np.nan
+    numbers = estimate, error, lower, upper, pair.interval(np.array([1.0, -1.0]), alpha)["pvalue"]
+    return dict(zip(COLUMNS, map(float, numbers), strict=True))
 
 
 class Projection(NamedTuple):
-    coef: Array  # (effects, terms)
-    covariance: Array
-    units: Array  # the effective number of independent units behind each coefficient
-    n_units: int
+    """Coefficients on some terms: all of them for one effect, and then for the next."""
 
-    def rows(self, alpha: float) -> list[dict[str, float]]:
-        parts = zip(self.coef.ravel(), np.sqrt(np.diag(self.covariance)), self.units, strict=True)
-        return [interval(coef, error, alpha, units) for coef, error, units in parts]
+    estimates: Estimates
+    n_effects: int
 
     def equality_test(self) -> dict[str, float]:
         """That each effect has one coefficient for all the terms."""
-        gaps = np.kron(np.eye(len(self.coef)), np.diff(np.eye(self.coef.shape[1]), axis=0))
-        most, values = self.units.min(initial=np.inf) - 1, gaps @ self.coef.ravel()
-        return wald_test(values, gaps @ self.covariance @ gaps.T, self.n_units, most)
+        n_terms = len(self.estimates.names) // self.n_effects
+        gaps = np.kron(np.eye(self.n_effects), np.diff(np.eye(n_terms), axis=0))
+        return self.estimates.combined([*range(len(gaps))], gaps).joint_test()

@@ -3,6 +3,8 @@
 A row's score is the estimate plus its influence function, which counts the bridges' own error.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from proxstat._data.sample import Sample
@@ -26,8 +28,8 @@ METHODS = {
 }
 
 
-def _arm_scores(sample: Sample, arm: int, method: str, penalty: float) -> tuple[Array, Array]:
-    """The scores, and q on this arm's rows."""
+def _arm_scores(sample: Sample, arm: int, method: str, penalty: float) -> list[Array]:
+    """The scores, their representer, and q on this arm's rows."""
     share = sample.weights / sample.n
     of_w, of_z = with_constant(sample.x, sample.w), with_constant(sample.x, sample.z)
     q = excess = np.zeros(sample.n)
@@ -39,12 +41,14 @@ def _arm_scores(sample: Sample, arm: int, method: str, penalty: float) -> tuple[
         total = sample.mean(q)
         q, excess = q / total, excess / total
         h, influence = np.full(sample.n, sample.mean(q * sample.y)), np.zeros(sample.n)
+        representer = q
     else:
-        outcome = linear_bridge(sample, arm)
-        h, influence = of_w @ outcome.coef, outcome.influence((share * (1 - q)) @ of_w)
+        outcome, imbalance = linear_bridge(sample, arm), (share * (1 - q)) @ of_w
+        h, influence = of_w @ outcome.coef, outcome.influence(imbalance)
+        representer = q + outcome.outcome_weights(imbalance) / share
     if method != "or":
         influence += weighting.influence((share * excess * (sample.y - h)) @ of_z)
-    return _with_influence(sample, h + q * (sample.y - h), influence), q
+    return [_with_influence(sample, h + q * (sample.y - h), influence), representer, q]
 
 
 def _with_influence(sample: Sample, plug_in: Array, influence: Array) -> Array:
@@ -52,16 +56,14 @@ def _with_influence(sample: Sample, plug_in: Array, influence: Array) -> Array:
     return plug_in + influence * sample.n / sample.weights - influence.sum()
 
 
-def _additive_scores(sample: Sample) -> list[Array]:
+def _additive_scores(sample: Sample) -> Iterator[list[Array]]:
+    """Each arm's scores, and their representer."""
     fit = additive_bridge(sample)
-    designs = (
-        with_constant(sample.x, sample.w, np.tile(loads[1:], (sample.n, 1)))
-        for loads in np.eye(sample.arms.size)
-    )
-    return [
-        _with_influence(sample, design @ fit.coef, fit.influence(sample.mean(design.T)))
-        for design in designs
-    ]
+    for loads in np.eye(sample.arms.size):
+        design = with_constant(sample.x, sample.w, np.tile(loads[1:], (sample.n, 1)))
+        mean = sample.mean(design.T)
+        scores = _with_influence(sample, design @ fit.coef, fit.influence(mean))
+        yield [scores, fit.outcome_weights(mean) * sample.n / sample.weights]
 
 
 def parametric_scores(setup: Setup) -> tuple[Scores, Array | None]:
@@ -70,9 +72,10 @@ def parametric_scores(setup: Setup) -> tuple[Scores, Array | None]:
     if penalty is None:
         raise ValueError("This fit is from a release that did not keep its settings. Fit again.")
     if method == "2sls":
-        values, q = np.array(_additive_scores(sample)), None
+        (values, representer), q = np.stack([*_additive_scores(sample)], axis=1), None
     else:
-        by_arm = (_arm_scores(sample, arm, method, penalty) for arm in sample.arms.numbers)
-        values, weights = map(np.array, zip(*by_arm, strict=True))
+        by_arm = [_arm_scores(sample, arm, method, penalty) for arm in sample.arms.numbers]
+        values, representer, weights = np.stack(by_arm, axis=1)
         q = None if method == "or" else weights.sum(axis=0)
-    return Scores(sample.arms.means, values, 0 * values).among(sample, setup.target), q
+    scores = Scores(sample.arms.means, values, 0 * values, representer)
+    return scores.among(sample, setup.target), q

@@ -34,21 +34,22 @@ from proxstat.bridges._balance import Piece
 
 
 class Functional(NamedTuple):
-    """The sum over arms of E[s Y(a)], plus the mean of something ``known``."""
+    """The sum over arms of E[s Y(a)], plus the means of ``own`` times Y and of ``known``."""
 
     s: Array  # (size, n): any real weights
     by_z: Array | Cells  # as in ``Decisions``
     known: Array | float = 0.0
+    own: Array | float = 0.0
 
     @classmethod
     def value(cls, regime: Decisions, sample: Sample, costs: Array | None = None) -> "Functional":
         """Net of the cost of each row's arm."""
-        arms, by_z, own = sample.arms, regime.by_z, sample.arms.nearest(sample.arm)
-        known = (1.0 * (regime.arm == own) - pick_arm(regime.sent, own)) * sample.y
+        arms, by_z, received = sample.arms, regime.by_z, sample.arms.nearest(sample.arm)
+        own = 1.0 * (regime.arm == received) - pick_arm(regime.sent, received)
         if isinstance(by_z, Cells):
             by_z = Cells(by_z.cell, arms.coordinates(by_z.sent))
-        known -= 0 if costs is None else costs[regime.arm]
-        return cls(arms.coordinates(regime.sent), by_z, known)
+        known = 0.0 if costs is None else -costs[regime.arm]
+        return cls(arms.coordinates(regime.sent), by_z, known, own)
 
 
 def _by_arm(g: Array) -> list[Piece]:
@@ -79,23 +80,24 @@ class Scorer:
         self.residual = sample.y - sample.observed(self.h)
 
     def _summed(self, groups: list[list[Piece]], outcome: Array) -> Array:
-        """The terms (groups, n) of each group of pieces."""
-        totals = np.zeros((len(groups), self.sample.n))
+        """The terms of each group of pieces, and its representer, as (groups, 2, n)."""
+        totals = np.zeros((len(groups), 2, self.sample.n))
         if pieces := [piece for group in groups for piece in group]:
             owner = np.eye(len(groups)).repeat([len(group) for group in groups], axis=1)
-            for rows, scores in self.balance.scores(pieces, outcome, self.fitted):
-                totals[:, rows] = owner @ scores
+            for rows, scores, representers in self.balance.scores(pieces, outcome, self.fitted):
+                totals[:, 0, rows], totals[:, 1, rows] = owner @ scores, owner @ representers
         return totals
 
     def __call__(self, named: Mapping[Any, Functional]) -> dict[Any, Array]:
-        """Each one's scores (n,). Those of the fitted rows are overfitted."""
-        scores = self._summed([_pieces(s, by_z) for s, by_z, _ in named.values()], self.residual)
-        for total, (s, _, known) in zip(scores, named.values(), strict=True):
-            total += np.einsum("an,an->n", s, self.h) + known
-        return dict(zip(named, scores, strict=True))
+        """Each one's scores and representer (2, n). The fitted rows' scores are overfitted."""
+        found = self._summed([_pieces(each.s, each.by_z) for each in named.values()], self.residual)
+        for (scores, representer), (s, _, known, own) in zip(found, named.values(), strict=True):
+            scores += np.einsum("an,an->n", s, self.h) + own * self.sample.y + known
+            representer += own
+        return dict(zip(named, found, strict=True))
 
     def of_outcomes(self, outcomes: Array) -> Array:
-        """Scores (m, arms, n) of each arm's mean of other outcomes (m, n).
+        """Scores and representers (m, arms, 2, n) of each arm's mean of other outcomes (m, n).
 
         Each is a multiple of Y, which has its score already, plus a rest that gets a bridge b.
         """
@@ -105,7 +107,10 @@ class Scorer:
         y = sample.y - centre
         slopes = (outcomes - centres) @ (weights * y)[:, None] / (weights @ y**2 or 1.0)
         each_arm = [[piece] for piece in _by_arm(np.ones_like(self.h))]
-        of_y = self.h + self._summed(each_arm, self.residual) - centre
+        terms, representer = self._summed(each_arm, self.residual).swapaxes(0, 1)
+        of_y = self.h + terms - centre
         rests = (np.broadcast_to(rest, of_y.shape) for rest in outcomes - centres - slopes * y)
         of_rests = self._summed([[p] for rest in rests for p in _by_arm(rest)], np.ones(sample.n))
-        return centres[..., None] + slopes[..., None] * of_y + of_rests.reshape(-1, *of_y.shape)
+        scores = centres[..., None] + slopes[..., None] * of_y
+        scores += of_rests[:, 0].reshape(scores.shape)
+        return np.stack(np.broadcast_arrays(scores, representer), axis=2)

@@ -1,15 +1,18 @@
 """Each row's score for each of several named estimands, and the estimates that they give."""
 
-from collections.abc import Hashable, Mapping
-from itertools import chain
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from proxstat._arms import Arms
+from proxstat._data.counts import EventCounts
 from proxstat._data.sample import Sample
 from proxstat._inference.estimates import Estimates, Projection
+from proxstat._inference.few_events import EventWeights
 from proxstat._inference.resampling import errors_of_means
+from proxstat._inference.units import concentration
 from proxstat._parallel import Run
 from proxstat._regression.space import group_sums
 from proxstat._storage.records import record
@@ -25,24 +28,35 @@ class Scores:
     Each fold's rules and bridges come from the other folds' rows, which correlates the folds'
     means. The variance of the mean ``drift`` stands in for that covariance. The drift is a row's
     held-out score in one split, less its score under the fit to all rows.
+
+    The ``representer`` is the weight that a score gives to its row's outcome. It shows how many
+    events, and how many units, an estimate rests on. It is 0 where it is not known.
     """
 
     names: list[Any]  # text, or a tuple for each point along an axis, such as (time, name)
     values: Array
     drift: Array
+    representer: Array | float = 0.0
+
+    @property
+    def layers(self) -> tuple[Array, Array, Array]:
+        """The three arrays, which any linear map of the scores changes alike."""
+        return self.values, self.drift, np.broadcast_to(self.representer, self.values.shape)
 
     def combined(self, weights: Mapping[Any, Mapping[Any, float]]) -> "Scores":
         """Scores of named linear combinations of the estimands."""
         matrix = np.array([[row.get(name, 0) for name in self.names] for row in weights.values()])
         matrix = matrix.reshape(len(weights), len(self.names))
-        return Scores(list(weights), matrix @ self.values, matrix @ self.drift)
+        return Scores(list(weights), *(matrix @ layer for layer in self.layers))
 
     def named(self, *names: Hashable) -> "Scores":
-        return self.combined({name: {name: 1} for name in names})
+        at = [self.names.index(name) for name in names]
+        return Scores(list(names), *(layer[at] for layer in self.layers))
 
     def at(self, point: Hashable) -> "Scores":
         """Those that are named (point, name), under their names alone."""
-        return self.combined({key[1]: {key: 1} for key in self.names if key[0] == point})
+        found = self.named(*(key for key in self.names if key[0] == point))
+        return replace(found, names=[name for _, name in found.names])
 
     def gains(self, arms: Arms, *names: Hashable) -> "Scores":
         """Each regime's value, less that of giving everybody the reference."""
@@ -50,7 +64,7 @@ class Scores:
 
     def less(self, other: "Scores", names: list[Any]) -> "Scores":
         """Each estimand less the other's in the same place, on the same rows."""
-        return Scores(names, self.values - other.values, self.drift - other.drift)
+        return Scores(names, *map(np.subtract, self.layers, other.layers))
 
     def degenerate(self, n_folds: int | None) -> "Scores":
         """For an estimate that under its null hypothesis is only a product of two errors.
@@ -59,13 +73,12 @@ class Scores:
         adds to a fit, and each fold is correlated with all of the others.
         """
         assert n_folds
-        return Scores(self.names, self.values, np.sqrt(n_folds - 1) * self.drift)
+        return replace(self, drift=np.sqrt(n_folds - 1) * self.drift)
 
     def join(self, *others: "Scores") -> "Scores":
-        names, values, drift = zip(
-            *((part.names, part.values, part.drift) for part in (self, *others)), strict=True
-        )
-        return Scores(list(chain(*names)), np.vstack(values), np.vstack(drift))
+        parts = self, *others
+        layers = zip(*(part.layers for part in parts), strict=True)
+        return Scores([name for part in parts for name in part.names], *map(np.vstack, layers))
 
     def among(self, sample: Sample, target: str) -> "Scores":
         """From the arms' means, the effects and those means among the target's people.
@@ -78,18 +91,31 @@ class Scores:
         if of_target is not None:
             member, observed = sample.in_arm[of_target], sample.in_arm * sample.y
             parts, drift = by_arm.values - observed, by_arm.drift
+            representer = by_arm.representer - sample.in_arm
             parts[of_target], drift[of_target] = observed[of_target], 0
+            representer[of_target] = member
             share = sample.mean(member)
             ratios = sample.mean(parts)[:, None] / share
-            by_arm = Scores(arms.means, ratios + (parts - ratios * member) / share, drift / share)
+            values = ratios + (parts - ratios * member) / share
+            by_arm = Scores(arms.means, values, drift / share, representer / share)
         contrasts = (dict(zip(arms.means, row, strict=True)) for row in arms.contrasts)
         effects = by_arm.combined(dict(zip(arms.effects, contrasts, strict=True)))
         if arms.effects[0] in self.names:  # a mean slope has scores of its own
             effects = self.named(*arms.effects)
         return effects.join(by_arm.named(*arms.means[:: -1 if arms.effects == ["ate"] else 1]))
 
-    def means(self, sample: Sample, n_boot: int | None = None, run: Run | None = None) -> Estimates:
-        """Their covariance is the bootstrap's, or with no ``n_boot`` the sandwich."""
+    def means(
+        self,
+        sample: Sample,
+        n_boot: int | None = None,
+        run: Run | None = None,
+        outcomes: Sequence[EventCounts | None] | None = None,
+    ) -> Estimates:
+        """Their covariance is the bootstrap's, or with no ``n_boot`` the sandwich.
+
+        The estimands are about the sample's own outcome, or else about each of some ``outcomes``
+        in turn, in runs of equal length.
+        """
         parts = {"scores": self.values, "drift": self.drift}
         if n_boot and run:  # the two are resampled independently
             run = run.child("bootstrap")
@@ -97,28 +123,40 @@ class Scores:
             covariance = np.atleast_2d(np.cov(np.add(*draws).T))
         else:
             covariance = np.add(*(covariance_of_means(sample, part) for part in parts.values()))
-        return Estimates(self.names, sample.mean(self.values), covariance, sample.n_units)
+        representer, shares = self.layers[2], sample.weights / sample.n
+        weights = np.where(representer.any(axis=1, keepdims=True), representer, 1.0) * shares
+        outcomes, events = outcomes or [sample.events], []
+        for outcome in filter(None, dict.fromkeys(outcomes)):
+            own = np.repeat([each is outcome for each in outcomes], len(weights) // len(outcomes))
+            events.append(
+                EventWeights.of(np.eye(len(own))[:, own], representer[own] * shares, outcome)
+            )
+        ungrouped = None
+        if sample.groups is not None:
+            ungrouped = self.means(replace(sample, groups=None, events=None))
+        spread = concentration(weights, sample.groups), tuple(events), ungrouped
+        return Estimates(self.names, sample.mean(self.values), covariance, sample.n_units, *spread)
 
     def projected(self, sample: Sample, terms: Array, to_units: Array) -> Projection:
         """Least squares on terms (k, n), where these are scores of E[term times effect].
 
         They go through all the terms for one effect, and then for the next.
         The terms are zero outside the target, and the coefficients are mapped ``to_units`` (k, k).
-        Few units may carry one. Its variance and its degrees of freedom are those of a mean of as
-        many as Carter, Schnepel and Steigerwald (2017) count, which for a subgroup is its size.
+        Few units may carry one. Its variance is corrected as that of a mean of as many as Carter,
+        Schnepel and Steigerwald (2017) count, which for a subgroup is its size.
         """
         weighted = terms * (sample.weights / sample.n)
         inverse = np.linalg.inv(weighted @ terms.T)
         shape = len(sample.arms.effects), *terms.shape
-        values, drift = self.values.reshape(shape), self.drift.reshape(shape)
+        values, drift, representer = (layer.reshape(shape) for layer in self.layers)
         coef = sample.mean(values) @ inverse.T
         residuals, inverse = values - terms * (coef @ terms)[:, None], to_units @ inverse
-        influence = Scores(self.names, *(np.vstack(inverse @ p) for p in (residuals, drift)))
         masses = group_sums((inverse @ weighted) ** 2, sample.groups)
-        units = np.tile(np.maximum(masses.sum(axis=1) ** 2 / (masses**2).sum(axis=1), 2), len(coef))
-        factor = np.sqrt(units / (units - 1) * (1 - 1 / sample.n_units))
-        covariance = influence.means(sample).covariance * np.outer(factor, factor)
-        return Projection(coef @ to_units.T, covariance, units, sample.n_units)
+        units = np.maximum(masses.sum(axis=1) ** 2 / (masses**2).sum(axis=1), 2)
+        corrected = inverse * np.sqrt(units / (units - 1) * (1 - 1 / sample.n_units))[:, None]
+        layers = corrected @ residuals, corrected @ drift, inverse @ representer
+        found = Scores(self.names, *map(np.vstack, layers)).means(sample)
+        return Projection(replace(found, values=(coef @ to_units.T).ravel()), len(coef))
 
 
 def sandwich(sample: Sample, influence: Array) -> Array:

@@ -48,7 +48,8 @@ def _described(results: Fitted) -> dict[str, Any]:
         verdict = results._facts.essentials.verdict
         described |= {"proxy_f": verdict.statistic, "weak": verdict.weak}
     if isinstance(results, proxstat.ControlResults):
-        described |= {"joint_pvalue": results.joint_pvalue, "set_aside": results.set_aside}
+        joint = facts.gate.quietly().row(results._fit.joint_test())
+        described |= {"joint_pvalue": joint["pvalue"], "set_aside": results.set_aside}
     if isinstance(results, proxstat.RegimeResults):
         described |= {"treated_share": results.treated_share, "disagreement": results.disagreement}
     return described

@@ -36,6 +36,7 @@ class RegimeFit:
     thresholds: Thresholds | None = None  # the boxes that the adaptive bridges found
     ranking: Estimates | None = None  # the area under the ranking curve of zw
     shares: dict[str, Array] | None = None  # of several arms: each regime's share in each
+    treated_in_folds: dict[str, float] | None = None  # by the rules that were valued
 
     def setup(self, sample: Sample, run: Run) -> Setup:
         plan = self.inference or ONE_SPLIT

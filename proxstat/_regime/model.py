@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from proxstat._analyses.ranking import AUTOC, rank_weighted
 from proxstat._base.facts import Training
 from proxstat._base.model import Model
@@ -11,7 +13,7 @@ from proxstat._diagnostics.bridge_tests import bridge_tests
 from proxstat._diagnostics.doses import fit_support, unsupported
 from proxstat._diagnostics.misfit import adaptive_misfit
 from proxstat._diagnostics.neighbours import few_neighbours, switch_neighbours
-from proxstat._diagnostics.stability import unstable_rules
+from proxstat._diagnostics.stability import another_share, unstable_rules
 from proxstat._doses import Doses
 from proxstat._inference.crossfit import cross_fit, repeats_needed
 from proxstat._inference.effects import DEFAULT_DRAWS, Estimated, value_estimates
@@ -26,12 +28,19 @@ from proxstat.bridges import AdaptiveBridge
 from proxstat.rules._policy import LEARNED, regimes_of
 
 
-def _values_and_autoc(fold: Fold) -> dict[str, Array]:
-    return fold.scorer(fold.values(fold.assignment(fold.setup.regimes)) | rank_weighted(fold, "zw"))
+def _values_and_autoc(fold: Fold) -> dict[Any, Array]:
+    """And for each learned regime, whether it treats each row."""
+    assignment = fold.assignment(fold.setup.regimes)
+    scores = fold.scorer(fold.values(assignment) | rank_weighted(fold, "zw"))
+    unsigned = [fold.setup.sign, 0]
+    return scores | {("treated", k): np.outer(unsigned, assignment[k].arm != 0) for k in LEARNED}
 
 
-def _valued(whole: Fold) -> tuple[Estimated, Estimates]:
-    """Every regime's value, and the AUTOC of "zw"."""
+def _valued(whole: Fold, returned: float) -> tuple[Estimated, Estimates, dict[str, float]]:
+    """Every regime's value, the AUTOC of "zw", and the shares that the folds' rules treat.
+
+    ``returned`` is the share that "zw" treats when it is learned from all rows.
+    """
     setup, sample = whole.setup, whole.sample
     found = cross_fit(
         whole,
@@ -43,8 +52,14 @@ def _valued(whole: Fold) -> tuple[Estimated, Estimates]:
     values = value_estimates(
         replace(setup, plan=found.plan), found.scores.named(*setup.regimes), {}
     )
-    values.caveats.extend(unstable_rules(sample, found, LEARNED))
-    return values, found.scores.named(AUTOC).degenerate(setup.plan.n_folds).means(sample)
+    shares = sample.mean(found.scores.named(*(("treated", name) for name in LEARNED)).values)
+    in_folds = dict(zip(LEARNED, shares.tolist(), strict=True))
+    gain = values.estimates.contrast("zw", sample.arms.means[0], 0.05)
+    values.caveats.extend(
+        unstable_rules(sample, found, LEARNED) or another_share(gain, in_folds["zw"], returned)
+    )
+    ranking = found.scores.named(AUTOC).degenerate(setup.plan.n_folds).means(sample)
+    return values, ranking, in_folds
 
 
 class ProximalRegime(Model):
@@ -154,14 +169,22 @@ class ProximalRegime(Model):
             if isinstance(arms, Doses) and arms.candidates is not None:
                 advice = " The rules give nobody a dose that people with such covariates never got."
                 name = data.encoding.treatment.name
-                caveats += unsupported(fit_support(sample), arms.candidates, name, advice)
-            scores = estimates = ranking = done = tests = None
+                # Every effect rests on the reference, and the others each on its own dose.
+                resting = [
+                    [arms.means[0], *arms.effects],
+                    *zip(arms.means[1:], arms.effects, strict=True),
+                ]
+                caveats += unsupported(fit_support(sample), arms.candidates, name, resting, advice)
+            scores = estimates = ranking = done = tests = in_folds = None
             if tested:
-                (scores, estimates, done, doubts), ranking = _valued(whole)
+                (scores, estimates, done, doubts), ranking, in_folds = _valued(
+                    whole, decided["treated"]["zw"]
+                )
                 tests = tested()
                 caveats += doubts + adaptive_misfit(tests)
             whole.release()
             facts = self._facts(data, setup, overview, tests, caveats)
         decided |= {"neighbours": neighbours, "thresholds": overview.thresholds, "ranking": ranking}
+        decided["treated_in_folds"] = in_folds
         fit = RegimeFit(setup.sign, recipe, policy, estimates, done, **decided)
         return RegimeResults(facts, fit, Training(replace(sample), data.table, scores))

@@ -1,6 +1,6 @@
 """The summary of a fitted regime model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +24,8 @@ from proxstat._base.summary import (
     value_name,
 )
 from proxstat._data.labels import label
+from proxstat._diagnostics.stability import differ_widely
+from proxstat._gate import Gate
 from proxstat._inference.estimates import Estimates
 from proxstat._regime.fit import RegimeFit
 from proxstat._regime.inputs import inputs
@@ -118,6 +120,22 @@ def _held_out_notes(
     ]
 
 
+def _valued_otherwise(fit: RegimeFit, regimes: Iterable[str]) -> str:
+    """A sentence on those whose value is that of rules which treat quite another share."""
+    in_folds = fit.treated_in_folds or {}
+    found = [
+        f"{in_folds[name]:.1%} for {name}, against {fit.treated[name]:.1%}"
+        for name in regimes
+        if name in in_folds and differ_widely(in_folds[name], fit.treated[name])
+    ]
+    if not found:
+        return ""
+    return (
+        " What was valued is the rules learned in the folds, which treat quite another share than "
+        f"the rule from all rows: {'; '.join(found)}."
+    )
+
+
 def _threshold_notes(facts: Facts, fit: RegimeFit) -> list[str]:
     if fit.thresholds is None:
         return []
@@ -137,20 +155,22 @@ def _threshold_notes(facts: Facts, fit: RegimeFit) -> list[str]:
     ]
 
 
-def value_table(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) -> pd.DataFrame:
+def value_table(
+    facts: Facts, gate: Gate, fit: RegimeFit, estimates: Estimates, alpha: float
+) -> pd.DataFrame:
     reference = facts.encoding.treatment.arms.means[0]
     values, gains = (
         pd.DataFrame([estimates.contrast(name, base, alpha) for name in fit.regimes], fit.regimes)
         for base in (None, reference)
     )
-    pvalues = gains.pop("pvalue").mask((gains.index == reference) | bool(facts.unreliable))
+    pvalues = gains.pop("pvalue").mask(gains.index == reference)
     parts = [
         pd.Series(fit.treated, name="treated_share"),
         values.drop(columns="pvalue").rename(columns={"estimate": "value"}),
         gains.add_prefix("gain_").rename(columns={"gain_estimate": "gain"}),
         pvalues,
     ]
-    return pd.concat(parts, axis=1)
+    return gate.about(reference).table(pd.concat(parts, axis=1), zip(fit.regimes))
 
 
 def _glossary(facts: Facts, fit: RegimeFit) -> list[str]:
@@ -176,7 +196,8 @@ def _glossary(facts: Facts, fit: RegimeFit) -> list[str]:
 
 
 def summarise(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) -> Report:
-    frame, arms = value_table(facts, fit, estimates, alpha), facts.encoding.treatment.arms
+    arms = facts.encoding.treatment.arms
+    frame = value_table(facts, facts.gate.quietly(), fit, estimates, alpha)
     show = formatter(frame["value"].tolist(), frame["std_err"].tolist())
     ends, gain = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"], "vs ref" if arms.labels else "vs none"
     table = [["", "treated", "value", "std err", *ends, gain, *ends, "P>|t|"]]
@@ -187,12 +208,17 @@ def summarise(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) 
         table.append([regime, f"{row['treated_share']:.1%}", *own, *versus])
     effects = fit.estimates and average_effects(fit, estimates, arms)
     joint = joint_text(facts, effects).strip() if effects else ""
+    in_headline = {"zw"} if fit.treated["zw"] >= 1e-9 else set()
+    others = _valued_otherwise(
+        fit, (name for name in fit.regimes if name not in in_headline)
+    ).strip()
     notes = [
         *_glossary(facts, fit),
         *[joint] * bool(joint),
         *_threshold_notes(facts, fit),
         _switch_note(facts, fit, estimates, alpha, show),
         *_held_out_notes(fit, estimates, arms.means[0], show),
+        *[others] * bool(others),
         *check_notes(facts, effects),
     ]
     direction = f" ({'larger' if fit.benefit(1) > 0 else 'smaller'} is better)"
@@ -233,18 +259,20 @@ def _finding_of_regime(facts: Facts, fit: RegimeFit, alpha: float, show: Show) -
         return f"The rule zw {does}. Its gain was not estimated."
     if fit.treated["zw"] < 1e-9:
         return f"The rule zw {does}, so it gains nothing. No group was shown to benefit."
-    gain = fit.estimates.contrast("zw", arms.means[0], alpha)
+    gate = facts.gate.about(arms.means[0]).quietly()
+    gain = gate.row(fit.estimates.contrast("zw", arms.means[0], alpha))
     better = fit.benefit(gain["estimate"]) > 0
     clear = f"a {'gain' if better else 'loss'} that is distinguishable from nothing"
     return (
         f"The rule zw {does}. Compared with {baseline}, it "
         f"{change_text(facts, gain, alpha, show)}{' net of cost' * bool(fit.recipe.costs.any())}"
         + conclusion_text(facts, gain, "gain", clear)
+        + _valued_otherwise(fit, ["zw"])
     )
 
 
 def _finding_of_ranking(facts: Facts, fit: RegimeFit, alpha: float) -> str:
-    if fit.ranking is None or facts.unreliable:
+    if fit.ranking is None or facts.gate.about(facts.encoding.treatment.arms.means[0]).reason:
         return ""
     area = fit.ranking.contrast(AUTOC, None, alpha)
     if area["pvalue"] < alpha and fit.benefit(area["estimate"]) > 0:

@@ -1,6 +1,7 @@
 """The results of ``ProximalRegime.fit``."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from proxstat._analyses.budgets import budget_table
-from proxstat._analyses.evaluation import rule_estimates, user_decisions
+from proxstat._analyses.evaluation import extrapolated_by, rule_estimates, user_decisions
 from proxstat._analyses.ranking import AUTOC, checked_shares, ranking_estimates, ranking_table
 from proxstat._base.analyses import Analyses
 from proxstat._caveats import warn
 from proxstat._checks import check_alpha, check_choice, check_number, refuse_several_arms
 from proxstat._diagnostics.bridge_tests import BridgeTests, bridge_tests
+from proxstat._gate import Gate
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.scores import Scores
 from proxstat._parallel import one_thread
@@ -40,12 +42,12 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
         unknown = np.full((len(names), len(names)), np.nan)
         return self._fit.estimates or Estimates(names, unknown[0], unknown, self._facts.n_units)
 
-    def _before_claim(self) -> None:
+    def _gate(self, *estimates: Hashable) -> Gate:
         if self._fit.estimates is None:
             raise ValueError(
                 "This fit has no values or intervals. Fit again without inference=None."
             )
-        super()._before_claim()
+        return super()._gate(*estimates)
 
     def _bridge_tests(self) -> BridgeTests:
         bridge, of_scoring = self._fit.recipe.bridge, super()._bridge_tests()
@@ -61,7 +63,7 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
     def _effect_scores(self, purpose: str) -> Scores:
         arms, fit = self._arms, self._fit
         net = self._kept_scores(purpose).gains(arms, *arms.means[1:])
-        return Scores(arms.effects, net.values + fit.benefit(fit.recipe.cost), net.drift)
+        return replace(net, names=arms.effects, values=net.values + fit.benefit(fit.recipe.cost))
 
     @property
     def values(self) -> pd.Series:
@@ -98,8 +100,7 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
         ``upper``; and the ``gain`` over treating nobody, with ``gain_std_err``, ``gain_lower``,
         ``gain_upper`` and ``pvalue``. As in the summary, weak proxies leave no p-values.
         """
-        super()._before_claim()
-        return value_table(self._facts, self._fit, self._estimates, alpha)
+        return value_table(self._facts, self._facts.gate, self._fit, self._estimates, alpha)
 
     def compare(
         self,
@@ -111,8 +112,11 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
         """One regime's value less another's: estimate, std_err, lower, upper and pvalue.
 
         With ``scale="ratio"`` it is the first over the second, and both must be positive. The
-        interval and the p-value, which is for 1, are then made on the log scale. ``std_err`` is the
-        ratio's own: divide it by the estimate for that of the logarithm.
+        p-value is then for 1. ``std_err`` is the ratio's own: divide it by the estimate for that of
+        the logarithm.
+
+        An interval that rests on few events is not symmetric about its estimate. If the p-value is
+        withheld, a warning and ``attrs["withheld"]`` say why.
         """
         return self._compare(first, second, alpha, scale)
 
@@ -138,12 +142,12 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
         """
         alpha = check_alpha(alpha)
         kept = self._fit.ranking if regime == "zw" else None
-        self._before_claim()
+        gate = self._gate(self._arms.means[0])
         check_choice("regime", regime, ONE_SIDED)
         with one_thread():
             found = kept or ranking_estimates(self._setup("ranking_test", n_jobs), regime)
         name = f"area under the ranking curve of {regime}"
-        return self._row(found.contrast(AUTOC, None, alpha), name)
+        return gate.row(found.contrast(AUTOC, None, alpha), name)
 
     def ranking_curve(
         self, shares: Any = None, regime: str = "zw", alpha: float = 0.05, n_jobs: int | None = None
@@ -170,12 +174,12 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
             ``effect_upper``. :func:`proxstat.plots.plot_ranking` draws it.
         """
         alpha, grid = check_alpha(alpha), checked_shares(shares, self._facts.n_rows)
-        self._before_claim()
+        gate = self._gate(self._arms.means[0])
         check_choice("regime", regime, ONE_SIDED)
-        setup, facts = self._setup("ranking_curve", n_jobs), self._facts
-        about, weak = f"Effect on the {facts.encoding.estimand}", facts.essentials.verdict.weak
+        setup = self._setup("ranking_curve", n_jobs)
+        about = f"Effect on the {self._facts.encoding.estimand}"
         with one_thread():
-            return ranking_table(setup, regime, grid, alpha, about, weak)
+            return ranking_table(setup, regime, grid, alpha, about, gate)
 
     def evaluate(
         self, rule: Callable[[pd.DataFrame], Any], against: str | None = None, alpha: float = 0.05
@@ -209,14 +213,15 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
         """
         against = None if against is None else self._facts.encoding.treatment.regime(against)
         check_choice("against", against, [*self._fit.regimes, None])
-        self._before_claim()
+        gate = self._gate(against)
         training, setup = self._rows("evaluate"), self._setup("evaluate")
         decisions = user_decisions(rule, training.table, self._facts.encoding, setup)
         with one_thread():
             found = rule_estimates(setup, decisions, against, training.scores)
+            gate = gate.knowing(extrapolated_by(decisions, setup.sample))
         warn(found.caveats)
         row = found.estimates.contrast("rule", against, alpha)
-        return self._row(row, "rule" if against is None else f"rule - {against}")
+        return gate.row(row, "rule" if against is None else f"rule - {against}")
 
     def budget_curve(
         self,
@@ -236,7 +241,7 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
         if self._arms.labels:
             refuse_several_arms("A budget")
         self._fit.checked(regime)
-        self._before_claim()
+        self._gate().warn()
         grid = [check_number("budgets", budget, 0, 1) for budget in np.atleast_1d(budgets).tolist()]
         with one_thread():
             return budget_table(self._setup("budget_curve", n_jobs), regime, grid, alpha)

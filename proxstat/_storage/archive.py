@@ -13,13 +13,13 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
-from proxstat._storage import format_1
+from proxstat._storage import format_1, format_3
 from proxstat._storage.frames import pack_frame, unpack_frame
 from proxstat._storage.records import RECORDS, Foreign, MayRunCode, plain
 from proxstat._storage.scalars import SCALARS, tag_of
 from proxstat._version import __version__
 
-FORMAT = 3
+FORMAT = 4
 _MANIFEST = "proxstat.json"
 
 
@@ -143,7 +143,8 @@ def loads(content: bytes, trusted: bool, source: str) -> Any:
                     f"release reads up to format {FORMAT}. Upgrade proxstat to open it."
                 )
             root = _Reader(archive, trusted, manifest["format"]).value(manifest["content"])
-            return format_1.content(root) if manifest["format"] == 1 else root
+            root = format_1.content(root) if manifest["format"] == 1 else root
+            return format_3.content(root) if manifest["format"] <= 3 else root
     except _RefusedError as error:
         raise ValueError(str(error)) from None
     except (

@@ -1,20 +1,18 @@
-"""Whether enough people were followed, and had events, for the horizon that was chosen."""
+"""Whether enough people were followed for the horizon that was chosen."""
 
 import numpy as np
 
 from proxstat._caveats import Caveat
 from proxstat._data.sample import SMALLEST_ARM, Sample
 from proxstat._regression.subsample import subsample
-from proxstat._survival.events import EVENT
 from proxstat._survival.follow_up import Endpoint, FollowUp
 from proxstat._survival.hazards import Hazards
 from proxstat._survival.transformation import grid
 from proxstat._typing import Array
-from proxstat.exceptions import FollowUpWarning, SmallSampleWarning
+from proxstat.exceptions import FollowUpWarning
 
 _LEAST_FOLLOWED = 0.2  # an arm's chance of being uncensored; the level at which grf warns too
 _SLIM_CHANCE, _MOST_WITH_SLIM_CHANCE = 0.05, 0.1
-_FEWEST_EVENTS = 5  # in an arm: the usual limit for a normal approximation to a count
 _SAFELY_UNDER = 0.7  # of each limit, at a suggested horizon: the hazards are fitted anew there
 _MOST_ROWS = 20_000
 
@@ -60,17 +58,3 @@ def short_follow_up(
         "a shorter horizon" + f", such as {endpoint.show(sound // step * step)}" * bool(sound) + "."
     )
     return [Caveat.of(FollowUpWarning, message)]
-
-
-def few_events(sample: Sample, follow_up: FollowUp, times: Array) -> list[Caveat]:
-    """For estimates at these times, which are in order."""
-    events = [np.sort(follow_up.time[rows & (follow_up.status == EVENT)]) for rows in sample.in_arm]
-    counts = np.min([found.searchsorted(times, "right") for found in events], axis=0)
-    few = (counts < _FEWEST_EVENTS) & (times > 0)
-    if not few.any():
-        return []
-    message = (
-        f"One arm had fewer than {_FEWEST_EVENTS} events by time {times[few][-1]:g}, so the "
-        "intervals up to then may be too narrow."
-    )
-    return [Caveat.of(SmallSampleWarning, message)]

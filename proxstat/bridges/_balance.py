@@ -101,8 +101,8 @@ class Balance:
 
     def scores(
         self, pieces: list[Piece], outcome: Array, fitted: Array
-    ) -> Iterator[tuple[Array, Array]]:
-        """Some rows and their scores (pieces, rows), for one block of rows after another.
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """Some rows, their scores and their representers (pieces, rows), a block at a time.
 
         A piece's bridge is that of the outcome times g less its mean, in the ``fitted`` rows.
         """
@@ -126,4 +126,5 @@ class Balance:
             for j, load in loads.items():
                 representer += correction[:, j] @ instruments * load
                 left -= bridges[:, j] * load
-            yield rows, representer * left + np.einsum("man,man->mn", f, bridges)
+            scores = representer * left + np.einsum("man,man->mn", f, bridges)
+            yield rows, scores, representer * g

@@ -43,7 +43,16 @@ class Estimate:
         return self.scores @ (self.bread @ direction)
 
 
-def two_stage(y: Array, regressors: Array, instruments: Array, weights: Array) -> Estimate:
+@dataclass(frozen=True)
+class LinearEstimate(Estimate):
+    instruments: Array  # (n, m), weights included
+
+    def outcome_weights(self, direction: Array) -> Array:
+        """The weight of each row's outcome in coef @ direction."""
+        return self.instruments @ (self.bread @ direction)
+
+
+def two_stage(y: Array, regressors: Array, instruments: Array, weights: Array) -> LinearEstimate:
     """Weighted two-stage least squares. A level that the rows lack gets no coefficient."""
     weighted = instruments * weights[:, None]
     cross = weighted.T @ regressors
@@ -56,17 +65,17 @@ def two_stage(y: Array, regressors: Array, instruments: Array, weights: Array) -
         )
     bread = first @ inverse
     coef = y @ weighted @ bread
-    return Estimate(coef, weighted * (y - regressors @ coef)[:, None], bread)
+    return LinearEstimate(coef, weighted * (y - regressors @ coef)[:, None], bread, weighted)
 
 
-def linear_bridge(sample: Sample, arm: int) -> Estimate:
+def linear_bridge(sample: Sample, arm: int) -> LinearEstimate:
     """One arm's h, with coefficients on (1, x, w)."""
     check_order_condition(sample.z.shape[1], sample.w.shape[1])
     regressors, instruments = with_constant(sample.x, sample.w), with_constant(sample.x, sample.z)
     return two_stage(sample.y, regressors, instruments, sample.weights * sample.in_arm[arm])
 
 
-def additive_bridge(sample: Sample) -> Estimate:
+def additive_bridge(sample: Sample) -> LinearEstimate:
     """One h for all arms, with coefficients on (1, x, w) and all but the treatment's first load."""
     check_order_condition(sample.z.shape[1], sample.w.shape[1])
     loads = sample.arms.loads(sample.arm)[1:].T

@@ -23,7 +23,9 @@ def forest_layout(results: ControlResults, alpha: float) -> tuple[pd.DataFrame, 
     fit, encoding = results._fit, results._facts.encoding
     arms, count = encoding.treatment.arms, fit.n_outcome_tests
     effects = pd.DataFrame(fit.uncorrected.rows(alpha)) / fit.spreads[0]
-    table = pd.concat([effects, fit.table(alpha).div(fit.test_spreads, axis=0)])[_ENDS]
+    table = pd.concat(
+        [effects, fit.table(results._gate().quietly(), alpha).div(fit.test_spreads, axis=0)]
+    )[_ENDS]
     names = arms.by_effect(encoding.outcome)
     kinds = ["uncorrected effect"] * len(names) + ["outcome control"] * count
     table = table.reset_index(drop=True).assign(

@@ -42,8 +42,8 @@ def dose_layout(
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, str]]:
     """The curve, marked where it is ``doubted``; the doses' histogram; and the labels."""
     facts, table = results._facts, results.curve(doses, alpha).sort_index().reset_index()
-    table["doubted"] = (table["extrapolated"] > MOST_EXTRAPOLATED) | bool(facts.unreliable)
-    doubt = facts.unreliable or "extrapolated for over a quarter of people"
+    table["doubted"] = (table["extrapolated"] > MOST_EXTRAPOLATED) | bool(facts.gate.reason)
+    doubt = facts.gate.reason or "extrapolated for over a quarter of people"
     labels = {"x": str(facts.encoding.treatment.name), "y": value_label(results)}
     bars = pd.DataFrame(results._fit.bars, columns=["left", "right", "share"])
     return table, bars, labels | {"doubt": f"not reliable: {doubt}"}

@@ -34,7 +34,7 @@ class Reported:
     setup: Setup
     estimate: float
     std_err: float
-    margin: float  # half the interval's width
+    margin: float  # from the estimate to the interval's end on the side of zero
     scores: Array
 
     def distance(self, scores: Array, of_interval: bool) -> float:
@@ -170,8 +170,9 @@ _READING = (
 
 def breakdown_table(setup: Setup, row: Mapping[str, float], encoding: Encoding) -> pd.DataFrame:
     """``row`` is the contrast's interval."""
-    sample, margin = setup.sample, row["upper"] - row["estimate"]
-    if not margin:
+    sample = setup.sample
+    margin = abs(row["lower" if row["estimate"] > 0 else "upper"] - row["estimate"])
+    if not row["std_err"]:
         raise ValueError(
             f"{' and '.join(setup.regimes)} decide alike, so no violation can part their values. "
             "Compare other regimes, such as two that each give everybody one arm."

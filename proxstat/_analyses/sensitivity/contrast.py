@@ -13,9 +13,10 @@ import pandas as pd
 
 from proxstat._analyses.noted import NotedFrame
 from proxstat._analyses.sensitivity.violations import Sizes, corrected, stated
-from proxstat._checks import warn_user
+from proxstat._caveats import Caveat
 from proxstat._data.encoding import Encoding
 from proxstat._diagnostics.strength import WEAK_F, Verdict, pooled_strength, strength_by_arm
+from proxstat._gate import Gate
 from proxstat._inference.crossfit import cross_fit, scores_of
 from proxstat._inference.decisions import Applied
 from proxstat._inference.effects import average_effect
@@ -102,27 +103,24 @@ def _weakened(setup: Setup, sizes: Sizes) -> bool:
     return linked and remaining_strength(setup, sizes) < WEAK_F
 
 
-def _warn_of_weakness(rows: list[Sizes]) -> None:
-    if found := [", ".join(map("{:g}".format, sizes.values())) for sizes in rows]:
-        warn_user(
-            f"At the sizes {'; '.join(found)}, what is left of the link between the proxies is "
-            "weak, so do not rely on those estimates or intervals.",
-            WeakProxyWarning,
-        )
+def _left_weak(setup: Setup, rows: list[Sizes]) -> list[Caveat]:
+    """A caveat that invalidates, by position, each row whose sizes leave the proxies weak."""
+    weak = [at for at, sizes in enumerate(rows) if _weakened(setup, sizes)]
+    found = "; ".join(", ".join(map("{:g}".format, rows[at].values())) for at in weak)
+    reason = "what is left of the link between the proxies is weak"
+    message = f"At the sizes {found}, {reason}, so do not rely on those estimates or intervals."
+    return [Caveat.of(WeakProxyWarning, message, weak, reason)] if weak else []
 
 
 def stated_table(
-    setup: Setup, given: Mapping[str, Any], encoding: Encoding, alpha: float
+    setup: Setup, given: Mapping[str, Any], encoding: Encoding, alpha: float, gate: Gate
 ) -> pd.DataFrame:
     rows, (first, second) = stated(given, encoding, setup.sign), setup.regimes
     names = [f"{violation.kind}[{violation.proxy}]" for violation in rows[0]]
     index: pd.Index = pd.MultiIndex.from_tuples([tuple(s.values()) for s in rows], names=names)
     index = index if len(names) > 1 else index.get_level_values(0).rename("size")
     found = [each.contrast(first, second, alpha) for each in estimated(setup, rows)]
-    weak = [at for at, sizes in enumerate(rows) if _weakened(setup, sizes)]
-    _warn_of_weakness([rows[at] for at in weak])
-    for at in weak:
-        found[at]["pvalue"] = np.nan
     about = f"{first} less {second}: {encoding.estimand}"
     attrs = {"plot": "sensitivity", "about": about, "violations": names, "alpha": alpha}
-    return NotedFrame.of(pd.DataFrame(found, index), note=NOT_COVERED, **attrs)
+    table = NotedFrame.of(pd.DataFrame(found, index), note=NOT_COVERED, **attrs)
+    return gate.knowing(_left_weak(setup, rows)).table(table, zip(range(len(rows))))
