@@ -78,7 +78,7 @@ concordance_plot <- function(fit, newdata, n_rows) {
     decision = factor(unlist(wide), seq_along(fit$levels) - 1, fit$levels)
   )
   canvas(long, aes(.data$row, .data$regime, fill = .data$decision)) +
-    ggplot2::geom_tile(colour = "white") +
+    ggplot2::geom_tile(colour = "white", show.legend = TRUE) +
     arm_scale(length(fit$levels), drop = FALSE) +
     ggplot2::scale_y_discrete(limits = rev) +
     labs(x = "Row", y = "Regime", fill = NULL)
@@ -147,8 +147,8 @@ rule_plot <- function(layout) {
   layout$treats[!layout$leaf] <- NA
   ggplot(layout, aes(.data$x, -.data$depth)) +
     ggplot2::geom_segment(aes(xend = .data$from_x, yend = .data$from_y), colour = "grey60") +
-    ggplot2::geom_label(aes(label = .data$text, colour = .data$treats), size = 3) +
-    ggplot2::expand_limits(x = c(-0.5, max(layout$x) + 0.5), y = -max(layout$depth) - 0.3) +
+    ggplot2::geom_label(aes(label = .data$text, colour = .data$treats), fill = "white", size = 3) +
+    ggplot2::expand_limits(x = c(-0.5, max(layout$x) + 0.5), y = c(-max(layout$depth) - 0.3, 0.2)) +
     colours +
     ggplot2::theme_void()
 }

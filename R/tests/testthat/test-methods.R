@@ -89,6 +89,7 @@ test_that("plots show the fit's own numbers", {
   expect_identical(shown == "a = 1", predict(linear, regime = "z")[1:50] == 1)
   expect_setequal(plot(linear, "rule")$data$name, names(rule_coefficients(linear))[-1])
   expect_identical(sum(plot(tree, "rule")$data$leaf), length(rule_text(tree)))
+  expect_identical(unique(ggplot2::layer_data(plot(tree, "rule"), 2)$fill), "white")
   expect_identical(dim(plot(linear, "switch", covariates = c("x1", "x2"))$data), c(1600L, 3L))
   sites <- plot(linear, "switch", covariates = "site")$data$site
   expect_identical(levels(sites), c("east", "north", "west"))
@@ -109,4 +110,17 @@ test_that("studies, comparators and proxy helpers work", {
   expect_setequal(rank_proxies(data, "y", "a", c("z", "w"))$candidate, c("z", "w"))
   table <- compare_allocations(data, "y", "a", list(first = c("z", "w")), "x1", seed = 1)
   expect_equal(table$value, coef(proximal_regime(y ~ a | x1 | z | w, data, seed = 1))[["zw"]])
+})
+
+test_that("an arm that no row gets still has its colour in the key", {
+  fit <- rules(y ~ a | x1 | z | w, people(), cost = 999)
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  figure <- plot(fit, "concordance")
+  expect_identical(as.character(unique(figure$data$decision)), "a = -1")
+  fills <- function(grob) c(grob$gp$fill, unlist(lapply(c(grob$grobs, grob$children), fills)))
+  drawn <- ggplot2::ggplotGrob(figure)
+  keys <- unlist(lapply(drawn$grobs[startsWith(drawn$layout$name, "guide-box")], fills))
+  colours <- toupper(python("arm_colours", list(count = 2)))
+  expect_identical(intersect(colours, toupper(substr(keys, 1, 7))), colours)
 })
