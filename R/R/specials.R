@@ -67,13 +67,7 @@ is_random_effect <- function(term, data, scope) {
 }
 
 check_specials <- function(parts, data, scope) {
-  treatment <- without_brackets(parts$treatment)
-  # Outside the data, a column is a vector that is long enough to be fitted.
-  is_column <- \(name) name %in% names(data) || NROW(get0(name, scope)) >= max(nrow(data), 40)
-  joined <- is_call_to(treatment, c("+", "-", "*", ":", "/", "^", "%in%"))
-  if (joined && length(Filter(is_column, all.vars(treatment))) > 1) {
-    python("refuse_treatment_terms", list())
-  }
+  check_treatment(parts$treatment, data, scope)
   terms <- do.call(c, lapply(parts[setdiff(names(parts), c("outcome", "event"))], summands))
   names <- lapply(lapply(terms, without_brackets), function(term) {
     crossed <- is_call_to(term, "^") && !is.numeric(term[[3]])

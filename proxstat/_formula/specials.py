@@ -27,11 +27,14 @@ _MEANINGS = {
 _WRITTEN = {"|": "(... | ...)", "^": "a^b"}
 
 
-def refuse_treatment_terms() -> None:
+def refuse_treatment_terms(written: str | None = None, column: str = "it") -> None:
+    """R gives the part as it was ``written``, and the ``column`` that it seems to be about."""
+    fault = f"and not {written}" if written else "with no other terms"
+    remedy = "put the arithmetic inside I()" if written else "make it beforehand"
     raise ValueError(
-        "The treatment must be one column, with no other terms. Its effect may already differ with "
-        "every covariate: list them as covariates, and see subgroup_effects. If you mean one "
-        "computed column, make it beforehand."
+        f"The treatment must be one column, {fault}. Write {column} alone. A dose's curve is "
+        "already a spline, and the effect may already differ with every covariate: list them as "
+        f"covariates, and see subgroup_effects. If you mean one computed column, {remedy}."
     )
 
 

@@ -84,3 +84,37 @@ test_that("a rule for the dose gives one of the doses", {
   fit <- rules(of_dose, data, doses = c(15, 12.5, 20), cost = c("20" = 999))
   expect_setequal(predict(fit, data), c(15, 12.5))
 })
+
+test_that("terms in the treatment's part are refused by name, and never summed", {
+  data <- patients()
+  parts <- c(
+    "dose + I(dose^2)", "1 + dose", "dose - 1", "0 + dose", "-dose", "dose^2", "dose * age",
+    "dose:dose", "(dose + log(dose))", "dose * log(dose)", "dose/10 + I(dose^2)", "poly(dose, 2)",
+    "poly(dose, 1)", "splines::ns(dose, 3)", "bs(dose)", "cbind(dose, dose^2)"
+  )
+  for (part in parts) {
+    formula <- stats::as.formula(paste("recovery ~", part, "| age | lactate | crp"))
+    message <- paste0("and not ", part, ". Write dose alone. A dose's curve is already a spline")
+    expect_error(proximal_dose(formula, data), message, fixed = TRUE, class = "proxstat_error")
+  }
+  curved <- recovery ~ dose + I(dose^2) | age | lactate | crp
+  expect_error(rules(curved, data, doses = c(110, 240)), "Write dose alone")
+  expect_error(negative_controls(curved, data), "Write dose alone")
+  expect_error(with(data, proximal_dose(recovery ~ 1 + dose | age | lactate | crp)), "dose alone")
+  expect_error(proximal_dose(recovery ~ 1 + data$dose | age | lactate | crp, data), "dose alone")
+  expect_error(effect(y ~ 1 + a | x1 | z | w, people(), treated = 2), "Write a alone")
+})
+
+test_that("arithmetic on the treatment is still computed", {
+  data <- patients()
+  slope <- function(part) {
+    formula <- stats::as.formula(paste("recovery ~", part, "| age + weight | lactate | crp"))
+    coef(suppressWarnings(proximal_dose(formula, data, method = "2sls"), classes = "MisfitWarning"))
+  }
+  for (part in c("I(dose + dose)", "I(1 + 2 * dose)", "dose * 2", "(dose - 20) / 0.5")) {
+    expect_equal(slope(part), slope("dose") / 2)
+  }
+  data <- transform(people(), a = (a + 1) / 2)
+  ate <- function(formula) coef(proximal_ate(formula, data, method = "2sls"))[["ate"]]
+  expect_equal(ate(y ~ 1 - a | x1 | z | w), -ate(y ~ a | x1 | z | w))
+})
