@@ -13,7 +13,13 @@
 #' @param ... Not used.
 #' @return `summary()` gives a list of the printed `text` and the `tidy()` table as `coefficients`.
 #'   `tidy()` gives a data frame with a row for each estimate, and `glance()` one with a single row.
-#'   They are what `mice::pool()` needs. `summary_frame()` gives the summary's own table.
+#'   They and `df.residual()` are what `mice::pool()` needs. `summary_frame()` gives the summary's
+#'   own table.
+#'
+#'   In `tidy()`, `statistic` is the estimate over its standard error, on the log scale for a ratio.
+#'   It and `p.value` are `NA` for a mean or a regime's value, which is no effect, and wherever the
+#'   summary withholds the p-value. Take intervals and p-values from these methods: functions that
+#'   work them out from `coef()` and `vcov()`, such as `lmtest::coeftest()`, withhold none.
 #' @examplesIf proxstat_status()$ready
 #' fit <- proximal_regime(y ~ a | x1 + x2 | z | w, simulate_scenario(7, seed = 1), seed = 1)
 #' coef(fit)
@@ -50,7 +56,7 @@ print.proxstat_baseline <- function(x, ...) {
 }
 
 #' @rdname fit-methods
-#' @importFrom stats coef confint nobs predict vcov
+#' @importFrom stats coef confint df.residual nobs predict vcov
 #' @export
 coef.proxstat_fit <- function(object, ...) object$coefficients
 
@@ -61,6 +67,14 @@ vcov.proxstat_fit <- function(object, ...) object$vcov
 #' @rdname fit-methods
 #' @export
 nobs.proxstat_fit <- function(object, ...) object$nobs
+
+#' @rdname fit-methods
+#' @export
+df.residual.proxstat_fit <- function(object, ...) {
+  # An object from the first release holds it only in its state.
+  if (is.null(object$df_residual)) object <- python("_r.calls._described", list(results = object))
+  object$df_residual
+}
 
 #' @rdname fit-methods
 #' @export
@@ -97,20 +111,29 @@ tidy.proxstat_fit <- function(x, conf.int = TRUE, conf.level = level, # nolint: 
   # mice passes these two to every model.
   unused <- setdiff(names(list(...)), c("effects", "parametric"))
   if (length(unused)) caution("tidy() ignores the arguments ", toString(unused), ".")
-  if (!identical(scale, "difference")) {
-    return(ratio_table(x, conf.level, scale)[seq_len(if (conf.int) 6 else 4)])
+  table <- if (identical(scale, "difference")) {
+    estimate_table(x, conf.level, conf.int)
+  } else {
+    ratio_table(x, conf.level, scale)
   }
+  table$statistic[is.na(table$p.value)] <- NA
+  table[setdiff(names(table), if (!conf.int) c("conf.low", "conf.high"))]
+}
+
+# Intervals and p-values are Python's alone: they need not follow from the standard errors.
+estimate_table <- function(fit, level, intervals) {
+  errors <- sqrt(diag(vcov(fit)))
   table <- data.frame(
-    term = names(coef(x)), estimate = coef(x), std.error = sqrt(diag(vcov(x))), row.names = NULL
+    term = names(coef(fit)), estimate = coef(fit), std.error = errors,
+    statistic = coef(fit) / errors, p.value = NA_real_, row.names = NULL
   )
-  if (inherits(x, fits_of_effects)) {
-    table$p.value <- unname(member(x, "pvalues", kind = fits_of_effects))
+  if (!inherits(fit, "proximal_regime")) {
+    reported <- summary_frame(fit, level)
+    table[c("p.value", "conf.low", "conf.high")] <- reported[c("pvalue", "lower", "upper")]
+  } else if (intervals && !anyNA(coef(fit))) {
+    table[c("conf.low", "conf.high")] <- as.data.frame(confint(fit, level = level))
   }
-  if (inherits(x, "negative_controls")) table$p.value <- control_tests(x)$pvalue
-  if (conf.int && !anyNA(coef(x))) {
-    table[c("conf.low", "conf.high")] <- as.data.frame(confint(x, level = conf.level))
-  }
-  table$treated.share <- unname(x$treated_share)
+  table$treated.share <- unname(fit$treated_share)
   table
 }
 
@@ -128,6 +151,7 @@ ratio_table <- function(fit, level, scale) {
   }, numeric(5))))
   data.frame(
     term = paste(regimes, "/", reference), estimate = rows$estimate, std.error = rows$std_err,
+    statistic = log(rows$estimate) / (rows$std_err / rows$estimate), # against 1, as the p-value is
     p.value = rows$pvalue, conf.low = rows$lower, conf.high = rows$upper
   )
 }
@@ -141,7 +165,7 @@ glance.proxstat_fit <- function(x, ...) {
   row$seed <- x$seed
   row$disagreement <- x$disagreement
   row$n.repeats <- x$n_repeats
-  row$df.residual <- x$df_residual
+  row$df.residual <- df.residual(x)
   row
 }
 

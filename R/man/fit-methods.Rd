@@ -7,6 +7,7 @@
 \alias{coef.proxstat_fit}
 \alias{vcov.proxstat_fit}
 \alias{nobs.proxstat_fit}
+\alias{df.residual.proxstat_fit}
 \alias{confint.proxstat_fit}
 \alias{tidy.proxstat_fit}
 \alias{glance.proxstat_fit}
@@ -22,6 +23,8 @@
 \method{vcov}{proxstat_fit}(object, ...)
 
 \method{nobs}{proxstat_fit}(object, ...)
+
+\method{df.residual}{proxstat_fit}(object, ...)
 
 \method{confint}{proxstat_fit}(object, parm, level = 0.95, ...)
 
@@ -58,7 +61,13 @@ nobody, or for \code{\link[=proximal_ate]{proximal_ate()}} each other arm's, as 
 \value{
 \code{summary()} gives a list of the printed \code{text} and the \code{tidy()} table as \code{coefficients}.
 \code{tidy()} gives a data frame with a row for each estimate, and \code{glance()} one with a single row.
-They are what \code{mice::pool()} needs. \code{summary_frame()} gives the summary's own table.
+They and \code{df.residual()} are what \code{mice::pool()} needs. \code{summary_frame()} gives the summary's
+own table.
+
+In \code{tidy()}, \code{statistic} is the estimate over its standard error, on the log scale for a ratio.
+It and \code{p.value} are \code{NA} for a mean or a regime's value, which is no effect, and wherever the
+summary withholds the p-value. Take intervals and p-values from these methods: functions that
+work them out from \code{coef()} and \code{vcov()}, such as \code{lmtest::coeftest()}, withhold none.
 }
 \description{
 \code{coef()} gives each regime's value, for \code{\link[=proximal_ate]{proximal_ate()}} the effects and each arm's mean, for

@@ -79,6 +79,7 @@ test_that("mice pools fits by Rubin's rules", {
   within <- mean(vapply(fits$analyses, function(fit) vcov(fit)[1, 1], 0))
   expect_equal(pooled$estimate[1], mean(estimates))
   expect_equal(pooled$std.error[1], sqrt(within + 1.5 * stats::var(estimates)))
+  expect_equal(unique(mice::pool(fits)$pooled$dfcom), 399)
 })
 
 test_that("columns keep their own types, both ways and through a saved file", {

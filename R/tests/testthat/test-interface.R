@@ -19,7 +19,7 @@ counterparts <- c(
   "BaselineResults\\.predict$" = "predict.proxstat_baseline",
   "RegimeResults\\.(predict|effects|switch)$" = "predict.proximal_regime",
   "Results\\.(values|params)$" = "coef.proxstat_fit",
-  "Results\\.(bse|pvalues|treated_share)$" = "tidy.proxstat_fit",
+  "Results\\.(bse|tvalues|pvalues|treated_share)$" = "tidy.proxstat_fit",
   "Results\\.(seed|disagreement|n_repeats|joint_pvalue)$" = "glance.proxstat_fit",
   "Results\\.scores$" = "row_scores",
   "Results\\.nobs$" = "nobs.proxstat_fit",
