@@ -56,7 +56,8 @@ of_controls <- function(fit, name, ...) member(fit, name, ..., kind = "negative_
 #'   `lower` to `upper`. They are infinite if the control is not clearly related to the outcome.
 #'   `control_effect()` and `control_pooled()` give a vector like that of [compare_regimes()].
 #'   `control_roles()` gives arguments for [proximal_regime()], with the controls that agree sorted
-#'   into two sets of proxies.
+#'   into two sets of proxies. If the fit left rows out, they include the `subset` or `na.action`
+#'   that gives the same rows of the same data. A warning names whatever cannot be handed on.
 #' @examplesIf proxstat_status()$ready
 #' people <- simulate_controls(3000, seed = 1)
 #' checks <- negative_controls(admitted ~ vaccine | age + asthma | 1 | falls + grip + gait, people)
@@ -104,7 +105,10 @@ set_aside <- function(fit) {
 
 #' @rdname control_tests
 #' @export
-control_roles <- function(fit) Filter(length, of_controls(fit, "roles"))
+control_roles <- function(fit) {
+  roles <- of_controls(fit, "roles")
+  with_rows_carried(Filter(length, roles), fit)
+}
 
 #' Plot negative controls
 #'

@@ -47,10 +47,11 @@ fit_model <- function(kind, given, call) {
   }
   made <- python("fit", list(
     kind = kind,
+  if (inherits(fit, "negative_controls")) fit$row_choice <- row_choice(model, given, made$kept)
     roles = c(list(data = table), role_requests(model), Filter(Negate(is.null), arguments)),
     options = given[setdiff(
       names(given),
-      c("data", "formula", "subset", "na.action", single_roles, role_names, table_arguments)
+      c("data", "formula", row_arguments, single_roles, role_names, table_arguments)
     )],
     r_state = recipe_text(model$recipe),
     n_omitted = length(model$rows) - nrow(table)

@@ -112,7 +112,8 @@ model_table <- function(given) {
     outcome_units = attr(table[[named$outcome[1]]], "units"),
     variables = computed,
     own = as.list(own, all.names = TRUE),
-    formula = if (!is.null(given$formula)) deparse1(given$formula)
+    formula = if (!is.null(given$formula)) deparse1(given$formula),
+    row_arguments = names(Filter(Negate(is.null), given[intersect(row_arguments, names(given))]))
   )
   list(table = table, n = nrow(table), roles = roles, named = named, recipe = recipe, by = groups)
 }
@@ -131,17 +132,21 @@ missing_choice <- function(action, missing) {
   }
 }
 
-# The model after `subset` and `na.action`. `rows` names the rows between the two.
+# The model after `subset` and `na.action`. `rows` names the rows between the two, `chosen` has
+# their positions in the data, and `positions` has those of the rows that are left.
 with_rows_chosen <- function(model, given) {
   n <- model[["n"]]
   design <- list(weights = given$weights, groups = model[["by"]])
   by_row <- vapply(design, length, 0) == n
+  model$positions <- seq_len(n)
   take <- function(rows) {
+    model$positions <<- model$positions[rows]
     model$table <<- take_rows(model$table, rows)
     design[by_row] <<- lapply(design[by_row], `[`, rows)
   }
   if (!is.null(given$subset)) take(subset_rows(given$subset, model$table))
   model$rows <- rownames(model$table)
+  model$chosen <- model$positions
   action <- if (!is.null(given$na.action)) match.fun(given$na.action)
   missing <- missing_choice(action, given$missing)
   if (is.null(missing)) {

@@ -53,7 +53,8 @@ treatment. \code{control_bounds()} gives the \code{smallest} and \code{largest} 
 \code{lower} to \code{upper}. They are infinite if the control is not clearly related to the outcome.
 \code{control_effect()} and \code{control_pooled()} give a vector like that of \code{\link[=compare_regimes]{compare_regimes()}}.
 \code{control_roles()} gives arguments for \code{\link[=proximal_regime]{proximal_regime()}}, with the controls that agree sorted
-into two sets of proxies.
+into two sets of proxies. If the fit left rows out, they include the \code{subset} or \code{na.action}
+that gives the same rows of the same data. A warning names whatever cannot be handed on.
 }
 \description{
 \code{control_tests()} gives an effect for each control that is zero if there is no hidden
