@@ -129,7 +129,8 @@ plot.negative_controls <- function(x, type = c("tests", "slopes"), control = NUL
   figure <- if (match.arg(type) == "tests") {
     do.call(tests_plot, python("forest_layout", given))
   } else {
-    layout <- python("slopes_layout", c(given, list(control = control, arm = arm)))
+    given <- c(given, list(control = control, arm = arm))
+    layout <- python("slopes_layout", with_arms_named(given, x))
     do.call(slopes_plot, c(layout, level))
   }
   invisible(print(figure + ggplot2::theme(legend.position = "top")))

@@ -5,7 +5,8 @@
 #' own dose rose a little. For a rule that chooses the dose, give [proximal_regime()] some `doses`.
 #'
 #' @inheritParams proximal_ate
-#' @param outcome,treatment Column names. The treatment holds numbers.
+#' @param outcome,treatment Column names. The treatment holds numbers. In a formula it stands
+#'   alone, since the curve is already a spline: `mg + I(mg^2)` and `poly(mg, 2)` are refused.
 #' @param method `"adaptive"` takes the curve as a cubic spline, which may differ between people,
 #'   and averages cross-fitted scores. `"2sls"` is proximal two-stage least squares: one straight
 #'   line for everybody.
@@ -60,7 +61,7 @@ dose_curve <- function(fit, doses = NULL, level = 0.95) {
 
 as_doses <- function(fit, doses) {
   check_fit(fit, "proximal_dose")
-  in_units(doses, units_of(fit, fit$roles$treatment))
+  in_units(doses_named(doses, treatment_labels(fit)), units_of(fit, fit$roles$treatment))
 }
 
 #' @rdname dose_curve

@@ -70,7 +70,8 @@
 #' @param switch `"adaptive"` or `"paper"`, or [settings].
 #' @param cost The cost of treating one person, in the outcome's units. Values are net of it. With
 #'   `reference` or `doses`, names give it by arm, as in `c(surgery = 0.3)`, and those left out cost
-#'   nothing. One unnamed number is the cost of each arm but the reference.
+#'   nothing. One unnamed number is the cost of each arm but the reference. Here and wherever an
+#'   arm or a dose is named, R's own text for it will do, such as `"1e+05"`, or its haven label.
 #' @param budget The largest share of the fitted sample that a learned rule may treat. To meet it,
 #'   `"zw"` has a threshold of its own, and can differ from both `"z"` and `"w"` near theirs.
 #' @param inference `"bootstrap"` resamples the cross-fitted scores, `"refit"` repeats the whole

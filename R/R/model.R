@@ -7,15 +7,6 @@ table_arguments <- c(
   "horizon", "estimand", "cause", "censored", "reference", "doses", "dose"
 )
 
-# A haven label may stand for its value, and a date crosses to Python as a time.
-level_of <- function(given, column) {
-  labels <- if (inherits(column, "haven_labelled")) attr(column, "labels")
-  if (inherits(given, c("Date", "POSIXt"))) {
-    return(format(as.POSIXct(given), "%Y-%m-%d %H:%M:%S", tz = zone_of(column)))
-  }
-  if (isTRUE(given %in% names(labels))) labels[[given]] else given
-}
-
 # The names that columns have in Python, where a matrix is several columns.
 python_names <- function(names, types) {
   if (!is.character(names)) fail("rule_covariates must be names of columns.")
@@ -29,8 +20,7 @@ has_duration <- function(x) {
 fit_model <- function(kind, given, call) {
   model <- with_rows_chosen(with_surv_read(model_table(given), given), given)
   table <- model$table
-  by_arm <- length(given$cost) > 1 || length(c(given$reference, given$doses)) > 0
-  if (by_arm && !is.null(names(given$cost))) given$cost <- as.list(given$cost)
+  given <- with_treatment_named(given, table[[model$recipe$treatment]])
   for (name in names(Filter(has_duration, given[c("horizon", "cost")]))) {
     units <- model$recipe$outcome_units
     if (is.null(units)) fail(name, " must be a plain number, since the outcome is one.")
@@ -39,15 +29,12 @@ fit_model <- function(kind, given, call) {
   arguments <- given[intersect(names(given), table_arguments)]
   arguments[c("weights", "groups", "missing")] <- model[c("weights", "groups", "missing")]
   arguments$censored <- model[["censored"]]
-  treatment <- table[[model$recipe$treatment]]
-  for (name in c("treated", "reference")) arguments[[name]] <- level_of(given[[name]], treatment)
-  arguments$doses <- in_units(given[["doses"]], attr(treatment, "units"))
+  arguments$cause <- level_of(given$cause, table[[c(model$roles$event, "")[1]]])
   if (!is.null(given$rule_covariates)) {
     arguments$rule_covariates <- python_names(given$rule_covariates, model$recipe$types)
   }
   made <- python("fit", list(
     kind = kind,
-  if (inherits(fit, "negative_controls")) fit$row_choice <- row_choice(model, given, made$kept)
     roles = c(list(data = table), role_requests(model), Filter(Negate(is.null), arguments)),
     options = given[setdiff(
       names(given),
@@ -60,6 +47,7 @@ fit_model <- function(kind, given, call) {
   fit$call <- named_call(call, attr(given, "formula_in"))
   fit$formula <- given$formula
   if (inherits(fit, "proxstat_fit")) fit$roles <- model$named
+  if (inherits(fit, "negative_controls")) fit$row_choice <- row_choice(model, given, made$kept)
   with_model_frame(fit, model, made$kept)
 }
 

@@ -1,7 +1,7 @@
 # Tables that print a note beneath themselves, and their plots.
 
 noted <- function(fit, name, ...) {
-  found <- python("noted", list(fit = fit, name = name, ...))
+  found <- python("noted", with_arms_named(list(fit = fit, name = name, ...), fit))
   structure(found[[1]], details = found[[2]], class = c("proxstat_table", "data.frame"))
 }
 

@@ -30,7 +30,8 @@ diagnose <- function(fit, level = 0.95) {
 #' @export
 weak_proxy_interval <- function(fit, level = 0.95, arm = NULL) {
   check_fit(fit, fits_of_effects)
-  found <- python("weak_set", list(fit = fit, alpha = alpha_of(level), arm = arm))
+  arguments <- with_arms_named(list(fit = fit, alpha = alpha_of(level), arm = arm), fit)
+  found <- python("weak_set", arguments)
   structure(found[[1]], gaps = if (length(found[[2]])) found[[2]])
 }
 
@@ -59,7 +60,17 @@ rank_proxies <- function(data, outcome, treatment, candidates, covariates = NULL
                          weights = NULL, groups = NULL, missing = "raise", event = NULL,
                          horizon = NULL, estimand = "rmst", cause = NULL, censored = NULL,
                          reference = NULL) {
-  python("rank_proxies", own_arguments())
+  arguments <- own_arguments()
+  python("rank_proxies", with_values_named(arguments))
+}
+
+# Python reports a table or a treatment that is amiss.
+with_values_named <- function(arguments) {
+  data <- arguments$data
+  if (!is.data.frame(data) || !isTRUE(arguments$treatment %in% names(data))) {
+    return(arguments)
+  }
+  with_treatment_named(arguments, data[[arguments$treatment]])
 }
 
 #' @rdname rank_proxies
@@ -69,5 +80,5 @@ compare_allocations <- function(data, outcome, treatment, allocations, covariate
   seed <- seed_or_draw(seed)
   allocations <- lapply(allocations, function(pair) unname(as.list(pair)))
   arguments <- own_arguments(except = "level")
-  python("compare_allocations", c(arguments, alpha = alpha_of(level)))
+  python("compare_allocations", c(with_values_named(arguments), alpha = alpha_of(level)))
 }

@@ -51,7 +51,7 @@ python <- function(name, arguments) {
 # Calls a method of a fit, or reads one of its properties.
 member <- function(fit, name, ..., kind = "proximal_regime") {
   check_fit(fit, kind)
-  python("member", list(fit = fit, name = name, ...))
+  python("member", with_arms_named(list(fit = fit, name = name, ...), fit))
 }
 
 check_fit <- function(fit, kind) {

@@ -50,7 +50,7 @@ switch_gain <- function(fit, level = 0.95) member(fit, "switch_gain", alpha = al
 #' @export
 evaluate_rule <- function(fit, rule, against = NULL, level = 0.95) {
   if (!is.function(rule)) fail("rule must be a function of a data frame.")
-  on_rows <- function(rows) rule(users_rows(fit, rows))
+  on_rows <- function(rows) decisions_named(rule(users_rows(fit, rows)), fit)
   member(fit, "evaluate", rule = on_rows, against = against, alpha = alpha_of(level))
 }
 

@@ -37,7 +37,8 @@ proximal_dose(
 \item{data}{A data frame. A formula may come first, as in \code{\link[=glm]{glm()}}. Variables that are not in it
 are taken from the formula's environment, so \code{with()} works.}
 
-\item{outcome, treatment}{Column names. The treatment holds numbers.}
+\item{outcome, treatment}{Column names. The treatment holds numbers. In a formula it stands
+alone, since the curve is already a spline: \code{mg + I(mg^2)} and \code{poly(mg, 2)} are refused.}
 
 \item{covariates}{Names of the measured causes of treatment and outcome, if any.}
 

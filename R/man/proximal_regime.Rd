@@ -91,7 +91,8 @@ value, and adds a covariate that marks where it did.}
 
 \item{cost}{The cost of treating one person, in the outcome's units. Values are net of it. With
 \code{reference} or \code{doses}, names give it by arm, as in \code{c(surgery = 0.3)}, and those left out cost
-nothing. One unnamed number is the cost of each arm but the reference.}
+nothing. One unnamed number is the cost of each arm but the reference. Here and wherever an
+arm or a dose is named, R's own text for it will do, such as \code{"1e+05"}, or its haven label.}
 
 \item{budget}{The largest share of the fitted sample that a learned rule may treat. To meet it,
 \code{"zw"} has a threshold of its own, and can differ from both \code{"z"} and \code{"w"} near theirs.}

@@ -37,6 +37,11 @@ def _string_bytes(values: Iterable[Any]) -> bytearray:
     return bytearray("".join(label(value).replace("\0", "") + "\0" for value in values).encode())
 
 
+def value_labels(values: Iterable[Any]) -> list[str]:
+    """The text by which each of a column's values is known, which R writes in its own way."""
+    return [label(value) for value in pd.Series(values).tolist()]
+
+
 def _doubles(content: bytes) -> Array:
     return np.frombuffer(content, dtype="<f8").copy()
 

@@ -118,3 +118,37 @@ python_numbers <- function(code) {
     sprintf("print(*(%s))", code)
   ))
 }
+
+# The patients, with these values for their three wards.
+with_arms <- function(values) {
+  data <- patients()
+  data$arm <- values[as.integer(data$ward)]
+  data
+}
+
+# What proxstat_status() finds in a new R process, whose working folder has an empty `.venv`, and
+# for which this Python's environment is r-proxstat.
+found_in_project <- function(..., env = character()) {
+  need_python()
+  testthat::skip_on_os("windows")
+  python <- proxstat_status()$python
+  folder <- tempfile()
+  own <- file.path(folder, "envs", "r-proxstat")
+  for (path in c(own, file.path(folder, ".venv"))) {
+    system2(python, c("-m", "venv", "--without-pip", shQuote(path)))
+  }
+  paths <- in_python("import sys", "print(ps.__path__[0] + '/..', *sys.path, sep='\\n')")
+  writeLines(paths, file.path(Sys.glob(file.path(own, "lib", "*", "site-packages")), "paths.pth"))
+  inherited <- c(
+    "RETICULATE_PYTHON", "RETICULATE_PYTHON_ENV", "VIRTUAL_ENV", "PYTHONPATH",
+    "PYTHON_SESSION_INITIALIZED"
+  )
+  result <- file.path(folder, "status.rds")
+  in_r(
+    sprintf("setwd(%s)", quoted(folder)), sprintf("Sys.unsetenv(%s)", deparse1(inherited)), ...,
+    "status <- c(proxstat_status(), variable = Sys.getenv('RETICULATE_PYTHON'))",
+    sprintf("saveRDS(status, %s)", quoted(result)),
+    env = c(paste0("WORKON_HOME=", shQuote(dirname(own))), env)
+  )
+  readRDS(result)
+}
