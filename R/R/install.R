@@ -79,8 +79,9 @@ pip_requirement <- function(source, extras) {
 
 #' Which Python was found, and what it lacks
 #'
-#' Starts Python if it is not yet running. Set the environment variable `RETICULATE_PYTHON`
-#' beforehand to choose another.
+#' Starts Python if it is not yet running. That is the one of [install_proxstat()], unless you have
+#' chosen another beforehand: with the environment variable `RETICULATE_PYTHON`, with
+#' [reticulate::use_python()] and its kin, or by activating a virtual environment.
 #'
 #' @return A list: `ready`; the path and version of `python`; any `problem` with loading proxstat;
 #'   and the `missing` optional packages.

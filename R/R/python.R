@@ -8,10 +8,27 @@ caution <- function(..., class = character()) {
   warning(warningCondition(paste0(...), class = c(class, "proxstat_warning")))
 }
 
-# Starts Python. A Python that the user has chosen wins over the environment of install_proxstat().
+# By a variable, by activating an environment, or by use_python() and its kin. reticulate has no
+# public way to ask about the last without looking for a Python, which may download one.
+python_was_chosen <- function() {
+  variables <- Sys.getenv(c("RETICULATE_PYTHON", "RETICULATE_PYTHON_ENV", "VIRTUAL_ENV"))
+  any(nzchar(variables)) || !is.null(asNamespace("reticulate")$.globals$required_python_version)
+}
+
+# The Python that install_proxstat() makes by default, if it is there.
+own_python <- function() {
+  if (reticulate::virtualenv_exists("r-proxstat")) reticulate::virtualenv_python("r-proxstat")
+}
+
+# Starts Python. Only one that the user has chosen wins over the environment of install_proxstat().
 import_package <- function() {
-  if (!reticulate::py_available() && reticulate::virtualenv_exists("r-proxstat")) {
+  if (!reticulate::py_available() && !is.null(own_python())) {
     reticulate::use_virtualenv("r-proxstat", required = FALSE)
+    # That hint ranks below a project's environment. This variable ranks first in every release.
+    if (!python_was_chosen()) {
+      Sys.setenv(RETICULATE_PYTHON = own_python())
+      on.exit(Sys.unsetenv("RETICULATE_PYTHON"))
+    }
   }
   found <- reticulate::import("proxstat")$`__version__`
   wanted <- as.character(utils::packageVersion("proxstat"))
@@ -21,14 +38,32 @@ import_package <- function() {
   module
 }
 
+loading_advice <- function() {
+  running <- if (reticulate::py_available()) reticulate::py_config()$python
+  own <- own_python()
+  # The binaries of different environments may be links to one file.
+  folders <- unique(normalizePath(dirname(as.character(c(running, own))), mustWork = FALSE))
+  remedy <- if (length(folders) > 1) {
+    paste0(
+      "To use the environment of install_proxstat() instead, restart R and run ",
+      "Sys.setenv(RETICULATE_PYTHON = ", deparse(own), ") before anything starts Python."
+    )
+  } else {
+    paste(
+      "Run install_proxstat() with the path, wheel or git URL of the proxstat source, then",
+      "restart R. To choose another Python, set RETICULATE_PYTHON before anything starts one."
+    )
+  }
+  paste0(if (!is.null(running)) paste0("The Python in use is ", running, ". "), remedy)
+}
+
 backend <- function() {
   if (is.null(session$module)) {
     session$module <- tryCatch(import_package(), error = function(condition) {
       fail(
         "The Python package proxstat could not be loaded: ",
         sub("\n.*", "", trimws(conditionMessage(condition))), ".\n",
-        "Run install_proxstat() with the path, wheel or git URL of the proxstat source, then ",
-        "restart R. proxstat_status() shows which Python was found.",
+        loading_advice(),
         class = "proxstat_not_installed"
       )
     })

@@ -11,8 +11,9 @@ A list: \code{ready}; the path and version of \code{python}; any \code{problem} 
 and the \code{missing} optional packages.
 }
 \description{
-Starts Python if it is not yet running. Set the environment variable \code{RETICULATE_PYTHON}
-beforehand to choose another.
+Starts Python if it is not yet running. That is the one of \code{\link[=install_proxstat]{install_proxstat()}}, unless you have
+chosen another beforehand: with the environment variable \code{RETICULATE_PYTHON}, with
+\code{\link[reticulate:use_python]{reticulate::use_python()}} and its kin, or by activating a virtual environment.
 }
 \examples{
 proxstat_status()

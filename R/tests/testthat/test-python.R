@@ -79,7 +79,10 @@ test_that("without the Python package, library() works and the first call says w
     "stopifnot(!reticulate::py_available())",
     "tryCatch(simulate_scenario(), proxstat_not_installed = function(e) message(e$message))",
     "stopifnot(!proxstat_status()$ready, 'torch' %in% proxstat_status()$missing)",
-    env = c(paste0("RETICULATE_PYTHON=", reticulate::virtualenv_python(empty)), "PYTHONPATH=")
+    env = c(
+      paste0("RETICULATE_PYTHON=", reticulate::virtualenv_python(empty)), "PYTHONPATH=",
+      paste0("WORKON_HOME=", tempfile())
+    )
   )
   expect_match(output, "Run install_proxstat\\(\\) with the path", all = FALSE)
 })
