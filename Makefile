@@ -6,7 +6,7 @@ CYTHON := proxstat/_kernels.pyx $(wildcard proxstat/_regression/*.pxi)
 COMPILED := $(CYTHON) $(wildcard proxstat/_csrc/*.h)
 R_ENV := RETICULATE_PYTHON="$(BIN)/python" R_LIBS="$(abspath build/R)$${R_LIBS:+:$$R_LIBS}"
 
-.PHONY: install-r demo demo-r test test-python test-r test-tutorials-r test-released test-install test-compilers test-oldest test-newest lint lint-r sanitize docs bench reproduce clean
+.PHONY: install-r demo demo-r test test-python test-r test-tutorials-r test-released test-install test-compilers test-oldest test-newest test-r-newest lint lint-r sanitize docs bench reproduce clean
 
 # The package and its own dependencies, at the pinned versions.
 $(VENV)/.base: pyproject.toml setup.py requirements-dev.txt $(COMPILED)
@@ -58,6 +58,9 @@ test-oldest:
 
 test-newest:
 	bash tools/check-versions.sh python3.13 newest
+
+test-r-newest: $(VENV)/.dev
+	RETICULATE_PYTHON="$(BIN)/python" bash tools/check-r-newest.sh
 
 lint: $(VENV)/.dev
 	"$(BIN)/ruff" check .
