@@ -27,10 +27,15 @@ unset R_HOME
 if [ -n "${PROXSTAT_DATA:-}" ]; then PROXSTAT_DATA=$(cd "$PROXSTAT_DATA" && pwd); fi
 
 R CMD INSTALL --library="$library" R
+# testthat leaves files beside a test that fails.
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cp -R R/tests/testthat "$work"
+cd "$work"
 Rscript -e '
   writeLines(R.version.string)
   for (name in c("reticulate", "ggplot2", "mice")) writeLines(paste(name, packageVersion(name)))
   testthat::test_dir(
-    "R/tests/testthat", commandArgs(TRUE)[1], "check",
+    "testthat", commandArgs(TRUE)[1], "check",
     package = "proxstat", load_package = "installed"
   )' "${1:-.}"
