@@ -25,7 +25,8 @@ negative_controls <- function(data = NULL, outcome = NULL, treatment = NULL, cov
                               na.action = NULL, # nolint: object_name_linter.
                               person_time = NULL, event = NULL, horizon = NULL, estimand = "rmst",
                               cause = NULL, censored = NULL, target = "all", n_folds = 5,
-                              n_repeats = NULL, seed = NULL, n_jobs = NULL, progress = NULL) {
+                              n_repeats = NULL, seed = NULL, n_jobs = NULL, progress = NULL,
+                              counted = NULL) {
   fit_model("NegativeControls", model_arguments(), match.call())
 }
 
@@ -107,7 +108,9 @@ set_aside <- function(fit) {
 #' @export
 control_roles <- function(fit) {
   roles <- of_controls(fit, "roles")
-  with_rows_carried(Filter(length, roles), fit)
+  named <- Filter(length, roles)
+  if (!is.null(roles$counted)) named$counted <- as.character(roles$counted) # none is an answer too
+  with_rows_carried(named, fit)
 }
 
 #' Plot negative controls

@@ -23,7 +23,7 @@ proximal_dose <- function(data = NULL, outcome = NULL, treatment = NULL, covaria
                           person_time = NULL, event = NULL, horizon = NULL, estimand = "rmst",
                           cause = NULL, censored = NULL, method = "adaptive",
                           inference = "sandwich", n_folds = 5, n_repeats = NULL, n_boot = 500,
-                          seed = NULL, n_jobs = NULL, progress = NULL) {
+                          seed = NULL, n_jobs = NULL, progress = NULL, counted = NULL) {
   if (identical(inference, "bootstrap")) seed <- seed_or_draw(seed)
   fit_model("ProximalDose", model_arguments(), match.call())
 }

@@ -60,8 +60,10 @@
 #'   third level is an error, since it may be a typing slip.
 #' @param doses For a numeric treatment: the doses that a rule may give. The first is the reference.
 #' @param person_time The name of the column of times at risk, which must not respond to the
-#'   treatment. The outcome is then a count, and every value is a rate. An outcome proxy that is a
-#'   count over the same time is divided by it too, and the summary shows which were.
+#'   treatment. The outcome is then a count, and every value is a rate.
+#' @param counted With person-time: the names of the outcome proxies that are counts over that time,
+#'   and so are divided by it too, or `character(0)` for none. By default they are guessed. The
+#'   summary says which were divided.
 #' @param seed Fixes every random choice. By default it is drawn from R's generator.
 #' @param preset `"paper"` for Shen and Cui's Algorithm 1, which needs torch.
 #' @param bridge `"adaptive"`, `"kernel"`, `"neural"` or `"parametric"`, or [settings].
@@ -100,7 +102,7 @@ proximal_regime <- function(data = NULL, outcome = NULL, treatment = NULL, covar
                             na.action = NULL, # nolint: object_name_linter.
                             rule_covariates = NULL, event = NULL, horizon = NULL,
                             estimand = "rmst", cause = NULL, censored = NULL, reference = NULL,
-                            doses = NULL, person_time = NULL) {
+                            doses = NULL, person_time = NULL, counted = NULL) {
   seed <- seed_or_draw(seed)
   fit_model("ProximalRegime", model_arguments(), match.call())
 }
@@ -139,7 +141,7 @@ proximal_ate <- function(data = NULL, outcome = NULL, treatment = NULL, covariat
                          n_folds = 5, n_repeats = NULL, subset = NULL,
                          na.action = NULL, # nolint: object_name_linter.
                          event = NULL, horizon = NULL, estimand = "rmst", cause = NULL,
-                         censored = NULL, reference = NULL, person_time = NULL) {
+                         censored = NULL, reference = NULL, person_time = NULL, counted = NULL) {
   if (identical(inference, "bootstrap")) seed <- seed_or_draw(seed)
   fit_model("ProximalATE", model_arguments(), match.call())
 }
@@ -166,7 +168,7 @@ baseline_rule <- function(data, outcome, treatment, covariates = NULL, treatment
                           instrument = NULL, treated = NULL, maximize = TRUE, weights = NULL,
                           groups = NULL, missing = "raise", seed = NULL, event = NULL,
                           horizon = NULL, estimand = "rmst", cause = NULL, censored = NULL,
-                          reference = NULL, person_time = NULL) {
+                          reference = NULL, person_time = NULL, counted = NULL) {
   seed <- seed_or_draw(seed)
   kind <- switch(match.arg(method),
     regression = "OutcomeRegression",

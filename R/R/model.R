@@ -4,12 +4,12 @@ role_names <- c("outcome", "treatment", "covariates", "treatment_proxies", "outc
 control_names <- c(treatment_proxies = "exposure_controls", outcome_proxies = "outcome_controls")
 table_arguments <- c(
   "instrument", "treated", "maximize", "weights", "groups", "missing", "rule_covariates",
-  "horizon", "estimand", "cause", "censored", "reference", "doses", "dose"
+  "horizon", "estimand", "cause", "censored", "reference", "doses", "dose", "counted"
 )
 
 # The names that columns have in Python, where a matrix is several columns.
-python_names <- function(names, types) {
-  if (!is.character(names)) fail("rule_covariates must be names of columns.")
+python_names <- function(names, types, argument) {
+  if (!is.character(names)) fail(argument, " must be names of columns.")
   as.list(unlist(lapply(names, function(name) paste0(name, types[[name]]$suffixes))))
 }
 
@@ -30,8 +30,8 @@ fit_model <- function(kind, given, call) {
   arguments[c("weights", "groups", "missing")] <- model[c("weights", "groups", "missing")]
   arguments$censored <- model[["censored"]]
   arguments$cause <- level_of(given$cause, table[[c(model$roles$event, "")[1]]])
-  if (!is.null(given$rule_covariates)) {
-    arguments$rule_covariates <- python_names(given$rule_covariates, model$recipe$types)
+  for (name in intersect(c("rule_covariates", "counted"), names(Filter(Negate(is.null), given)))) {
+    arguments[[name]] <- python_names(given[[name]], model$recipe$types, name)
   }
   made <- python("fit", list(
     kind = kind,

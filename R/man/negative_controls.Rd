@@ -31,7 +31,8 @@ negative_controls(
   n_repeats = NULL,
   seed = NULL,
   n_jobs = NULL,
-  progress = NULL
+  progress = NULL,
+  counted = NULL
 )
 }
 \arguments{
@@ -70,8 +71,7 @@ value, and adds a covariate that marks where it did.}
 \code{missing = "indicate"}, \code{na.action} sees every variable but the covariates.}
 
 \item{person_time}{The name of the column of times at risk, which must not respond to the
-treatment. The outcome is then a count, and every value is a rate. An outcome proxy that is a
-count over the same time is divided by it too, and the summary shows which were.}
+treatment. The outcome is then a count, and every value is a rate.}
 
 \item{event}{The name of the column that says how follow-up ended: 0 or \code{FALSE} if it was
 censored, and 1, \code{TRUE} or the kind of event if not. Within \code{Surv()}, codes of 1 and 2 mean
@@ -103,6 +103,10 @@ that the seed moves the main estimates by about a quarter of a standard error at
 \item{n_jobs}{Worker processes. The result does not depend on it.}
 
 \item{progress}{Whether to show a progress bar. By default, only in a terminal.}
+
+\item{counted}{With person-time: the names of the outcome proxies that are counts over that time,
+and so are divided by it too, or \code{character(0)} for none. By default they are guessed. The
+summary says which were divided.}
 }
 \value{
 A fit of class \code{negative_controls}. See \code{\link[=control_tests]{control_tests()}} and \link{fit-methods}. \code{glance()}

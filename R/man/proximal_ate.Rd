@@ -35,7 +35,8 @@ proximal_ate(
   cause = NULL,
   censored = NULL,
   reference = NULL,
-  person_time = NULL
+  person_time = NULL,
+  counted = NULL
 )
 }
 \arguments{
@@ -123,8 +124,11 @@ warning if there is any doubt. The summary says how each value was read.}
 third level is an error, since it may be a typing slip.}
 
 \item{person_time}{The name of the column of times at risk, which must not respond to the
-treatment. The outcome is then a count, and every value is a rate. An outcome proxy that is a
-count over the same time is divided by it too, and the summary shows which were.}
+treatment. The outcome is then a count, and every value is a rate.}
+
+\item{counted}{With person-time: the names of the outcome proxies that are counts over that time,
+and so are divided by it too, or \code{character(0)} for none. By default they are guessed. The
+summary says which were divided.}
 }
 \value{
 A fit of class \code{proximal_ate}, with estimates \code{ate}, \code{treat_all} and \code{treat_none}. See

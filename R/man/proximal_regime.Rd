@@ -40,7 +40,8 @@ proximal_regime(
   censored = NULL,
   reference = NULL,
   doses = NULL,
-  person_time = NULL
+  person_time = NULL,
+  counted = NULL
 )
 }
 \arguments{
@@ -141,8 +142,11 @@ third level is an error, since it may be a typing slip.}
 \item{doses}{For a numeric treatment: the doses that a rule may give. The first is the reference.}
 
 \item{person_time}{The name of the column of times at risk, which must not respond to the
-treatment. The outcome is then a count, and every value is a rate. An outcome proxy that is a
-count over the same time is divided by it too, and the summary shows which were.}
+treatment. The outcome is then a count, and every value is a rate.}
+
+\item{counted}{With person-time: the names of the outcome proxies that are counts over that time,
+and so are divided by it too, or \code{character(0)} for none. By default they are guessed. The
+summary says which were divided.}
 }
 \value{
 A fit of class \code{proximal_regime}. See \link{fit-methods}, \code{\link[=predict.proximal_regime]{predict.proximal_regime()}},
