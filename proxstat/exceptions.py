@@ -12,6 +12,7 @@ __all__ = [
     "MisfitWarning",
     "MissingDataWarning",
     "OutlierWarning",
+    "PersonTimeWarning",
     "PiledDoseWarning",
     "PositivityWarning",
     "ProxstatWarning",
@@ -39,6 +40,10 @@ class FewNeighboursWarning(ProxstatWarning):
 
 class FollowUpWarning(ProxstatWarning):
     """Few people could be followed to the horizon, or the event column's meaning is in doubt."""
+
+
+class PersonTimeWarning(ProxstatWarning):
+    """An outcome with person-time may be a rate already, or an event that ends that time."""
 
 
 class MisfitWarning(ProxstatWarning):

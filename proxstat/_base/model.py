@@ -59,6 +59,7 @@ class Model:
         reference: Any = None,
         doses: Any = None,
         person_time: Hashable = None,
+        counted: Names = None,
     ) -> None:
         """Check the table and encode it.
 
@@ -113,8 +114,11 @@ class Model:
             For ``ProximalRegime``: the doses that a rule may give. The first is the reference.
         person_time : column name, optional
             Each row's time at risk, which must not respond to the treatment. The outcome is then a
-            count, and every value is a rate. An outcome proxy that is a count over the same time is
-            divided by it too, and the summary shows which were.
+            count, and every value is a rate. For time that ends at the event, use ``event``.
+        counted : column names, optional
+            With ``person_time``: the outcome proxies that are counts over that time, and so are
+            divided by it too, or ``[]`` for none. By default they are the counts that clearly grow
+            in proportion to the time. The summary says which were divided.
         """
         self._sign = 1.0 if check_flag("maximize", maximize) or not self._decides else -1.0
         self._weighted = weights is not None
@@ -132,6 +136,12 @@ class Model:
             raise ValueError(
                 "Give event= for a censored time, or person_time= for a count: not both."
             )
+        if counted is not None and person_time is None:
+            raise ValueError(
+                "counted= names the outcome_proxies that are counts over the person-time. Name the "
+                "column of that time with person_time=, or write offset(log(time)) in a formula."
+            )
+        counts = None if counted is None else as_names("counted", counted)
         for_rules = (
             None if rule_covariates is None else as_names("rule_covariates", rule_covariates)
         )
@@ -143,7 +153,7 @@ class Model:
                     + advice * (name == "doses")
                 )
         levels = Levels(treated, reference, doses, self._of_dose)
-        prepared = prepare(data, roles, levels, weights, groups, missing, for_rules)
+        prepared = prepare(data, roles, levels, weights, groups, missing, for_rules, counts)
         self._as_given = with_follow_up(prepared, question)
         self._data, self._outliers = winsorised(self._as_given)
         self._check_proxies()

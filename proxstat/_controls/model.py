@@ -75,8 +75,8 @@ class NegativeControls(EffectModel):
         dose : bool, optional
             Whether the treatment is a dose. By default it is if it has over ten values.
         **options
-            ``treated``, ``reference``, ``weights``, ``groups``, ``missing``, ``person_time``, and
-            those for a censored outcome, as in :class:`ProximalRegime`.
+            ``treated``, ``reference``, ``weights``, ``groups``, ``missing``, ``person_time``,
+            ``counted``, and those for a censored outcome, as in :class:`ProximalRegime`.
         """
         self._of_dose = None if dose is None else check_flag("dose", dose)
         for name in self._own_names.keys() & options.keys():
@@ -88,7 +88,8 @@ class NegativeControls(EffectModel):
             for theirs, ours in (self._own_names | _AS_DOSE).items():
                 error.args = (str(error).replace(theirs, ours),)
             raise
-        self._options = {name: given for name, given in options.items() if given is not None}
+        # Which controls were counted is kept in the encoding, since only some become proxies.
+        self._options = {k: v for k, v in options.items() if v is not None and k != "counted"}
 
     def _check_proxies(self) -> None:
         if not self._data.sample.rows.proxies("joint").shape[1]:

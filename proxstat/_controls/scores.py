@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from proxstat._data.counts import EventCounts
+from proxstat._data.event_counts import EventCounts
 from proxstat._data.prepare import Prepared
 from proxstat._data.sample import Sample
 from proxstat._inference.adjusted import (

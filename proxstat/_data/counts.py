@@ -1,41 +1,69 @@
-"""An outcome as a count of events in each row, which is what its precision depends on."""
+"""Check that an outcome is what person-time needs: a count of events that do not end that time."""
 
 import numpy as np
+import pandas as pd
+from scipy.linalg import pinvh
 
-from proxstat._storage.records import record
+from proxstat._caveats import Caveat
+from proxstat._data.columns import is_two_valued
+from proxstat._data.person_time import PersonTime, is_whole
+from proxstat._data.sample import Sample
 from proxstat._typing import Array
+from proxstat.exceptions import PersonTimeWarning
+
+# Log likelihood ratios. Chance passes a ratio r at most once in exp(r) tables of true counts.
+_DOUBTFUL, _CERTAIN = 7, 14
+# Time that ends at the event gives about half a unit for each event. A hidden confounder that both
+# shortens follow-up and raises the rate gives far less.
+_CERTAIN_PER_EVENT = 0.25
+_POWERS = np.geomspace(0.05, 200, 40)  # of the time, by which the rate may fall
 
 
-@record("event_counts")
-class EventCounts:
-    """Each row's outcome is its event-free value plus ``counts`` times ``size``.
+def _evidence_of_early_ends(sample: Sample, time: Array) -> tuple[float, float]:
+    """The log likelihood ratio, for each event, that the events lie in rows of too little time.
 
-    The size is that of a typical event: 1 for a risk, one over the row's time for a rate, and
-    minus the usual time lost for a restricted mean. It is on the user's own scale.
+    The events of a count fall on the rows in proportion to their time. The alternative is that the
+    rate falls as a power of the time, net of the treatment, the covariates and the proxies, which
+    must not hold the time itself. The effective number of independent events is returned too.
     """
+    known = np.column_stack([sample.z, sample.w, sample.arms.linear(sample.arm).T])
+    net = sample.net_of_covariates(np.column_stack([np.log(time), known]))
+    gram = (net.T * sample.weights) @ net
+    logs = net[:, 0] - net[:, 1:] @ pinvh(gram[1:, 1:]) @ gram[1:, 0]
+    logs -= logs.min()
+    events = sample.y * sample.weights / (sample.y @ sample.weights)
+    ratios = [-p * events @ logs - np.log(sample.mean(np.exp(-p * logs))) for p in _POWERS]
+    return max(ratios), 1 / np.sum(np.bincount(sample.units, events) ** 2)
 
-    counts: Array  # (n,)
-    size: Array  # (n,)
 
-    @classmethod
-    def of(
-        cls, outcome: Array, seen: Array | None = None, time: Array | float = 1.0
-    ) -> "EventCounts | None":
-        """The events, if the outcome's commonest value is its least or its greatest.
+def _early_ends(name: str, per: PersonTime, sample: Sample, time: Array) -> list[Caveat]:
+    per_event, n_events = _evidence_of_early_ends(sample, time)
+    if per_event * n_events < _DOUBTFUL:
+        return []
+    own = per.column.name
+    message = (
+        f"The person-time {own!r} seems to end at the event {name!r}: no row has two events, and "
+        "the rows with one have less time than a count's would. Such time responds to the "
+        "treatment, so rates over it are biased. Analyse it as a censored time: make "
+        f"{own!r} the outcome, with event={name!r} and horizon= in place of person_time=. In a "
+        f"formula, write Surv({own}, {name}) and no offset."
+    )
+    if per_event * n_events > _CERTAIN and per_event > _CERTAIN_PER_EVENT:
+        raise ValueError(message)
+    return [Caveat.of(PersonTimeWarning, message)]
 
-        ``seen`` is the outcome before censoring was transformed away. A rate has its ``time``.
-        """
-        seen = outcome if seen is None else seen
-        values, rows = np.unique(seen, return_counts=True)
-        if max(rows[0], rows[-1]) < max(rows.max(), 2):
-            return None
-        event_free = values[0] if rows[0] >= rows[-1] else values[-1]
-        # An outcome with one value only is that of a curve before anybody's event.
-        direction = -1.0 if event_free == values[-1] else 1.0
-        amounts = np.where(seen == event_free, 0, direction * (outcome - event_free) * time)
-        amounts = amounts.clip(min=0)
-        typical = amounts @ amounts / amounts.sum() if amounts.any() else 1.0
-        return cls(amounts / typical, np.full(len(seen), direction * typical) / time)
 
-    def take(self, rows: Array) -> "EventCounts":
-        return EventCounts(self.counts[rows], self.size[rows])
+def count_caveats(counts: pd.Series, per: PersonTime, sample: Sample, time: Array) -> list[Caveat]:
+    """Doubts about the outcome. The sample has its rates, and does not yet adjust for the time."""
+    name, values = str(counts.name), counts.to_numpy()
+    if not is_whole(values):
+        message = (
+            f"The outcome {name!r} was divided by the person-time {per.column.name!r}, but it does "
+            "not hold whole numbers, as a count does. If it is already a rate, the estimates are "
+            "wrong: give the count of events instead. An amount that adds up over the time, such "
+            "as a cost, is rightly divided."
+        )
+        return [Caveat.of(PersonTimeWarning, message)]
+    if values.min() == 0 and is_two_valued(values) and np.ptp(time):
+        return _early_ends(name, per, sample, time)
+    return []

@@ -1,24 +1,52 @@
 """Counts over person-time, as rates that are weighted by that time."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
 
+from proxstat._checks import nearest
 from proxstat._data.columns import Column
 from proxstat._data.tables import check_present
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
+_CLEAR = 3  # standard errors
 
-def _is_counted(series: pd.Series, time: Array) -> bool:
-    """Whether it holds counts whose Poisson likelihood is greater with the time as an offset."""
+
+def is_whole(values: Array) -> bool:
+    """Whether they are whole numbers, up to the rounding of a rate that was multiplied back."""
+    return np.allclose(values, values.round(), rtol=1e-6, atol=0)
+
+
+def _grows_with_time(series: pd.Series, time: Array) -> bool:
+    """Whether it holds counts that are clearly, and about in proportion, greater with more time."""
     column = Column.learn(series, expanded=False)
-    if column.kind != "number":
+    if column.kind != "number" or not np.ptp(time):
         return False
     counts = column.read(series)
-    whole = np.isfinite(counts).all() and (counts == np.abs(counts.round())).all()
-    return bool(whole and np.ptp(time) and counts @ np.log(time / time.mean()) > 0)
+    if not (np.isfinite(counts).all() and counts.min() >= 0 and is_whole(counts)):
+        return False
+    logs = np.log(time) - np.log(time).mean()
+    products = (counts - counts.mean()) * logs
+    rise, proportional = products.sum(), counts.mean() * (time / time.mean() - 1) @ logs
+    clear = rise > _CLEAR * np.linalg.norm(products)
+    return bool(clear and proportional / 2 < rise < 2 * proportional)
+
+
+def _check_counted(frame: pd.DataFrame, name: Hashable, proxies: list[Hashable]) -> None:
+    if name not in proxies:
+        raise ValueError(
+            f"counted names {name!r}, which is not among the outcome_proxies as a column of its "
+            f"own.{nearest(name, proxies)} The outcome is always divided by the person-time, and "
+            "no other role ever is."
+        )
+    column = Column.learn(frame[name], expanded=False)
+    if column.kind in ("levels", "flag", "date") or (column.read(frame[name]) < 0).any():
+        raise ValueError(
+            f"counted names {name!r}, which does not hold counts. Make it numbers that are zero or "
+            "more, or leave it out of counted."
+        )
 
 
 @record("person_time")
@@ -28,13 +56,31 @@ class PersonTime:
 
     @classmethod
     def learn(
-        cls, frame: pd.DataFrame, name: Hashable, proxies: Iterable[Hashable]
+        cls,
+        frame: pd.DataFrame,
+        name: Hashable,
+        proxies: list[Hashable],
+        counted: list[Hashable] | None,
     ) -> "PersonTime":
+        """Unless the user says which proxies are ``counted``, it is those that grow with time."""
         column = Column.learn(frame[name], numeric=True)
         if column.kind == "date":
             raise ValueError(f"The person-time {name!r} holds dates. Subtract each row's first.")
         time = cls(column, []).read(frame)
-        return cls(column, [proxy for proxy in proxies if _is_counted(frame[proxy], time)])
+        if counted is None:
+            return cls(column, [proxy for proxy in proxies if _grows_with_time(frame[proxy], time)])
+        for proxy in counted:
+            _check_counted(frame, proxy, proxies)
+        return cls(column, [proxy for proxy in proxies if proxy in counted])
+
+    @property
+    def description(self) -> str:
+        """What the summary says was divided by the time, and how to choose otherwise."""
+        proxies = ", ".join(map(str, self.counted)) or "no other column"
+        return (
+            f"{self.column.name}, which divides the outcome and {proxies}; counted= says which "
+            "outcome proxies or controls are counts over it"
+        )
 
     @property
     def unit(self) -> str:

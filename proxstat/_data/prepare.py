@@ -1,7 +1,7 @@
 """Check a table and its roles, and turn them into a sample."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,6 +14,7 @@ from proxstat._data import limits
 from proxstat._data.coding import Needs, RoleFormula
 from proxstat._data.collinearity import gram_matrix, independent_columns, least_redundant
 from proxstat._data.columns import Column, is_two_valued
+from proxstat._data.counts import count_caveats
 from proxstat._data.dose import Dose
 from proxstat._data.encoding import ROLES, Encoding, check_finite
 from proxstat._data.labels import distinct
@@ -43,6 +44,7 @@ class Prepared:
     caveats: list[Caveat]  # about how the table was read
     outcome: Column | None  # unless a formula computes it
     events: pd.Series | None  # as the user gave them, where the outcome is a time followed
+    weighting: list[tuple[Hashable, Array]]  # the user's weights and person-time, by their names
     follow_up: "FollowUp | None" = None  # those two, once ``_survival`` has read them
 
 
@@ -164,6 +166,7 @@ def prepare(
     groups: Any,
     missing: str,
     rule_covariates: list[Hashable] | None = None,
+    counted: list[Hashable] | None = None,
 ) -> Prepared:
     """``roles`` gives the outcome, the treatment and each of ROLES, by names or as a formula.
 
@@ -189,11 +192,13 @@ def prepare(
     n_weightless = int((mass == 0).sum())
     inputs = [name for need in needs.values() for name in need.inputs]
     frame, per, time = frame.loc[usable, read + inputs], None, np.ones(usable.sum())
+    weighting = [(design["weights"].name, mass[usable])] if "weights" in design else []
     if "person_time" in roles:
-        per = PersonTime.learn(
-            frame, needs["person_time"].read[0], needs["outcome_proxies"].expanded
-        )
+        of_w = needs["outcome_proxies"]
+        proxies = [name for name in of_w.read if name in of_w.expanded]
+        per = PersonTime.learn(frame, needs["person_time"].read[0], proxies, counted)
         time = per.read(frame)
+        weighting.append((per.column.name, time))
     mass = mass[usable] * time / (mass[usable] * time).mean()
     codes = distinct(design["groups"][usable])[0] if "groups" in design else None
 
@@ -224,6 +229,8 @@ def prepare(
     )
     check_leaks(named, arm, treatment)
     blocks = {side: part.block() for side, part in parts.items()}
+    sample = Sample(y, arm, x, z, w, mass, codes, arms=treatment.arms)
+    caveats += count_caveats(values, per, sample, time) if per else []
     if per and np.ptp(time) > 1e-9 * time.max():
         blocks["x"], logs = blocks["x"].with_column(f"log({per.column.name})", np.log(time), mass)
         x = np.vstack([x.T, logs]).T
@@ -233,7 +240,7 @@ def prepare(
     shown = [name for role in ROLES.values() for name in needs[role].read + needs[role].inputs]
     shown += [per.column.name] if per else []
     return Prepared(
-        Sample(y, arm, x, z, w, mass, codes, encoding.standardisation, arms=treatment.arms),
+        replace(sample, x=x, standardisation=encoding.standardisation),
         encoding,
         frame[shown].copy(),
         len(usable) - len(frame) - n_weightless,
@@ -243,4 +250,5 @@ def prepare(
         caveats,
         column if outcome.names == [str(column.name)] else None,
         events,
+        weighting,
     )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from proxstat._arms import Coded
-from proxstat._data.counts import EventCounts
+from proxstat._data.event_counts import EventCounts
 from proxstat._data.sample import Sample
 from proxstat._inference.adjusted import doubly_robust, inverse_weights, regression
 from proxstat._inference.crossfit import cross_fit

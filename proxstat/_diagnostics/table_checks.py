@@ -50,18 +50,21 @@ def _numbers_as_levels(data: Prepared) -> Iterator[Caveat]:
 
 def _outlying_outcomes(data: Prepared) -> Iterator[Caveat]:
     sample, encoding = data.sample, data.encoding
-    # A rate over a short time may be huge, but it has as little weight.
-    y = sample.y * sample.weights if encoding.blocks["w"].per else sample.y
-    columns = [(encoding.outcome, y), ("weights", sample.weights)]
-    columns += [(str(encoding.treatment.name), sample.arm)] * bool(sample.arms.degree)
+    # A rate over a short time may be huge, but it has as little weight. So the count is judged, in
+    # single precision, which makes equal counts equal again.
+    per = encoding.blocks["w"].per
+    y = (sample.y * per.read(data.table)).astype(np.float32) if per else sample.y
+    columns = [(encoding.outcome, y), *data.weighting]
+    if sample.arms.degree:
+        columns.append((encoding.treatment.name, sample.arm))
     for name, values in columns:
         if (rows := is_outlier(values)).any():
             yield Caveat.of(
                 exceptions.OutlierWarning,
                 f"Some cells lie far beyond the rest of their column: "
-                f"{place(name, data.table.index, rows)}. They were not altered, so they may decide "
-                "the estimates and the rules. Check whether they are errors, or codes for a "
-                "missing value.",
+                f"{place(str(name), data.table.index, rows)}. They were not altered, so they "
+                "may decide the estimates and the rules. Check whether they are errors, or codes "
+                "for a missing value.",
             )
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from proxstat._caveats import Caveat, failed_resamples
-from proxstat._data.counts import EventCounts
+from proxstat._data.event_counts import EventCounts
 from proxstat._data.sample import Sample
 from proxstat._doses import Doses
 from proxstat._inference.crossfit import cross_fit, one_split, repeats_needed

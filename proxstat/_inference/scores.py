@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from proxstat._arms import Arms
-from proxstat._data.counts import EventCounts
+from proxstat._data.event_counts import EventCounts
 from proxstat._data.sample import Sample
 from proxstat._inference.estimates import Estimates, Projection
 from proxstat._inference.few_events import EventWeights

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from proxstat._caveats import Caveat
-from proxstat._data.counts import EventCounts
+from proxstat._data.event_counts import EventCounts
 from proxstat._data.prepare import Prepared
 from proxstat._parallel import Run, one_thread
 from proxstat._survival.checks import short_follow_up
