@@ -3,9 +3,11 @@
 The real studies must be in the folder that ``PROXSTAT_DATA`` names.
 """
 
+import time
 import warnings
 from argparse import Namespace
 from functools import cache, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -209,6 +211,26 @@ def speed(run: Namespace) -> None:
     publish(run, "treatments_speed", pd.DataFrame(rows, columns=columns), hardware())
 
 
+def _processor_seconds(table: pd.DataFrame, n_repeats: int | None) -> float:
+    model, start = ps.ProximalDose(table, **_roles(table)), time.process_time()
+    with warnings.catch_warnings(action="ignore"):
+        model.fit(seed=0, n_repeats=n_repeats, n_jobs=1)
+    return time.process_time() - start
+
+
+def growth(run: Namespace) -> None:
+    """The time that a dose-response curve takes with ten times the rows."""
+    rows = []
+    for name, n_repeats in product(DOSES, [None, 1]):
+        tables = [DOSES[name].draw(run.seed, n) for n in (20_000, 200_000)]
+        times = [[_processor_seconds(table, n_repeats) for table in tables] for _ in range(3)]
+        few, many = np.min(times, axis=0)
+        numbers = f"{few:.2f}", f"{many:.2f}", f"{many / few:.1f}"
+        rows.append([name, n_repeats or "default", *numbers, verdict(many <= 12 * few)])
+    columns = ["Design", "Splits", "20,000 rows (s)", "200,000 rows (s)", "Ratio", "Target"]
+    publish(run, "treatments_growth", pd.DataFrame(rows, columns=columns), hardware())
+
+
 if __name__ == "__main__":
-    parts = arms, curves, rules, demand, rates, actg, speed
+    parts = arms, curves, rules, demand, rates, actg, speed, growth
     main(__doc__, {part.__name__: part for part in parts})

@@ -14,6 +14,7 @@ from proxstat._typing import Array
 _LEAST_EIGENVALUE = 1e-3  # of the basis functions' correlations, if the doses can tell them apart
 # In interquartile ranges: about as far as the most extreme dose moves from one sample to the next.
 _MARGIN = 0.15
+_MOST_SPLINES = 9  # The cost of each row grows as the square of their number.
 
 
 def _splines(knots: Array, degree: int) -> Any:
@@ -31,7 +32,7 @@ def _loads(knots: Array, degree: int, doses: Array) -> Array:
 
 
 def _derivatives(knots: Array, degree: int, doses: Array) -> Array:
-    return _splines(knots, degree)(doses.clip(knots[0], knots[-1]), 1).T
+    return np.ascontiguousarray(_splines(knots, degree)(doses.clip(knots[0], knots[-1]), 1).T)
 
 
 def _shape(doses: Array, size: int) -> tuple[Array, int]:
@@ -60,7 +61,7 @@ def _coding(knots: Array, degree: int, weighted_loads: Array) -> Array:
     points = spanning(unit, size)
     powers = [points**power for power in range(degree + 1)]
     powers += [(points - knot).clip(min=0) ** degree for knot in unit[1:-1]]
-    coding = np.linalg.lstsq(_loads(unit, degree, points).T, np.transpose(powers))[0]
+    coding = np.linalg.lstsq(_loads(unit, degree, points).T, np.transpose(powers), rcond=None)[0]
     root = np.linalg.qr(weighted_loads.T @ coding, "r")
     coding = coding @ np.linalg.inv(root) * np.sign(np.diag(root))
     return coding / np.maximum(np.arange(size) - 1, 1)
@@ -85,8 +86,9 @@ class Doses(Arms):
 
     @classmethod
     def fit(cls, doses: Array, weights: Array, straight: bool = False) -> "Doses":
-        """The size of the basis grows as n^(1/5), unless it is for a ``straight`` line."""
-        knots, degree = _shape(doses, 2 if straight else 2 + round(len(doses) ** 0.2))
+        """The basis grows as n^(1/5) up to a limit, unless it is for a ``straight`` line."""
+        size = 2 if straight else min(2 + round(len(doses) ** 0.2), _MOST_SPLINES)
+        knots, degree = _shape(doses, size)
         shares, loads = weights / weights.sum(), _loads(knots, degree, doses)
         return cls(
             len(loads),

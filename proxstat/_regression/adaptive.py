@@ -4,7 +4,7 @@ The model is y = sum over m of factor_m times f_m(x). Each f_m starts as a const
 let in linear terms, curves and interactions; marginal likelihood then shrinks each block.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
@@ -33,6 +33,22 @@ class Family:
     flexible: bool = True  # their coefficients may be curves in a covariate, and not just slopes
     apart: bool = False  # their constant coefficients are shrunk one by one, and not as a block
     stringency: float = 1.0  # multiplies the t^2 that a term needs in order to escape shrinkage
+    codes: Array | None = None  # (c, n): the factors are then each of these times each value
+
+    def __len__(self) -> int:
+        return len(self.values) * (1 if self.codes is None else len(self.codes))
+
+
+def stacked(families: Collection[Family]) -> Array:
+    """The factors of all the families. Products are made in place, as a dose has very many."""
+    sizes, n = [len(family) for family in families], next(iter(families)).values.shape[1]
+    factors = np.empty((sum(sizes), n))
+    for family, own in zip(families, np.split(factors, np.cumsum(sizes)[:-1]), strict=True):
+        codes = np.ones((1, 1)) if family.codes is None else family.codes
+        np.multiply(
+            codes[:, None], family.values, out=own.reshape(len(codes), *family.values.shape)
+        )
+    return factors
 
 
 @record("adaptive_fit")
@@ -81,11 +97,11 @@ class _Model:
 
     def __init__(self, space: Space, families: list[Family], y: Array) -> None:
         self.space, self.y = space, y
-        self.factors = np.ascontiguousarray(np.concatenate([f.values for f in families]))
-        of_factor = [family for family in families for _ in family.values]
+        self.factors = stacked(families)
+        of_factor = [family for family in families for _ in range(len(family))]
         self.rich = np.array([at for at, family in enumerate(of_factor) if family.rich], np.intp)
         self.stringency = [family.stringency for family in of_factor]
-        multiplicity = np.array([len(family.values) * family.stringency**2 for family in of_factor])
+        multiplicity = np.array([len(family) * family.stringency**2 for family in of_factor])
 
         flexible = np.flatnonzero([family.flexible for family in of_factor])
         self.screening = Screening(space, self.factors, flexible, self.rich, multiplicity)
@@ -93,7 +109,7 @@ class _Model:
         self.presumed = self.rich[:0] if space.crowded else self.rich
         self.dense: list[int] = self.presumed[:1].tolist()
         self.gram = GrowingGram(space, self.factors, self.presumed, y)
-        self.constants = _constant_blocks(*((len(f.values), f.apart, f.free) for f in families))
+        self.constants = _constant_blocks(*((len(f), f.apart, f.free) for f in families))
         self.found: dict[Key, Candidate] = {}
         self.residual = y
         # Covariates adjust for confounding, so they are left unshrunk while the rows allow it.

@@ -114,8 +114,8 @@ def families(
         model |= {
             "arm": Family(treatment.plain, free, rich=True, stringency=arm_stringency),
             "dose_curves": Family(codes[treatment.arms.n_plain :], free, stringency=of_curves),
-            "arm_linear": Family(crossed(codes, linear), stringency=arm_stringency),
-            "arm_curved": Family(crossed(codes, curved), flexible=False, stringency=of_curves),
+            "arm_linear": Family(linear, stringency=arm_stringency, codes=codes),
+            "arm_curved": Family(curved, flexible=False, stringency=of_curves, codes=codes),
         }
     return model
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from proxstat._data.sample import Sample
-from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive
+from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive, stacked
 from proxstat._regression.boxes import find_boxes
 from proxstat._regression.smooth import SmoothFit, crossed, families, layout
 from proxstat._regression.terms import CONSTANT
@@ -67,8 +67,8 @@ def _contrast(sample: Sample, model: dict[str, Family], fit: AdaptiveFit, residu
     precisely than the effect can. So the codes times that combination are offered beside them.
     """
     codes, values = sample.treatment.codes, {name: family.values for name, family in model.items()}
-    family = np.array([name for name in values for _ in values[name]])[fit.terms.factor]
-    regressors = np.vstack(list(values.values()))
+    family = np.array([name for name in model for _ in range(len(model[name]))])[fit.terms.factor]
+    regressors = stacked(model.values())
 
     def part(*names: str) -> AdaptiveFit:
         return fit.select(np.isin(family, names))
@@ -79,14 +79,15 @@ def _contrast(sample: Sample, model: dict[str, Family], fit: AdaptiveFit, residu
 
     confounder = part("linear", "control").predict(sample.x, regressors)
     confounder /= np.sqrt(sample.mean(confounder**2)) or 1.0
-    factors = [values["constant"], crossed(codes, confounder[None])]
-    factors += [values["arm_linear"], values["arm_control"]]
-    offered = [Family(each, stringency=TUNING.modifier_stringency) for each in factors]
+    modifiers = [confounder[None], values["linear"], values["control"]]
+    strictly = TUNING.modifier_stringency
+    offered = [Family(values["constant"], stringency=strictly)]
+    offered += [Family(each, stringency=strictly, codes=codes) for each in modifiers]
     left = residual + part("arm_linear", "arm_control").predict(sample.x, regressors)
     again, _ = fit_adaptive(sample.space, offered, left)
     of_h = [values[name] for name in ("constant", "linear", "curved")]
     kept = by_code(part("arm", "dose_curves", "arm_curved"), sum(map(len, of_h)), of_h)
-    return 2 * (kept + by_code(again, 1, [confounder[None], values["linear"], values["control"]]))
+    return 2 * (kept + by_code(again, 1, modifiers))
 
 
 def _fit(sample: Sample, instruments: Instruments, thresholds: Thresholds | None) -> SecondStage:
@@ -103,7 +104,7 @@ def _fit(sample: Sample, instruments: Instruments, thresholds: Thresholds | None
         np.split((factors - expected)[1:], [n_proxies]),
     )
     model["control"] = Family(linear, free=True)
-    model["arm_control"] = Family(crossed(codes, linear), stringency=TUNING.modifier_stringency)
+    model["arm_control"] = Family(linear, stringency=TUNING.modifier_stringency, codes=codes)
     model["curved_control"] = Family(curved, flexible=False)
     fit, fitted = fit_adaptive(
         sample.space, model.values(), sample.y, least_gain=TUNING.hiding_share

@@ -17,7 +17,9 @@ from proxstat._tuning import TUNING
 from proxstat._typing import Array
 from proxstat.bridges._first_stage import FirstStage, Instruments
 
-_MOST_KEPT = 2**23  # cells of a design, which then takes 128 MiB
+# Cells of a design, which then take 64 MiB, for each of the treatment's basis functions. The room
+# that the regressions take grows with their number too.
+_MOST_KEPT = 2**22
 
 
 @record("sieve")
@@ -45,35 +47,46 @@ class Block(NamedTuple):
     loads: dict[int, Array]  # those of the treatment's basis functions that are not zero here
 
 
+def _strata(sample: Sample) -> Iterator[tuple[int, Array, dict[int, Array]]]:
+    """Each block's stratum and rows, and the treatment's basis functions that are not zero."""
+    arms = sample.arms
+    for arm, members in enumerate(map(np.flatnonzero, sample.in_arm)):
+        for rows in (members[block] for block in row_blocks(len(members))):
+            loads = arms.loads(sample.arm[rows])[arm : arm + arms.degree + 1]
+            yield arm, rows, dict(enumerate(loads.astype(float), arm))
+
+
 class SieveDesign:
     """A sieve at one sample's rows, a block at a time. A large one is made anew on each pass."""
 
     def __init__(self, sieve: Sieve, sample: Sample, at_rows: Instruments) -> None:
         self.sieve, self.sample, self._at_rows = sieve, sample, at_rows
         self._in_x, self._kept = replace(sieve.terms, factor=0 * sieve.terms.factor), list[Block]()
-        if sample.n * len(sieve.terms) <= _MOST_KEPT:
+        self._strata = list(_strata(sample))
+        if sample.n * len(sieve.terms) <= _MOST_KEPT * sample.arms.size:
             self._kept = list(self)
 
-    def _parts(self) -> Iterator[tuple[int, Array, Array]]:
-        """Each block's arm and rows, and the part (p, rows) of each term that is in x alone."""
+    def _parts(self) -> Iterator[Array]:
+        """For each block, the part (p, rows) of each term that is in x alone."""
         covariates = np.asfortranarray(self.sample.x)
-        for arm, members in enumerate(map(np.flatnonzero, self.sample.in_arm)):
-            for rows in (members[block] for block in row_blocks(len(members))):
-                x, ones = take_rows(covariates, rows), np.ones((1, len(rows)))
-                yield arm, rows, self.sieve.basis.design(self._in_x, x, ones)
+        for _, rows, _ in self._strata:
+            x, ones = take_rows(covariates, rows), np.ones((1, len(rows)))
+            yield self.sieve.basis.design(self._in_x, x, ones)
 
     def __iter__(self) -> Iterator[Block]:
-        yield from self._kept
-        arms = self.sample.arms
+        if self._kept:
+            yield from self._kept
+            return
         factor, both = self.sieve.terms.factor, (self._at_rows.factors, self._at_rows.expected)
-        for arm, rows, in_x in () if self._kept else self._parts():
-            functions, instruments = (in_x * part.take(rows, axis=1)[factor] for part in both)
-            loads = arms.loads(self.sample.arm[rows])[arm : arm + arms.degree + 1]
-            yield Block(arm, rows, functions, instruments, dict(enumerate(1.0 * loads, arm)))
+        for (arm, rows, loads), in_x in zip(self._strata, self._parts(), strict=True):
+            functions, instruments = (part.take(rows, axis=1)[factor] for part in both)
+            functions *= in_x
+            instruments *= in_x
+            yield Block(arm, rows, functions, instruments, loads)
 
     def extremes(self) -> Array:
         """Each function's size (p,), if its extremes in W and in X met in one row."""
-        in_x = np.max([np.abs(part).max(axis=1) for *_, part in self._parts()], axis=0)
+        in_x = np.max([np.abs(part).max(axis=1) for part in self._parts()], axis=0)
         return in_x * np.abs(self._at_rows.factors).max(axis=1)[self.sieve.terms.factor]
 
     def cross_products(self) -> Array:
