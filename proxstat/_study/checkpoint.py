@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from proxstat._storage.files import write_atomically
+from proxstat._storage.files import clear_partial_files, write_atomically
 from proxstat._study.replication import Settings
 from proxstat._version import __version__
 
@@ -20,6 +20,7 @@ class Checkpoint:
     def __init__(self, folder: str | os.PathLike[str], settings: Settings) -> None:
         self.folder = Path(folder).expanduser()
         self.folder.mkdir(parents=True, exist_ok=True)
+        clear_partial_files(self.folder, "*.json")
         wanted = json.dumps(vars(settings) | {"version": __version__}, default=_described)
         marker = self.folder / "settings.json"
         if not marker.exists():
