@@ -7,7 +7,7 @@ import pandas as pd
 
 from proxstat._checks import check_count
 from proxstat._data.labels import level_text
-from proxstat.plots._style import BLUE, GREY, axes_or_new, plain_text, wrapped_title
+from proxstat.plots._style import BLUE, GREY, axes_or_new, draw_intervals, plain_text, wrapped_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +17,7 @@ def _labels(table: Any, kind: str, source: str) -> tuple[str, str]:
     """What the table's estimates are, and their level."""
     if not isinstance(table, pd.DataFrame) or table.attrs.get("plot") != kind:
         raise TypeError(f"table must be what {source} returns.")
-    return plain_text(table.attrs["about"]), f"{100 * (1 - table.attrs['alpha']):g}%"
+    return table.attrs["about"], f"{100 * (1 - table.attrs['alpha']):g}%"
 
 
 def _curve(ax: "Axes", x: Any, table: pd.DataFrame, level: str) -> None:
@@ -44,8 +44,7 @@ def plot_subgroups(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     if (overall := table.attrs["overall"]) is not None:  # several arms have one each
         ax.axvline(overall, color=BLUE, linestyle="--", lw=0.8, label="overall")
         ax.legend(frameon=False, fontsize=9)
-    margins = table["upper"] - table["estimate"]
-    ax.errorbar(table["estimate"], places, xerr=margins, fmt="s", color=BLUE, capsize=3)
+    draw_intervals(ax, places, table, fmt="s", color=BLUE)
     for place in places[table["estimate"].isna()]:
         ax.text(0.02, place, "not estimable", va="center", transform=ax.get_yaxis_transform())
     names, rows = map(level_text, table.index), table.attrs["rows"]

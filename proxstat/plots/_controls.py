@@ -8,7 +8,15 @@ import pandas as pd
 
 from proxstat._controls.results import ControlResults
 from proxstat.plots._layouts import arm_colours
-from proxstat.plots._style import BLUE, GREY, axes_or_new, checked, plain_text, wrapped_title
+from proxstat.plots._style import (
+    BLUE,
+    GREY,
+    axes_or_new,
+    checked,
+    draw_intervals,
+    plain_text,
+    wrapped_title,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,10 +90,9 @@ def plot_controls(results: ControlResults, alpha: float = 0.05, ax: "Axes | None
     ax, kinds = axes_or_new(ax, height=1.7 + 0.35 * len(table)), table.groupby("kind", sort=False)
     ax.axvline(0, color=GREY, linestyle=":")
     for colour, marker, (kind, rows) in zip(arm_colours(3), "sov", kinds, strict=False):
-        look: dict[str, Any] = {"fmt": marker, "color": colour, "capsize": 3, "label": kind}
-        ax.errorbar(rows["estimate"], -rows.index, xerr=rows["upper"] - rows["estimate"], **look)
+        draw_intervals(ax, -rows.index, rows, fmt=marker, color=colour, label=kind)
     ax.set_yticks(-np.arange(len(table)), map(plain_text, table["name"]))
-    ax.set(xlabel=plain_text(wrapped_title(label, 60)), ylim=(0.4 - len(table), 0.6))
+    ax.set(xlabel=wrapped_title(label, 60), ylim=(0.4 - len(table), 0.6))
     ax.legend(ncols=3, fontsize=9, **_LEGEND)
     return ax
 
@@ -113,7 +120,7 @@ def plot_slopes(
     ax.fill_between(curve["slope"], curve["lower"], curve["upper"], label=key, **look)
     for colour, marker, mark in zip(arm_colours(5)[1:], "sovD", marks.itertuples(), strict=False):
         ax.plot(mark.slope, mark.estimate, marker, color=colour, label=mark.choice, ms=8)
-    ax.set_xlabel(plain_text(wrapped_title(labels["x"], 60)))
-    ax.set_ylabel(plain_text(wrapped_title(labels["y"], 45)))
+    ax.set_xlabel(wrapped_title(labels["x"], 60))
+    ax.set_ylabel(wrapped_title(labels["y"], 45))
     ax.legend(ncols=2, fontsize=9, **_LEGEND)
     return ax

@@ -52,7 +52,7 @@ def plot_dose(
     ax.bar(
         bars["left"], *sizes, low - height, align="edge", color=GREY, alpha=0.4, label="doses given"
     )
-    ax.set(xlabel=plain_text(labels["x"]), ylabel=plain_text(wrapped_title(labels["y"], 45)))
+    ax.set(xlabel=plain_text(labels["x"]), ylabel=wrapped_title(labels["y"], 45))
     ax.set_ylim(low - height, high)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=9)
     return ax

@@ -15,6 +15,8 @@ from proxstat.plots._style import (
     ORANGE,
     axes_or_new,
     checked,
+    draw_intervals,
+    draw_legend,
     plain_text,
     wrapped_title,
 )
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
 def _outcome(results: RegimeResults) -> str:
     checked(results, RegimeResults, "ProximalRegime")
     net = ", net of cost" * bool(results._fit.recipe.costs.any())
-    return plain_text(_layouts.value_label(results)) + net
+    return _layouts.value_label(results) + net
 
 
 def plot_values(results: RegimeResults, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
@@ -44,8 +46,8 @@ def plot_values(results: RegimeResults, alpha: float = 0.05, ax: "Axes | None" =
     values, ends, ax = results.values, results.conf_int(alpha), axes_or_new(ax)
     rows = -np.arange(len(values))
     ax.axvline(values[results._arms.means[0]], color=GREY, linestyle=":")
-    ax.errorbar(values, rows, xerr=ends["upper"] - values, fmt="o", color=BLUE, capsize=3)
-    ax.set_yticks(rows, values.index)
+    draw_intervals(ax, rows, ends.assign(estimate=values), fmt="o", color=BLUE)
+    ax.set_yticks(rows, map(plain_text, values.index))
     ax.set(xlabel=title, ylabel="Regime")
     return ax
 
@@ -71,17 +73,17 @@ def plot_concordance(
         Patch(color=colour, label=plain_text(name))
         for colour, name in zip(colours, names, strict=True)
     ]
-    ax.legend(handles=keys, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+    draw_legend(ax, keys, ncols=4)
     return ax
 
 
 def _coordinates(set_ticks: Any, set_label: Any, level: pd.Index) -> Array:
     """Places along an axis: the values of a number, or one place for each label."""
-    set_label(plain_text(_layouts.wrapped(str(level.name), 60)))
+    set_label(wrapped_title(str(level.name), 60))
     if level.dtype.kind == "f":
         return level.to_numpy()
     places = np.arange(len(level))
-    set_ticks(places, [plain_text(_layouts.wrapped(name, 30)) for name in level], fontsize=9)
+    set_ticks(places, [wrapped_title(name, 30) for name in level], fontsize=9)
     return places
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from proxstat._checks import check_choice
 from proxstat._data.tables import as_frame, check_present
-from proxstat.plots._style import ORANGE
+from proxstat.plots._style import ORANGE, plain_text
 
 
 def plot_study(study: Any, column: str = "value", ax: Any = None) -> Any:
@@ -38,10 +38,10 @@ def plot_study(study: Any, column: str = "value", ax: Any = None) -> Any:
         )
         panel.set_xticks(
             1 + np.arange(len(by_method)),
-            list(by_method),
+            map(plain_text, by_method),
             rotation=50,
             ha="right",
             rotation_mode="anchor",
         )
-        panel.set(title=f"Scenario {scenario}", ylabel=f"True {column}")
+        panel.set(title=plain_text(f"Scenario {scenario}"), ylabel=f"True {column}")
     return axes

@@ -1,6 +1,9 @@
 """Colours, axes and text that the plots share."""
 
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import pandas as pd
 
 from proxstat.plots import _layouts
 
@@ -31,4 +34,29 @@ def plain_text(name: object) -> str:
 
 
 def wrapped_title(title: str, width: int = 70) -> str:
-    return _layouts.wrapped(title, width)
+    """Plain text on up to three lines. It is wrapped first, so that no escape is split."""
+    return plain_text(_layouts.wrapped(title, width))
+
+
+def draw_intervals(ax: "Axes", places: Any, table: pd.DataFrame, **look: Any) -> None:
+    """Each row's ``estimate``, and a bar from ``lower`` to ``upper`` wherever those lie.
+
+    An infinite end is an arrow to the edge of the axes.
+    """
+    estimate, ends = table["estimate"].to_numpy(), table[["lower", "upper"]].to_numpy().T
+    inside, endless = np.clip(estimate, *ends), np.isinf(ends)
+    margins = np.where(endless, 0, np.abs(ends - inside))
+    ax.errorbar(inside, places, xerr=margins, capsize=3, **look).lines[0].set_xdata(estimate)
+    ax.update_datalim(np.column_stack([estimate, places]))
+    for edge, row in np.argwhere(endless).tolist():
+        arrow = {"arrowstyle": "->", "color": look["color"], "linewidth": 1.5}
+        tip, tail = (edge, places[row]), (inside[row], places[row])
+        ax.annotate("", tip, tail, ax.get_yaxis_transform(), "data", arrow)
+
+
+def draw_legend(ax: "Axes", keys: list[Any], **look: Any) -> None:
+    """Above the axes. Labels are set last, as matplotlib may drop one that begins with _."""
+    place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
+    legend = ax.legend(keys, [" "] * len(keys), **place, **look)
+    for text, key in zip(legend.get_texts(), keys, strict=True):
+        text.set_text(key.get_label())

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from proxstat._ate.results import ATEResults
 from proxstat.plots import _layouts
-from proxstat.plots._style import GREY, axes_or_new, checked, plain_text, wrapped_title
+from proxstat.plots._style import GREY, axes_or_new, checked, draw_legend, plain_text, wrapped_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,6 +39,6 @@ def plot_survival(
     level = f"{100 * (1 - alpha):g}%"
     keys.append(Patch(color=GREY, alpha=0.3, lw=0, label=f"{level} pointwise intervals"))
     keys.append(Line2D([], [], color=GREY, ls="--", lw=0.8, label=f"{level} simultaneous band"))
-    ax.legend(handles=keys, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
-    ax.set(xlabel=plain_text(across), ylabel=plain_text(wrapped_title(up, 45)))
+    draw_legend(ax, keys, ncols=2)
+    ax.set(xlabel=plain_text(across), ylabel=wrapped_title(up, 45))
     return ax
