@@ -132,6 +132,8 @@ class Column:
         codes, values = distinct(series)
         read = numbers.parsed(values, self.kind == "decimal_comma", self.unit)
         if unread := [value for value, lost in zip(values, np.isnan(read), strict=True) if lost]:
+            if self.kind == "number" and not self.unit:  # one bad cell hides the others' notation
+                unread = numbers.misfits(values) or unread
             raise ValueError(
                 f"Column {self.name!r} should hold numbers, but {listed(unread)} cannot be read as "
                 "one in just one way. Convert it to numbers, with missing values left empty."

@@ -1,6 +1,7 @@
 """Numbers that are held as text, perhaps with a decimal comma or a unit."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -65,9 +66,25 @@ def parsed(values: Sequence[Any], decimal_comma: bool = False, unit: str = "") -
     return numbers.to_numpy(dtype=float, na_value=np.nan)
 
 
+def misfits(values: Sequence[Any]) -> list[Any]:
+    """The values that are not numbers written as most are, with one unit and one decimal mark."""
+    texts = [label(value).strip() for value in values]
+    units = [shared_unit([text]) for text in texts]
+    unit = Counter(units).most_common(1)[0][0]
+    bare = [without_unit(text, unit) for text in texts]
+    commas = sum(has_decimal_commas([text]) for text in bare) > sum("." in text for text in bare)
+    found = zip(values, units, bare, parsed(bare, commas), strict=True)
+    return [
+        value
+        for value, own, text, number in found
+        if own != unit or np.isnan(number) or (commas and "." in text)
+    ]
+
+
 def spoilt_numbers(levels: Sequence[str]) -> list[str]:
     """Of many levels that nearly all hold one number, those that hold more than that."""
     quantities = sum(bool(_QUANTITY.fullmatch(level.strip())) for level in levels)
     if len(levels) <= FEW_LEVELS or quantities < 0.8 * len(levels):
         return []
-    return [level for level, odd in zip(levels, np.isnan(parsed(levels)), strict=True) if odd]
+    unread = [level for level, odd in zip(levels, np.isnan(parsed(levels)), strict=True) if odd]
+    return unread and (misfits(levels) or unread)

@@ -102,4 +102,5 @@ def row_values(frame: pd.DataFrame, role: str, given: Any) -> pd.Series:
         )
     if isinstance(given, pd.Series) and not given.index.equals(frame.index):
         raise ValueError(f"The index of {role} differs from the table's. Align them first.")
-    return pd.Series(given, index=frame.index, name=role)
+    # The values must not be taken for a column that happens to have the argument's name.
+    return pd.Series(given, index=frame.index, name=f"{role}=" if role in frame.columns else role)

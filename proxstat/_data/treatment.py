@@ -1,7 +1,8 @@
 """The treatment's labels, and decisions expressed in them."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
+from datetime import timedelta
 from numbers import Real
 from typing import Any
 
@@ -11,6 +12,7 @@ import pandas as pd
 from proxstat._arms import TWO_ARMS, Arms
 from proxstat._checks import check_choice, warn_user
 from proxstat._data.labels import SAS_ZERO, check_spelling, distinct, label, listed
+from proxstat._data.numbers import misfits
 from proxstat._storage.records import plain, record
 from proxstat._typing import Array
 from proxstat.exceptions import MissingDataWarning, ProxstatWarning
@@ -50,7 +52,7 @@ def _check_count(name: Hashable, values: list[Any], several: bool) -> None:
     advice = "Recode it, or keep the rows of the levels to compare."
     if 2 < count <= MOST_ARMS:
         advice += " If they are several arms, say with reference= which the others are set against."
-    if count > 2 and all(isinstance(value, Real) for value in values):
+    if count > 2 and (isinstance(values[0], timedelta) or not misfits(values)):
         advice += " If it is a dose, use ProximalDose, or ProximalRegime with doses=."
     wanted = f"from two to {MOST_ARMS}" if several else "exactly two"
     raise ValueError(
@@ -132,17 +134,41 @@ class Treatment:
             return f"reference = {reference}, against {', '.join(others)}"
         return f"treated = {others[0]}, untreated = {reference}"
 
-    def regime(self, given: Any) -> Any:
-        """The name of a regime that gives everybody one arm, from any other way to say it."""
-        means = self.arms.means
-        names = dict(zip(map(label, self.levels), means, strict=True))
-        names |= {f"treat_all[{level}]": name for level, name in names.items()}
-        return (names | {"treat_none": means[0]}).get(label(given), given)
+    def arm_of(self, given: Any) -> int | None:
+        """The number of the arm that has this label, if one does."""
+        labels = [label(level) for level in self.levels]
+        return labels.index(label(given)) if label(given) in labels else None
+
+    def regime(self, given: Any, taken: Collection[str] = ()) -> Any:
+        """The name of a regime that gives everybody one arm, from any other way to say it.
+
+        Our own names, and those ``taken`` by other regimes, win over an arm's label. That arm is
+        then reached as "treat_all[label]".
+        """
+        means, text = self.arms.means, label(given)
+        if text in means or text in taken:
+            return text
+        if text == "treat_none":
+            return means[0]
+        inner = re.fullmatch(r"treat_all\[(.*)\]", text, re.DOTALL)
+        arm = self.arm_of(inner[1]) if inner else None
+        arm = self.arm_of(given) if arm is None else arm
+        return given if arm is None else means[arm]
 
     def effect_number(self, arm: Any) -> int:
         """The position among the effects of one arm's, which several arms must name."""
-        levels = self.arms.labels[1:]
-        return levels.index(check_choice("arm", label(arm), levels)) if levels else 0
+        if levels := self.arms.labels[1:]:
+            return levels.index(check_choice("arm", label(arm), levels))
+        if arm is None:
+            return 0
+        if self.arms.degree:
+            raise ValueError(f"A dose has one effect and no arms, so leave out arm={arm!r}.")
+        if not _same(self.treated, plain(arm)):
+            raise ValueError(
+                f"arm must be the treated level of {self.name!r}, which is {self.treated!r}, and "
+                f"not {arm!r}. Two arms have one effect, so it can be left out."
+            )
+        return 0
 
     def read(self, series: pd.Series) -> Array:
         """A rule's decisions as arms. They are labels, or for two arms booleans that say treat.

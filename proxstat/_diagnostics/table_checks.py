@@ -96,8 +96,10 @@ def _piled_proxies(data: Prepared) -> Iterator[Caveat]:
         block = data.encoding.blocks[side]
         counted = map(block.per.named, map(str, block.per.counted)) if block.per else ()
         rates = set(counted)  # their zeros are a count's
+        own = {str(column.name) for column in block.columns}
         for name, column in zip(block.names, getattr(data.sample, side).T, strict=True):
-            if "[" not in name and name not in rates and (pile := _pile(column)):  # nor a spline
+            is_part = "[" in name and name not in own  # of a spline or a category
+            if not is_part and name not in rates and (pile := _pile(column)):
                 yield Caveat.of(
                     exceptions.DetectionLimitWarning,
                     f"The proxy {name!r} is at its {pile[0]} value in {pile[1]:.0%} of the "

@@ -20,6 +20,11 @@ from proxstat._data.labels import label
 from proxstat._storage.records import plain
 
 _OWN_SCOPE = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp, ast.JoinedStr)
+INTERCEPT = "Intercept"  # formulaic's name for its constant, which would displace a user's column
+
+
+def _quoted(name: str) -> str:
+    return f"_quoted_{name.encode().hex()}_"
 
 
 def value_of(node: ast.expr, names: Mapping[str, Any]) -> Any:
@@ -52,6 +57,8 @@ class Rewriter(ast.NodeTransformer):
         self.names, self.given, self.n_rows = names, given, n_rows
 
     def rewrite(self, factor: str) -> str:
+        if factor == INTERCEPT:
+            return _quoted(factor)
         return ast.unparse(_Mending().visit(self._inside(ast.parse(factor, mode="eval").body)))
 
     def _inside(self, node: ast.AST) -> Any:
@@ -137,7 +144,7 @@ class _Mending(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> Any:
         match node:
             case ast.Call(ast.Name("Q"), [ast.Constant(str(name))]):
-                return ast.Name(f"_quoted_{name.encode().hex()}_")
+                return ast.Name(_quoted(name))
         return self.generic_visit(node)
 
     def visit_Constant(self, node: ast.Constant) -> Any:

@@ -15,7 +15,7 @@ from formulaic.transforms import TRANSFORMS
 from proxstat._data.coding import FittedTerms, Needs, RoleFormula
 from proxstat._data.columns import Column
 from proxstat._formula.fitted import FUNCTIONS, FittedFormula
-from proxstat._formula.rewriting import Rewriter, value_of
+from proxstat._formula.rewriting import INTERCEPT, Rewriter, value_of
 from proxstat._formula.syntax import calls, factors, is_safe, parse, with_aliases
 from proxstat._storage.records import Foreign, plain
 from proxstat._typing import Array
@@ -102,7 +102,11 @@ class FormulaPart(RoleFormula):
 
         given = {short: (by_name[name], table[name]) for short, name in real.items()}
         rewriter = Rewriter(visible, given, len(typed))
-        computed = {f: tree for f, tree in factors(formula) if not isinstance(tree, ast.Name)}
+        computed = {
+            f: tree
+            for f, tree in factors(formula)
+            if not isinstance(tree, ast.Name) or f == INTERCEPT
+        }
         changed = {
             f: new for f in computed if (new := rewriter.rewrite(f)) != ast.unparse(computed[f])
         }

@@ -70,7 +70,8 @@ def _costs(cost: Any, encoding: Encoding) -> Array:
         costs[1:] = in_units("cost", cost, encoding.outcome_kind, low=0)
         return costs
     for level, own in cost.items():
-        if (name := treatment.regime(level)) not in means:
+        arm = treatment.arm_of(level)  # a key is a label first, even if a regime has that name
+        if (name := treatment.regime(level) if arm is None else means[arm]) not in means:
             raise ValueError(
                 f"cost names {level!r}, which is not an arm. The arms are "
                 f"{listed(treatment.levels, len(means))}."
