@@ -43,6 +43,7 @@ class Prepared:
     dropped: list[str]
     caveats: list[Caveat]  # about how the table was read
     outcome: Column | None  # unless a formula computes it
+    outcome_kind: str  # "number", "duration" or "date"
     events: pd.Series | None  # as the user gave them, where the outcome is a time followed
     weighting: list[tuple[Hashable, Array]]  # the user's weights and person-time, by their names
     follow_up: "FollowUp | None" = None  # those two, once ``_survival`` has read them
@@ -235,8 +236,9 @@ def prepare(
         blocks["x"], logs = blocks["x"].with_column(f"log({per.column.name})", np.log(time), mass)
         x = np.vstack([x.T, logs]).T
     gap, column = float(np.ptp(y)) if is_two_valued(y) else None, outcome.columns[0]
-    kind = "duration" if column.is_time else "number"
-    encoding = Encoding(outcome.names[0], treatment, blocks, gap, outcome_kind=kind)
+    kind = outcome.kind()
+    of_change = "number" if kind == "number" else "duration"
+    encoding = Encoding(outcome.names[0], treatment, blocks, gap, outcome_kind=of_change)
     shown = [name for role in ROLES.values() for name in needs[role].read + needs[role].inputs]
     shown += [per.column.name] if per else []
     return Prepared(
@@ -249,6 +251,7 @@ def prepare(
         parts["x"].constant + collinear,
         caveats,
         column if outcome.names == [str(column.name)] else None,
+        kind,
         events,
         weighting,
     )

@@ -1,6 +1,7 @@
 """Read, code and standardise the columns of one role."""
 
-from collections.abc import Hashable
+import warnings
+from collections.abc import Collection, Hashable
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -19,6 +20,7 @@ from proxstat._data.tables import as_names, one_name
 from proxstat._typing import Array
 
 _AFFIRMATIVE = ("yes", "y", "true", "dead", "died")
+_TIME_KINDS = ("date", "duration")
 
 
 def needs_of(frame: pd.DataFrame, role: str, given: Any) -> Needs:
@@ -82,6 +84,7 @@ class Role:
         indicators = self.filling.indicators(values) if self.filling else []
         values = self.filling.filled(values) if self.filling else values
 
+        self._values = values if response else {}  # only an outcome's are needed again
         check_width = None if response else partial(limits.check_width, role, n_rows=n)
         self.terms: FittedTerms | None = None
         if isinstance(given, RoleFormula) and self.columns:
@@ -107,6 +110,33 @@ class Role:
                 f"{listed(self.constant)} in {role} is constant, so it carries no information. "
                 "Use a column that varies."
             )
+
+    def _rise(self, moved: Collection[Hashable]) -> Array:
+        """How the role's one term changes if these columns of times are a day greater."""
+        assert self.terms
+        values = {name: v + (name in moved) for name, v in self._values.items()}
+        with warnings.catch_warnings(action="ignore"):
+            return (
+                self.terms(typed_frame(self.columns, values, len(self.raw)))[:, 0] - self.raw[:, 0]
+            )
+
+    def kind(self) -> str:
+        """Whether the role's one term is a "date", a "duration" in days, or some other "number".
+
+        A formula sees times as days, so the kind of its result is told from how that moves with
+        them. ``end - start`` is a duration, and ``(end - start) / 365`` is not one in days.
+        """
+        dates, durations = ([c.name for c in self.columns if c.kind == k] for k in _TIME_KINDS)
+        if not self.terms:
+            return self.columns[0].kind if dates or durations else "number"
+        if not (dates or durations) or (is_two_valued(self.raw[:, 0]) and self.raw.max() == 1):
+            return "number"
+        if dates and not np.allclose(together := self._rise(dates), 0, atol=1e-6):
+            return "date" if np.allclose(together, 1) else "number"
+        moves = [durations, *([name] for name in dates + durations)]
+        rises = np.abs([self._rise(moved) for moved in moves])
+        day_for_day = np.isclose(rises, 1).any(axis=0).sum()
+        return "duration" if 2 * day_for_day > (rises > 1e-6).any(axis=0).sum() else "number"
 
     def standardise(self) -> Array:
         weights = self.weights

@@ -143,7 +143,7 @@ def _check_reach(follow_up: FollowUp, in_arm: Array, treatment: Treatment) -> No
 def _times(data: Prepared) -> tuple[pd.Series, bool]:
     """The times followed, and whether they were durations."""
     time = pd.Series(data.sample.y, data.table.index, name=data.encoding.outcome)
-    if data.outcome and data.outcome.kind == "date":
+    if data.outcome_kind == "date":
         raise ValueError(
             f"The time followed, {time.name!r}, holds dates. Subtract the date on which each "
             "row's follow-up began."
@@ -153,7 +153,7 @@ def _times(data: Prepared) -> tuple[pd.Series, bool]:
             f"The time followed, {time.name!r}, is negative in {negative:,} of the rows (the first "
             f"is {time.index[time < 0].tolist()[0]!r}). Count it from the start of follow-up."
         )
-    return time, bool(data.outcome and data.outcome.is_time)
+    return time, data.outcome_kind == "duration"
 
 
 def with_follow_up(data: Prepared, question: Question | None) -> Prepared:
