@@ -12,8 +12,9 @@ from proxstat._base.facts import Facts, TableFacts
 from proxstat._caveats import Caveat, outlying_cells, warn
 from proxstat._checks import check_flag
 from proxstat._data.labels import listed
+from proxstat._data.levels import AsCategory, Levels
 from proxstat._data.outliers import winsorised
-from proxstat._data.prepare import Levels, Prepared, prepare
+from proxstat._data.prepare import Prepared, prepare
 from proxstat._data.rule_covariates import rule_block
 from proxstat._data.tables import as_frame, as_names
 from proxstat._diagnostics.bridge_tests import BridgeTests
@@ -34,6 +35,7 @@ class Model:
     _decides = True  # whether it learns rules, which need to know what is better
     _takes_rule_covariates = False  # and ``doses``
     _of_dose: bool | None = False  # None leaves it to the column
+    _dose_stated = False  # the user has said that the column is a dose, whatever its type
     _own_names: ClassVar[dict[str, str]] = {}  # of the roles, where its arguments differ
 
     def __init__(
@@ -71,7 +73,7 @@ class Model:
             Numbers, or 0 and 1. With ``event``, the time for which each row was followed.
         treatment : column name
             Two levels, or up to ten with ``reference``. For ``ProximalDose``, or with ``doses``,
-            any numbers.
+            any numbers or durations.
         covariates : column names, optional
             X: measured causes of treatment and outcome. Numbers, dates, booleans or labels.
         treatment_proxies : column names
@@ -110,7 +112,7 @@ class Model:
         reference : label, optional
             In place of ``treated``: the arm that the others are set against. Without it a third
             level is an error, since it may be a typing slip.
-        doses : numbers, optional
+        doses : numbers or durations, optional
             For ``ProximalRegime``: the doses that a rule may give. The first is the reference.
         person_time : column name, optional
             Each row's time at risk, which must not respond to the treatment. The outcome is then a
@@ -124,7 +126,7 @@ class Model:
         self._weighted = weights is not None
         roles = {
             "outcome": outcome,
-            "treatment": treatment,
+            "treatment": treatment.name if isinstance(treatment, AsCategory) else treatment,
             "covariates": covariates,
             "treatment_proxies": treatment_proxies,
             "outcome_proxies": outcome_proxies,
@@ -152,7 +154,8 @@ class Model:
                     f"{name} is for ProximalRegime, not for {type(self).__name__}."
                     + advice * (name == "doses")
                 )
-        levels = Levels(treated, reference, doses, self._of_dose)
+        as_category = isinstance(treatment, AsCategory)
+        levels = Levels(treated, reference, doses, self._of_dose, as_category, self._dose_stated)
         prepared = prepare(data, roles, levels, weights, groups, missing, for_rules, counts)
         self._as_given = with_follow_up(prepared, question)
         self._data, self._outliers = winsorised(self._as_given)

@@ -27,8 +27,9 @@ _AS_DOSE = {"use ProximalDose, or ProximalRegime with doses=": "pass dose=True"}
 def _is_plain(block: Block) -> bool:
     """Whether its columns would be coded alike if they were merely named."""
     terms = set(block.names) - set(block.filling.names if block.filling else [])
-    stems = {re.sub(r"\[[^]]*\]$", "", term) for term in terms}
     columns = {str(column.name) for column in block.columns}
+    columns |= set(map(block.per.named, columns)) if block.per else set()
+    stems = {re.sub(r"\[[^]]*\]$", "", term) for term in terms - columns}
     return block.terms is None or (stems <= columns and not block.computed)
 
 
@@ -73,12 +74,14 @@ class NegativeControls(EffectModel):
             Signs of it that have no effect on the outcome. In a formula they come first, as in
             ``"y ~ a | covariates | exposure controls | outcome controls"``, with ``1`` for none.
         dose : bool, optional
-            Whether the treatment is a dose. By default it is if it has over ten values.
+            Whether the treatment is a dose. By default it is if it has over ten values, and is
+            not a category.
         **options
             ``treated``, ``reference``, ``weights``, ``groups``, ``missing``, ``person_time``,
             ``counted``, and those for a censored outcome, as in :class:`ProximalRegime`.
         """
         self._of_dose = None if dose is None else check_flag("dose", dose)
+        self._dose_stated = bool(self._of_dose)
         for name in self._own_names.keys() & options.keys():
             raise TypeError(f"NegativeControls takes {self._own_names[name]}, and not {name}.")
         roles = outcome, treatment, covariates, exposure_controls, outcome_controls

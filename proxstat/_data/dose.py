@@ -1,7 +1,8 @@
 """A numeric treatment, and the doses that are asked about."""
 
 from collections.abc import Hashable
-from dataclasses import field
+from contextlib import suppress
+from dataclasses import field, replace
 from decimal import Decimal
 from itertools import pairwise
 from numbers import Real
@@ -10,27 +11,59 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from proxstat._caveats import Caveat
 from proxstat._checks import check_number, each
 from proxstat._data.columns import Column
 from proxstat._data.labels import distinct, label, listed
+from proxstat._data.numbers import parsed
+from proxstat._data.times import as_durations, in_units, time_kind
 from proxstat._data.treatment import Treatment
 from proxstat._doses import Doses
 from proxstat._storage.records import plain, record
 from proxstat._typing import Array
+from proxstat.exceptions import ProxstatWarning
 
 _MOST_CANDIDATES = 50
+_PLAIN_NUMBERS = Column("dose", "number", [])  # the only kind of dose that older files hold
 
 
-def read_doses(series: pd.Series) -> Array:
-    if series.dtype.kind not in "biuf" and (
-        others := [value for value in distinct(series)[1] if not isinstance(value, Real | Decimal)]
-    ):
-        raise ValueError(
-            f"The dose {series.name!r} must hold numbers, and not values such as "
-            f"{listed(others, 3)}. Convert it. If those are labels of arms, use ProximalATE or "
-            "ProximalRegime with reference=."
-        )
-    return Column(series.name, "number", []).read(series)
+def dose_column(series: pd.Series) -> Column:
+    """How to read a dose, which is as any column of numbers or durations is read."""
+    column = Column.learn(series, numeric=True)
+    if column.kind == "date":
+        raise ValueError(f"The dose {series.name!r} holds dates. Subtract each row's first.")
+    try:
+        column.read(series)
+    except ValueError as error:
+        advice = "If those are labels of arms, use ProximalATE or ProximalRegime with reference=."
+        raise ValueError(f"{error} {advice}") from None
+    return column
+
+
+def read_doses(series: pd.Series, fitted: Column) -> Array:
+    """Doses that come after the fit: in the fitted column's own terms, or as plain numbers."""
+    in_days = fitted.is_time and time_kind(series) is None
+    return replace(fitted, name=series.name, kind="number" if in_days else fitted.kind).read(series)
+
+
+def one_dose(argument: str, given: Any, column: Column) -> float:
+    """An argument that is a number, or is written as the column's own values are."""
+    # pandas would take text that has no unit for nanoseconds.
+    if isinstance(given, str | bytes) and not (column.is_time and np.isnan(parsed([given])[0])):
+        given = read_doses(pd.Series([given], name=argument), column)[0]
+    return in_units(argument, given, column.kind)
+
+
+def category_caveats(series: pd.Series) -> list[Caveat]:
+    """For an unordered category that was given as a dose, though its labels may be mere codes."""
+    found = (
+        f"The treatment {series.name!r} is a category, but a dose is an amount. If its labels are "
+        "amounts, make it a column of numbers. If they are codes of arms, use ProximalATE or "
+        "ProximalRegime with reference="
+    )
+    if not all(isinstance(value, Real | Decimal) for value in distinct(series)[1]):
+        raise ValueError(f"{found}.")
+    return [Caveat.of(ProxstatWarning, f"{found}: this fit draws one curve through the codes.")]
 
 
 def checked_doses(argument: str, given: Any, name: Hashable, basis: Doses) -> Array:
@@ -52,25 +85,44 @@ class Dose(Treatment):
     """Its levels are those that a rule may give, if there is one."""
 
     arms: Doses = field(kw_only=True)
+    column: Column = field(kw_only=True, default=_PLAIN_NUMBERS)
 
     @classmethod
     def fit(cls, series: pd.Series, weights: Array, candidates: Any) -> tuple["Dose", Array]:
         """With each row's dose."""
-        name, received = series.name, read_doses(series)
+        name, column = series.name, dose_column(series)
+        received = column.read(series)
         if not np.isfinite(received).all() or not np.ptp(received):
             raise ValueError(f"The dose {name!r} must be finite, and must vary between the rows.")
         arms = Doses.fit(received, weights)
         if candidates is None:
-            return cls(name, None, None, None, False, arms=arms), received
-        doses = checked_doses("doses", candidates, name, arms)
+            return cls(name, None, None, None, False, arms=arms, column=column), received
+        amounts = [one_dose("doses", dose, column) for dose in each(candidates)]
+        doses = checked_doses("doses", amounts, name, arms)
         if not 2 <= len(set(doses)) == len(doses) <= _MOST_CANDIDATES:
             raise ValueError(
                 f"doses must be from 2 to {_MOST_CANDIDATES} different ones, of which the first is "
                 f"the reference, and not {listed(doses.tolist())}."
             )
-        levels = [plain(dose) for dose in each(candidates)]
-        arms = arms.among(doses, [label(dose) for dose in levels])
-        return cls(name, levels[0], levels[1], None, False, tuple(levels[2:]), arms=arms), received
+        levels = as_durations(doses).tolist() if column.is_time else map(plain, each(candidates))
+        first, second, *further = levels
+        labels = doses.tolist() if column.is_time else [first, second, *further]
+        arms = arms.among(doses, [label(dose) for dose in labels])
+        dose = cls(name, first, second, None, False, tuple(further), arms=arms, column=column)
+        return dose, received
+
+    def amount(self, argument: str, given: Any) -> float:
+        """A dose that is asked about, as a number."""
+        return one_dose(argument, given, self.column)
+
+    def arm_of(self, given: Any) -> int | None:
+        """A rule's dose may be written in any way that gives its amount."""
+        with suppress(TypeError, ValueError):
+            # A duration is kept to the microsecond, so equal amounts can differ by rounding.
+            gaps = np.abs(np.asarray(self.arms.candidates) - self.amount("dose", given))
+            if gaps.min() <= 1e-9 * np.ptp(self.arms.seen):
+                return int(gaps.argmin())
+        return super().arm_of(given)
 
     @property
     def stratum_names(self) -> list[str]:
@@ -81,10 +133,13 @@ class Dose(Treatment):
     @property
     def description(self) -> str:
         seen = "a dose from {:.4g} to {:.4g}".format(*self.arms.seen)
+        if unit := "days" if self.column.is_time else self.column.unit:
+            seen += f", in {unit}"
         return f"{seen}; {super().description}" if self.arms.labels else seen
 
     def _as_decisions(self, given: pd.Series) -> pd.Series:
-        return self.labelled(read_doses(given), given.index)
+        return self.labelled(read_doses(given, self.column), given.index)
 
     def labelled(self, received: Array, index: pd.Index) -> pd.Series:
-        return pd.Series(received, index, name=self.name, copy=True)
+        values = as_durations(received) if self.column.is_time else received
+        return pd.Series(values, index, name=self.name, copy=True)

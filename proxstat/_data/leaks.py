@@ -1,7 +1,8 @@
 """Refuse a column that gives away the outcome, the treatment or a proxy of another role.
 
 Exact linear relations are found with the collinear columns. These are the monotone ones, such as a
-logarithm, a rounded copy, or a dose that is zero in one arm.
+logarithm, a rounded copy, or a dose that is zero in one arm. Any other function of a dose is
+found too, since a square or a spline of it is the usual way to allow a bend.
 """
 
 from collections.abc import Mapping
@@ -11,13 +12,14 @@ import numpy as np
 
 from proxstat._arms import Arms
 from proxstat._data.sample import SMALLEST_ARM
-from proxstat._data.treatment import Treatment
+from proxstat._data.treatment import MOST_ARMS, Treatment
 from proxstat._regression.subsample import subsample
 from proxstat._typing import Array
 
 _FIRST_LOOK = 256  # rows, which clear nearly every pair of columns
 _WIDE_GAP = 50  # times the usual spacing of a column's values
 _COARSE = 20  # values. Classes of a proxy may be a covariate, and classes of a covariate a proxy
+_STEPS_PER_TURN = 5  # at least, in a function of the dose. Noise turns at two steps in three
 
 
 class Named(NamedTuple):
@@ -43,6 +45,12 @@ def _well_spread(values: Array) -> bool:
     return len(values) - np.unique(values, return_counts=True)[1].max() >= SMALLEST_ARM
 
 
+def _is_cut(values: Array, between: Array) -> bool:
+    """Classes with empty ground ``between`` them come from a large effect, and not from a cut."""
+    gaps = np.diff(values)
+    return bool(gaps[between].min() <= _WIDE_GAP * np.median(gaps[~between]))
+
+
 def _gives_away(target: Array, column: Array, least_values: int) -> bool:
     """Whether either one determines the other, which has at least so many values."""
     low, high = _ranges(target, column)
@@ -52,9 +60,7 @@ def _gives_away(target: Array, column: Array, least_values: int) -> bool:
         return len(low) >= least_values
     if (low != high).any() or len(np.unique(low)) < least_values:
         return False
-    # Classes with empty ground between them come from a large effect, and not from a cut.
-    gaps, between = np.diff(np.unique(target)), np.diff(low) != 0
-    return bool(gaps[between].min() <= _WIDE_GAP * np.median(gaps[~between]))
+    return _is_cut(np.unique(target), np.diff(low) != 0)
 
 
 def _monotone_leak(target: Array, source: Named, least_values: int) -> str | None:
@@ -88,26 +94,65 @@ def _arm_leak(arm: Array, source: Named) -> str | None:
     )
 
 
+def _bends_with(doses: Array, column: Array) -> bool:
+    """Whether the column is a function of the dose that both rises and falls.
+
+    Both are in the order of the doses. Where each of many sites has one dose, every trait of the
+    sites is a function of it, but an erratic one, which can be adjusted for.
+    """
+    steps, distinct = np.diff(column), np.diff(doses) > 0
+    moves = np.abs(steps) > 1e-9 * np.ptp(column)
+    turns = np.count_nonzero(np.diff(np.sign(steps[moves])))
+    if moves[~distinct].any() or not turns:
+        return False
+    values, moves = doses[np.append(True, distinct)], moves[distinct]
+    if len(values) <= MOST_ARMS:
+        return _well_spread(column)
+    if moves.sum() > _STEPS_PER_TURN * turns:
+        return True
+    shortest_level = np.diff(np.flatnonzero(np.r_[True, moves, True])).min()
+    return shortest_level >= SMALLEST_ARM and _is_cut(values, moves)
+
+
+def _dose_leak(doses: Array, source: Named) -> str | None:
+    order = np.argsort(doses)
+    ordered, columns = doses[order], zip(source.names, source.values.T, strict=True)
+    bending = (name for name, column in columns if _bends_with(ordered, column[order]))
+    return _monotone_leak(doses, source, 2) or next(bending, None)
+
+
+def check_dose_leaks(roles: Mapping[str, Named], doses: Array, treatment: Treatment) -> None:
+    """No covariate or proxy may be a function of the dose."""
+    for role in "xzw":
+        if column := _dose_leak(doses, roles[role]):
+            raise ValueError(
+                f"{column!r} gives away the dose {treatment.name!r}: in every row, one of them "
+                "follows from the other, so adjusting for it would hide the dose's effect. Leave "
+                "out a column that repeats the dose. To allow a bend, give the dose alone to "
+                "ProximalDose, whose default fit finds the curve."
+            )
+
+
 def _treatment_leak(received: Array, arms: Arms, source: Named) -> str | None:
-    if arms.degree:
-        return _monotone_leak(received, source, 2)
     against_rest = arms.indicators(received)[0 if arms.labels else 1 :]
     return next(filter(None, (_arm_leak(1 * arm, source) for arm in against_rest)), None)
 
 
-def check_leaks(roles: Mapping[str, Named], arm: Array, treatment: Treatment) -> None:
-    """``roles`` has the "outcome", "x", "z" and "w"."""
-    copied = not treatment.arms.degree and np.array_equal(*_ranges(arm, roles["outcome"].values))
-    for role in ["outcome"] * copied + ["x", "z", "w"]:
+def _check_arm_leaks(roles: Mapping[str, Named], arm: Array, treatment: Treatment) -> None:
+    copied = np.array_equal(*_ranges(arm, roles["outcome"].values))
+    for role in ["outcome", *"xzw"] if copied else "xzw":
         if column := _treatment_leak(arm, treatment.arms, roles[role]):
             raise ValueError(
-                f"{column!r} gives away the dose {treatment.name!r}: in every row, one of them "
-                "follows from the other. Leave out a column that repeats the dose."
-                if treatment.arms.degree
-                else f"{column!r} gives away the treatment {treatment.name!r}. In one arm it "
-                "has only values that it never has in another. Leave out a column that repeats the "
+                f"{column!r} gives away the treatment {treatment.name!r}. In one arm it has only "
+                "values that it never has in another. Leave out a column that repeats the "
                 "treatment, such as its dose."
             )
+
+
+def check_leaks(roles: Mapping[str, Named], arm: Array, treatment: Treatment) -> None:
+    """``roles`` has the "outcome", "x", "z" and "w". A dose has ``check_dose_leaks`` too."""
+    if not treatment.arms.degree:
+        _check_arm_leaks(roles, arm, treatment)
     # For each role, the others that could give it away, and the fewest values that would count.
     sources = {
         "outcome": {"x": 2, "z": 2, "w": 2},

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,17 +15,17 @@ from proxstat._data.coding import Needs, RoleFormula
 from proxstat._data.collinearity import gram_matrix, independent_columns, least_redundant
 from proxstat._data.columns import Column, is_two_valued
 from proxstat._data.counts import count_caveats
-from proxstat._data.dose import Dose
 from proxstat._data.encoding import ROLES, Encoding, check_finite
 from proxstat._data.labels import distinct
-from proxstat._data.leaks import Named, check_leaks
+from proxstat._data.leaks import Named, check_dose_leaks, check_leaks
+from proxstat._data.levels import Levels
 from proxstat._data.missing import CHOICES, counts_text, usable_rows
 from proxstat._data.person_time import PersonTime
 from proxstat._data.roles import Role, needs_of
 from proxstat._data.rule_covariates import coded_from
 from proxstat._data.sample import Sample
 from proxstat._data.tables import as_frame, check_present, check_roles, row_values
-from proxstat._data.treatment import MOST_ARMS, Treatment
+from proxstat._data.treatment import Treatment
 from proxstat._typing import Array
 
 if TYPE_CHECKING:
@@ -47,28 +47,6 @@ class Prepared:
     events: pd.Series | None  # as the user gave them, where the outcome is a time followed
     weighting: list[tuple[Hashable, Array]]  # the user's weights and person-time, by their names
     follow_up: "FollowUp | None" = None  # those two, once ``_survival`` has read them
-
-
-class Levels(NamedTuple):
-    """A model's arguments about the treatment, as they were given."""
-
-    treated: Any = None
-    reference: Any = None
-    doses: Any = None
-    is_dose: bool | None = False  # even with no ``doses``. None: if it cannot be arms
-
-    def read(self, series: pd.Series, weights: Array) -> tuple[Treatment, Array]:
-        is_dose = self.is_dose
-        if is_dose is None and self.treated is None and self.reference is None:
-            is_dose = len(distinct(series)[1]) > MOST_ARMS
-        if not is_dose and self.doses is None:
-            return Treatment.learn(series, self.treated, self.reference)
-        if self.treated is not None or self.reference is not None:
-            raise ValueError(
-                "treated= and reference= are for arms, and not for a dose. Of a rule's doses=, the "
-                "first is the reference."
-            )
-        return Dose.fit(series, weights, self.doses)
 
 
 def _read_weights(series: pd.Series) -> Array:
@@ -204,7 +182,7 @@ def prepare(
     codes = distinct(design["groups"][usable])[0] if "groups" in design else None
 
     try:
-        treatment, arm = levels.read(frame[needs["treatment"].read[0]], mass)
+        treatment, arm, doubts = levels.read(frame[needs["treatment"].read[0]], mass)
         limits.check_rows(arm, treatment, codes)
     except ValueError as error:
         if not lost:
@@ -225,6 +203,8 @@ def prepare(
     if "event" in roles:
         computed = isinstance(roles["event"], RoleFormula)
         events = _one_column(coded("event"), frame) if computed else frame[needs["event"].read[0]]
+    if treatment.arms.degree:
+        check_dose_leaks(named, arm, treatment)
     (x, z, w), collinear = _standardise(
         parts, outcome, arm, treatment, rule_covariates or [], frame
     )
@@ -249,7 +229,7 @@ def prepare(
         lost,
         n_weightless,
         parts["x"].constant + collinear,
-        caveats,
+        caveats + doubts,
         column if outcome.names == [str(column.name)] else None,
         kind,
         events,

@@ -63,6 +63,11 @@ def days(series: pd.Series, kind: str, zone: str | None) -> Array:
     return np.append(spans.astype("timedelta64[us]") / pd.Timedelta(days=1), np.nan)[codes]
 
 
+def as_durations(amounts: Array) -> pd.TimedeltaIndex:
+    """Days as durations again."""
+    return pd.to_timedelta(np.round(amounts * 86_400e6), unit="us")
+
+
 def in_units(
     name: str, given: Any, kind: str, zone: str | None = None, low: float = -np.inf
 ) -> float:

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from proxstat._caveats import PROXIMAL, Caveat
-from proxstat._checks import check_number
-from proxstat._data.dose import read_doses
+from proxstat._data.dose import dose_column, one_dose, read_doses
 from proxstat._diagnostics.doses import MOST_EXTRAPOLATED, unsupported_rows
 from proxstat._dose.fit import DoseFit
 from proxstat._inference.crossfit import cross_fit
@@ -23,8 +22,9 @@ _FEW_OUTSIDE = 0.05  # of the rows. Any shift takes the most extreme ones beyond
 
 
 def changed_doses(change: Any, given: pd.Series) -> Array:
+    column = dose_column(given)
     if not callable(change):
-        return given.to_numpy() + check_number("change", change)
+        return column.read(given) + one_dose("change", change, column)
     answer = change(given.copy())
     if np.shape(answer) not in ((), given.shape):
         raise ValueError(
@@ -33,7 +33,7 @@ def changed_doses(change: Any, given: pd.Series) -> Array:
         )
     if isinstance(answer, pd.Series) and not answer.index.equals(given.index):
         raise ValueError("change must keep the doses' index, and their order.")
-    doses = read_doses(pd.Series(answer, given.index, name="that change returns"))
+    doses = read_doses(pd.Series(answer, given.index, name="that change returns"), column)
     if not np.isfinite(doses).all():
         raise ValueError("change must return a finite dose for every row.")
     return doses

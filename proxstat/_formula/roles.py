@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
+from proxstat._data.levels import AsCategory
 from proxstat._formula.specials import check_calls, refuse_treatment_terms
 from proxstat._formula.syntax import (
     as_arithmetic,
@@ -27,15 +28,15 @@ _ARGUMENTS = {
 }
 
 
-def _treatment(part: str, columns: Collection[Hashable]) -> str:
-    """It is a column, and is read alike whether or not C() says so."""
-    name = re.sub(r"^C\((`[^`]*`|\w+)\)$", r"\1", part)
+def _treatment(part: str, columns: Collection[Hashable]) -> Hashable:
+    """It is a column. Arms are read alike with or without C(), which says that it is no dose."""
+    name = re.sub(rf"^C{_COLUMN}$", r"\1", part)
     if name not in columns and not column_name(name):
         if outermost(name, "+*:/"):
             refuse_treatment_terms()
         if name.endswith(")"):
             raise ValueError(f"The treatment must be a column. Compute {part} in the table first.")
-    return name.strip("`")
+    return name.strip("`") if name == part else AsCategory(name.strip("`"))
 
 
 def _without(part: str, pattern: str) -> tuple[str, list[str]]:

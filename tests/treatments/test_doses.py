@@ -1,4 +1,6 @@
+import ast
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -123,8 +125,8 @@ def test_bad_doses_are_refused(table, results):
         results.shift(lambda dose: dose[:5])
     with pytest.raises(ValueError, match="outside the doses that were seen"):
         with_roles(table, ps.ProximalRegime, doses=[5, -20])
-    with pytest.raises(ValueError, match="must hold numbers"):
-        fitted(table.assign(a=table["a"].round().astype(str) + " mg"))
+    with pytest.raises(ValueError, match=r"should hold numbers, but 'high'.*reference="):
+        fitted(table.assign(a=np.where(table["a"] > 5, "high", "5")))
     with pytest.raises(ValueError, match="use ProximalDose"):
         with_roles(table, ps.ProximalATE)
 
@@ -135,3 +137,17 @@ def test_the_plot_has_both_curves_and_the_doses(results):
         [line.get_ydata() for line in ax.lines[:2]], curve[["estimate", "uncorrected"]].T
     )
     assert len(ax.patches) > 10
+
+
+def test_a_sieve_too_large_to_keep_gives_the_same_curve(table, results, monkeypatch):
+    monkeypatch.setattr("proxstat.bridges._sieve._MOST_KEPT", 0)
+    assert_allclose(fitted(table).curve(GRID), results.curve(GRID), rtol=1e-9)
+
+
+def test_least_squares_is_always_given_its_cutoff():
+    """NumPy 1.26 warns of any call that leaves it out."""
+    trees = (ast.parse(path.read_text("utf-8")) for path in Path(ps.__file__).parent.rglob("*.py"))
+    calls = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    solved = [call for call in calls if ast.unparse(call.func) == "np.linalg.lstsq"]
+    assert solved
+    assert all("rcond" in [keyword.arg for keyword in call.keywords] for call in solved)

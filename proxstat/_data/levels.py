@@ -1,0 +1,55 @@
+"""Decide whether a treatment is arms or a dose, from a model's arguments and its column."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from proxstat._caveats import Caveat
+from proxstat._data.dose import Dose, category_caveats
+from proxstat._data.labels import distinct
+from proxstat._data.treatment import MOST_ARMS, Treatment
+from proxstat._typing import Array
+
+
+class AsCategory(NamedTuple):
+    """A treatment that a formula writes as ``C(name)``."""
+
+    name: Hashable
+
+
+class Levels(NamedTuple):
+    """A model's arguments about the treatment, as they were given."""
+
+    treated: Any = None
+    reference: Any = None
+    doses: Any = None
+    is_dose: bool | None = False  # even with no ``doses``. None: if it cannot be arms
+    as_category: bool = False  # by a formula
+    dose_stated: bool = False  # by dose=True, which holds for a category too
+
+    def _guessed_dose(self, series: pd.Series) -> bool:
+        count = len(distinct(series)[1])
+        if count > MOST_ARMS and (self.as_category or series.dtype == "category"):
+            raise ValueError(
+                f"The treatment {series.name!r} is a category of {count:,} levels, and at most "
+                f"{MOST_ARMS} arms can be compared. Merge levels, and say with reference= which "
+                "the others are set against. If its labels are amounts of a dose, pass dose=True."
+            )
+        return count > MOST_ARMS
+
+    def read(self, series: pd.Series, weights: Array) -> tuple[Treatment, Array, list[Caveat]]:
+        """The treatment, each row's arm or dose, and any doubt about that reading."""
+        of_arms, is_dose = self.treated is not None or self.reference is not None, self.is_dose
+        if is_dose is None and not of_arms:
+            is_dose = self._guessed_dose(series)
+        if not is_dose and self.doses is None:
+            return *Treatment.learn(series, self.treated, self.reference), []
+        if of_arms:
+            raise ValueError(
+                "treated= and reference= are for arms, and not for a dose. Of a rule's doses=, the "
+                "first is the reference."
+            )
+        unordered = self.as_category or (series.dtype == "category" and not series.cat.ordered)
+        doubts = category_caveats(series) if unordered and not self.dose_stated else []
+        return *Dose.fit(series, weights, self.doses), doubts
