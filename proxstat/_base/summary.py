@@ -216,6 +216,7 @@ def data_facts(
             for side, role in roles.items()
         ),
         ["Rows:", rows],
+        *([["Person-time:", per.description]] if (per := encoding.blocks["w"].per) else []),
         *_follow_up_facts(encoding),
         *_filling_facts(encoding.blocks["x"]),
     ]

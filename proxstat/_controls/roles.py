@@ -32,4 +32,6 @@ def sorted_roles(fit: ControlFit, encoding: Encoding) -> dict[str, Any]:
             ]
             order = picked_in_turn(pd.DataFrame(sizes, w))
             z, w = order[::2], order[1::2]
-    return deepcopy(fit.arguments) | {"treatment_proxies": z, "outcome_proxies": w}
+    per = encoding.blocks["w"].per
+    counted = {"counted": [name for name in w if name in per.counted]} if per else {}
+    return deepcopy(fit.arguments) | {"treatment_proxies": z, "outcome_proxies": w} | counted

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,8 @@ from statsmodels.iolib.summary import Summary
 
 from proxstat._ate.results import EffectResults
 from proxstat._base.results import compared
-from proxstat._checks import check_alpha, check_number
-from proxstat._data.dose import checked_doses
+from proxstat._checks import check_alpha, each
+from proxstat._data.dose import Dose, checked_doses
 from proxstat._data.labels import label
 from proxstat._diagnostics.doses import unsupported
 from proxstat._dose.fit import DoseFit
@@ -32,9 +32,14 @@ class DoseResults(EffectResults, kind="dose"):
     def _estimates(self) -> Estimates:
         return self._fit.estimates.named(["slope"])
 
+    def _amount(self, argument: str, given: Any) -> float:
+        return cast(Dose, self._facts.encoding.treatment).amount(argument, given)
+
     def _seen(self, argument: str, given: Any) -> Array:
-        name = self._facts.encoding.treatment.name
-        return checked_doses(argument, given, name, self._fit.doses)
+        amounts = [self._amount(argument, dose) for dose in each(given)]
+        return checked_doses(
+            argument, amounts, self._facts.encoding.treatment.name, self._fit.doses
+        )
 
     def _gate_at(self, doses: Array) -> Gate:
         """For a claim about the mean outcome at each of these."""
@@ -82,7 +87,7 @@ class DoseResults(EffectResults, kind="dose"):
         The result is as in :meth:`RegimeResults.compare`.
         """
         given = {"first": first, "second": second}
-        doses = np.concatenate([self._seen(k, check_number(k, dose)) for k, dose in given.items()])
+        doses = np.concatenate([self._seen(k, self._amount(k, dose)) for k, dose in given.items()])
         one, other = map(label, doses)
         curve = replace(self._fit.at(doses), names=[one, other]).named([*{one: 0, other: 0}])
         return compared(self._gate_at(doses), curve, one, other, alpha, scale)
@@ -119,7 +124,7 @@ class DoseResults(EffectResults, kind="dose"):
         """
         rows, setup = self._rows("shift"), self._setup("shift", n_jobs)
         given = self._facts.encoding.treatment.labelled(rows.sample.arm, rows.table.index)
-        doses = changed_doses(change, given)
+        doses = changed_doses(change if callable(change) else self._amount("change", change), given)
         with one_thread():
             caveats = checked_support(self._fit, setup, doses)
             found = shift_estimates(self._fit, setup, self._effect_scores("shift"), doses)

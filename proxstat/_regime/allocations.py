@@ -76,6 +76,8 @@ def compare_allocations(
             own["rule_covariates"] = [
                 n for n in as_names("rule_covariates", named) if n not in z + w
             ]
+        if (named := own.get("counted")) is not None:  # it is divided where it is an outcome proxy
+            own["counted"] = [n for n in as_names("counted", named) if n in w or n not in pool]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ProxstatWarning)  # the table lists them by allocation
             model = ProximalRegime(data, outcome, treatment, rest, z, w, **own)

@@ -24,7 +24,7 @@ class Deciding(Results):
     _fit: RegimeFit
 
     def _checked(self, argument: str, regime: Any) -> str:
-        return self._fit.checked(self._facts.encoding.treatment.regime(regime))
+        return self._fit.checked(self._facts.encoding.treatment.regime(regime, self._fit.regimes))
 
     def _apply(
         self, new: Any, sides: str, compute: Callable[[Rows], Array]

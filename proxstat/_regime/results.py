@@ -211,7 +211,8 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
         >>> bool(results.evaluate(as_now_but, against="observed")["estimate"] > 0)
         True
         """
-        against = None if against is None else self._facts.encoding.treatment.regime(against)
+        if against is not None:
+            against = self._facts.encoding.treatment.regime(against, self._fit.regimes)
         check_choice("against", against, [*self._fit.regimes, None])
         gate = self._gate(against)
         training, setup = self._rows("evaluate"), self._setup("evaluate")
