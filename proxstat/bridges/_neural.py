@@ -1,5 +1,9 @@
 """The paper's bridges: neural maximum moment restriction."""
 
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib import import_module
 from types import ModuleType
@@ -20,9 +24,24 @@ if TYPE_CHECKING:
     from proxstat.bridges._training import Equation
 
 
+@contextmanager
+def _own_symbols() -> Iterator[None]:
+    """Inside R on Linux, torch would call R's BLAS in place of its own, which can crash."""
+    if sys.platform != "linux" or "rpytools" not in sys.modules or "torch" in sys.modules:
+        yield
+        return
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
+    try:
+        yield
+    finally:
+        sys.setdlopenflags(flags)
+
+
 def _training() -> ModuleType:
     try:
-        return import_module("proxstat.bridges._training")
+        with _own_symbols():
+            return import_module("proxstat.bridges._training")
     except ModuleNotFoundError as error:
         if not (error.name or "").startswith("torch"):
             raise
