@@ -93,11 +93,12 @@ class Balance:
 
     def _shortfall(self, sent: Array, block: Block) -> Array:
         """For s (m, arms, rows): each function's sum times s, less that times the first guess."""
-        values = sent * self._weights[block.rows]
-        values[:, block.arm] *= 1 - self._guess[block.rows]
-        return (values.reshape(-1, len(block.rows)) @ block.functions.T).reshape(
-            *sent.shape[:2], -1
-        )
+        piece, arm = np.nonzero(sent.any(axis=2))  # few of a dose's are not zero in a block
+        values = sent[piece, arm] * self._weights[block.rows]
+        values[arm == block.arm] *= 1 - self._guess[block.rows]
+        sums = np.zeros((len(sent), *self._shape))
+        sums[piece, arm] = values @ block.functions.T
+        return sums
 
     def scores(
         self, pieces: list[Piece], outcome: Array, fitted: Array
@@ -110,21 +111,25 @@ class Balance:
         centres = np.array([[shares @ piece.g] for piece in pieces])
         weighted = len(fitted) * shares * outcome
         shortfall, moments = np.zeros((2, len(pieces), *self._shape))
+        # A constant g is all mean, so its bridge is zero.
+        bridged = np.flatnonzero([(piece.g != piece.g[0]).any() for piece in pieces])
         for block in self._design:
             f, g = _at(pieces, block.rows)
             shortfall += self._shortfall(f, block)
             for j, load in block.loads.items():
-                moments[:, j] += (
-                    (g - centres) * (load * weighted[block.rows])
+                moments[bridged, j] += (
+                    (g - centres)[bridged] * (load * weighted[block.rows])
                 ) @ block.instruments.T
         correction = self._equations.solve(shortfall, transposed=True)
-        coef = self._equations.solve(moments, transposed=False).reshape(-1, moments.shape[2])
+        coef = self._equations.solve(moments[bridged], transposed=False)
+        coef = coef.reshape(-1, moments.shape[2])
         for arm, rows, functions, instruments, loads in self._design:
             f, g = _at(pieces, rows)
-            bridges = (coef @ functions).reshape(f.shape)
+            bridges = (coef @ functions).reshape(-1, *f.shape[1:])
             representer, left = f[:, arm] * self._guess[rows], g * outcome[rows]
             for j, load in loads.items():
                 representer += correction[:, j] @ instruments * load
-                left -= bridges[:, j] * load
-            scores = representer * left + np.einsum("man,man->mn", f, bridges)
+                left[bridged] -= bridges[:, j] * load
+            scores = representer * left
+            scores[bridged] += np.einsum("man,man->mn", f[bridged], bridges)
             yield rows, scores, representer * g
