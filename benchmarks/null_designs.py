@@ -94,7 +94,8 @@ def draw(plan: Plan, rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str, 
     age, score = rng.standard_normal((2, n))
     sex, flag = _coin(rng, np.full(n, 0.5)), _coin(rng, np.full(n, rng.uniform(0.08, 0.25)))
     frail = _coin(rng, expit(-0.7 + 0.3 * age))
-    push = 0.3 * age - 0.2 * sex + 0.4 * by_hospital() + plan.confounded * (frail - 0.35)
+    habits = rng.choice([0.4, 0.4, 2.5]) * by_hospital()  # at most, they all but decide it
+    push = 0.3 * age - 0.2 * sex + habits + plan.confounded * (frail - 0.35)
     log_risk = 0.4 * age + 0.2 * score + 0.3 * flag + frail + 0.25 * by_hospital()
     columns, options = _outcome(plan, rng, log_risk)
     columns |= {"a": _treatment(plan, rng, push), "age": age, "score": score, "sex": sex}

@@ -52,6 +52,9 @@ def test_a_file_gives_what_it_gave_and_can_be_saved_again(path, tmp_path):
         del expected[path.stem]["tests"]
     if "The proxies are weak" in str(results.summary()):  # its effect's p-value is withheld
         expected[path.stem]["effects"][0][-1] = float("nan")
+    if "is exactly 0 in" in " ".join(str(results.summary()).split()):  # and piled doses leave none
+        for row in expected[path.stem]["effects"]:
+            row[-1] = float("nan")
     for copy in (results, ps.load(tmp_path / "again")):
         found = described(copy, pd.DataFrame(expected["new"]))
         for key, numbers in expected[path.stem].items():

@@ -17,9 +17,9 @@ from proxstat._data.labels import distinct, label, level_text, listed
 from proxstat._data.limits import too_few
 from proxstat._data.numbers import FEW_LEVELS
 from proxstat._data.outliers import is_outlier
-from proxstat._data.sample import Sample
+from proxstat._data.sample import SMALLEST_ARM, Sample
 from proxstat._data.times import in_units
-from proxstat._diagnostics.essentials import FEW_UNITS, units_in_smaller_arm
+from proxstat._diagnostics.essentials import units_in_smaller_arm
 from proxstat._typing import Array
 from proxstat.exceptions import PositivityWarning, SmallSampleWarning
 
@@ -162,7 +162,7 @@ _FINDINGS = {
     ),
     "thin": (
         SmallSampleWarning,
-        f"one arm has the weight of under {FEW_UNITS} independent rows or groups",
+        f"one arm has the weight of under {SMALLEST_ARM} independent rows or groups",
         True,
     ),
 }
@@ -175,7 +175,7 @@ def _finding(sample: Sample, members: Array) -> str:
     if too_few(in_arm, None if sample.groups is None else sample.groups[members]):
         return "refused"
     within = replace(sample, weights=sample.weights * members)
-    return "thin" if units_in_smaller_arm(within) < FEW_UNITS else "sound"
+    return "thin" if units_in_smaller_arm(within) < SMALLEST_ARM else "sound"
 
 
 def estimable(sample: Sample, name: Hashable, levels: Levels) -> tuple[Array, list[Caveat]]:

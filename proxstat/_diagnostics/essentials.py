@@ -5,7 +5,7 @@ import numpy as np
 from proxstat import exceptions
 from proxstat._arms import Arms
 from proxstat._caveats import WEAK_PROXIES, Caveat
-from proxstat._data.sample import Sample
+from proxstat._data.sample import SMALLEST_ARM, Sample
 from proxstat._diagnostics.strength import (
     POOLED,
     WEAK_F,
@@ -22,8 +22,6 @@ from proxstat._regression.space import group_sums
 from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.bridges._scales import on_scales
-
-FEW_UNITS = 15  # in one arm
 
 
 def units_in_smaller_arm(sample: Sample) -> float:
@@ -64,7 +62,7 @@ def _poor_overlap(sample: Sample, q: Array, target: str) -> list[Caveat]:
 def thin_arms(sample: Sample, q: Array | None, target: str) -> list[Caveat]:
     """Doubts about arms that overlap poorly under the weights q, or that have few units."""
     found = [] if q is None else _poor_overlap(sample, q, target)
-    if (units := units_in_smaller_arm(sample)) < FEW_UNITS:
+    if (units := units_in_smaller_arm(sample)) < SMALLEST_ARM:
         message = (
             f"One arm has the weight of only {units:.0f} independent rows or groups, so the "
             "intervals may be too narrow."

@@ -155,14 +155,14 @@ class Estimates:
         # Wald's statistic is the squared t of the combination that stands out most.
         boldest = whitening.T @ whitening @ self.values
         estimate, margins = replace(self, covariance=by_row.covariance).margins_of(boldest)
-        statistic = margins.statistic(estimate) ** 2 / count * (rows - count) / (rows - 1)
+        statistic = margins.statistic(estimate) ** 2 / count
         over, under = float(count), rows - count
         if self.ungrouped:
             design_effects = whitening @ (self.covariance + unseen) @ whitening.T
             statistic /= design_effects.trace() / count
             over = design_effects.trace() ** 2 / (design_effects**2).sum()
             under = min(under, over * (1 / np.mean(1 / (self.freedom + 1)) - 1))
-        pvalue = fdtrc(over, under, statistic)
+        pvalue = fdtrc(over, under, statistic * (rows - count) / (rows - 1))
         return {"statistic": float(statistic), "df": count, "pvalue": float(pvalue)}
 
     def ratio(self, first: str, second: str, alpha: float) -> dict[str, float]:

@@ -2,9 +2,9 @@
 
 Every estimate is close to a weighted sum of the outcomes, with the Riesz representer as weights.
 So a contrast is one weighted count of events less another: those that raise it, and those that
-lower it. Each count gets Clopper and Pearson's limits on its effective sample size (Korn and
-Graubard, 1998), and the limits are joined by the method of variance estimates recovery (Zou and
-Donner, 2008). With many events, or none to count, this is the Wald interval.
+lower it. Each count gets binomial limits on its effective sample size (Korn and Graubard, 1998),
+and the limits are joined by the method of variance estimates recovery (Zou and Donner, 2008). As
+the events grow many, this tends to the Wald interval.
 """
 
 from collections.abc import Iterable, Iterator
@@ -23,7 +23,13 @@ from proxstat._typing import Array
 
 # A normal tail beyond this quantile is lost in rounding, so a margin goes on in proportion.
 _FARTHEST = -float(ndtri(np.finfo(float).eps))
-_F = 0.5
+
+
+def _lower_limit(events: float, others: float, tail: float) -> float:
+    """Of a binomial share, with half of Clopper and Pearson's correction: nearly the mid-p one."""
+    if events <= 0:
+        return 0.0
+    return min(float(betaincinv(events + 0.25, others + 0.75, tail)), events / (events + others))
 
 
 class WeightedCount(NamedTuple):
@@ -37,21 +43,14 @@ class WeightedCount(NamedTuple):
 
     def margins(self, multiple: float) -> tuple[float, float]:
         """How far below and above its estimate the contrast could be, by this count alone."""
-        share = self.total / self.most
+        share = min(self.total / self.most, 1.0)
         # The step joins the events that were seen, so that there is a unit even with none.
         unit = (self.variance + self.step**2) / (self.total * (1 - share) + self.step)
-        events, others = self.total / unit, (self.most - self.total) / unit
+        events, others = self.total / unit, self.most * (1 - share) / unit
         tail = ndtr(-min(multiple, _FARTHEST))
-        fewer = (
-            share - betaincinv(events + 0.5 - _F, others + 0.5 + _F, tail) if events > 0 else 0.0
-        )
-        more = (
-            1 - share - betaincinv(others + 0.5 - _F, events + 0.5 + _F, tail)
-            if others > 0
-            else 0.0
-        )
+        fewer = share - _lower_limit(events, others, tail)
+        more = 1 - share - _lower_limit(others, events, tail)
         scale = self.most * max(multiple / _FARTHEST, 1)
-        fewer, more = max(fewer, 0), max(more, 0)
         return (scale * fewer, scale * more) if self.raises else (scale * more, scale * fewer)
 
 
@@ -150,3 +149,11 @@ class Margins:
         if (short := overshoot(_FARTHEST)) < 0:
             return _FARTHEST * estimate / (short + abs(estimate) or np.nan)
         return float(np.sign(estimate) * brentq(overshoot, 0, _FARTHEST))
+
+
+def shortfall(covariance: Array, least: Array) -> Array:
+    """What a covariance lacks of being at least diag(least), in every direction."""
+    root = np.sqrt(least.clip(min=1e-300))
+    spectrum, axes = np.linalg.eigh(covariance / np.outer(root, root))
+    axes = axes * root[:, None]
+    return (axes * (1 - spectrum).clip(min=0)) @ axes.T

@@ -149,6 +149,7 @@ class Scores:
         inverse = np.linalg.inv(weighted @ terms.T)
         shape = len(sample.arms.effects), *terms.shape
         values, drift, representer = (layer.reshape(shape) for layer in self.layers)
+        representer = np.where(representer.any(axis=2, keepdims=True), representer, terms)
         coef = sample.mean(values) @ inverse.T
         residuals, inverse = values - terms * (coef @ terms)[:, None], to_units @ inverse
         masses = group_sums((inverse @ weighted) ** 2, sample.groups)

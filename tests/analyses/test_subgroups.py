@@ -41,7 +41,7 @@ def test_a_subgroups_interval_is_students_and_the_test_is_fishers():
     terms = 1.0 * (level == np.arange(3)[:, None])
     found = Scores(list("abc"), terms * y, 0 * terms).projected(sample, terms, np.eye(3))
     alone = smf.ols("y ~ 1", pd.DataFrame({"y": y[level == 1]})).fit()
-    row = found.rows(0.05)[1]
+    row = found.estimates.rows(0.05)[1]
     assert_allclose([row["lower"], row["upper"]], alone.conf_int().iloc[0])
     fisher = f_oneway(*(y[level == at] for at in range(3)))
     assert found.equality_test()["statistic"] == pytest.approx(fisher.statistic, rel=0.25)

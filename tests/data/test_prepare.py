@@ -114,8 +114,8 @@ def test_repeated_rows_with_groups_do_not_shrink_the_errors(data, kind):
 
 
 def test_few_groups_warn(data, kind):
-    with pytest.warns(SmallSampleWarning, match="only 1[12] independent"):
-        numbers(data, kind, groups=np.arange(600) % 12)
+    with pytest.warns(SmallSampleWarning, match="only 8 independent"):
+        numbers(data, kind, groups=np.arange(600) % 8)
     with pytest.raises(ValueError, match="1 distinct values in one arm"):
         model(data, kind, groups=np.where(data["a"] > 0, -1, data.index))
 

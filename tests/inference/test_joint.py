@@ -64,7 +64,7 @@ def test_the_mean_score_is_the_true_value_when_the_equations_have_no_ridge(rule,
 
     decisions = identify(probe, rule(z, a, w), sample, rng)
     scorer = Scorer(fit_sieve(sample), sample, np.ones(len(u), dtype=bool))
-    scores = scorer({"rule": Functional.value(decisions, sample)})["rule"]
+    scores, _ = scorer({"rule": Functional.value(decisions, sample)})["rule"]
     truth = true_value(chance, means, rule(*np.indices((2, 2, 2))))
     assert sample.mean(scores) == pytest.approx(truth, abs=1e-10)
 

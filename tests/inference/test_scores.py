@@ -39,7 +39,7 @@ def rules_of(sample):
 
 def scored(fit, sample, fitted, rules):
     values = {name: Functional.value(rule, sample) for name, rule in rules.items()}
-    return np.array([*Scorer(fit, sample, fitted)(values).values()])
+    return np.array([scores for scores, _ in Scorer(fit, sample, fitted)(values).values()])
 
 
 def plain_scores(whole, sample, fitted, arms, by_z):

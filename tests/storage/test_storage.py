@@ -128,8 +128,8 @@ def test_truncated_foreign_and_newer_files(data, tmp_path):
     path = tmp_path / "fit"
     quick(data).save(path)
     whole = path.read_bytes()
-    rewrite(path, lambda text: text.replace('"format": 3', '"format": 4'))
-    with pytest.raises(ValueError, match="format 4, from a newer proxstat"):
+    rewrite(path, lambda text: text.replace('"format": 4', '"format": 5'))
+    with pytest.raises(ValueError, match="format 5, from a newer proxstat"):
         ps.load(path)
     flipped = whole[:170] + bytes([whole[170] ^ 1]) + whole[171:]
     for content in (

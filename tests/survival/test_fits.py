@@ -114,7 +114,7 @@ def test_the_band_of_independent_estimates_is_sidaks():
 
 @pytest.mark.parametrize("kind", MODELS)
 def test_a_ratio_is_the_delta_method_on_the_log_scale(kind):
-    data = followed(500).assign(y=lambda d: d["full"] < 1)
+    data = followed(500).assign(y=lambda d: np.log1p(d["full"]))
     results = model(data, kind).fit(seed=0, **ONE_SPLIT)
     names = ["treat_all", "treat_none"]
     first, second = results.scores[names].mean()

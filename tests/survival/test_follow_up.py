@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import proxstat as ps
-from proxstat.exceptions import FollowUpWarning, SmallSampleWarning
+from proxstat.exceptions import FollowUpWarning
 from tests.helpers import ONE_SPLIT, censored, followed, model
 
 RIGHT = " ~ a | x1 + x2 | z | w"
@@ -119,9 +119,7 @@ def test_late_entrants_who_cannot_reach_the_horizon_are_noticed():
         censored(data).fit(**ONE_SPLIT)
 
 
-def test_few_events_and_unmarked_censoring_are_warned_of():
+def test_unmarked_censoring_is_warned_of():
     data = followed(200)
-    with pytest.warns(SmallSampleWarning, match="fewer than 5 events"):
-        censored(data, horizon=0.03).fit("2sls")
     with pytest.warns(FollowUpWarning, match="with 2 count as competing"):
         censored(data.assign(event=2 - data["event"]), cause=1).fit("2sls")

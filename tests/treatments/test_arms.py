@@ -51,7 +51,7 @@ def test_two_stage_least_squares_matches_statsmodels(table):
 def test_the_joint_test_is_walds_and_the_reference_changes_nothing(table, effects):
     found, covariance = effects.params[:2], effects.cov_params().iloc[:2, :2]
     wald = found @ np.linalg.solve(covariance, found)
-    assert effects.joint_test()["statistic"] == pytest.approx(wald / 2, rel=1e-3)
+    assert effects.joint_test()["statistic"] == pytest.approx(wald / 2)
     other = built(table, reference="surgery").fit(**ONE_SPLIT)
     assert_allclose(other.compare("drug", "usual"), effects.compare("drug"), rtol=1e-5)
     assert_allclose(other.joint_test(), effects.joint_test(), rtol=1e-5)
