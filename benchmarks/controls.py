@@ -3,6 +3,7 @@
 The real studies must be in the folder that ``PROXSTAT_DATA`` names.
 """
 
+import time
 from argparse import Namespace
 from functools import cache
 from typing import Any
@@ -166,5 +167,22 @@ def studies(run: Namespace) -> None:
     publish(run, "controls_studies", pd.DataFrame(rows, columns=["Quantity", "Ours", "Beside"]))
 
 
+def _seconds_to_pool(seed: int, flawed: int) -> float:
+    rng = np.random.default_rng(seed)
+    t = _people(5000, rng, 1.0)
+    signs = {f"w{at + 1}": rng.normal(t.u + (at < flawed) * t.a) for at in range(30)}
+    checks = model(t.assign(**signs, y=rng.normal(t.u + EFFECT * t.a)))
+    start = time.process_time()
+    set_aside = checks.fit(seed=seed, n_jobs=1).set_aside
+    assert len(set_aside) >= flawed
+    return time.process_time() - start
+
+
+def cost_of_flaws(run: Namespace) -> None:
+    """The time that thirty controls take when five must be set aside. It writes no table."""
+    sound, flawed = (min(_seconds_to_pool(run.seed, count) for _ in range(3)) for count in (0, 5))
+    print(f"Sound: {sound:.2f} s. Five flawed: {flawed:.2f} s.", verdict(flawed <= 3 * sound))
+
+
 if __name__ == "__main__":
-    main(__doc__, {part.__name__: part for part in (size, bounds, pooled, studies)})
+    main(__doc__, {part.__name__: part for part in (size, bounds, pooled, studies, cost_of_flaws)})

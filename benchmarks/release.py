@@ -30,17 +30,44 @@ def _released(seed: int, name: str) -> dict[str, float]:
     return comparison.default_fit(seed, name, inference=None)
 
 
-def baseline(run: Namespace) -> None:
-    """Run the last release's side, in a process that imports it."""
-    if ps.__version__ == _LAST:
-        for name in comparison.NAMES:
-            trials(run, _released, _RUNS, name)
-        return
+def _widths(seed: int, name: str, version: str) -> dict[str, float]:
+    if ps.__version__ != version:
+        raise RuntimeError(f"These runs must be made on {version}, not on {ps.__version__}.")
+    data = comparison.sample(seed, name)[0]
+    fit = ps.ProximalRegime(data, **ps.datasets.roles(data)).fit(seed=seed, n_repeats=1, n_jobs=1)
+    rows = {"effect": fit.compare("treat_all"), "gain": fit.compare()}
+    return {key: row["upper"] - row["lower"] for key, row in rows.items()}
+
+
+def _in_last_release(run: Namespace, part: str) -> None:
+    """Run one part of this module in a process that imports the last release."""
     flags = {"seed": run.seed, "n-jobs": run.n_jobs, "checkpoints": run.checkpoints}
-    flags["replications"] = run.replications or _RUNS
-    command = [sys.executable, "-P", "-m", "benchmarks.release", "baseline"]
+    flags |= {"replications": run.replications} if run.replications else {}
+    command = [sys.executable, "-P", "-m", "benchmarks.release", part]
     command += [f"--{flag}={value}" for flag, value in flags.items()]
     subprocess.run(command, env=environment(run), check=True)
+
+
+def baseline(run: Namespace) -> None:
+    if ps.__version__ != _LAST:
+        return _in_last_release(run, "baseline")
+    for name in comparison.NAMES:
+        trials(run, _released, _RUNS, name)
+
+
+def widths(run: Namespace) -> None:
+    """Each interval's mean width, over the last release's."""
+
+    def mean_widths(version: str) -> pd.DataFrame:
+        found = {name: trials(run, _widths, 5, name, version).mean() for name in comparison.NAMES}
+        return pd.DataFrame(found).T
+
+    today = mean_widths(ps.__version__)
+    if ps.__version__ != _LAST:
+        _in_last_release(run, "widths")
+        ratios = today / mean_widths(_LAST)
+        print(ratios.round(3).to_string(), ratios.agg(["mean", "max"]).round(3), sep="\n")
+        print("Widths:", verdict(ratios.mean().max() <= 1.05))
 
 
 def paired(run: Namespace) -> None:
@@ -68,4 +95,4 @@ def paired(run: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"baseline": baseline, "paired": paired})
+    main(__doc__, {"baseline": baseline, "paired": paired, "widths": widths})

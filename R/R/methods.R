@@ -16,10 +16,12 @@
 #'   They and `df.residual()` are what `mice::pool()` needs. `summary_frame()` gives the summary's
 #'   own table.
 #'
-#'   In `tidy()`, `statistic` is the estimate over its standard error, on the log scale for a ratio.
-#'   It and `p.value` are `NA` for a mean or a regime's value, which is no effect, and wherever the
-#'   summary withholds the p-value. Take intervals and p-values from these methods: functions that
-#'   work them out from `coef()` and `vcov()`, such as `lmtest::coeftest()`, withhold none.
+#'   In `tidy()`, `statistic` is the t statistic, which allows for few events. For a ratio it is the
+#'   logarithm over its standard error. It and `p.value` are `NA` for a mean or a regime's value,
+#'   which is no effect, and wherever the p-value is withheld. A warning and the attribute
+#'   `"withheld"` then say why. Take intervals and p-values from these methods: functions that work
+#'   them out from `coef()` and `vcov()`, such as `lmtest::coeftest()`, withhold none, and do not
+#'   allow for few events.
 #' @examplesIf proxstat_status()$ready
 #' fit <- proximal_regime(y ~ a | x1 + x2 | z | w, simulate_scenario(7, seed = 1), seed = 1)
 #' coef(fit)
@@ -117,7 +119,8 @@ tidy.proxstat_fit <- function(x, conf.int = TRUE, conf.level = level, # nolint: 
     ratio_table(x, conf.level, scale)
   }
   table$statistic[is.na(table$p.value)] <- NA
-  table[setdiff(names(table), if (!conf.int) c("conf.low", "conf.high"))]
+  if (!conf.int) table[c("conf.low", "conf.high")] <- NULL
+  table
 }
 
 # Intervals and p-values are Python's alone: they need not follow from the standard errors.
@@ -125,11 +128,14 @@ estimate_table <- function(fit, level, intervals) {
   errors <- sqrt(diag(vcov(fit)))
   table <- data.frame(
     term = names(coef(fit)), estimate = coef(fit), std.error = errors,
-    statistic = coef(fit) / errors, p.value = NA_real_, row.names = NULL
+    statistic = NA_real_, p.value = NA_real_, row.names = NULL
   )
   if (!inherits(fit, "proximal_regime")) {
     reported <- summary_frame(fit, level)
     table[c("p.value", "conf.low", "conf.high")] <- reported[c("pvalue", "lower", "upper")]
+    attr(table, "withheld") <- attr(reported, "withheld")
+    statistics <- suppressWarnings(member(fit, "tvalues", kind = "proxstat_fit"))
+    table$statistic <- as.vector(statistics)
   } else if (intervals && !anyNA(coef(fit))) {
     table[c("conf.low", "conf.high")] <- as.data.frame(confint(fit, level = level))
   }

@@ -159,7 +159,7 @@ from_python <- function(sent) {
     return(sent)
   }
   if (sent$type == "column") {
-    return(unpack_column(sent))
+    return(structure(unpack_column(sent), withheld = sent$withheld))
   }
   x <- lapply(if (sent$type == "frame") sent$columns else sent$items, from_python)
   if (!is.null(sent$names)) names(x) <- read_strings(sent$names)
@@ -167,6 +167,7 @@ from_python <- function(sent) {
     x <- list2DF(x, nrow = sent$n)
     if (!is.null(sent$labels)) rownames(x) <- read_strings(sent$labels)
     if (identical(rownames(x), as.character(seq_len(sent$n)))) rownames(x) <- NULL
+    attr(x, "withheld") <- sent$withheld
   }
   x
 }

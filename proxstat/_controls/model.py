@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable
 from dataclasses import replace
+from itertools import compress
 from typing import Any, ClassVar
 
 from proxstat._ate.model import EffectModel, checked_plan
@@ -26,7 +27,8 @@ _AS_DOSE = {"use ProximalDose, or ProximalRegime with doses=": "pass dose=True"}
 
 def _is_plain(block: Block) -> bool:
     """Whether its columns would be coded alike if they were merely named."""
-    terms = set(block.names) - set(block.filling.names if block.filling else [])
+    terms = set(compress(block.names, block.kept >= 0))  # and not one that the fit added
+    terms -= set(block.filling.names if block.filling else [])
     columns = {str(column.name) for column in block.columns}
     columns |= set(map(block.per.named, columns)) if block.per else set()
     stems = {re.sub(r"\[[^]]*\]$", "", term) for term in terms - columns}
@@ -110,6 +112,7 @@ class NegativeControls(EffectModel):
         ]
         kept = {name: plain(given) for name, given in options.items() if name not in lost}
         lost += [role for side, role in CONTROLS.items() if not _is_plain(blocks[side])]
+        lost += [] if self._data.outcome else ["outcome"]
         outcome = self._data.outcome.name if self._data.outcome else encoding.outcome
         treatment, covariates = encoding.treatment.name, blocks["x"].sources
         roles = {"outcome": outcome, "treatment": treatment, "covariates": covariates}

@@ -8,7 +8,7 @@ from proxstat._data.sample import Sample
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.few_events import shortfall
 from proxstat._inference.fold import Setup
-from proxstat._inference.scores import TARGETS, sandwich
+from proxstat._inference.scores import TARGETS, covariance_of_means, sandwich
 from proxstat._inference.units import concentration
 from proxstat._regression.canonical import canonical
 from proxstat._regression.space import detrended
@@ -44,7 +44,9 @@ def _rank_tests(sample: Sample, net: Array, n_fitted: int) -> dict[str, Array]:
     names = [*range(coef.size)]
     found = Estimates(names, coef.ravel(), covariance + lacking, sample.n)
     if sample.groups is not None:
-        by_group = lost * sandwich(sample, influence) + lacking
+        # Many proxies can fit the groups' own means, and leave no trace of them in the residuals.
+        products = (z.T[:, None] * w.T).reshape(-1, sample.n) * sample.n
+        by_group = lost * covariance_of_means(sample, products) + lacking
         spread = concentration(weights[None], sample.groups) * np.ones_like(by_group)
         found = Estimates(names, found.values, by_group, sample.n_units, spread, ungrouped=found)
     cell, rows = np.arange(coef.size).reshape(coef.shape), []

@@ -137,15 +137,19 @@ def _labels(index: pd.Index) -> dict[str, bytearray]:
     return {} if index.dtype.kind in "iu" else {"labels": _string_bytes(index)}
 
 
+def _withheld(value: pd.Series | pd.DataFrame) -> dict[str, str | None]:
+    return {"withheld": value.attrs.get("withheld")}
+
+
 def to_r(value: Any) -> Any:
     match value:
         case pd.DataFrame():
             table = value.reset_index() if any(value.index.names) else value
             columns = [_column_to_r(series) for _, series in table.items()]
             frame = {"type": "frame", "names": _string_bytes(table.columns), "columns": columns}
-            return frame | {"n": len(table)} | _labels(table.index)
+            return frame | {"n": len(table)} | _labels(table.index) | _withheld(value)
         case pd.Series():
-            return _column_to_r(value) | _labels(value.index)
+            return _column_to_r(value) | _labels(value.index) | _withheld(value)
         case np.ndarray():
             rows = {"rows": len(value)} if value.ndim == 2 else {}
             return _column_to_r(pd.Series(value.ravel(order="F"))) | rows

@@ -3,7 +3,10 @@ test_that("the model methods return plain R objects that agree", {
   table <- tidy(fit, conf.level = 0.9)
   expect_identical(class(table), "data.frame")
   expect_identical(stats::setNames(table$estimate, table$term), coef(fit))
-  expect_equal(table$conf.high, table$estimate + stats::qt(0.95, 399) * table$std.error)
+  # Current practice is a plain mean. The other values have fewer effective rows.
+  multiples <- stats::setNames((table$conf.high - table$estimate) / table$std.error, table$term)
+  expect_equal(multiples[["observed"]], stats::qt(0.95, 399))
+  expect_true(all(multiples[names(multiples) != "observed"] > stats::qt(0.95, 399)))
   expect_identical(dimnames(confint(fit, "z")), list("z", c("2.5 %", "97.5 %")))
   contrast <- (table$term == "z") - (table$term == "w")
   expect_equal(compare_regimes(fit, "z", "x")[["estimate"]], coef(fit)[["z"]] - coef(fit)[["x"]])
