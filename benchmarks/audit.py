@@ -48,7 +48,8 @@ def _of_controls(plan: Plan, results: Any) -> Questions:
 
 
 def _of_diagnostics(plan: Plan, results: Any) -> Questions:
-    if plan.model != "parametric":  # whose linear bridges are only roughly right
+    # Linear bridges are only roughly right, and costs show every product that a bridge leaves out.
+    if plan.model != "parametric" and plan.outcome != "cost":
         yield "Bridge tests", lambda: results.diagnostics().bridge_tests
     if not plan.confounded:
         yield "Confounding test", lambda: results.diagnostics().confounding_tests.iloc[0]

@@ -11,7 +11,7 @@ import pandas as pd
 from proxstat._caveats import Caveat, warn
 from proxstat.exceptions import SmallSampleWarning
 
-_UNTESTABLE = "there are too few independent rows or groups for so many terms"
+_UNTESTABLE = "its terms rest on too few independent rows or groups"
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,8 @@ class Gate:
     def row(self, numbers: Mapping[str, float], name: Hashable = None) -> pd.Series:
         """An interval, or a test of several terms, with its ``pvalue`` if that may be given."""
         gate = self
-        if numbers.get("df") and math.isnan(numbers["pvalue"]):
-            message = f"A test of {numbers['df']:g} terms could not be made: {_UNTESTABLE}."
+        if numbers.get("df") and math.isnan(numbers["statistic"]):
+            message = f"A joint test could not be made, since {_UNTESTABLE}."
             gate = self.knowing(
                 [Caveat.of(SmallSampleWarning, message, self.rests_on, _UNTESTABLE)]
             )

@@ -19,6 +19,7 @@ def assert_withheld(call, category, reason):
         found = call()
     assert np.isnan(found.get("pvalue", found)).all()
     assert reason in found.attrs["withheld"]
+    assert " and " not in found.attrs["withheld"]
 
 
 def dosed(n=1200):
@@ -102,7 +103,7 @@ def test_a_test_with_too_many_terms_says_so():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.normal(size=(300, 26))).assign(a=np.arange(300) < 15)
     checks = quietly(lambda: ps.NegativeControls(data, 0, "a", [], range(1, 26)).fit(**ONE_SPLIT))
-    with pytest.warns(exceptions.SmallSampleWarning, match="25 terms could not be made"):
+    with pytest.warns(exceptions.SmallSampleWarning, match="joint test could not be made"):
         assert np.isnan(checks.joint_pvalue)
     assert "no joint test" in str(checks.summary())
 

@@ -40,7 +40,9 @@ subgroup_effects <- function(fit, by, n_groups = NULL, cuts = NULL, level = 0.95
 #' @rdname subgroup_effects
 #' @export
 subgroup_test <- function(fit, by, n_groups = NULL, cuts = NULL, n_jobs = NULL) {
-  unlist(attr(subgroup_effects(fit, by, n_groups, cuts, n_jobs = n_jobs), "details")$test)
+  table <- subgroup_effects(fit, by, n_groups, cuts, n_jobs = n_jobs)
+  test <- unlist(attr(table, "details")$test)
+  structure(test, withheld = if (is.na(test[["pvalue"]])) attr(table, "withheld"))
 }
 
 #' @rdname subgroup_effects

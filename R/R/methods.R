@@ -16,8 +16,8 @@
 #'   They and `df.residual()` are what `mice::pool()` needs. `summary_frame()` gives the summary's
 #'   own table.
 #'
-#'   In `tidy()`, `statistic` is the t statistic, which allows for few events. For a ratio it is the
-#'   logarithm over its standard error. It and `p.value` are `NA` for a mean or a regime's value,
+#'   In `tidy()`, `statistic` is the t statistic, which allows for few events. For a ratio it tests
+#'   a ratio of 1. It and `p.value` are `NA` for a mean or a regime's value,
 #'   which is no effect, and wherever the p-value is withheld. A warning and the attribute
 #'   `"withheld"` then say why. Take intervals and p-values from these methods: functions that work
 #'   them out from `coef()` and `vcov()`, such as `lmtest::coeftest()`, withhold none, and do not
@@ -152,14 +152,17 @@ ratio_table <- function(fit, level, scale) {
   terms <- names(coef(fit))
   reference <- c(terms[startsWith(terms, "treat_all[")], "treat_none")[1]
   regimes <- setdiff(terms[!startsWith(terms, "ate")], reference)
-  rows <- as.data.frame(t(vapply(regimes, function(regime) {
-    compare_regimes(fit, regime, level = level, scale = scale)
-  }, numeric(5))))
-  data.frame(
+  found <- lapply(regimes, \(regime) compare_regimes(fit, regime, level = level, scale = scale))
+  rows <- as.data.frame(do.call(rbind, found))
+  # The statistic is the one that gives the p-value, unless that is too small to hold.
+  size <- stats::qt(rows$pvalue / 2, df.residual(fit), lower.tail = FALSE)
+  logs <- log(rows$estimate)
+  table <- data.frame(
     term = paste(regimes, "/", reference), estimate = rows$estimate, std.error = rows$std_err,
-    statistic = log(rows$estimate) / (rows$std_err / rows$estimate), # against 1, as the p-value is
+    statistic = ifelse(is.finite(size), sign(logs) * size, logs * rows$estimate / rows$std_err),
     p.value = rows$pvalue, conf.low = rows$lower, conf.high = rows$upper
   )
+  structure(table, withheld = unique(unlist(lapply(found, attr, "withheld"))))
 }
 
 #' @rdname fit-methods

@@ -64,8 +64,8 @@ nobody, or for \code{\link[=proximal_ate]{proximal_ate()}} each other arm's, as 
 They and \code{df.residual()} are what \code{mice::pool()} needs. \code{summary_frame()} gives the summary's
 own table.
 
-In \code{tidy()}, \code{statistic} is the t statistic, which allows for few events. For a ratio it is the
-logarithm over its standard error. It and \code{p.value} are \code{NA} for a mean or a regime's value,
+In \code{tidy()}, \code{statistic} is the t statistic, which allows for few events. For a ratio it tests
+a ratio of 1. It and \code{p.value} are \code{NA} for a mean or a regime's value,
 which is no effect, and wherever the p-value is withheld. A warning and the attribute
 \code{"withheld"} then say why. Take intervals and p-values from these methods: functions that work
 them out from \code{coef()} and \code{vcov()}, such as \code{lmtest::coeftest()}, withhold none, and do not

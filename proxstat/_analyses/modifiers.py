@@ -19,7 +19,7 @@ from proxstat._data.numbers import FEW_LEVELS
 from proxstat._data.outliers import is_outlier
 from proxstat._data.sample import SMALLEST_ARM, Sample
 from proxstat._data.times import in_units
-from proxstat._diagnostics.essentials import units_in_smaller_arm
+from proxstat._diagnostics.essentials import units_by_arm
 from proxstat._typing import Array
 from proxstat.exceptions import PositivityWarning, SmallSampleWarning
 
@@ -175,7 +175,7 @@ def _finding(sample: Sample, members: Array) -> str:
     if too_few(in_arm, None if sample.groups is None else sample.groups[members]):
         return "refused"
     within = replace(sample, weights=sample.weights * members)
-    return "thin" if units_in_smaller_arm(within) < SMALLEST_ARM else "sound"
+    return "thin" if units_by_arm(within).min() < SMALLEST_ARM else "sound"
 
 
 def estimable(sample: Sample, name: Hashable, levels: Levels) -> tuple[Array, list[Caveat]]:

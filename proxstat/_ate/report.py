@@ -1,7 +1,5 @@
 """The summary of a fitted average effect."""
 
-import math
-
 import pandas as pd
 
 from proxstat._ate.fit import ATEFit
@@ -103,10 +101,7 @@ def finding(
 
 
 def _finding_of_weak_proxies(form: ReducedForm, alpha: float, show: Show) -> str:
-    parts = [
-        " to ".join(show(end) if math.isfinite(end) else str(end) for end in ends)
-        for ends in form.confidence_set(alpha)
-    ]
+    parts = [" to ".join(map(show, ends)) for ends in form.confidence_set(alpha)]
     return (
         f" In place of the table's interval, use the {100 * (1 - alpha):g}% Anderson-Rubin one "
         f"from weak_proxy_interval(): {', or '.join(parts) or 'it is empty'}. It assumes "

@@ -18,7 +18,7 @@ from proxstat._data.prepare import Prepared, prepare
 from proxstat._data.rule_covariates import rule_block
 from proxstat._data.tables import as_frame, as_names
 from proxstat._diagnostics.bridge_tests import BridgeTests
-from proxstat._diagnostics.essentials import Essentials
+from proxstat._diagnostics.essentials import Essentials, thin_arms
 from proxstat._diagnostics.table_checks import table_caveats
 from proxstat._formula.roles import formula_roles
 from proxstat._inference.fold import Overview, Setup
@@ -252,7 +252,8 @@ class Model:
         """Make the quick checks, and give every warning that the fit calls for."""
         sample, q, target = replace(data.sample), overview.q, setup.target
         essentials = Essentials.measure(sample, setup, overview)
-        facts = self._table_facts(data, setup, essentials.caveats(sample, q, target), caveats)
+        thin = thin_arms(sample, data.encoding.treatment.stratum_names, q, target)
+        facts = self._table_facts(data, setup, essentials.caveats() + thin, caveats)
         return Facts(**vars(facts), essentials=essentials, bridge_tests=tests)
 
     def _table_facts(

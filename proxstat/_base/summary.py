@@ -124,7 +124,7 @@ def formatter(values: Sequence[float], errors: Sequence[float]) -> Callable[[flo
     ]
     order = math.floor(math.log10(max(sizes, default=1.0)))
     spec = f".{max(0, 2 - order)}f" if -6 < order < 9 else ".3e"
-    return lambda number: format(number + 0.0, spec) if math.isfinite(number) else "-"
+    return lambda number: format(number + 0.0, spec) if not math.isnan(number) else "-"
 
 
 def pvalue_text(pvalue: float) -> str:

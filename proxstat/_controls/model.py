@@ -145,7 +145,8 @@ class NegativeControls(EffectModel):
                 adjusted, data.encoding, target, inference=done, **self._arguments()
             )
             q = None if sample.arms.degree else inverse_weights(Fold.whole(setup), "x").sum(axis=0)
-            doubts = thin_arms(replace(sample, w=sample.w[:, :0]), q, target)
+            names = data.encoding.treatment.stratum_names
+            doubts = thin_arms(replace(sample, w=sample.w[:, :0]), names, q, target)
             facts = self._table_facts(data, setup, doubts, caveats)
         scores = replace(adjusted.tests, names=fit.tests.names)
         return ControlResults(facts, fit, Training(replace(sample), data.table, scores))

@@ -37,7 +37,10 @@ def _predicted(adjusted: Adjusted, controls: list[int]) -> list[int]:
     columns = np.add(1, controls)
     products = product(_instruments(adjusted, controls), adjusted.residuals[:, columns])
     found = named(products).means(adjusted.sample, outcomes=[adjusted.events[c] for c in columns])
-    strong = found.statistics**2 / (len(controls) - 1) >= WEAK_F
+    # With few groups, each one's own design effect is too noisy to choose by.
+    design_effects = (found.errors / (found.ungrouped or found).errors) ** 2
+    statistics = found.statistics**2 * design_effects / design_effects.mean()
+    strong = statistics / (len(controls) - 1) >= WEAK_F
     return np.array(controls)[strong].tolist()
 
 

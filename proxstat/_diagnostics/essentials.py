@@ -24,10 +24,10 @@ from proxstat._typing import Array
 from proxstat.bridges._scales import on_scales
 
 
-def units_in_smaller_arm(sample: Sample) -> float:
-    """The effective number of independent rows or groups."""
+def units_by_arm(sample: Sample) -> Array:
+    """The effective number of independent rows or groups in each."""
     masses = group_sums(sample.in_arm * sample.weights, sample.groups)
-    return float((masses.sum(axis=1) ** 2 / (masses**2).sum(axis=1)).min())
+    return masses.sum(axis=1) ** 2 / (masses**2).sum(axis=1)
 
 
 def _unadjusted_effects(sample: Sample) -> Estimates:
@@ -59,13 +59,13 @@ def _poor_overlap(sample: Sample, q: Array, target: str) -> list[Caveat]:
     return [Caveat.of(exceptions.ExtremeWeightWarning, message)]
 
 
-def thin_arms(sample: Sample, q: Array | None, target: str) -> list[Caveat]:
+def thin_arms(sample: Sample, names: list[str], q: Array | None, target: str) -> list[Caveat]:
     """Doubts about arms that overlap poorly under the weights q, or that have few units."""
     found = [] if q is None else _poor_overlap(sample, q, target)
-    if (units := units_in_smaller_arm(sample)) < SMALLEST_ARM:
+    if (units := units_by_arm(sample)).min() < SMALLEST_ARM:
         message = (
-            f"One arm has the weight of only {units:.0f} independent rows or groups, so the "
-            "intervals may be too narrow."
+            f"The rows with {names[units.argmin()]} have the weight of only {units.min():.0f} "
+            "independent rows or groups, so the intervals may be too narrow."
         )
         found.append(Caveat.of(exceptions.SmallSampleWarning, message))
     return found
@@ -105,7 +105,7 @@ class Essentials:
             arms.by_effect("ignoring_confounding"), values, np.diag(errors**2), n_units
         )
 
-    def caveats(self, sample: Sample, q: Array | None, target: str) -> list[Caveat]:
+    def caveats(self) -> list[Caveat]:
         found = []
         if self.verdict.weak:
             message = (
@@ -115,7 +115,7 @@ class Essentials:
                 "intervals or decisions. No p-values are given."
             )
             found.append(Caveat.of(exceptions.WeakProxyWarning, message, **WEAK_PROXIES))
-        return found + thin_arms(sample, q, target)
+        return found
 
     def sentences(self) -> list[str]:
         lines = [

@@ -99,6 +99,18 @@ def parametric_effects(
 
 def average_effect(setup: Setup) -> tuple[Estimated, Overview]:
     """The effect and the arms' means among the target, by the setup's method."""
+    (found, overview), arms = _effect_and_means(setup), setup.sample.arms
+    if arms.effects == ["slope"]:
+        return found, overview
+    # An effect takes its degrees of freedom from its two means, as any comparison of them does.
+    names, means = found.estimates.names, found.estimates.named(arms.means)
+    each = np.eye(arms.count)
+    weights = dict(zip(arms.effects + arms.means, [*(each[1:] - each[0]), *each], strict=True))
+    estimates = means.combined(names, np.array([weights[name] for name in names]))
+    return found._replace(estimates=estimates), overview
+
+
+def _effect_and_means(setup: Setup) -> tuple[Estimated, Overview]:
     sample, target = setup.sample, setup.target
     if setup.method != "adaptive":
         scores, q = parametric_scores(setup)

@@ -190,7 +190,8 @@ def _ratio_of_events(pair: Estimates, alpha: float) -> dict[str, float]:
 
     It needs no logarithm, so an arm with no events gives an end at zero or at infinity.
     """
-    over, under = pair.values.clip(min=0)
+    means = map(pair.margins_of, np.eye(2))
+    over, under = (0.0 if margins.is_eventless(mean) else max(mean, 0.0) for mean, margins in means)
     multiple = critical_value(alpha, pair._freedom_of(np.array([1.0, -1.0])))
 
     def end(share: float, upper: bool) -> float:
@@ -203,7 +204,8 @@ def _ratio_of_events(pair: Estimates, alpha: float) -> dict[str, float]:
     upper = brentq(end, 0, 1, args=(True,)) if end(1, True) < 0 else 1.0
     with np.errstate(divide="ignore", invalid="ignore"):
         estimate, lower, upper = np.divide([over, lower, upper], [under, 1 - lower, 1 - upper])
-        slopes = np.array([1, -estimate]) / under
+        lower, upper = np.fmin(lower, estimate), np.fmax(upper, estimate)
+        slopes = np.array([1, -estimate]) / np.float64(under)
         error = np.sqrt(max(slopes @ pair.covariance @ slopes, 0)) if under else np.nan
     numbers = estimate, error, lower, upper, pair.interval(np.array([1.0, -1.0]), alpha)["pvalue"]
     return dict(zip(COLUMNS, map(float, numbers), strict=True))

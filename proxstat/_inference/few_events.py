@@ -97,13 +97,15 @@ class EventWeights:
             return
         steps = loadings @ self.steps
         rounding = 1e-9 * (np.abs(loadings) @ np.abs(self.steps))
-        for raises, rows in ((True, steps > rounding), (False, steps < -rounding)):
-            if rows.any():
-                sizes, counts = np.abs(steps[rows]), self.counts[rows]
-                weights = self.stands_for[rows] * sizes
-                total, weight = weights @ counts, weights.sum()
-                variance = (weights * sizes) @ (counts - total / weight) ** 2
-                step = weights @ sizes / weight
+        for raises, side in ((True, steps > rounding), (False, steps < -rounding)):
+            sizes, rows, counts = np.abs(steps[side]), self.stands_for[side], self.counts[side]
+            # Many light events, as in a large arm, must not vouch for a small arm's heavy ones.
+            heavy = 4 * sizes * (rows @ sizes**2) > rows @ sizes**3
+            for own in filter(np.any, (heavy, ~heavy)):
+                weights = rows[own] * sizes[own]
+                total, weight = weights @ counts[own], weights.sum()
+                variance = (weights * sizes[own]) @ (counts[own] - total / weight) ** 2
+                step = weights @ sizes[own] / weight
                 yield WeightedCount(raises, total, self.most * weight, variance, step)
 
     def covariance_of_one_more(self) -> Array:
@@ -130,6 +132,11 @@ class Margins:
         parts = np.reshape([count.margins(multiple) for count in self._counts], (-1, 2))
         below, above = np.sqrt(multiple**2 * self._rest + (parts**2).sum(axis=0))
         return float(below), float(above)
+
+    def is_eventless(self, estimate: float) -> bool:
+        """Whether the estimate is a mean of events, in rows that had none."""
+        main = max(self._counts, key=lambda count: count.most * count.step, default=None)
+        return bool(main and main.raises and not main.total and estimate < main.step)
 
     def statistic(self, estimate: float) -> float:
         """The multiple at which the interval reaches zero, with the estimate's sign.

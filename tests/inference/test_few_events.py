@@ -112,6 +112,10 @@ def test_an_arm_with_no_events_shows_no_effect(spared, roles, method):
     assert abs(row["estimate"]) > 3 * row["std_err"]  # as a Wald test would have it
     assert row["pvalue"] > 0.1
     assert ratio["lower"] < 1 < ratio["upper"]
+    assert_allclose(row, results.summary_frame().loc["ate"])
+    if not roles:
+        assert ratio["estimate"] == 0
+        assert results.conf_int().loc["treat_all", "upper"] > 2.5 / 60
     assert abs(results.tvalues["ate"]) < 1.7
     assert results.weak_proxy_interval().prod() < 0
 

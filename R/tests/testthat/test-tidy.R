@@ -51,3 +51,17 @@ test_that("an object from the first release has its degrees of freedom", {
   fit <- readRDS(test_path("saved", "format_1.rds"))$fits$regime
   expect_equal(df.residual(fit), nobs(fit) - 1)
 })
+
+test_that("a withheld p-value keeps its reason by every route", {
+  data <- people()
+  data$z <- sin(seq_len(nrow(data)))
+  data$y <- data$y + 50
+  suppressWarnings({
+    fit <- proximal_ate(y ~ a | x1 + x2 | z | w, data, n_repeats = 1)
+    found <- list(
+      tidy(fit), tidy(fit, scale = "ratio"), summary_frame(fit), compare_regimes(fit),
+      subgroup_effects(fit, "x1"), subgroup_test(fit, "x1")
+    )
+  })
+  for (each in found) expect_identical(attr(each, "withheld"), "the proxies are too weak")
+})
