@@ -19,7 +19,7 @@ def assert_withheld(call, category, reason):
         found = call()
     assert np.isnan(found.get("pvalue", found)).all()
     assert reason in found.attrs["withheld"]
-    assert " and " not in found.attrs["withheld"]
+    assert "too few" not in found.attrs["withheld"]
 
 
 def dosed(n=1200):

@@ -82,7 +82,7 @@ def summarise(facts: Facts, fit: ATEFit, alpha: float) -> Report:
     return Report(
         "Proximal average treatment effect" + f" on the {fit.target}" * bool(among),
         " ".join(finding(facts, *each, alpha, show) for each in findings)
-        + joint_text(facts, effects),
+        + joint_text(facts, fit.estimates),
         data_facts(facts) + method_facts(facts, fit),
         printed_table(table, arms.effects, alpha, show),
         [meaning, *method_notes(facts, fit, show)],

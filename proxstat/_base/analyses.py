@@ -13,17 +13,24 @@ from proxstat._analyses.subgroups import AverageEffect, projection_table, subgro
 from proxstat._base.results import Results
 from proxstat._checks import check_alpha
 from proxstat._data.tables import as_names
+from proxstat._inference.effects import equal_means_test
+from proxstat._inference.estimates import Estimates
 from proxstat._parallel import one_thread
 
 
 class Analyses(Results):
+    @property
+    def _before_cost(self) -> Estimates:
+        """Estimates among which are the arms' means, with no cost taken off."""
+        return self._estimates
+
     def joint_test(self) -> pd.Series:
         """Whether all arms have the same mean outcome: F ``statistic``, ``df`` and ``pvalue``.
 
         It is before any cost.
         """
         gate = self._gate(*self._arms.effects)
-        return gate.row(self._average_effects().joint_test(), "joint test")
+        return gate.row(equal_means_test(self._before_cost, self._arms), "joint test")
 
     def _modified(
         self, purpose: str, names: list[Hashable], n_jobs: int | None

@@ -17,6 +17,7 @@ from proxstat._base.facts import Facts, TableFacts
 from proxstat._data.encoding import ROLES, Block, Encoding
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.misfit import REJECTION
+from proxstat._inference.effects import equal_means_test
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Inference
 from proxstat._survival.events import COMPETING
@@ -281,11 +282,11 @@ def change_text(facts: Facts, row: pd.Series, alpha: float, show: Show) -> str:
     return change if "withheld" in row.attrs else f"{change} ({interval_text(row, alpha, show)})"
 
 
-def joint_text(facts: Facts, effects: Estimates) -> str:
+def joint_text(facts: Facts, means: Estimates) -> str:
     """A sentence on the joint test of several arms."""
-    if not facts.encoding.treatment.arms.labels:
+    if not (arms := facts.encoding.treatment.arms).labels:
         return ""
-    test = facts.gate.about(*effects.names).quietly().row(effects.joint_test())
+    test = facts.gate.about(*arms.effects).quietly().row(equal_means_test(means, arms))
     return f" Test that all arms have the same {value_name(facts)}: {test_text(test)}."
 
 

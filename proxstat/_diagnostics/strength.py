@@ -6,7 +6,6 @@ import numpy as np
 
 from proxstat._data.sample import Sample
 from proxstat._inference.estimates import Estimates
-from proxstat._inference.few_events import shortfall
 from proxstat._inference.fold import Setup
 from proxstat._inference.scores import TARGETS, covariance_of_means, sandwich
 from proxstat._inference.units import concentration
@@ -18,6 +17,14 @@ from proxstat._typing import Array
 
 WEAK_F = 10.0
 POOLED = "with the arms pooled"
+
+
+def _shortfall(covariance: Array, least: Array) -> Array:
+    """What a covariance lacks of being at least diag(least), in every direction."""
+    root = np.sqrt(least.clip(min=1e-300))
+    spectrum, axes = np.linalg.eigh(covariance / np.outer(root, root))
+    axes = axes * root[:, None]
+    return (axes * (1 - spectrum).clip(min=0)) @ axes.T
 
 
 def _rank_tests(sample: Sample, net: Array, n_fitted: int) -> dict[str, Array]:
@@ -40,7 +47,7 @@ def _rank_tests(sample: Sample, net: Array, n_fitted: int) -> dict[str, Array]:
     # Two rare flags that never meet leave no residual to show how uncertain their link is.
     unexplained = 1 - (coef**2).sum(axis=0).clip(max=1 - 1e-12)
     classical = np.outer(((z.T * weights) ** 2).sum(axis=1), unexplained / sample.n).ravel()
-    lacking = shortfall(covariance, TUNING.least_robust * classical)
+    lacking = _shortfall(covariance, TUNING.least_robust * classical)
     names = [*range(coef.size)]
     found = Estimates(names, coef.ravel(), covariance + lacking, sample.n)
     if sample.groups is not None:

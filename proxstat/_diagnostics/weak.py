@@ -16,7 +16,6 @@ from scipy.special import fdtri
 from proxstat._checks import check_alpha
 from proxstat._data.collinearity import independent_columns
 from proxstat._data.sample import Sample
-from proxstat._inference.few_events import shortfall
 from proxstat._inference.scores import sandwich
 from proxstat._inference.units import concentration
 from proxstat._storage.records import record
@@ -50,8 +49,8 @@ def _least_statistic(coef: Array, covariance: Array, enough: float = 0) -> tuple
 
 
 def _shared(sample: Sample, at: int) -> tuple[Array, Array, Array]:
-    """The coefficients, each row's share (1 + k_w, k_z + 1, n) of their errors, and the variances
-    that the outcome's coefficients would have if all rows were equally noisy.
+    """The coefficients, each row's share (1 + k_w, k_z + 1, n) of their errors, and the weight
+    (k_z + 1, n) of each row's response in them.
 
     The effect is the one at this position. Any other arms are covariates.
     """
@@ -59,8 +58,7 @@ def _shared(sample: Sample, at: int) -> tuple[Array, Array, Array]:
     given = replace(sample, x=np.c_[sample.x, np.delete(linear, at, axis=0).T])
     responses, regressors = np.c_[sample.y, sample.w], np.c_[sample.z, linear[at]]
     coef, residuals, solver = given.partial_regression(responses, regressors)
-    pooled = sample.mean(residuals[:, 0] ** 2) * (solver**2).sum(axis=1)
-    return coef.T, residuals.T[:, None] * solver, pooled
+    return coef.T, residuals.T[:, None] * solver, solver
 
 
 def _by_arm(sample: Sample, at: int, members: Array) -> tuple[Array, Array, Array]:
@@ -68,7 +66,7 @@ def _by_arm(sample: Sample, at: int, members: Array) -> tuple[Array, Array, Arra
     shares = sample.weights * members / (sample.weights @ members)
     centred = [part - shares @ part for part in (sample.x, sample.z, sample.w)]
     x, z, w = (np.hstack([part * rows[:, None] for rows in sample.in_arm]) for part in centred)
-    coef, influence, pooled = _shared(replace(sample, x=x, z=z, w=w), at)
+    coef, influence, weights = _shared(replace(sample, x=x, z=z, w=w), at)
     # A small arm's residuals are shrunk by its own coefficients.
     sizes, fitted = sample.in_arm.sum(axis=1), 1 + sample.x.shape[1] + sample.z.shape[1]
     influence *= np.sqrt(sizes / np.maximum(sizes - fitted, 1))[sample.arm]
@@ -78,7 +76,7 @@ def _by_arm(sample: Sample, at: int, members: Array) -> tuple[Array, Array, Arra
     contrast = sample.arms.contrasts[at]
     of_w = np.c_[np.zeros(sample.n), -np.kron(contrast, centred[2])]
     influence[:, -1] += (np.kron(contrast, centred[0]) @ slopes[: x.shape[1]] + of_w).T * shares
-    return coef, influence, pooled
+    return coef, influence, weights
 
 
 def _varied_in_each_arm(sample: Sample) -> bool:
@@ -110,11 +108,11 @@ class ReducedForm:
         scaled = replace(sample, y=sample.y / scale)
         by_arm = members is not None
         found = _shared(scaled, at) if members is None else _by_arm(scaled, at, members)
-        coef, influence, pooled = found
+        coef, influence, weights = found
         covariance = sandwich(sample, influence.reshape(-1, sample.n)).reshape(2 * coef.shape)
-        if sample.events:  # rows with none show no variance, so it is at least the pooled risk's
-            by_row = sandwich(replace(sample, groups=None), influence[0])
-            covariance[0, :, 0] += shortfall(by_row, pooled)
+        if sample.events:  # with no events, an interval then spans about four, as Wilson's does
+            steps = np.abs(weights * sample.events.size / scale)
+            covariance[0, :, 0] += np.diag(2 * (steps**2).sum(axis=1) / steps.sum(axis=1)) ** 2
         freedom, units = max(1 + coef.shape[1] - len(coef), 1), sample.n_units
         if sample.groups is not None:  # Hotelling's correction, for the effective number of them
             units = round(1 / concentration(sample.weights[None], sample.groups).item())

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from proxstat._arms import Arms
 from proxstat._caveats import Caveat, failed_resamples
 from proxstat._data.event_counts import EventCounts
 from proxstat._data.sample import Sample
@@ -126,3 +127,10 @@ def _effect_and_means(setup: Setup) -> tuple[Estimated, Overview]:
     )
     done = replace(setup, plan=found.plan)
     return value_estimates(done, found.scores.among(sample, target), {}), overview
+
+
+def equal_means_test(means: Estimates, arms: Arms) -> dict[str, float]:
+    """That all arms have one mean. They are set against the base, so the reference has no part."""
+    each = np.eye(arms.count)
+    gaps = np.delete(each - each[arms.base], arms.base, axis=0)
+    return means.named(arms.means).combined(arms.effects, gaps).joint_test()

@@ -156,11 +156,3 @@ class Margins:
         if (short := overshoot(_FARTHEST)) < 0:
             return _FARTHEST * estimate / (short + abs(estimate) or np.nan)
         return float(np.sign(estimate) * brentq(overshoot, 0, _FARTHEST))
-
-
-def shortfall(covariance: Array, least: Array) -> Array:
-    """What a covariance lacks of being at least diag(least), in every direction."""
-    root = np.sqrt(least.clip(min=1e-300))
-    spectrum, axes = np.linalg.eigh(covariance / np.outer(root, root))
-    axes = axes * root[:, None]
-    return (axes * (1 - spectrum).clip(min=0)) @ axes.T

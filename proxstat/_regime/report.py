@@ -41,11 +41,16 @@ def better_single_rule(fit: RegimeFit) -> str:
     return max("zw", key=values.__getitem__)
 
 
+def before_cost(fit: RegimeFit, estimates: Estimates, arms: Arms) -> Estimates:
+    """The value of giving everybody each arm, with its cost added back."""
+    means = estimates.named(arms.means)
+    return replace(means, values=means.values + fit.benefit(fit.recipe.costs))
+
+
 def average_effects(fit: RegimeFit, estimates: Estimates, arms: Arms) -> Estimates:
     """Each other arm's value less the reference's, before any cost."""
-    means, each = estimates.named(arms.means), np.eye(arms.count)
-    gross = replace(means, values=means.values + fit.benefit(fit.recipe.costs))
-    return gross.combined(arms.effects, each[1:] - each[0])
+    each = np.eye(arms.count)
+    return before_cost(fit, estimates, arms).combined(arms.effects, each[1:] - each[0])
 
 
 def _method_facts(facts: Facts, fit: RegimeFit) -> list[list[str]]:
@@ -207,7 +212,7 @@ def summarise(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) 
         versus = [""] * 4 if regime == arms.means[0] else [*versus, pvalue_text(row["pvalue"])]
         table.append([regime, f"{row['treated_share']:.1%}", *own, *versus])
     effects = fit.estimates and average_effects(fit, estimates, arms)
-    joint = joint_text(facts, effects).strip() if effects else ""
+    joint = joint_text(facts, before_cost(fit, estimates, arms)).strip() if effects else ""
     in_headline = {"zw"} if fit.treated["zw"] >= 1e-9 else set()
     others = _valued_otherwise(
         fit, (name for name in fit.regimes if name not in in_headline)

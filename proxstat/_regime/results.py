@@ -20,7 +20,13 @@ from proxstat._inference.estimates import Estimates
 from proxstat._inference.scores import Scores
 from proxstat._parallel import one_thread
 from proxstat._regime.deciding import Deciding
-from proxstat._regime.report import average_effects, better_single_rule, summarise, value_table
+from proxstat._regime.report import (
+    average_effects,
+    before_cost,
+    better_single_rule,
+    summarise,
+    value_table,
+)
 from proxstat.bridges import AdaptiveBridge
 from proxstat.rules._policy import ONE_SIDED
 
@@ -56,6 +62,10 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
         if self._tests is None:
             self._tests = bridge_tests(self._rows("diagnostics").sample, bridge, self.seed)
         return self._tests | {f"scoring_{name}": test for name, test in of_scoring.items()}
+
+    @property
+    def _before_cost(self) -> Estimates:
+        return before_cost(self._fit, self._estimates, self._arms)
 
     def _average_effects(self) -> Estimates:
         return average_effects(self._fit, self._estimates, self._arms)

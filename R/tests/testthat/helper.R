@@ -113,6 +113,7 @@ patients <- function() {
 # The numbers that a Python expression gives, in those patients' `data` and `roles`.
 python_numbers <- function(code) {
   scan(quiet = TRUE, text = in_python(
+    "import warnings; warnings.simplefilter('ignore', ps.exceptions.ProxstatWarning)",
     "data, roles = ps.datasets.simulate_doses(900, 2), (['age', 'weight'], 'lactate', 'crp')",
     "data['ward'] = pd.Categorical(data['ward'], ['general', 'step-down', 'intensive'])",
     sprintf("print(*(%s))", code)

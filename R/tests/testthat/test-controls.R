@@ -4,7 +4,8 @@ test_that("negative controls give Python's numbers, and hand their roles to a ru
   need_python()
   data <- simulate_controls(4000, seed = 1)
   fit <- negative_controls(all_controls, data)
-  expect_equal(unname(c(coef(fit), control_pooled(fit))), python_numbers(paste(
+  expect_warning(pooled <- control_pooled(fit), "sets aside 'visits'", class = "MisfitWarning")
+  expect_equal(unname(c(coef(fit), pooled)), python_numbers(paste(
     "pd.concat([(fit := ps.NegativeControls(ps.datasets.simulate_controls(4000, 1), 'admitted',",
     "'vaccine', ['age', 'asthma'], ['summer', 'falls', 'grip', 'gait', 'visits']).fit())",
     ".tests['estimate'], fit.pooled()])"

@@ -17,8 +17,10 @@ test_that("several arms over person-time give Python's rates, ratios and tests",
   ratios <- tidy(fit, scale = "ratio")
   expect_identical(ratios$term[2], "treat_all[intensive] / treat_all[general]")
   expect_equal(ratios$estimate, unname(coef(fit)[4:5] / coef(fit)[3]))
-  wald <- coef(fit)[1:2] %*% solve(vcov(fit)[1:2, 1:2], coef(fit)[1:2])
-  expect_equal(joint_test(fit)[["statistic"]], drop(wald) / 2, tolerance = 0.01)
+  expect_equal(unname(joint_test(fit)), python_numbers(paste(
+    "ps.ProximalATE(data, 'readmissions', 'ward', *roles, reference='general',",
+    "person_time='years').fit(n_folds=2, n_repeats=1).joint_test()"
+  )), tolerance = 1e-9)
   expect_length(weak_proxy_interval(fit, arm = "intensive"), 2)
   expect_identical(diagnose(fit)$strength_by_arm$arm, levels(data$ward))
   subgroups <- subgroup_effects(fit, "age", cuts = 70)
