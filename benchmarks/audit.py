@@ -13,7 +13,7 @@ from benchmarks import null_designs
 from benchmarks.common import main, percent, publish, trials, verdict
 from benchmarks.null_designs import COVARIATES, DOSES, Plan
 
-_STUDIES = 700
+_STUDIES = 1400
 # A kind of test, and a call that gives one row, one table or one p-value.
 Questions = Iterator[tuple[str, Callable[[], Any]]]
 

@@ -14,7 +14,6 @@ from proxstat._typing import Array
 _LEAST_EIGENVALUE = 1e-3  # of the basis functions' correlations, if the doses can tell them apart
 # In interquartile ranges: about as far as the most extreme dose moves from one sample to the next.
 _MARGIN = 0.15
-_MOST_SPLINES = 9  # The cost of each row grows as the square of their number.
 
 
 def _splines(knots: Array, degree: int) -> Any:
@@ -87,7 +86,7 @@ class Doses(Arms):
     @classmethod
     def fit(cls, doses: Array, weights: Array, straight: bool = False) -> "Doses":
         """The basis grows as n^(1/5) up to a limit, unless it is for a ``straight`` line."""
-        size = 2 if straight else min(2 + round(len(doses) ** 0.2), _MOST_SPLINES)
+        size = 2 if straight else min(2 + round(len(doses) ** 0.2), TUNING.most_splines)
         knots, degree = _shape(doses, size)
         shares, loads = weights / weights.sum(), _loads(knots, degree, doses)
         return cls(

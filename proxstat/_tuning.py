@@ -121,6 +121,7 @@ class Tuning:
     box_pool: int = 8  # the covariates that one search may cut
     box_least_rows: int = 20  # inside a box, and outside it
     box_most_rows: int = 50_000  # that are searched
+    most_splines: int = 9  # of a dose: the cost of each row grows as the square of their number
     most_cells: int = 12  # of W, in a joint rule's score
     rows_per_estimate: int = 100  # whose weights are kept, to show what one event adds to it
     seed_share: float = 0.25  # the most that the seed may move an estimate, in standard errors
