@@ -83,7 +83,7 @@ class Arms:
         """The arm that stands for each row's treatment."""
         return received
 
-    def loads(self, received: Array) -> Array:
+    def basis_at(self, received: Array) -> Array:
         """The basis functions (size, n), which sum to 1."""
         return self.indicators(received)
 

@@ -22,12 +22,12 @@ def _splines(knots: Array, degree: int) -> Any:
     return BSpline(np.pad(knots, degree, "edge"), np.eye(len(knots) + degree - 1), degree)
 
 
-def _loads(knots: Array, degree: int, doses: Array) -> Array:
+def _basis_at(knots: Array, degree: int, doses: Array) -> Array:
     """They go on as straight lines beyond the outer knots."""
     splines, inside = _splines(knots, degree), doses.clip(knots[0], knots[-1])
-    loads, outside = splines(inside), np.flatnonzero(inside != doses)
-    loads[outside] += splines(inside[outside], 1) * (doses - inside)[outside, None]
-    return np.ascontiguousarray(loads.T)
+    values, outside = splines(inside), np.flatnonzero(inside != doses)
+    values[outside] += splines(inside[outside], 1) * (doses - inside)[outside, None]
+    return np.ascontiguousarray(values.T)
 
 
 def _derivatives(knots: Array, degree: int, doses: Array) -> Array:
@@ -41,9 +41,9 @@ def _shape(doses: Array, size: int) -> tuple[Array, int]:
         shares = np.linspace(0, 1, size - degree + 1).clip(tail, 1 - tail)
         knots = np.unique(np.quantile(doses, shares, method="nearest"))
         if len(knots) > 1:
-            loads = _loads(knots, degree, doses)
-            loads /= np.linalg.norm(loads, axis=1, keepdims=True) + 1e-300
-            if np.linalg.eigvalsh(loads @ loads.T)[0] > _LEAST_EIGENVALUE:
+            values = _basis_at(knots, degree, doses)
+            values /= np.linalg.norm(values, axis=1, keepdims=True) + 1e-300
+            if np.linalg.eigvalsh(values @ values.T)[0] > _LEAST_EIGENVALUE:
                 return knots, degree
         return _shape(doses, size - 1)
     return np.array([doses.min(), doses.max()]), 1
@@ -54,14 +54,14 @@ def spanning(knots: Array, size: int) -> Array:
     return np.interp(np.linspace(0, len(knots) - 1, 4 * size), np.arange(len(knots)), knots)
 
 
-def _coding(knots: Array, degree: int, weighted_loads: Array) -> Array:
+def _coding(knots: Array, degree: int, weighted_basis: Array) -> Array:
     """A constant, the line, and ever rougher and smaller curves, all orthogonal in these rows."""
-    size, unit = len(weighted_loads), (knots - knots.mean()) / np.ptp(knots)
+    size, unit = len(weighted_basis), (knots - knots.mean()) / np.ptp(knots)
     points = spanning(unit, size)
     powers = [points**power for power in range(degree + 1)]
     powers += [(points - knot).clip(min=0) ** degree for knot in unit[1:-1]]
-    coding = np.linalg.lstsq(_loads(unit, degree, points).T, np.transpose(powers), rcond=None)[0]
-    root = np.linalg.qr(weighted_loads.T @ coding, "r")
+    coding = np.linalg.lstsq(_basis_at(unit, degree, points).T, np.transpose(powers), rcond=None)[0]
+    root = np.linalg.qr(weighted_basis.T @ coding, "r")
     coding = coding @ np.linalg.inv(root) * np.sign(np.diag(root))
     return coding / np.maximum(np.arange(size) - 1, 1)
 
@@ -88,14 +88,14 @@ class Doses(Arms):
         """The basis grows as n^(1/5) up to a limit, unless it is for a ``straight`` line."""
         size = 2 if straight else min(2 + round(len(doses) ** 0.2), TUNING.most_splines)
         knots, degree = _shape(doses, size)
-        shares, loads = weights / weights.sum(), _loads(knots, degree, doses)
+        shares, values = weights / weights.sum(), _basis_at(knots, degree, doses)
         return cls(
-            len(loads),
+            len(values),
             knots=knots,
             order=degree + 1,
             seen=(float(doses.min()), float(doses.max())),
             margin=_MARGIN * np.ptp(np.quantile(doses, [0.25, 0.75])) + 1e-9 * np.ptp(doses),
-            codes=_coding(knots, degree, loads * np.sqrt(shares)),
+            codes=_coding(knots, degree, values * np.sqrt(shares)),
             mean_derivatives=shares @ _derivatives(knots, degree, doses).T,
         )
 
@@ -111,11 +111,11 @@ class Doses(Arms):
         return ["slope"] if self.candidates is None else super().effects
 
     def coordinates(self, by_arm: Array) -> Array:
-        return by_arm if self.candidates is None else self._candidate_loads @ by_arm
+        return by_arm if self.candidates is None else self._candidate_basis @ by_arm
 
     @cached_property
-    def _candidate_loads(self) -> Array:
-        return self.loads(np.asarray(self.candidates))
+    def _candidate_basis(self) -> Array:
+        return self.basis_at(np.asarray(self.candidates))
 
     @property
     def contrasts(self) -> Array:
@@ -140,15 +140,15 @@ class Doses(Arms):
         ordered = self.candidates[order]
         return order[((ordered[1:] + ordered[:-1]) / 2).searchsorted(received)]
 
-    def loads(self, received: Array) -> Array:
-        return _loads(self.knots, self.degree, received)
+    def basis_at(self, received: Array) -> Array:
+        return _basis_at(self.knots, self.degree, received)
 
     def derivatives(self, received: Array) -> Array:
-        """Of the ``loads``."""
+        """Return the derivatives (size, n) of the basis functions."""
         return _derivatives(self.knots, self.degree, received)
 
     def observed(self, coefficients: Array, received: Array) -> Array:
-        return np.einsum("...jn,jn->...n", coefficients, self.loads(received))
+        return np.einsum("...jn,jn->...n", coefficients, self.basis_at(received))
 
     def linear(self, received: Array) -> Array:
         return received[None]
@@ -162,4 +162,4 @@ class Doses(Arms):
         return self.codes
 
     def coded(self, received: Array) -> Coded:
-        return Coded(self, self.codes.T[1:] @ self.loads(received))
+        return Coded(self, self.codes.T[1:] @ self.basis_at(received))

@@ -9,10 +9,10 @@ import pandas as pd
 from proxstat._base.model import Names
 from proxstat._caveats import warn
 from proxstat._data.prepare import Levels, prepare
-from proxstat._data.sample import Sample
 from proxstat._data.tables import as_names
 from proxstat._inference.scores import Scores
 from proxstat._parallel import Run
+from proxstat._sample import Sample
 from proxstat._survival.follow_up import Question, with_follow_up
 from proxstat._survival.outcome import uncensored
 from proxstat._typing import Array

@@ -17,10 +17,10 @@ from proxstat._base.model import Model, Names
 from proxstat._caveats import warn
 from proxstat._checks import refuse_several_arms
 from proxstat._data.encoding import Encoding
-from proxstat._data.sample import Rows, Sample
 from proxstat._diagnostics.table_checks import table_caveats
 from proxstat._parallel import Run, one_thread
 from proxstat._regression.smooth import SmoothFit, fit_smooth
+from proxstat._sample import Rows, Sample
 from proxstat._storage.records import Foreign, record, saved_as
 from proxstat._typing import Array
 from proxstat.rules import LinearHingeRule

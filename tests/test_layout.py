@@ -10,6 +10,7 @@ LAYERS = [
     "_version _typing _checks _caveats _gate _parallel _storage _arms _doses _tuning exceptions",
     "_kernels _tiles kernels",
     "_regression",
+    "_sample _event_counts",
     "_data",
     "_formula _survival bridges",
     "rules",

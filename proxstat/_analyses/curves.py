@@ -8,7 +8,7 @@ import pandas as pd
 
 from proxstat._arms import Arms
 from proxstat._caveats import warn
-from proxstat._data.event_counts import EventCounts
+from proxstat._event_counts import EventCounts
 from proxstat._inference.crossfit import cross_fit
 from proxstat._inference.effects import Estimated, parametric_effects
 from proxstat._inference.estimates import Estimates

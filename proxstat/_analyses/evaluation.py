@@ -11,8 +11,7 @@ import pandas as pd
 
 from proxstat._caveats import Caveat
 from proxstat._data.encoding import Encoding
-from proxstat._data.sample import Sample
-from proxstat._data.treatment import Treatment
+from proxstat._data.treatment.arms import Treatment
 from proxstat._diagnostics.doses import fit_support, unsupported_rows
 from proxstat._doses import Doses
 from proxstat._inference.crossfit import cross_fit
@@ -21,6 +20,7 @@ from proxstat._inference.effects import Estimated, regime_values, value_estimate
 from proxstat._inference.fold import Setup
 from proxstat._inference.probing import identify
 from proxstat._inference.scores import Scores
+from proxstat._sample import Sample
 from proxstat._typing import Array
 from proxstat.rules._policy import LEARNED
 
@@ -90,8 +90,12 @@ def user_decisions(
         arms, received = sample.arms, sample.arm[z_rows]  # it is independent of W, as Z is
         if reads_treatment and not arms.labels:
             return np.array([decide(mixed, np.full(len(mixed), 1 - arm)) == arm for arm in (0, 1)])
-        sent = arms.indicators(decide(mixed, received))
-        return sent & ~arms.indicators(received) if reads_treatment and not arms.degree else sent
+        assigned = arms.indicators(decide(mixed, received))
+        return (
+            assigned & ~arms.indicators(received)
+            if reads_treatment and not arms.degree
+            else assigned
+        )
 
     return identify(probe, decide(table, sample.arm), sample, setup.run.child("probes").rng())
 

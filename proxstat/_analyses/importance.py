@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from proxstat._data.encoding import ROLES, Encoding
-from proxstat._data.sample import Rows
 from proxstat._inference.fold import Setup
+from proxstat._sample import Rows
 from proxstat._typing import Array
 
 _MOST_ROWS = 5000

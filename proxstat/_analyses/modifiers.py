@@ -17,9 +17,9 @@ from proxstat._data.labels import distinct, label, level_text, listed
 from proxstat._data.limits import too_few
 from proxstat._data.numbers import FEW_LEVELS
 from proxstat._data.outliers import is_outlier
-from proxstat._data.sample import SMALLEST_ARM, Sample
 from proxstat._data.times import in_units
 from proxstat._diagnostics.essentials import units_by_arm
+from proxstat._sample import SMALLEST_ARM, Sample
 from proxstat._typing import Array
 from proxstat.exceptions import PositivityWarning, SmallSampleWarning
 

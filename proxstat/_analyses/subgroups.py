@@ -14,7 +14,7 @@ from proxstat._data.collinearity import independent_columns
 from proxstat._data.labels import level_text, listed
 from proxstat._gate import Gate
 from proxstat._inference.crossfit import cross_fit
-from proxstat._inference.decisions import Cells
+from proxstat._inference.decisions import ProxyClasses
 from proxstat._inference.estimates import COLUMNS, Projection
 from proxstat._inference.fold import Fold, Setup
 from proxstat._inference.scorer import Functional
@@ -47,10 +47,12 @@ def _joint_moments(of_z: Array, of_w: Array, fold: Fold) -> dict[int, Array]:
     contrasts, y = _contrasts(fold.setup)[..., None, None, None], fold.sample.y
     scores = -contrasts.sum(axis=1) * (of_z & of_w)[:, None] * np.array([y, np.ones_like(y)])
     for arm in np.flatnonzero(contrasts.any(axis=0)):
-        sent = (np.outer(np.arange(contrasts.shape[1]) == arm, members) for members in of_z)
+        assigned = (np.outer(np.arange(contrasts.shape[1]) == arm, members) for members in of_z)
         means = [
-            Functional(s & cell, Cells(cell.astype(np.int8), np.array([np.zeros_like(s), s])))
-            for s, cell in zip(sent, of_w, strict=True)
+            Functional(
+                s & cell, ProxyClasses(cell.astype(np.int8), np.array([np.zeros_like(s), s]))
+            )
+            for s, cell in zip(assigned, of_w, strict=True)
         ]
         scores += contrasts[:, arm] * np.array([*fold.scorer(dict(enumerate(means))).values()])
     return dict(enumerate(np.vstack(scores)))

@@ -1,10 +1,10 @@
 """The saved state of a fitted average effect."""
 
-from proxstat._data.sample import Sample
 from proxstat._diagnostics.weak import ReducedForm
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Inference, Setup
 from proxstat._parallel import Run
+from proxstat._sample import Sample
 from proxstat._storage.records import record
 
 

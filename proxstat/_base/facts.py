@@ -6,11 +6,11 @@ import pandas as pd
 
 from proxstat._caveats import ADJUSTED, PROXIMAL, Caveat
 from proxstat._data.encoding import Encoding
-from proxstat._data.sample import Sample
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.essentials import Essentials
 from proxstat._gate import Gate
 from proxstat._inference.scores import Scores
+from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._survival.follow_up import FollowUp
 

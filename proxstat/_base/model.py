@@ -12,11 +12,11 @@ from proxstat._base.facts import Facts, TableFacts
 from proxstat._caveats import Caveat, outlying_cells, warn
 from proxstat._checks import check_flag
 from proxstat._data.labels import listed
-from proxstat._data.levels import AsCategory, Levels
 from proxstat._data.outliers import winsorised
 from proxstat._data.prepare import Prepared, prepare
 from proxstat._data.rule_covariates import rule_block
 from proxstat._data.tables import as_frame, as_names
+from proxstat._data.treatment.levels import AsCategory, Levels
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.essentials import Essentials, thin_arms
 from proxstat._diagnostics.table_checks import table_caveats

@@ -15,12 +15,12 @@ from statsmodels.iolib.table import SimpleTable
 
 from proxstat._base.facts import Facts, TableFacts
 from proxstat._data.encoding import ROLES, Block, Encoding
+from proxstat._data.outcome.event_codes import COMPETING
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.misfit import REJECTION
 from proxstat._inference.effects import equal_means_test
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Inference
-from proxstat._survival.events import COMPETING
 from proxstat._typing import Array
 
 _WIDTH = 88

@@ -10,9 +10,9 @@ from scipy.special import stdtrit
 
 from proxstat import exceptions
 from proxstat._caveats import POOLED, Caveat
-from proxstat._controls.calibration import Calibration
 from proxstat._controls.pooling import Pooling
 from proxstat._controls.scores import Adjusted, named
+from proxstat._controls.single import SingleControl
 from proxstat._data.encoding import ROLES, Block, Encoding
 from proxstat._data.labels import listed
 from proxstat._diagnostics.strength import WEAK_F
@@ -44,7 +44,7 @@ class ControlFit:
     uncorrected: Estimates  # the effects on the outcome, given the covariates alone
     on_exposure_controls: list[Estimates]  # likewise
     spreads: Array  # each column's residual standard deviation
-    calibrations: list[list[Calibration]]  # by outcome control, and then by effect
+    calibrations: list[list[SingleControl]]  # by outcome control, and then by effect
     pooling: Pooling | None
     arguments: dict[str, Any]  # of the model, for ``roles``
     lost_arguments: list[str]  # those that were given as terms or as values, and not by name
@@ -73,7 +73,7 @@ class ControlFit:
             on_exposure_controls=[effects_on(1 + len(w) + at) for at in range(len(z))],
             spreads=np.sqrt(sample.mean(adjusted.residuals[0] ** 2)),
             calibrations=[
-                [Calibration.fit(unseen, control, at) for at in range(len(arms.effects))]
+                [SingleControl.fit(unseen, control, at) for at in range(len(arms.effects))]
                 for control in range(len(w))
             ],
             pooling=Pooling.fit(unseen) if len(w) > 1 and separate else None,

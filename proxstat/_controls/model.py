@@ -15,12 +15,12 @@ from proxstat._controls.results import ControlResults
 from proxstat._controls.scores import adjust, column_events
 from proxstat._data.coding import RoleFormula
 from proxstat._data.encoding import ROLES, Block
+from proxstat._data.outcome.event_codes import Presumed
 from proxstat._diagnostics.essentials import thin_arms
 from proxstat._inference.adjusted import inverse_weights
 from proxstat._inference.fold import Fold
 from proxstat._parallel import Run, one_thread
 from proxstat._storage.records import plain
-from proxstat._survival.events import Presumed
 
 _AS_DOSE = {"use ProximalDose, or ProximalRegime with doses=": "pass dose=True"}
 

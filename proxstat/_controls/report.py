@@ -92,7 +92,7 @@ def _bounds_notes(fit: ControlFit, alpha: float, show: Show) -> list[str]:
         return [
             f"{name} is not clearly related to the outcome, so it puts no bounds on the effect."
         ]
-    bounds = [calibration.bounds(alpha) for calibration in calibrations]
+    bounds = [single.bounds(alpha) for single in calibrations]
     found = [
         f"{show(b['smallest'])} to {show(b['largest'])}{suffix} ({interval_text(b, alpha, show)})"
         for b, suffix in zip(bounds, _suffixes(fit), strict=True)

@@ -9,11 +9,11 @@ from statsmodels.iolib.summary import Summary
 from proxstat._base.fitted import Fitted
 from proxstat._caveats import POOLED, warn
 from proxstat._checks import check_alpha, check_choice, check_number, check_positive, warn_user
-from proxstat._controls.calibration import Calibration
 from proxstat._controls.fit import ControlFit
 from proxstat._controls.pooling import Pooling
 from proxstat._controls.report import summarise
 from proxstat._controls.roles import sorted_roles
+from proxstat._controls.single import SingleControl
 from proxstat._inference.estimates import Estimates
 from proxstat.exceptions import MisfitWarning
 
@@ -57,7 +57,7 @@ class ControlResults(Fitted, kind="controls"):
     def _effect_number(self, arm: Any) -> int:
         return self._facts.encoding.treatment.effect_number(arm)
 
-    def _calibration(self, purpose: str, control: Hashable, arm: Any) -> Calibration:
+    def _single_control(self, purpose: str, control: Hashable, arm: Any) -> SingleControl:
         names = self._fit.outcome_controls
         if not names:
             raise ValueError(
@@ -77,7 +77,7 @@ class ControlResults(Fitted, kind="controls"):
         They assume one hidden confounder, which acts linearly on the outcome and the control, and
         is all that links the two. They are infinite if that link cannot be told from none.
         """
-        found = self._calibration("bounds", control, arm).bounds(check_alpha(alpha))
+        found = self._single_control("bounds", control, arm).bounds(check_alpha(alpha))
         self._gate().warn()
         return pd.Series(found, name="bounds")
 
@@ -105,18 +105,18 @@ class ControlResults(Fitted, kind="controls"):
         """
         if (slope is None) == (reliability is None):
             raise ValueError("Give either slope= or reliability=, which say how much to correct.")
-        calibration = self._calibration("effect", control, arm)
+        single = self._single_control("effect", control, arm)
         if slope is not None:
-            row = calibration.at_slope(check_number("slope", slope), alpha)
+            row = single.at_slope(check_number("slope", slope), alpha)
             return self._gate().row(row, "effect")
         share = check_number("reliability", check_positive("reliability", reliability), 0, 1)
-        if share < (least := calibration.least_reliability):
+        if share < (least := single.least_reliability):
             warn_user(
                 f"The control explains {least:.0%} of what is left of the outcome, so its "
                 f"reliability cannot be as low as {share:g} unless it has another link to it.",
                 MisfitWarning,
             )
-        return self._gate().row(calibration.at_reliability("control", share, alpha), "effect")
+        return self._gate().row(single.at_reliability("control", share, alpha), "effect")
 
     def _pooling(self, purpose: str) -> Pooling:
         if pooling := self._fit.pooling:

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from proxstat._data.event_counts import EventCounts
 from proxstat._data.prepare import Prepared
-from proxstat._data.sample import Sample
+from proxstat._event_counts import EventCounts
 from proxstat._inference.adjusted import (
     doubly_robust,
     given_covariates,
@@ -22,6 +21,7 @@ from proxstat._inference.adjusted import (
 from proxstat._inference.crossfit import cross_fit, repeats_needed
 from proxstat._inference.fold import Fold, Inference, Setup
 from proxstat._inference.scores import TARGETS, Scores
+from proxstat._sample import Sample
 from proxstat._typing import Array
 
 

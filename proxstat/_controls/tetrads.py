@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from proxstat._data.sample import Sample
+from proxstat._sample import Sample
 from proxstat._typing import Array
 
 

@@ -13,10 +13,10 @@ from proxstat._data.coding import FittedTerms
 from proxstat._data.columns import Column, is_two_valued
 from proxstat._data.labels import listed
 from proxstat._data.missing import Filling
-from proxstat._data.person_time import PersonTime
-from proxstat._data.sample import Rows
+from proxstat._data.outcome.person_time import PersonTime
 from proxstat._data.tables import as_frame, check_present
-from proxstat._data.treatment import Treatment
+from proxstat._data.treatment.arms import Treatment
+from proxstat._sample import Rows
 from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.exceptions import MissingDataWarning

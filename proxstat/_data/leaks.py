@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from proxstat._arms import Arms
-from proxstat._data.sample import SMALLEST_ARM
-from proxstat._data.treatment import MOST_ARMS, Treatment
+from proxstat._data.treatment.arms import MOST_ARMS, Treatment
 from proxstat._regression.subsample import subsample
+from proxstat._sample import SMALLEST_ARM
 from proxstat._typing import Array
 
 _FIRST_LOOK = 256  # rows, which clear nearly every pair of columns

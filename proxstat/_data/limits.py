@@ -4,8 +4,8 @@ import os
 
 import numpy as np
 
-from proxstat._data.sample import SMALLEST_ARM
-from proxstat._data.treatment import Treatment
+from proxstat._data.treatment.arms import Treatment
+from proxstat._sample import SMALLEST_ARM
 from proxstat._typing import Array
 
 FEWEST_ROWS = 40

@@ -14,18 +14,18 @@ from proxstat._data import limits
 from proxstat._data.coding import Needs, RoleFormula
 from proxstat._data.collinearity import gram_matrix, independent_columns, least_redundant
 from proxstat._data.columns import Column, is_two_valued
-from proxstat._data.counts import count_caveats
 from proxstat._data.encoding import ROLES, Encoding, check_finite
 from proxstat._data.labels import distinct
 from proxstat._data.leaks import Named, check_dose_leaks, check_leaks
-from proxstat._data.levels import Levels
 from proxstat._data.missing import CHOICES, counts_text, usable_rows
-from proxstat._data.person_time import PersonTime
+from proxstat._data.outcome.counts import count_caveats
+from proxstat._data.outcome.person_time import PersonTime
 from proxstat._data.roles import Role, needs_of
 from proxstat._data.rule_covariates import coded_from
-from proxstat._data.sample import Sample
 from proxstat._data.tables import as_frame, check_present, check_roles, row_values
-from proxstat._data.treatment import Treatment
+from proxstat._data.treatment.arms import Treatment
+from proxstat._data.treatment.levels import Levels
+from proxstat._sample import Sample
 from proxstat._typing import Array
 
 if TYPE_CHECKING:

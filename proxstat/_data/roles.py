@@ -15,7 +15,7 @@ from proxstat._data.columns import Column, is_two_valued
 from proxstat._data.encoding import ROLES, Block, check_finite, expand, standardised, typed_frame
 from proxstat._data.labels import distinct, label, listed
 from proxstat._data.missing import Filling
-from proxstat._data.person_time import PersonTime
+from proxstat._data.outcome.person_time import PersonTime
 from proxstat._data.tables import as_names, one_name
 from proxstat._typing import Array
 

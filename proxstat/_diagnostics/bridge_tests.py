@@ -12,10 +12,10 @@ from scipy.linalg import blas, lapack
 from scipy.special import expit
 
 from proxstat._checks import UNFITTABLE
-from proxstat._data.sample import Sample
 from proxstat._parallel import Run, one_thread
 from proxstat._regression.nystroem import median_distance
 from proxstat._regression.smooth import crossed
+from proxstat._sample import Sample
 from proxstat._typing import Array
 from proxstat.bridges._adaptive import SieveFit, bridges_by, fit_sieve
 from proxstat.bridges._neural import outcome_points

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from proxstat._arms import Coded
-from proxstat._data.event_counts import EventCounts
-from proxstat._data.sample import Sample
+from proxstat._event_counts import EventCounts
 from proxstat._inference.adjusted import doubly_robust, inverse_weights, regression
 from proxstat._inference.crossfit import cross_fit
 from proxstat._inference.estimates import Estimates
@@ -14,6 +13,7 @@ from proxstat._inference.fold import ONE_SPLIT, Fold, Setup
 from proxstat._inference.scores import Scores
 from proxstat._regression.scales import NormalScore
 from proxstat._regression.smooth import fit_smooth
+from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from proxstat._caveats import PROXIMAL, Caveat
 from proxstat._data.labels import listed
-from proxstat._data.sample import Sample
 from proxstat._regression.support import Support
+from proxstat._sample import Sample
 from proxstat._typing import Array
 from proxstat.exceptions import PositivityWarning
 

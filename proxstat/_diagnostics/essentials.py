@@ -5,7 +5,6 @@ import numpy as np
 from proxstat import exceptions
 from proxstat._arms import Arms
 from proxstat._caveats import WEAK_PROXIES, Caveat
-from proxstat._data.sample import SMALLEST_ARM, Sample
 from proxstat._diagnostics.strength import (
     POOLED,
     WEAK_F,
@@ -19,6 +18,7 @@ from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Overview, Setup
 from proxstat._inference.scores import TARGETS, Scores
 from proxstat._regression.space import group_sums
+from proxstat._sample import SMALLEST_ARM, Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.bridges._scales import on_scales
@@ -32,11 +32,11 @@ def units_by_arm(sample: Sample) -> Array:
 
 def _unadjusted_effects(sample: Sample) -> Estimates:
     """The least-squares effects given X, Z and W."""
-    loads, contrasts = sample.arms.loads(sample.arm)[1:], sample.arms.contrasts[:, 1:]
-    regressors = np.column_stack([loads.T, sample.z, sample.w])
+    treatment_basis, contrasts = sample.arms.basis_at(sample.arm)[1:], sample.arms.contrasts[:, 1:]
+    regressors = np.column_stack([treatment_basis.T, sample.z, sample.w])
     coef, residuals, solver = sample.partial_regression(sample.y[:, None], regressors)
-    representer = contrasts @ solver[: len(loads)] * (sample.n / sample.weights)
-    values = contrasts @ coef[: len(loads)] + representer * residuals.T
+    representer = contrasts @ solver[: len(treatment_basis)] * (sample.n / sample.weights)
+    values = contrasts @ coef[: len(treatment_basis)] + representer * residuals.T
     names = sample.arms.by_effect("ignoring_confounding")
     return Scores(names, values, np.zeros_like(values), representer).means(sample)
 

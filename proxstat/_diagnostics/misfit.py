@@ -6,12 +6,12 @@ import numpy as np
 
 from proxstat._caveats import Caveat
 from proxstat._checks import UNFITTABLE
-from proxstat._data.sample import Sample
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._inference.crossfit import cross_fit
 from proxstat._inference.effects import arm_means
 from proxstat._inference.fold import Setup
 from proxstat._inference.parametric import METHODS, parametric_scores
+from proxstat._sample import Sample
 from proxstat.exceptions import MisfitWarning
 
 REJECTION = 0.01  # the level at which a summary says that a test rejects

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from proxstat._caveats import Caveat
-from proxstat._data.sample import Sample
 from proxstat._regression.subsample import subsample
+from proxstat._sample import Sample
 from proxstat._typing import Array
 from proxstat.bridges._neural import NeuralBridge, outcome_points
 from proxstat.exceptions import FewNeighboursWarning

@@ -11,9 +11,9 @@ import numpy as np
 
 from proxstat._caveats import Caveat
 from proxstat._data.labels import listed
-from proxstat._data.sample import Sample
 from proxstat._inference.crossfit import CrossFitted
 from proxstat._inference.scores import covariance_of_means
+from proxstat._sample import Sample
 from proxstat.exceptions import UnstableRuleWarning
 
 _BEYOND_CHANCE = 3.0  # standard errors of the gap. It must also exceed one of the gain itself

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from proxstat._data.sample import Sample
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Setup
 from proxstat._inference.scores import TARGETS, covariance_of_means, sandwich
 from proxstat._inference.units import concentration
 from proxstat._regression.canonical import canonical
 from proxstat._regression.space import detrended
+from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._tuning import TUNING
 from proxstat._typing import Array

@@ -15,9 +15,9 @@ from scipy.special import fdtri
 
 from proxstat._checks import check_alpha
 from proxstat._data.collinearity import independent_columns
-from proxstat._data.sample import Sample
 from proxstat._inference.scores import sandwich
 from proxstat._inference.units import concentration
+from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.bridges._parametric import with_constant

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from proxstat._data.sample import Sample
+from proxstat._sample import Sample
 from proxstat._typing import Array
 
 _FEW_KEPT = 0.1

@@ -5,11 +5,11 @@ from dataclasses import field
 import numpy as np
 
 from proxstat._ate.fit import ATEFit
-from proxstat._data.sample import Sample
 from proxstat._doses import Doses
 from proxstat._inference.estimates import Estimates
 from proxstat._regression.smooth import fit_smooth
 from proxstat._regression.support import Support
+from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
@@ -32,7 +32,7 @@ class DoseFit(ATEFit):
     def at(self, doses: Array) -> Estimates:
         """The mean outcome if everybody got each dose, named by position."""
         curve = self.estimates.named(self.doses.means)
-        return curve.combined([*range(len(doses))], self.doses.loads(doses).T)
+        return curve.combined([*range(len(doses))], self.doses.basis_at(doses).T)
 
 
 def usual_doses(received: Array) -> Array:
@@ -57,6 +57,6 @@ def uncorrected_curve(sample: Sample, straight: bool) -> Array:
     if not straight:
         fit, _ = fit_smooth(sample.space, sample.y, proxies, sample.treatment)
         return np.asarray(sample.mean(fit(sample.x, proxies)))
-    loads = sample.arms.loads(sample.arm)
-    rise = sample.partial_regression(sample.y[:, None], np.c_[loads[1], proxies])[0][0, 0]
-    return sample.mean(sample.y - rise * loads[1]) + np.array([0, rise])
+    treatment_basis = sample.arms.basis_at(sample.arm)
+    rise = sample.partial_regression(sample.y[:, None], np.c_[treatment_basis[1], proxies])[0][0, 0]
+    return sample.mean(sample.y - rise * treatment_basis[1]) + np.array([0, rise])

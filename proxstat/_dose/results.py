@@ -11,8 +11,8 @@ from statsmodels.iolib.summary import Summary
 from proxstat._ate.results import EffectResults
 from proxstat._base.results import compared
 from proxstat._checks import check_alpha, each
-from proxstat._data.dose import Dose, checked_doses
 from proxstat._data.labels import label
+from proxstat._data.treatment.dose import Dose, checked_doses
 from proxstat._diagnostics.doses import unsupported
 from proxstat._dose.fit import DoseFit
 from proxstat._dose.report import summarise
@@ -75,7 +75,7 @@ class DoseResults(EffectResults, kind="dose"):
         ends = {end: curve.values + margin for end, margin in margins.items()}
         columns = {"estimate": curve.values, "std_err": curve.errors}
         columns |= {"lower": ends.pop("lower"), "upper": ends.pop("upper"), "pvalue": np.nan * grid}
-        columns |= ends | {"uncorrected": fit.uncorrected @ fit.doses.loads(grid)}
+        columns |= ends | {"uncorrected": fit.uncorrected @ fit.doses.basis_at(grid)}
         columns["extrapolated"] = fit.support.extrapolated(grid)
         return pd.DataFrame(columns, pd.Index(grid, name="dose"))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from proxstat._caveats import PROXIMAL, Caveat
-from proxstat._data.dose import dose_column, one_dose, read_doses
+from proxstat._data.treatment.dose import dose_column, one_dose, read_doses
 from proxstat._diagnostics.doses import MOST_EXTRAPOLATED, unsupported_rows
 from proxstat._dose.fit import DoseFit
 from proxstat._inference.crossfit import cross_fit
@@ -63,7 +63,7 @@ def shift_estimates(fit: DoseFit, setup: Setup, slope: Scores, doses: Array) -> 
     """The mean outcome as "observed", and with the doses "changed"."""
     sample = setup.sample
     if setup.method == "adaptive":
-        moved = sample.arms.loads(doses) - sample.arms.loads(sample.arm)
+        moved = sample.arms.basis_at(doses) - sample.arms.basis_at(sample.arm)
         change = cross_fit(setup, partial(_change, moved)).scores
     else:  # the slope times the mean step, with the slope's scores as variable as the fit found it
         step, found = doses - sample.arm, fit.estimates.named(["slope"])

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
-from proxstat._data.levels import AsCategory
+from proxstat._data.treatment.levels import AsCategory
 from proxstat._formula.specials import check_calls, refuse_treatment_terms
 from proxstat._formula.syntax import (
     as_arithmetic,

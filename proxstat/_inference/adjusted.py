@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import expit
 
 from proxstat._arms import Coded
-from proxstat._data.sample import Sample
 from proxstat._inference.fold import Fold
 from proxstat._regression.smooth import SmoothFit, fit_smooth
 from proxstat._regression.terms import CONSTANT
+from proxstat._sample import Sample
 from proxstat._typing import Array
 from proxstat.bridges._odds import for_each_arm, log_odds_prior, logistic
 

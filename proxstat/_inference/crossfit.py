@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from proxstat._data.sample import Sample
 from proxstat._inference.fold import Fold, Inference, Setup
 from proxstat._inference.scores import Scores, covariance_of_means
+from proxstat._sample import Sample
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
 

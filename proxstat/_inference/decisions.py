@@ -6,22 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from proxstat._arms import Arms
-from proxstat._data.sample import Rows, Sample, take_rows
 from proxstat._parallel import Run
+from proxstat._sample import Rows, Sample, take_rows
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
 from proxstat.rules._policy import Policy
 
 
 @dataclass(frozen=True)
-class Cells:
-    """A rule of Z and W together, coarsened so that it sees W only through a few cells."""
+class ProxyClasses:
+    """A rule of Z and W together, coarsened so that it sees W only through a few classes."""
 
-    cell: Array  # (n,) a function of W alone
-    sent: Array  # (cells, arms, n): where each row would be sent if its W lay in each cell
+    w_class: Array  # (n,): each row's class, which is a function of W alone
+    assigned: Array  # (classes, arms, n): each row's arm, were its W in each class
 
-    def take(self, rows: Array) -> "Cells":
-        return Cells(self.cell[rows], self.sent[..., rows])
+    def take(self, rows: Array) -> "ProxyClasses":
+        return ProxyClasses(self.w_class[rows], self.assigned[..., rows])
 
 
 @dataclass(frozen=True)
@@ -29,22 +29,22 @@ class Decisions:
     """One regime's decisions, and what they depend on."""
 
     arm: Array
-    # (arms, n): where each row is sent, to be valued by h. Unless the rule reads the treatment,
+    # (arms, n): where each row is assigned, to be valued by h. Unless the rule reads the treatment,
     # that is its ``arm``. Then of two arms it is where the row would go if it had received the
     # other, and of more it is nowhere for a row that keeps its own.
-    sent: Array
+    assigned: Array
     # A function of X alone that is true where the decision ignores W, and false where it ignores Z.
-    # A rule that may use both has cells instead.
-    by_z: Array | Cells
+    # A rule that may use both has classes instead.
+    by_z: Array | ProxyClasses
 
     @classmethod
-    def of(cls, arms: Arms, arm: Array, by_z: Array | Cells | bool = True) -> "Decisions":
+    def of(cls, arms: Arms, arm: Array, by_z: Array | ProxyClasses | bool = True) -> "Decisions":
         """Of a rule that does not read the treatment."""
         by_z = np.full(len(arm), by_z) if isinstance(by_z, bool) else by_z
         return cls(arm.astype(np.int8), arms.indicators(arm), by_z)
 
     def take(self, rows: Array) -> "Decisions":
-        return Decisions(self.arm[rows], self.sent[:, rows], self.by_z.take(rows))
+        return Decisions(self.arm[rows], self.assigned[:, rows], self.by_z.take(rows))
 
 
 Assignment = dict[str, Decisions]
@@ -54,31 +54,32 @@ Assignment = dict[str, Decisions]
 # beside a standard error.
 _NEGLIGIBLE = 0.25
 
-# Where rows (arms, m) are sent, given the positions (m,) of the rows and of those who lend them W.
-Send = Callable[[Array, Array], Array]
+# Gives the arms (arms, m) of some rows, from their positions and those of the rows whose W they get.
+Assign = Callable[[Array, Array], Array]
 
 
-def find_cells(send: Send, sent: Array, rng: np.random.Generator) -> Cells:
-    """Cells of W within which a rule decides nearly alike. ``sent`` is by each row's own W.
+def find_classes(assign: Assign, assigned: Array, rng: np.random.Generator) -> ProxyClasses:
+    """Divide W into classes, within each of which a rule decides nearly alike.
 
-    Each cell has a donor, a row whose W stands for the cell. A row that the donor's W would send to
-    the wrong arm shows where the rule draws a line through that cell. The cell is split along that
-    line, and the row becomes the new part's donor. This needs only the rule's decisions, so it
-    serves any learner and any number of proxies, and it ends exact for a rule of a few thresholds.
+    ``assigned`` has the rule's decisions with each row's own W. Each class has a donor, a row whose
+    W stands for it. If the donor's W would give some row the wrong arm, the rule has a boundary
+    within that class. The class is split along that boundary, and the row becomes the donor of the
+    new part. This needs only the rule's decisions, so it serves any learner and any number of
+    proxies, and it is exact for a rule of a few thresholds.
     """
-    n = sent.shape[1]
-    everybody, cell = np.arange(n), np.zeros(n, dtype=np.int8)
-    by_cell = [send(everybody, np.full(n, rng.integers(n)))]
-    misplaced = (by_cell[0] != sent).any(axis=0)
-    while len(by_cell) < TUNING.most_cells and misplaced.sum() > _NEGLIGIBLE * np.sqrt(n):
-        members = cell == np.bincount(cell[misplaced]).argmax()
+    n = assigned.shape[1]
+    everybody, w_class = np.arange(n), np.zeros(n, dtype=np.int8)
+    by_class = [assign(everybody, np.full(n, rng.integers(n)))]
+    misplaced = (by_class[0] != assigned).any(axis=0)
+    while len(by_class) < TUNING.most_classes and misplaced.sum() > _NEGLIGIBLE * np.sqrt(n):
+        members = w_class == np.bincount(w_class[misplaced]).argmax()
         donor, lenders = rng.choice(np.flatnonzero(members & misplaced)), np.flatnonzero(members)
-        alike = (send(np.full(len(lenders), donor), lenders) == sent[:, [donor]]).all(axis=0)
+        alike = (assign(np.full(len(lenders), donor), lenders) == assigned[:, [donor]]).all(axis=0)
         moved = lenders[alike]
-        cell[moved] = len(by_cell)
-        by_cell.append(send(everybody, np.full(n, donor)))
-        misplaced[moved] = (by_cell[-1][:, moved] != sent[:, moved]).any(axis=0)
-    return Cells(cell, np.array(by_cell))
+        w_class[moved] = len(by_class)
+        by_class.append(assign(everybody, np.full(n, donor)))
+        misplaced[moved] = (by_class[-1][:, moved] != assigned[:, moved]).any(axis=0)
+    return ProxyClasses(w_class, np.array(by_class))
 
 
 def unlearned(sample: Sample) -> Assignment:
@@ -114,12 +115,12 @@ class Applied:
             return Decisions.of(arms, arm, self.by_z(regime))
         everybody = np.arange(len(arm))
 
-        def send(people: Array, lenders: Array) -> Array:
+        def assign(people: Array, lenders: Array) -> Array:
             w = take_rows(self.rows.w, lenders)
             if self.link is not None:
                 w += self.link[people] - self.link[lenders]
             rows = self.rows if np.array_equal(people, everybody) else self.rows.take(people)
             return arms.indicators(self.policy.decide(replace(rows, w=w), regime))
 
-        sent = arms.indicators(arm)
-        return Decisions.of(arms, arm, find_cells(send, sent, run.child("cells").rng()))
+        assigned = arms.indicators(arm)
+        return Decisions.of(arms, arm, find_classes(assign, assigned, run.child("cells").rng()))

@@ -8,9 +8,8 @@ import numpy as np
 
 from proxstat._arms import Arms
 from proxstat._caveats import Caveat, failed_resamples
-from proxstat._data.event_counts import EventCounts
-from proxstat._data.sample import Sample
 from proxstat._doses import Doses
+from proxstat._event_counts import EventCounts
 from proxstat._inference.crossfit import cross_fit, one_split, repeats_needed
 from proxstat._inference.decisions import Assignment
 from proxstat._inference.estimates import Estimates
@@ -20,6 +19,7 @@ from proxstat._inference.resampling import Estimator, jackknife, refit_draws
 from proxstat._inference.scorer import Functional
 from proxstat._inference.scores import Scores
 from proxstat._parallel import Run
+from proxstat._sample import Sample
 from proxstat._typing import Array
 
 DEFAULT_DRAWS = {"bootstrap": 1000, "refit": 200}

@@ -16,7 +16,7 @@ from scipy.linalg import pinvh
 from scipy.optimize import brentq
 from scipy.special import betaincinv, ndtr, ndtri
 
-from proxstat._data.event_counts import EventCounts
+from proxstat._event_counts import EventCounts
 from proxstat._storage.records import record
 from proxstat._tuning import TUNING
 from proxstat._typing import Array

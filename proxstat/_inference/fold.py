@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from proxstat._data.sample import Rows, Sample, take_rows
 from proxstat._inference.decisions import Applied, Assignment, Decisions, unlearned
 from proxstat._inference.scorer import Functional, Scorer
 from proxstat._parallel import Run
 from proxstat._regression.support import Support
 from proxstat._regression.thresholds import Thresholds
+from proxstat._sample import Rows, Sample, take_rows
 from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.bridges._adaptive import SieveFit, fit_sieve

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from proxstat._data.sample import Sample
 from proxstat._inference.fold import Setup
 from proxstat._inference.scores import Scores
+from proxstat._sample import Sample
 from proxstat._typing import Array
 from proxstat.bridges._parametric import (
     additive_bridge,
@@ -59,8 +59,8 @@ def _with_influence(sample: Sample, plug_in: Array, influence: Array) -> Array:
 def _additive_scores(sample: Sample) -> Iterator[list[Array]]:
     """Each arm's scores, and their representer."""
     fit = additive_bridge(sample)
-    for loads in np.eye(sample.arms.size):
-        design = with_constant(sample.x, sample.w, np.tile(loads[1:], (sample.n, 1)))
+    for treatment_basis in np.eye(sample.arms.size):
+        design = with_constant(sample.x, sample.w, np.tile(treatment_basis[1:], (sample.n, 1)))
         mean = sample.mean(design.T)
         scores = _with_influence(sample, design @ fit.coef, fit.influence(mean))
         yield [scores, fit.outcome_weights(mean) * sample.n / sample.weights]

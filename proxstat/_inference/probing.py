@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from proxstat._data.sample import Sample
-from proxstat._inference.decisions import Cells, Decisions, Send, find_cells
+from proxstat._inference.decisions import Assign, Decisions, ProxyClasses, find_classes
+from proxstat._sample import Sample
 from proxstat._typing import Array
 
 _RANDOM_PROBES = 6
 
-# ``Decisions.sent`` for rows whose X, Z and W are borrowed from the rows at these positions.
+# ``Decisions.assigned`` for rows whose X, Z and W are borrowed from the rows at these positions.
 Probe = Callable[[Array, Array, Array], Array]
 
 
@@ -21,15 +21,17 @@ def _probe_rows(proxies: Array, rng: np.random.Generator) -> Array:
     return np.append(extremes, rng.integers(len(proxies), size=_RANDOM_PROBES))
 
 
-def _by_z(send: Send, sent: Array, sample: Sample, rng: np.random.Generator) -> Array | None:
-    """Where the rule ignores W, if it ignores Z elsewhere. ``send`` borrows Z, and then W."""
+def _by_z(
+    assign: Assign, assigned: Array, sample: Sample, rng: np.random.Generator
+) -> Array | None:
+    """Where the rule ignores W, if it ignores Z elsewhere. ``assign`` borrows Z, and then W."""
     own = np.arange(sample.n)
     z_probes, w_probes = (
         [np.full(sample.n, row) for row in _probe_rows(proxies, rng)]
         for proxies in (sample.z, sample.w)
     )
-    uses_z = np.any([send(rows, own) != sent for rows in z_probes], axis=(0, 1))
-    uses_w = np.any([send(own, rows) != sent for rows in w_probes], axis=(0, 1))
+    uses_z = np.any([assign(rows, own) != assigned for rows in z_probes], axis=(0, 1))
+    uses_w = np.any([assign(own, rows) != assigned for rows in w_probes], axis=(0, 1))
     if not (uses_z.any() and uses_w.any()):
         return np.full(sample.n, not uses_w.any())
     # Who follows which side must depend on X alone, so every row gets the same probes.
@@ -37,39 +39,41 @@ def _by_z(send: Send, sent: Array, sample: Sample, rng: np.random.Generator) -> 
     for z_rows in z_probes:
         if (uses_z & ~by_z).any():
             break
-        answers = np.array([send(z_rows, w_rows) for w_rows in w_probes])
+        answers = np.array([assign(z_rows, w_rows) for w_rows in w_probes])
         by_z &= (answers == answers[0]).all(axis=(0, 1))
     return None if (uses_z & ~by_z).any() else by_z
 
 
-def _cells(probe: Probe, sent: Array, sample: Sample, rng: np.random.Generator) -> Cells:
-    """Cells are found by lending proxies, which would move a median of the table, say."""
+def _classes(
+    probe: Probe, assigned: Array, sample: Sample, rng: np.random.Generator
+) -> ProxyClasses:
+    """ProxyClasses are found by lending proxies, which would move a median of the table, say."""
     for proxies in (sample.z, sample.w):
         for rows in np.array_split(proxies.sum(axis=1).argsort(), 2):
-            if not np.array_equal(probe(rows, rows, rows), sent[:, rows]):
+            if not np.array_equal(probe(rows, rows, rows), assigned[:, rows]):
                 raise ValueError(
                     "A rule that uses both sets of proxies must decide each row from that row "
                     "alone. Work out any median or other summary first, and put the number in."
                 )
-    return find_cells(lambda rows, lenders: probe(rows, rows, lenders), sent, rng)
+    return find_classes(lambda rows, lenders: probe(rows, rows, lenders), assigned, rng)
 
 
-def _decided(sent: Array, sample: Sample) -> Array:
+def _decided(assigned: Array, sample: Sample) -> Array:
     """The arm that each row ends in."""
     if not sample.arms.labels:
-        return np.where(sample.arm, ~sent[0], sent[1])
-    return np.where(sent.any(axis=0), sent.argmax(axis=0), sample.arms.nearest(sample.arm))
+        return np.where(sample.arm, ~assigned[0], assigned[1])
+    return np.where(assigned.any(axis=0), assigned.argmax(axis=0), sample.arms.nearest(sample.arm))
 
 
 def identify(probe: Probe, treats: Array, sample: Sample, rng: np.random.Generator) -> Decisions:
     """``treats`` is what the rule decides for the rows as they are."""
     own = np.arange(sample.n)
-    sent = probe(own, own, own)
-    if not np.array_equal(treats, _decided(sent, sample)):
+    assigned = probe(own, own, own)
+    if not np.array_equal(treats, _decided(assigned, sample)):
         raise ValueError(
             "The rule gave two answers for the same row. It must not be random, or depend on other "
             "rows' treatments."
         )
-    by_z = _by_z(partial(probe, own), sent, sample, rng)
-    dependence = _cells(probe, sent, sample, rng) if by_z is None else by_z
-    return Decisions(treats.astype(np.int8), sent, dependence)
+    by_z = _by_z(partial(probe, own), assigned, sample, rng)
+    dependence = _classes(probe, assigned, sample, rng) if by_z is None else by_z
+    return Decisions(treats.astype(np.int8), assigned, dependence)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from proxstat._checks import UNFITTABLE
-from proxstat._data.sample import Sample
 from proxstat._parallel import Run
+from proxstat._sample import Sample
 from proxstat._typing import Array
 
 # From a part of a sample, and the positions of that part's rows in the whole.

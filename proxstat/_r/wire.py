@@ -17,11 +17,11 @@ import pandas as pd
 from proxstat import bridges, rules
 from proxstat._base.fitted import Fitted, loads
 from proxstat._data.labels import label
+from proxstat._data.outcome.event_codes import Presumed
 from proxstat._formula.r_terms import RFormulaPart, RVariable
 from proxstat._storage import archive, format_1
 from proxstat._storage.columnar import pack_column, unpack_column
 from proxstat._storage.records import plain
-from proxstat._survival.events import Presumed
 from proxstat._typing import Array
 from proxstat.baselines import BaselineResults
 

@@ -9,12 +9,12 @@ import pandas as pd
 from proxstat._analyses.importance import importance
 from proxstat._base.results import Results
 from proxstat._checks import check_count, warn_user
-from proxstat._data.sample import Rows
 from proxstat._data.tables import as_frame, as_names
 from proxstat._parallel import one_thread
 from proxstat._regime import readable
 from proxstat._regime.fit import RegimeFit
 from proxstat._regime.surface import switch_surface
+from proxstat._sample import Rows
 from proxstat._typing import Array
 from proxstat.exceptions import ProxstatWarning
 from proxstat.rules._policy import roles_of

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from proxstat._checks import check_choice
-from proxstat._data.sample import Sample
 from proxstat._inference.decisions import unlearned
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import ONE_SPLIT, Fold, Inference, Setup
 from proxstat._parallel import Run
 from proxstat._regression.subsample import subsample
 from proxstat._regression.thresholds import Thresholds
+from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.rules._policy import LEARNED, REGIMES, Policy, Recipe, regimes_of

@@ -3,8 +3,8 @@
 import numpy as np
 
 from proxstat._caveats import Caveat
-from proxstat._data.sample import SMALLEST_ARM, Sample
 from proxstat._regression.subsample import subsample
+from proxstat._sample import SMALLEST_ARM, Sample
 from proxstat._survival.follow_up import Endpoint, FollowUp
 from proxstat._survival.hazards import Hazards
 from proxstat._survival.transformation import grid

@@ -10,11 +10,11 @@ import pandas as pd
 from proxstat._checks import check_choice, each
 from proxstat._data.columns import is_two_valued
 from proxstat._data.leaks import Named, check_leaks
+from proxstat._data.outcome.event_codes import COMPETING, EVENT, FOLLOWED, LOST, read_events
 from proxstat._data.prepare import Prepared
 from proxstat._data.times import in_units
-from proxstat._data.treatment import Treatment
+from proxstat._data.treatment.arms import Treatment
 from proxstat._storage.records import record
-from proxstat._survival.events import COMPETING, EVENT, FOLLOWED, LOST, read_events
 from proxstat._typing import Array
 
 _CURVE_STEPS = 20

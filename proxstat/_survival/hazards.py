@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from proxstat._arms import Arms
-from proxstat._data.sample import Sample
+from proxstat._data.outcome.event_codes import COMPETING, EVENT, LOST
 from proxstat._parallel import Run
 from proxstat._regression.scales import NormalScore
+from proxstat._sample import Sample
 from proxstat._survival.cox import fit_cox
-from proxstat._survival.events import COMPETING, EVENT, LOST
 from proxstat._survival.follow_up import FollowUp
 from proxstat._survival.risk_sets import Hazard, RiskSets
 from proxstat._typing import Array

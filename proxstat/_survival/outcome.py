@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from proxstat._caveats import Caveat
-from proxstat._data.event_counts import EventCounts
+from proxstat._data.outcome.event_codes import LOST
 from proxstat._data.prepare import Prepared
+from proxstat._event_counts import EventCounts
 from proxstat._parallel import Run, one_thread
 from proxstat._survival.checks import short_follow_up
-from proxstat._survival.events import LOST
 from proxstat._survival.hazards import fit_hazards
 from proxstat._survival.transformation import transformed
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from proxstat._arms import Arms
-from proxstat._data.sample import Sample
+from proxstat._sample import Sample
 from proxstat._survival.follow_up import FollowUp
 from proxstat._typing import Array
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from proxstat._arms import Arms
-from proxstat._data.sample import Sample
 from proxstat._parallel import Run
+from proxstat._sample import Sample
 from proxstat._storage.records import saved_as
 from proxstat._typing import Array
 from proxstat.bridges._balance import Balance

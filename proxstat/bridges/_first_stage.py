@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from proxstat._arms import Coded
-from proxstat._data.sample import Sample
 from proxstat._regression.smooth import Expansion, SmoothFit, expand, fit_smooth
 from proxstat._regression.space import detrended
+from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._tuning import TUNING
 from proxstat._typing import Array

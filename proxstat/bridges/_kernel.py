@@ -10,10 +10,10 @@ import numpy as np
 
 from proxstat._arms import pick_arm
 from proxstat._checks import check_count, check_grid, check_positive
-from proxstat._data.sample import Sample
 from proxstat._parallel import Run
 from proxstat._regression.basis import row_blocks
 from proxstat._regression.nystroem import KernelSum, median_distance, nystroem
+from proxstat._sample import Sample
 from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
 from proxstat.bridges._parametric import with_constant

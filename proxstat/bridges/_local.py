@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from proxstat._data.sample import Sample
 from proxstat._doses import Doses, spanning
 from proxstat._regression.nystroem import median_distance, nystroem
 from proxstat._regression.subsample import subsample
 from proxstat._regression.terms import CONSTANT
+from proxstat._sample import Sample
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
 from proxstat.bridges._second_stage import SecondStage
@@ -51,4 +51,4 @@ def localised(h: Array, second: SecondStage, sample: Sample) -> Array:
     smooth = features.combined(np.linalg.solve(gram, design.T @ (values - values.mean())))
     grid = spanning(doses.knots, doses.size)
     at_grid = [values.mean() + smooth(points(np.full(sample.n, dose))) for dose in grid]
-    return h - surface + np.linalg.pinv(doses.loads(grid).T) @ at_grid
+    return h - surface + np.linalg.pinv(doses.basis_at(grid).T) @ at_grid

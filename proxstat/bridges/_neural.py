@@ -13,8 +13,8 @@ import numpy as np
 
 from proxstat._arms import Arms, effect_coded
 from proxstat._checks import check_choice, check_count, check_flag, check_grid, check_positive
-from proxstat._data.sample import Sample
 from proxstat._parallel import Run
+from proxstat._sample import Sample
 from proxstat._storage.records import saved_as
 from proxstat._typing import Array
 from proxstat.bridges._network import Network, NeuralOutcomeBridge, NeuralTreatmentBridge

@@ -10,13 +10,13 @@ import numpy as np
 from scipy.special import expit
 
 from proxstat._arms import pick_arm
-from proxstat._data.sample import Sample
 from proxstat._regression.adaptive import AdaptiveFit
 from proxstat._regression.basis import row_blocks
 from proxstat._regression.canonical import canonical
 from proxstat._regression.smooth import fit_smooth
 from proxstat._regression.space import detrended
 from proxstat._regression.terms import CONSTANT, Terms
+from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
@@ -68,7 +68,7 @@ class NoOdds:
         return np.zeros(len(x))
 
 
-Guess = OddsBridge | OddsByArm | NoOdds
+InitialWeights = OddsBridge | OddsByArm | NoOdds
 
 
 def logistic(design: Array, sample: Sample, precision: Array) -> Array:
@@ -135,7 +135,7 @@ def fit_odds_bridge(sample: Sample, clustering: float) -> OddsBridge:
     return OddsBridge(covariates, slopes, shares[::-1] / sample.mean(sample.in_arm * odds), cap)
 
 
-def fit_guess(sample: Sample, clustering: float) -> Guess:
+def fit_initial_weights(sample: Sample, clustering: float) -> InitialWeights:
     if sample.arms.degree:
         return NoOdds(fit_smooth(sample.space, sample.arm)[0].fit.terms)
     if not sample.arms.labels:

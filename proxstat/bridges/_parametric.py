@@ -8,8 +8,8 @@ from scipy.optimize import least_squares
 
 from proxstat._arms import pick_arm
 from proxstat._checks import CannotFitError, check_positive
-from proxstat._data.sample import Sample
 from proxstat._parallel import Run
+from proxstat._sample import Sample
 from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
 from proxstat.bridges._protocol import Bridge, Bridges
@@ -76,10 +76,12 @@ def linear_bridge(sample: Sample, arm: int) -> LinearEstimate:
 
 
 def additive_bridge(sample: Sample) -> LinearEstimate:
-    """One h for all arms, with coefficients on (1, x, w) and all but the treatment's first load."""
+    """One h for all arms, on (1, x, w) and the treatment's basis less its first function."""
     check_order_condition(sample.z.shape[1], sample.w.shape[1])
-    loads = sample.arms.loads(sample.arm)[1:].T
-    regressors, instruments = (with_constant(sample.x, p, loads) for p in (sample.w, sample.z))
+    treatment_basis = sample.arms.basis_at(sample.arm)[1:].T
+    regressors, instruments = (
+        with_constant(sample.x, p, treatment_basis) for p in (sample.w, sample.z)
+    )
     return two_stage(sample.y, regressors, instruments, sample.weights)
 
 

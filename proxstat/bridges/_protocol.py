@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from typing import Protocol
 
 from proxstat._arms import Arms
-from proxstat._data.sample import Sample
 from proxstat._parallel import Run
+from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array
 

@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from proxstat._data.sample import Sample
 from proxstat._regression.scales import NormalScore, rescaled
 from proxstat._regression.smooth import crossed
 from proxstat._regression.space import detrended
 from proxstat._regression.thresholds import Thresholds, with_thresholds
+from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._tuning import TUNING
 from proxstat._typing import Array

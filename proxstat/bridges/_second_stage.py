@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from proxstat._data.sample import Sample
 from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive, stacked
 from proxstat._regression.boxes import find_boxes
 from proxstat._regression.smooth import SmoothFit, crossed, families, layout
 from proxstat._regression.terms import CONSTANT
 from proxstat._regression.thresholds import Thresholds, with_thresholds
+from proxstat._sample import Sample
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
 from proxstat.bridges._first_stage import Instruments

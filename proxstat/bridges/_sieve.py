@@ -9,9 +9,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from proxstat._arms import Arms
-from proxstat._data.sample import Sample, take_rows
 from proxstat._regression.basis import Basis, row_blocks
 from proxstat._regression.terms import CONSTANT, Terms
+from proxstat._sample import Sample, take_rows
 from proxstat._storage.records import record
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
@@ -44,7 +44,7 @@ class Block(NamedTuple):
     rows: Array
     functions: Array
     instruments: Array
-    loads: dict[int, Array]  # those of the treatment's basis functions that are not zero here
+    treatment_basis: dict[int, Array]  # by number, leaving out those that are zero here
 
 
 def _strata(sample: Sample) -> Iterator[tuple[int, Array, dict[int, Array]]]:
@@ -52,8 +52,8 @@ def _strata(sample: Sample) -> Iterator[tuple[int, Array, dict[int, Array]]]:
     arms = sample.arms
     for arm, members in enumerate(map(np.flatnonzero, sample.in_arm)):
         for rows in (members[block] for block in row_blocks(len(members))):
-            loads = arms.loads(sample.arm[rows])[arm : arm + arms.degree + 1]
-            yield arm, rows, dict(enumerate(loads.astype(float), arm))
+            treatment_basis = arms.basis_at(sample.arm[rows])[arm : arm + arms.degree + 1]
+            yield arm, rows, dict(enumerate(treatment_basis.astype(float), arm))
 
 
 class SieveDesign:
@@ -78,11 +78,11 @@ class SieveDesign:
             yield from self._kept
             return
         factor, both = self.sieve.terms.factor, (self._at_rows.factors, self._at_rows.expected)
-        for (arm, rows, loads), in_x in zip(self._strata, self._parts(), strict=True):
+        for (arm, rows, treatment_basis), in_x in zip(self._strata, self._parts(), strict=True):
             functions, instruments = (part.take(rows, axis=1)[factor] for part in both)
             functions *= in_x
             instruments *= in_x
-            yield Block(arm, rows, functions, instruments, loads)
+            yield Block(arm, rows, functions, instruments, treatment_basis)
 
     def extremes(self) -> Array:
         """Each function's size (p,), if its extremes in W and in X met in one row."""
@@ -90,12 +90,12 @@ class SieveDesign:
         return in_x * np.abs(self._at_rows.factors).max(axis=1)[self.sieve.terms.factor]
 
     def cross_products(self) -> Array:
-        """The weighted sums (size, size, p, p) of instrument times function, each with a load."""
+        """The weighted sums (size, size, p, p) of instrument times function, by basis pair."""
         size, p = self.sample.arms.size, len(self._in_x)
         cross = np.zeros((size, size, p, p))
-        for _, rows, functions, instruments, loads in self:
-            for j, k in combinations_with_replacement(loads, 2):
-                weights = self.sample.weights[rows] * loads[j] * loads[k]
+        for _, rows, functions, instruments, treatment_basis in self:
+            for j, k in combinations_with_replacement(treatment_basis, 2):
+                weights = self.sample.weights[rows] * treatment_basis[j] * treatment_basis[k]
                 cross[j, k] = cross[k, j] = cross[j, k] + (instruments * weights) @ functions.T
         return cross
 

@@ -10,7 +10,7 @@ import pandas as pd
 from proxstat._analyses.evaluation import call_rule
 from proxstat._checks import check_choice, check_count
 from proxstat._data.tables import as_frame, check_present
-from proxstat._data.treatment import Treatment
+from proxstat._data.treatment.arms import Treatment
 from proxstat._typing import Array
 from proxstat.datasets._simulate import design_of, draw_table, independent_noise, matching
 

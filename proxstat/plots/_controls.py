@@ -51,18 +51,18 @@ def slopes_layout(
     results: ControlResults, control: Hashable, alpha: float, arm: Any
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, str]]:
     """The effect along the slope, and at its usual choices; and the labels."""
-    calibration = results._calibration("The plot", control, arm)
-    usual = {"uncorrected": 0.0, "adjusting for the control": calibration.slope_if_exact("control")}
-    if calibration.related:
-        usual["control outcome calibration"] = calibration.slope_if_exact("outcome")
-    reach = max(calibration.spread_ratio, *np.abs([*usual.values()]))
+    single = results._single_control("The plot", control, arm)
+    usual = {"uncorrected": 0.0, "adjusting for the control": single.slope_if_exact("control")}
+    if single.related:
+        usual["control outcome calibration"] = single.slope_if_exact("outcome")
+    reach = max(single.spread_ratio, *np.abs([*usual.values()]))
     if _FARTHEST * reach >= 1:
         usual["difference in differences"] = 1.0
     far = np.copysign(reach, usual["adjusting for the control"])
     low, high = min(far, *usual.values()), max(far, *usual.values())
 
     def at(slopes: Any) -> pd.DataFrame:
-        rows = [calibration.at_slope(slope, alpha) for slope in slopes]
+        rows = [single.at_slope(slope, alpha) for slope in slopes]
         return pd.DataFrame(rows)[_ENDS].assign(slope=slopes)
 
     name = results._fit.outcome_controls[0] if control is None else control

@@ -10,13 +10,13 @@ import pandas as pd
 from proxstat._ate.results import ATEResults
 from proxstat._base.fitted import Fitted
 from proxstat._checks import check_count, check_flag
+from proxstat._data.outcome.event_codes import COMPETING
 from proxstat._data.tables import as_frame, as_names
 from proxstat._diagnostics.doses import MOST_EXTRAPOLATED
 from proxstat._dose.results import DoseResults
 from proxstat._regime import readable
 from proxstat._regime.results import RegimeResults
 from proxstat._regime.surface import switch_surface
-from proxstat._survival.events import COMPETING
 from proxstat.rules._tree import TreeScore
 
 _MOST_COEFFICIENTS = 20

@@ -5,8 +5,8 @@ Each is (size - 1, n), in the form of ``Arms.gaps``.
 
 import numpy as np
 
-from proxstat._data.sample import Sample
 from proxstat._regression.smooth import fit_smooth
+from proxstat._sample import Sample
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
 

@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 
 from proxstat._arms import Arms, pick_arm
 from proxstat._checks import check_number, check_positive
-from proxstat._data.sample import Sample
 from proxstat._parallel import Run
+from proxstat._sample import Sample
 from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
 from proxstat.bridges._network import NeuralOutcomeBridge

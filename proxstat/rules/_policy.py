@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from proxstat._arms import Arms
-from proxstat._data.sample import Rows, Sample
 from proxstat._parallel import Run
 from proxstat._regression.smooth import fit_smooth
 from proxstat._regression.support import Support
+from proxstat._sample import Rows, Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.bridges._adaptive import AdaptiveBridge, SieveFit, bridges_by

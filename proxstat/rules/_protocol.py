@@ -7,10 +7,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from proxstat._arms import Arms
-from proxstat._data.sample import Sample
 from proxstat._parallel import Run
 from proxstat._regression.support import Support
 from proxstat._regression.thresholds import Thresholds
+from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.bridges._protocol import Bridges

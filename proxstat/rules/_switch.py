@@ -7,8 +7,8 @@ import numpy as np
 from proxstat import _kernels
 from proxstat._arms import pick_arm
 from proxstat._checks import check_count, check_grid
-from proxstat._data.sample import Sample
 from proxstat._parallel import Run
+from proxstat._sample import Sample
 from proxstat._storage.records import record, saved_as
 from proxstat._tiles import local_means
 from proxstat._tuning import TUNING

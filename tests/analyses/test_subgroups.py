@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import f_oneway
 
 import proxstat as ps
-from proxstat._data.sample import Sample
 from proxstat._inference.scores import Scores
+from proxstat._sample import Sample
 from proxstat.exceptions import PositivityWarning, SmallSampleWarning
 from tests.helpers import ONE_SPLIT, censored, followed, model, planted
 

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 import proxstat as ps
 from benchmarks.common import real_study
 from benchmarks.controls import EFFECT, model, pretest, unsorted
-from proxstat._controls.calibration import _fieller
+from proxstat._controls.single import _fieller
 from proxstat._inference.estimates import Estimates
 from proxstat.exceptions import MisfitWarning, ProxstatWarning, WeakProxyWarning
 from tests.helpers import assert_covers

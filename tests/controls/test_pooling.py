@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import proxstat as ps
 from benchmarks.controls import EFFECT, model, unsorted
 from proxstat._controls.tetrads import Tetrads
-from proxstat._data.sample import Sample
+from proxstat._sample import Sample
 from proxstat.exceptions import MisfitWarning
 from tests.helpers import assert_covers
 

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import proxstat as ps
-from proxstat._data.sample import Sample
 from proxstat._regression import basis
 from proxstat._regression.subsample import subsample
+from proxstat._sample import Sample
 from proxstat._tuning import TUNING
 from proxstat.exceptions import UnstableRuleWarning
 from tests.helpers import ONE_SPLIT, model, planted

@@ -28,7 +28,7 @@ def test_a_doses_basis_holds_lines_and_has_orthogonal_codes(seed):
     rng = np.random.default_rng(seed)
     received = rng.lognormal(0, rng.uniform(0.2, 1), 800).round(seed % 3) * 10.0 ** (seed - 3)
     doses, scale = Doses.fit(received, np.ones(800)), received.std()
-    loads, codes = doses.loads(received), doses.coded(received).codes
+    loads, codes = doses.basis_at(received), doses.coded(received).codes
     assert_allclose(loads.sum(axis=0), 1)
     line = np.linalg.lstsq(loads.T, received)[0]
     assert_allclose(line @ loads / scale, received / scale, atol=1e-8)
@@ -41,5 +41,5 @@ def test_a_doses_basis_holds_lines_and_has_orthogonal_codes(seed):
 def test_a_doses_basis_holds_every_cubic_spline_on_its_knots():
     doses = Doses.fit(np.random.default_rng(0).normal(size=5000), np.ones(5000))
     spline, at = CubicSpline(doses.knots, np.cos(doses.knots)), np.linspace(-2, 2, 50)
-    coef = np.linalg.lstsq(doses.loads(at).T, spline(at))[0]
+    coef = np.linalg.lstsq(doses.basis_at(at).T, spline(at))[0]
     assert_allclose(coef @ doses.derivatives(at), spline(at, 1), atol=1e-9)

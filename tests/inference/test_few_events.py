@@ -8,9 +8,9 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import proxstat as ps
-from proxstat._data.event_counts import EventCounts
-from proxstat._data.sample import Sample
+from proxstat._event_counts import EventCounts
 from proxstat._inference.scores import Scores
+from proxstat._sample import Sample
 from tests.helpers import ONE_SPLIT, model
 
 

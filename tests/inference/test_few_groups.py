@@ -4,9 +4,9 @@ import pytest
 from scipy import stats
 
 import proxstat as ps
-from proxstat._data.sample import Sample
 from proxstat._diagnostics.strength import pooled_strength
 from proxstat._inference.scores import Scores
+from proxstat._sample import Sample
 from proxstat.exceptions import WeakProxyWarning
 
 

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from proxstat._arms import TWO_ARMS
-from proxstat._data.sample import Sample
-from proxstat._inference.decisions import find_cells
+from proxstat._inference.decisions import find_classes
 from proxstat._inference.probing import identify
 from proxstat._inference.scorer import Functional, Scorer
+from proxstat._sample import Sample
 from proxstat.bridges._adaptive import fit_sieve
 
 
@@ -72,18 +72,18 @@ def test_the_mean_score_is_the_true_value_when_the_equations_have_no_ridge(rule,
 def cells_of(rule, seed):
     rng = np.random.default_rng(seed)
     z, w, everybody = rng.normal(size=2000), rng.normal(size=(2000, 4)), np.arange(2000)
-    sent = TWO_ARMS.indicators(rule(z, w))
-    cells = find_cells(
-        lambda rows, lenders: TWO_ARMS.indicators(rule(z[rows], w[lenders])), sent, rng
+    assigned = TWO_ARMS.indicators(rule(z, w))
+    cells = find_classes(
+        lambda rows, lenders: TWO_ARMS.indicators(rule(z[rows], w[lenders])), assigned, rng
     )
-    return cells, cells.sent[cells.cell, 1, everybody] != sent[1]
+    return cells, cells.assigned[cells.w_class, 1, everybody] != assigned[1]
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_cells_follow_a_rule_of_several_proxies(seed):
     cells, misplaced = cells_of(lambda z, w: np.where(z > 0, w[:, 0] > 0.3, w[:, 2] < 0), seed)
-    assert_array_equal([len(cells.sent), misplaced.sum()], [4, 0])
-    assert len(cells_of(lambda z, w: z > 0, seed)[0].sent) == 1
+    assert_array_equal([len(cells.assigned), misplaced.sum()], [4, 0])
+    assert len(cells_of(lambda z, w: z > 0, seed)[0].assigned) == 1
     assert_allclose(
         cells_of(lambda z, w: z > w @ [0.5, 0.5, -0.5, 0], seed)[1].mean(), 0, atol=0.04
     )

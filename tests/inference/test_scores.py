@@ -11,7 +11,7 @@ import proxstat as ps
 from benchmarks import designs
 from proxstat._arms import TWO_ARMS
 from proxstat._inference.crossfit import repeats_needed
-from proxstat._inference.decisions import Decisions, find_cells
+from proxstat._inference.decisions import Decisions, find_classes
 from proxstat._inference.fold import Fold, Setup
 from proxstat._inference.scorer import Functional, Scorer
 from proxstat._inference.scores import Scores
@@ -29,11 +29,11 @@ def rules_of(sample):
     switched = np.where(left, by_z, by_w), left
     rules = {"all": (yes, yes), "z": (by_z, yes), "w": (by_w, ~yes), "zw": switched}
 
-    def send(rows, lenders):
+    def assign(rows, lenders):
         return TWO_ARMS.indicators(sample.z[rows, 0] + sample.w[lenders, 0] > sample.x[rows, 1])
 
-    sent = send(*[np.arange(sample.n)] * 2)
-    rules["joint"] = sent[1], find_cells(send, sent, np.random.default_rng(0))
+    assigned = assign(*[np.arange(sample.n)] * 2)
+    rules["joint"] = assigned[1], find_classes(assign, assigned, np.random.default_rng(0))
     return {name: Decisions.of(TWO_ARMS, *parts) for name, parts in rules.items()}
 
 
@@ -60,28 +60,29 @@ def plain_scores(whole, sample, fitted, arms, by_z):
     equations += sum(s.weights[i] * np.outer(at(v[i], s.arm[i]), at(f[i], s.arm[i])) for i in rows)
     share = fitted * s.weights / (fitted @ s.weights)
 
-    def piece(arm, sent, g):
-        start = sent * (s.arm == arm) * guess
-        lacking = sum(s.weights[i] * (sent[i] - start[i]) * at(f[i], arm) for i in rows)
+    def product(arm, assigned, g):
+        start = assigned * (s.arm == arm) * guess
+        lacking = sum(s.weights[i] * (assigned[i] - start[i]) * at(f[i], arm) for i in rows)
         gamma, centred = np.linalg.solve(equations.T, lacking), g - share @ g
         b = np.linalg.solve(
             equations, sum(s.n * share[i] * centred[i] * e[i] * at(v[i], s.arm[i]) for i in rows)
         )
         alpha = np.array([start[i] + gamma @ at(v[i], s.arm[i]) for i in rows])
         own, other = np.array([[b @ at(f[i], s.arm[i]), b @ at(f[i], arm)] for i in rows]).T
-        return sent * other + alpha * (g * e - own)
+        return assigned * other + alpha * (g * e - own)
 
     scores, one = np.zeros(s.n), np.ones(s.n)
     for arm in (0, 1):
-        sent = 1.0 * (arms == arm)
+        assigned = 1.0 * (arms == arm)
         if isinstance(by_z, np.ndarray):
-            pieces = [(sent * by_z, one)]
+            products = [(assigned * by_z, one)]
         else:
-            pieces = [
-                (1.0 * s_k, 1.0 * (by_z.cell == k)) for k, s_k in enumerate(by_z.sent[:, arm])
+            products = [
+                (1.0 * s_k, 1.0 * (by_z.w_class == k))
+                for k, s_k in enumerate(by_z.assigned[:, arm])
             ]
-        pieces.append((one, sent - sum(s_k * g_k for s_k, g_k in pieces)))
-        scores += sent * h[arm] + sum(piece(arm, *parts) for parts in pieces)
+        products.append((one, assigned - sum(s_k * g_k for s_k, g_k in products)))
+        scores += assigned * h[arm] + sum(product(arm, *parts) for parts in products)
     return scores
 
 
@@ -146,7 +147,7 @@ def perturbed():
 
     def values(in_h=lambda x, w: 0, in_q=lambda x, z: 0):
         wrong = SimpleNamespace(h=fit.h + in_h(sample.x, sample.w), balance=copy(fit.balance))
-        wrong.balance._guess = fit.balance._guess + in_q(sample.x, sample.z)
+        wrong.balance._initial = fit.balance._initial + in_q(sample.x, sample.z)
         arms = np.array([rule.arm for rule in rules.values()])
         plug_in = np.take_along_axis(wrong.h, arms, axis=0)
         return np.array([scored(wrong, sample, everybody, rules), plug_in]).mean(axis=2)

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from statsmodels.duration.survfunc import CumIncidenceRight
 
+from proxstat._data.outcome.event_codes import EVENT, LOST
 from proxstat._parallel import Run
-from proxstat._survival.events import EVENT, LOST
 from proxstat._survival.hazards import Hazards, fit_hazards
 from proxstat._survival.risk_sets import RiskSets
 from proxstat._survival.transformation import transformed

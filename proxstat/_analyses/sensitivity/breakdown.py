@@ -16,10 +16,10 @@ from proxstat._analyses.noted import NotedFrame
 from proxstat._analyses.sensitivity.contrast import NOT_COVERED, quick_scores, remaining_strength
 from proxstat._analyses.sensitivity.violations import Violation, for_each_proxy
 from proxstat._data.encoding import Encoding
-from proxstat._data.sample import Sample
 from proxstat._diagnostics.strength import WEAK_F
 from proxstat._inference.fold import Setup
 from proxstat._inference.scores import covariance_of_means
+from proxstat._sample import Sample
 from proxstat._typing import Array
 
 _TRIALS = 4  # for each of the two sizes

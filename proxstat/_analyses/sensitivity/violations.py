@@ -9,8 +9,8 @@ import numpy as np
 from proxstat._checks import each, nearest
 from proxstat._data.encoding import ROLES, Encoding
 from proxstat._data.labels import listed
-from proxstat._data.sample import Sample
 from proxstat._data.times import in_units
+from proxstat._sample import Sample
 from proxstat._typing import Array
 
 KINDS = {"z_on_outcome": "z", "treatment_on_w": "w", "z_on_w": "zw"}  # and the proxies they name

@@ -45,13 +45,13 @@ def _limits(pair: Estimates, critical: float) -> Array:
 
 
 @record("calibration")
-class Calibration:
+class SingleControl:
     """For one control and one effect."""
 
     moments: Estimates  # t_Y, t_W, and the means of r_Y^2, r_Y r_W and r_W^2
 
     @classmethod
-    def fit(cls, adjusted: Adjusted, control: int, effect: int) -> "Calibration":
+    def fit(cls, adjusted: Adjusted, control: int, effect: int) -> "SingleControl":
         y, w = adjusted.residuals[:, 0], adjusted.residuals[:, 1 + control]
         t_y, t_w = adjusted.effects[:, 0, effect], adjusted.effects[:, 1 + control, effect]
         scores = np.stack([t_y, t_w, product(y, y), product(y, w), product(w, w)], axis=1)

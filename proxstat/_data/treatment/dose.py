@@ -17,7 +17,7 @@ from proxstat._data.columns import Column
 from proxstat._data.labels import distinct, label, listed
 from proxstat._data.numbers import parsed
 from proxstat._data.times import as_durations, in_units, time_kind
-from proxstat._data.treatment import Treatment
+from proxstat._data.treatment.arms import Treatment
 from proxstat._doses import Doses
 from proxstat._storage.records import plain, record
 from proxstat._typing import Array

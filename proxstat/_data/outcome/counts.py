@@ -6,8 +6,8 @@ from scipy.linalg import pinvh
 
 from proxstat._caveats import Caveat
 from proxstat._data.columns import is_two_valued
-from proxstat._data.person_time import PersonTime, is_whole
-from proxstat._data.sample import Sample
+from proxstat._data.outcome.person_time import PersonTime, is_whole
+from proxstat._sample import Sample
 from proxstat._typing import Array
 from proxstat.exceptions import PersonTimeWarning
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from proxstat._caveats import Caveat
-from proxstat._data.dose import Dose, category_caveats
 from proxstat._data.labels import distinct
-from proxstat._data.treatment import MOST_ARMS, Treatment
+from proxstat._data.treatment.arms import MOST_ARMS, Treatment
+from proxstat._data.treatment.dose import Dose, category_caveats
 from proxstat._typing import Array
 
 

@@ -9,7 +9,7 @@ from scipy.linalg import pinvh
 
 from proxstat._arms import TWO_ARMS, Arms, Coded
 from proxstat._checks import CannotFitError
-from proxstat._data.event_counts import EventCounts
+from proxstat._event_counts import EventCounts
 from proxstat._regression.space import Space
 from proxstat._regression.subsample import subsample
 from proxstat._regression.thresholds import Thresholds

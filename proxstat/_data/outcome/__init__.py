@@ -1,0 +1,1 @@
+"""The kinds of outcome: plain, counted over person-time, and censored."""

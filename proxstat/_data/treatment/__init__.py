@@ -1,0 +1,1 @@
+"""The kinds of treatment: two arms, several arms and a dose."""
