@@ -14,7 +14,7 @@ test_that("negative controls give Python's numbers, and hand their roles to a ru
   expect_identical(rownames(control_agreement(fit)), c("all", "kept"))
   expect_identical(tidy(fit)$p.value, control_tests(fit)$pvalue)
   expect_lt(glance(fit)$joint.p.value, 1e-6)
-  roles <- expect_silent(control_roles(fit))
+  expect_warning(roles <- control_roles(fit), "sets aside", class = "MisfitWarning")
   proxies <- c(roles$treatment_proxies, roles$outcome_proxies)
   expect_setequal(proxies, c("summer", "falls", "grip", "gait"))
   rule <- do.call(proximal_regime, c(list(data, maximize = FALSE, inference = NULL), roles))
