@@ -1,12 +1,14 @@
-"""The treatment as estimators see it: a basis of functions, and the arms that a regime may give.
+"""The kinds of treatment, as estimators see them: two arms and several. ``_doses`` adds a dose.
 
-Every function of the treatment is held as its coefficients on that basis, along an axis of
+Each kind has a basis of functions of the treatment, and the arms that a regime may give. Every
+function of the treatment is held as its coefficients on that basis, along an axis of length
 ``size``. So is every estimand, as the weights that it gives to those coefficients. For arms the
-basis is their indicators, which are splines of degree zero. ``_doses.py`` has smoother ones.
+basis is their indicators, which are splines of degree zero.
 """
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,36 +18,89 @@ from proxstat._typing import Array
 
 @record("arms")
 class Arms:
-    """They are numbered from 0, which is the reference."""
+    """Several arms, numbered from 0, which is the reference. The other kinds extend this one."""
 
     count: int
     labels: tuple[str, ...] = ()  # none where one arm is the treatment, and the other its absence
     base: int = 0  # the arm that regressions set the others against, whichever is the reference
 
+    kind: ClassVar[str] = "several arms"
+    bridges: ClassVar[tuple[str, ...]] = ("outcome_bridge", "treatment_bridge")
+    targets: ClassVar[tuple[str, ...]] = ()  # the arms among whose people an effect may be taken
+    pooled_place: ClassVar[str] = "with the arms pooled"
+
     @classmethod
     def of(cls, labels: list[str], arm: Array) -> "Arms":
-        """The base is the largest arm, and of equals the first to occur."""
+        """Return the kind for these labels. The base is the largest arm, or the first such."""
         if len(labels) == 2:
             return TWO_ARMS
         return cls(len(labels), tuple(labels), int(arm[np.bincount(arm)[arm].argmax()]))
+
+    @staticmethod
+    def from_fields(**fields: Any) -> "Arms":
+        """Return the kind that a saved record stands for, since two arms share its tag."""
+        return Arms(**fields) if fields["labels"] else TWO_ARMS
+
+    def require_two(self, what: str) -> None:
+        raise ValueError(
+            f"{what} is for a treatment of two levels, not for several arms or a dose."
+        )
 
     @property
     def numbers(self) -> range:
         return range(self.count)
 
     @property
+    def against_rest(self) -> Sequence[int]:
+        """The arms that must each be set against all the others, to tell the arms apart."""
+        return self.numbers
+
+    @property
     def means(self) -> list[Any]:
         """The names of the regimes that give everybody one arm."""
-        return [f"treat_all[{label}]" for label in self.labels] or ["treat_none", "treat_all"]
+        return [f"treat_all[{label}]" for label in self.labels]
+
+    @property
+    def listed_means(self) -> Sequence[Any]:
+        """Those names, in the order in which tables show them."""
+        return self.means
+
+    def regimes(self, learned: Sequence[str]) -> tuple[str, ...]:
+        """Return the names of all of a fit's regimes, in the order in which tables show them."""
+        return *learned, *self.means, "observed"
 
     @property
     def effects(self) -> list[str]:
         """The names of the ``contrasts``."""
         return self.by_effect("ate")
 
+    def effect_suffixes(self, template: str) -> list[str]:
+        """Return the template filled with each effect's arm, or nothing if no arm needs naming."""
+        return [template.format(label) for label in self.labels[1:]] or [""]
+
     def by_effect(self, name: Any) -> list[Any]:
-        """The name once for each effect, with its arm's label if there are several."""
+        """Return the name once for each effect, with its arm's label if there are several."""
         return [f"{name}[{label}]" for label in self.labels[1:]] or [name]
+
+    @property
+    def places(self) -> Sequence[str]:
+        """In words, each set of rows in which the proxies must be strong for its own bridge."""
+        return [f"in the arm {label}" for label in self.labels]
+
+    def own_effects(self, received: Array) -> dict[str, Array]:
+        """Return the weights (size, n) of any effect that is not a contrast of the means."""
+        return {}
+
+    def reassigned(self, decide: Callable[[Array], Array], received: Array) -> Array:
+        """Return where a rule that reads the treatment moves each row, as (count, n).
+
+        A row that keeps its own arm is moved nowhere, since its outcome there is observed.
+        """
+        return self.indicators(decide(received)) & ~self.indicators(received)
+
+    def ending_in(self, assigned: Array, received: Array) -> Array:
+        """Return the arm (n,) in which each row ends, from where it is assigned (count, n)."""
+        return np.where(assigned.any(axis=0), assigned.argmax(axis=0), self.nearest(received))
 
     def indicators(self, arm: Array) -> Array:
         """From each row's arm (n,), whether it is each arm, as (count, n)."""
@@ -79,6 +134,15 @@ class Arms:
         """The first of the ``degree + 1`` basis functions that are not zero at each row."""
         return received
 
+    @property
+    def strata(self) -> "Arms":
+        """Arms that stand for the strata."""
+        return self
+
+    def amounts(self, received: Array) -> list[Array]:
+        """Return any columns of numbers that say more of the treatment than its stratum does."""
+        return []
+
     def nearest(self, received: Array) -> Array:
         """The arm that stands for each row's treatment."""
         return received
@@ -94,6 +158,10 @@ class Arms:
     def linear(self, received: Array) -> Array:
         """The regressors (n_plain, n) whose coefficients are the effects in a linear model."""
         return 1.0 * self.indicators(received)[1:]
+
+    def partially_linear(self, received: Array) -> tuple[Array, Array]:
+        """Return a partially linear model's regressors (k, n), and the effects' weights on them."""
+        return self.basis_at(received)[1:], self.contrasts[:, 1:]
 
     @property
     def n_plain(self) -> int:
@@ -129,7 +197,34 @@ class Coded(NamedTuple):
         return self.codes[: self.arms.n_plain]
 
 
-TWO_ARMS = Arms(2)
+class TwoArms(Arms):
+    """A treatment, which is arm 1, and its absence."""
+
+    kind = "two arms"
+    targets = ("treated", "untreated")
+    against_rest = (1,)
+    places = ("among the untreated", "among the treated")
+    listed_means = ("treat_all", "treat_none")
+
+    @property
+    def means(self) -> list[Any]:
+        return ["treat_none", "treat_all"]
+
+    def require_two(self, what: str) -> None:
+        """Every option takes two arms."""
+
+    def regimes(self, learned: Sequence[str]) -> tuple[str, ...]:
+        return *learned[:-1], *self.listed_means, learned[-1], "observed"
+
+    def reassigned(self, decide: Callable[[Array], Array], received: Array) -> Array:
+        """Return, for each arm, the rows that would move there had they received the other."""
+        return np.array([decide(np.full(len(received), 1 - arm)) == arm for arm in self.numbers])
+
+    def ending_in(self, assigned: Array, received: Array) -> Array:
+        return np.where(received, ~assigned[0], assigned[1])
+
+
+TWO_ARMS = TwoArms(2)
 
 
 def effect_coded(arm: Array) -> Array:

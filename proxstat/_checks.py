@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 from numbers import Integral, Real
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -50,10 +50,6 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> Any:
             f"{name} must be one of {list(choices)}, not {value!r}.{nearest(value, choices)}"
         )
     return value
-
-
-def refuse_several_arms(what: str) -> NoReturn:
-    raise ValueError(f"{what} is for a treatment of two levels, not for several arms or a dose.")
 
 
 def check_flag(name: str, value: Any) -> bool:

@@ -1,12 +1,13 @@
 """A dose's basis: B-splines, which are the indicators of arms made smooth."""
 
+from collections.abc import Callable
 from dataclasses import field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from proxstat._arms import Arms, Coded
+from proxstat._arms import Arms, Coded, TwoArms
 from proxstat._storage.records import record
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
@@ -83,6 +84,12 @@ class Doses(Arms):
     mean_derivatives: Array = field(kw_only=True)
     candidates: Array | None = field(kw_only=True, default=None)
 
+    kind = "a dose"
+    bridges = ("outcome_bridge",)  # it has no odds of treatment, and so no q
+    against_rest = ()
+    places = ()  # doses share one bridge, and are too many to judge apart
+    pooled_place = "with the doses pooled"
+
     @classmethod
     def fit(cls, doses: Array, weights: Array, straight: bool = False) -> "Doses":
         """The basis grows as n^(1/5) up to a limit, unless it is for a ``straight`` line."""
@@ -110,6 +117,13 @@ class Doses(Arms):
     def effects(self) -> list[str]:
         return ["slope"] if self.candidates is None else super().effects
 
+    def own_effects(self, received: Array) -> dict[str, Array]:
+        return {"slope": _derivatives(self.knots, self.degree, received)}
+
+    def reassigned(self, decide: Callable[[Array], Array], received: Array) -> Array:
+        """Return where the rule puts each row. None keeps exactly its own dose."""
+        return self.indicators(decide(received))
+
     def coordinates(self, by_arm: Array) -> Array:
         return by_arm if self.candidates is None else self._candidate_basis @ by_arm
 
@@ -133,6 +147,13 @@ class Doses(Arms):
     def stratum(self, received: Array) -> Array:
         return self.knots[1:-1].searchsorted(received, "right")
 
+    @property
+    def strata(self) -> Arms:
+        return Arms(self.n_strata)
+
+    def amounts(self, received: Array) -> list[Array]:
+        return [received]
+
     def nearest(self, received: Array) -> Array:
         if self.candidates is None:
             return self.stratum(received)
@@ -143,15 +164,17 @@ class Doses(Arms):
     def basis_at(self, received: Array) -> Array:
         return _basis_at(self.knots, self.degree, received)
 
-    def derivatives(self, received: Array) -> Array:
-        """Return the derivatives (size, n) of the basis functions."""
-        return _derivatives(self.knots, self.degree, received)
-
     def observed(self, coefficients: Array, received: Array) -> Array:
         return np.einsum("...jn,jn->...n", coefficients, self.basis_at(received))
 
     def linear(self, received: Array) -> Array:
         return received[None]
+
+    def partially_linear(self, received: Array) -> tuple[Array, Array]:
+        """For the mean slope, it is a straight line."""
+        if self.candidates is None:
+            return received[None], np.eye(1)
+        return super().partially_linear(received)
 
     @property
     def n_plain(self) -> int:
@@ -163,3 +186,6 @@ class Doses(Arms):
 
     def coded(self, received: Array) -> Coded:
         return Coded(self, self.codes.T[1:] @ self.basis_at(received))
+
+
+EVERY_KIND = (TwoArms.kind, Arms.kind, Doses.kind)

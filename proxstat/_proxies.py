@@ -8,13 +8,13 @@ import pandas as pd
 
 from proxstat._base.model import Names
 from proxstat._caveats import warn
-from proxstat._data.prepare import Levels, prepare
+from proxstat._data.outcome.question import Question
+from proxstat._data.prepare import Design
 from proxstat._data.tables import as_names
+from proxstat._data.treatment.levels import Levels
 from proxstat._inference.scores import Scores
 from proxstat._parallel import Run
 from proxstat._sample import Sample
-from proxstat._survival.follow_up import Question, with_follow_up
-from proxstat._survival.outcome import uncensored
 from proxstat._typing import Array
 from proxstat.bridges._parametric import with_constant
 
@@ -102,11 +102,11 @@ def rank_proxies(
         raise ValueError("candidates needs at least one column.")
     roles = {"outcome": outcome, "treatment": treatment, "covariates": covariates}
     roles |= {"treatment_proxies": names, "outcome_proxies": None}
-    question = Question.checked(event, horizon, estimand, cause, censored)
-    roles |= {"event": event} if question else {}
-    levels = Levels(treated, reference)
-    prepared = with_follow_up(prepare(data, roles, levels, weights, groups, missing), question)
-    prepared, caveats = uncensored(prepared, Run(0))
+    question = Question(event, horizon, estimand, cause, censored)
+    prepared = question.read(
+        data, roles, Levels(treated, reference), Design(weights, groups, missing)
+    )
+    prepared, caveats = prepared.transformed(Run(0))
     warn(prepared.caveats + caveats)
     sample, columns = prepared.sample, prepared.encoding.blocks["z"].columns
     sizes = [len(column.names) for column in columns]
@@ -114,7 +114,7 @@ def rank_proxies(
     given = with_constant(sample.z, sample.x)
     design, arms = (
         np.c_[given, sample.in_arm[1:].T],
-        sample.in_arm[0 if sample.arms.labels else 1 :],
+        sample.in_arm[list(sample.arms.against_rest)],
     )
     by_arm = np.array([_associations(sample, 1 * arm, given, "Binomial", members) for arm in arms])
     table = pd.DataFrame(

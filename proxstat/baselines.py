@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from proxstat._arms import TWO_ARMS, effect_coded
-from proxstat._base.model import Model, Names
+from proxstat._base.arguments import check_others
+from proxstat._base.model import Names
+from proxstat._base.rule_model import RuleModel
 from proxstat._caveats import warn
-from proxstat._checks import refuse_several_arms
 from proxstat._data.encoding import Encoding
 from proxstat._diagnostics.table_checks import table_caveats
 from proxstat._parallel import Run, one_thread
@@ -61,13 +62,27 @@ class BaselineResults:
         return self._encoding.treatment.decisions(scores > 0, complete, index)
 
 
-class _Baseline(Model, ABC):
+class _Baseline(RuleModel, ABC):
     _sides = "xzw"
+
+    def __init__(
+        self,
+        data: Any,
+        outcome: Hashable,
+        treatment: Hashable,
+        covariates: Names = None,
+        treatment_proxies: Names = None,
+        outcome_proxies: Names = None,
+        **options: Any,
+    ) -> None:
+        """Take the arguments of ``ProximalRegime``, but for ``doses`` and ``rule_covariates``."""
+        check_others(self, {name: options.get(name) for name in ("doses", "rule_covariates")})
+        roles = outcome, treatment, covariates, treatment_proxies, outcome_proxies
+        super().__init__(data, *roles, **options)
 
     def _check_proxies(self) -> None:
         sample = self._data.sample
-        if sample.arms.labels:
-            refuse_several_arms(f"The baseline {type(self).__name__}")
+        sample.arms.require_two(f"The baseline {type(self).__name__}")
         if not sample.x.shape[1] + _proxies(sample.rows, self._sides).shape[1]:
             raise ValueError("A baseline needs at least one covariate to base its rule on.")
 

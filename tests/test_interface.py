@@ -1,10 +1,16 @@
 """Every name and argument that was released is still there, in its place and with its default."""
 
+import ast
 import inspect
 import json
+import re
 from pathlib import Path
 
+import numpy as np
+import pytest
+
 import proxstat as ps
+from tests.helpers import ROLES
 
 RELEASED = Path(__file__).parent / "saved" / "format_3_release" / "interface.json"
 
@@ -42,6 +48,8 @@ def breaks(released, today):
             continue
         place, new_kind, new_default = by_name.pop(name, (None, None, None))
         moved = kind == "POSITIONAL_OR_KEYWORD" and (place, new_kind) != (at, kind)
+        if place is None and kind == "KEYWORD_ONLY" and today[-1][1] == "VAR_KEYWORD":
+            continue  # a test of the models gives each of these
         if place is None or moved or default not in (None, new_default):
             lost.append(name)
     required = [name for name, (_, kind, default) in by_name.items() if default is None]
@@ -61,3 +69,32 @@ def test_a_moved_renamed_or_newly_required_argument_is_a_break():
     assert breaks(released, arguments(lambda first, more=0, second=1, third=2: None)) == ["second"]
     assert breaks(released, arguments(lambda first, second=1, third=3: None)) == ["third"]
     assert breaks(released, arguments(lambda first, second=1, *, last: None)) == ["third", "last"]
+
+
+MODELS = [ps.ProximalRegime, ps.ProximalATE, ps.ProximalDose, ps.NegativeControls]
+
+
+@pytest.mark.parametrize("kind", [*MODELS, ps.baselines.OutcomeRegression])
+def test_every_model_still_takes_each_released_option_at_its_default(data, kind):
+    released = json.loads(RELEASED.read_text())["ProximalRegime"]
+    options = {
+        name: ast.literal_eval(given) for name, how, given in released if how == "KEYWORD_ONLY"
+    }
+    assert {"doses", "rule_covariates", "treated", "maximize"} <= options.keys()
+    table = data.assign(a=data["a"] + np.sin(data.index)) if kind is ps.ProximalDose else data
+    assert kind(table, *ROLES.values(), **options)._data.sample.n == len(data)
+    if kind is not ps.ProximalRegime:
+        with pytest.raises(
+            TypeError, match=f"doses is for ProximalRegime, not for {kind.__name__}"
+        ):
+            kind(table, *ROLES.values(), doses=[0, 1])
+    with pytest.raises(TypeError, match="unexpected keyword argument 'wieghts'"):
+        kind(table, *ROLES.values(), wieghts="x1")
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_each_model_has_help_on_its_own_arguments_and_no_others(kind):
+    own = [name for name in inspect.signature(kind).parameters if name != "others"]
+    assert re.findall(r"^(\w+) : ", kind.__init__.__doc__, re.MULTILINE) == own
+    assert ("doses" in own) == (kind is ps.ProximalRegime)
+    assert ("treated" in own) == (kind is not ps.ProximalDose)

@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import proxstat
@@ -11,8 +12,9 @@ LAYERS = [
     "_kernels _tiles kernels",
     "_regression",
     "_sample _event_counts",
+    "_survival",
     "_data",
-    "_formula _survival bridges",
+    "_formula bridges",
     "rules",
     "_inference",
     "_diagnostics",
@@ -29,10 +31,8 @@ LEVEL = {name: level for level, layer in enumerate(LAYERS) for name in layer.spl
 
 
 def imports(path):
-    """Those that run, and not those for type checking alone."""
-    body = ast.parse(path.read_text(encoding="utf-8")).body
-    run = (part for part in body if not ast.unparse(part).startswith("if TYPE_CHECKING"))
-    for node in (node for part in run for node in ast.walk(part)):
+    """All of them: those inside functions, and those for type checking alone, too."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
             yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
         elif isinstance(node, ast.Import):
@@ -48,6 +48,22 @@ def test_imports_run_one_way():
             assert package != "torch" or path.name == "_training.py"
             assert package != "pandas" or own not in NUMERIC
             assert {own, *rest[:1]} != {"_regime", "_ate"}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    def name(parts):
+        return ".".join(parts).removesuffix(".__init__")
+
+    paths = {name(p.relative_to(ROOT.parent).with_suffix("").parts): p for p in ROOT.rglob("*.py")}
+    graph = {
+        module: {
+            name(parts) if name(parts) in paths else name(parts[:-1]) for parts in imports(path)
+        }
+        for module, path in paths.items()
+    }
+    graph = {module: needed - {module} for module, needed in graph.items()}
+    assert "proxstat._data.outcome.endpoint" in graph["proxstat._data.encoding"]
+    TopologicalSorter(graph).prepare()  # it raises CycleError, with the modules in the circle
 
 
 def test_importing_loads_no_heavy_library_that_a_default_fit_can_do_without():

@@ -87,15 +87,10 @@ def user_decisions(
         for side, rows in (("z", z_rows), ("w", w_rows)):
             for name in encoding.blocks[side].sources:
                 mixed[name] = table[name].array.take(rows)
-        arms, received = sample.arms, sample.arm[z_rows]  # it is independent of W, as Z is
-        if reads_treatment and not arms.labels:
-            return np.array([decide(mixed, np.full(len(mixed), 1 - arm)) == arm for arm in (0, 1)])
-        assigned = arms.indicators(decide(mixed, received))
-        return (
-            assigned & ~arms.indicators(received)
-            if reads_treatment and not arms.degree
-            else assigned
-        )
+        received = sample.arm[z_rows]  # it is independent of W, as Z is
+        if reads_treatment:
+            return sample.arms.reassigned(partial(decide, mixed), received)
+        return sample.arms.indicators(decide(mixed, received))
 
     return identify(probe, decide(table, sample.arm), sample, setup.run.child("probes").rng())
 

@@ -57,7 +57,7 @@ def rank_weighted(fold: Fold, regime: str, shares: Sequence[float] = ()) -> dict
 
 
 def _with_effect(regime: str, shares: Sequence[float], fold: Fold) -> dict[Any, Array]:
-    by_z = fold.applied.by_z(regime) | (fold.sample.arms.count == 2)
+    by_z = fold.applied.by_z(regime) | (len(fold.sample.arms.effects) == 1)
     effect = Functional(_priority(fold, regime)[1], by_z)
     return fold.scorer(rank_weighted(fold, regime, shares) | {"ate": effect})
 

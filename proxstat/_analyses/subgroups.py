@@ -12,6 +12,7 @@ from proxstat._analyses.noted import NotedFrame
 from proxstat._caveats import Caveat, warn
 from proxstat._data.collinearity import independent_columns
 from proxstat._data.labels import level_text, listed
+from proxstat._data.treatment.arms import Treatment
 from proxstat._gate import Gate
 from proxstat._inference.crossfit import cross_fit
 from proxstat._inference.decisions import ProxyClasses
@@ -62,6 +63,7 @@ class AverageEffect(NamedTuple):
     setup: Setup
     scores: Scores  # of each effect among the target, before any cost
     gate: Gate
+    treatment: Treatment
 
     def table(self, found: Projection, kept: Array, index: pd.Index, alpha: float) -> pd.DataFrame:
         """With a row for each of the index. Several effects are a first level of it."""
@@ -70,7 +72,7 @@ class AverageEffect(NamedTuple):
         rows = pd.DataFrame(found.estimates.rows(alpha), columns=COLUMNS).to_numpy(float)
         values[:, kept] = rows.reshape(len(values), -1, len(COLUMNS))
         tables = [pd.DataFrame(part, index, COLUMNS) for part in values]
-        return pd.concat(tables, keys=arms.effects, names=["effect"]) if arms.labels else tables[0]
+        return self.treatment.stacked(tables)
 
     def passed(self, table: pd.DataFrame, caveats: list[Caveat]) -> pd.DataFrame:
         """The table through the gate. The caveats are about subgroups that are left out or thin."""
@@ -173,7 +175,7 @@ def subgroup_table(
         effect.table(found, kept, index, alpha),
         effect.setup.sample.mean(effect.scores.values),
     )
-    overall = None if effect.setup.sample.arms.labels else float(means[0])
+    overall = None if table.index.nlevels > len(names) else float(means[0])
     sizes = levels.members.sum(axis=1).tolist() * len(means)
     rows = dict(zip(map(level_text, table.index), sizes, strict=True))
     attrs = {

@@ -1,14 +1,19 @@
 """The model of the average treatment effect."""
 
+from collections.abc import Hashable
 from dataclasses import replace
+from typing import Any
 
 from proxstat._ate.fit import ATEFit
 from proxstat._ate.results import ATEResults
+from proxstat._base.arguments import check_others, documented
 from proxstat._base.facts import Facts, Training
-from proxstat._base.model import Model
+from proxstat._base.model import Model, Names
 from proxstat._caveats import Caveat
-from proxstat._checks import check_choice, check_count, check_splits, refuse_several_arms
-from proxstat._data.prepare import Prepared
+from proxstat._checks import check_choice, check_count, check_splits
+from proxstat._data.outcome.question import Question
+from proxstat._data.prepare import Design, Prepared
+from proxstat._data.treatment.levels import Levels
 from proxstat._diagnostics.bridge_tests import bridge_tests
 from proxstat._diagnostics.misfit import adaptive_misfit, against_adaptive, parametric_misfit
 from proxstat._diagnostics.strength import WEAK_F
@@ -38,13 +43,9 @@ def method_and_bridge(method: str | None, penalty: float | None) -> tuple[str, B
 class EffectModel(Model):
     """A model that learns no rule."""
 
-    _decides = False
-
     def _check_target(self, target: str) -> None:
-        if check_choice("target", target, TARGETS) != "all" and self._data.sample.arms.effects != [
-            "ate"
-        ]:
-            refuse_several_arms(f"target={target!r}")
+        if check_choice("target", target, TARGETS) != "all":
+            self._data.sample.arms.require_two(f"target={target!r}")
 
     def _effects(
         self, data: Prepared, setup: Setup, bridge: Bridge, caveats: list[Caveat]
@@ -84,8 +85,8 @@ class ProximalATE(EffectModel):
     """The average treatment effect, using two sets of proxies for a hidden confounder.
 
     The estimand is the mean outcome if everybody were treated, less that if nobody were, among
-    everybody or in one arm. It is on the outcome's own scale, whatever ``maximize`` says. With
-    ``reference``, each other arm has such an effect against that one.
+    everybody or in one arm. It is on the outcome's own scale. With ``reference``,
+    each other arm has such an effect against that one.
 
     References
     ----------
@@ -100,6 +101,36 @@ class ProximalATE(EffectModel):
     >>> bool(results.conf_int().loc["ate", "upper"] < 0)
     True
     """
+
+    @documented
+    def __init__(
+        self,
+        data: Any,
+        outcome: Hashable,
+        treatment: Hashable,
+        covariates: Names = None,
+        treatment_proxies: Names = None,
+        outcome_proxies: Names = None,
+        *,
+        treated: Any = None,
+        reference: Any = None,
+        weights: Any = None,
+        groups: Any = None,
+        missing: str = "raise",
+        event: Hashable = None,
+        horizon: Any = None,
+        estimand: str = "rmst",
+        cause: Any = None,
+        censored: Any = None,
+        person_time: Hashable = None,
+        counted: Names = None,
+        **others: Any,
+    ) -> None:
+        check_others(self, others)
+        columns = outcome, treatment, covariates, treatment_proxies, outcome_proxies
+        question = Question(event, horizon, estimand, cause, censored, person_time, counted)
+        design = Design(weights, groups, missing)
+        super().__init__(data, columns, Levels(treated, reference), question, design)
 
     def fit(
         self,

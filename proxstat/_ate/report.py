@@ -15,9 +15,9 @@ from proxstat._base.summary import (
     inference_facts,
     joint_text,
     pvalue_text,
-    value_name,
     verdict,
 )
+from proxstat._data.labels import label
 from proxstat._diagnostics.weak import ReducedForm
 from proxstat._gate import Gate
 from proxstat._inference.estimates import Estimates
@@ -46,46 +46,48 @@ def method_facts(facts: Facts, fit: ATEFit) -> list[list[str]]:
     return [["Method:", f"{method}; seed {facts.seed}"], *inference_facts(fit.inference)]
 
 
-def method_notes(facts: Facts, fit: ATEFit, show: Show) -> list[str]:
+def method_notes(facts: Facts, fit: ATEFit, uncorrected: Estimates, show: Show) -> list[str]:
     if fit.comparison is None:
-        return check_notes(facts, None)
+        return check_notes(facts, uncorrected, None)
     arms = facts.encoding.treatment.arms
     estimate, error, pvalue = (fit.comparison[key] for key in ("adaptive", "std_err", "pvalue"))
-    which = f" for {arms.effects[0]}" * bool(arms.labels)
+    which = arms.effect_suffixes(" for ate[{}]")[0]
     reason = facts.gate.reason
     outcome = f"is not tested, since {reason}" if reason else verdict(pvalue)
     compared = (
         f"One split of the adaptive method gives {show(estimate)} (SE {show(error)}){which}. That "
-        f"both methods estimate the same effect{'s' * bool(which)} {outcome}."
+        f"both methods estimate the same effect{'s' if which else ''} {outcome}."
     )
-    return check_notes(facts, None, compared)
+    return check_notes(facts, uncorrected, None, compared)
 
 
-def summarise(facts: Facts, fit: ATEFit, alpha: float) -> Report:
+def summarise(facts: Facts, fit: ATEFit, uncorrected: Estimates, alpha: float) -> Report:
     arms = facts.encoding.treatment.arms
     table = effect_table(facts, facts.gate.quietly(), fit.estimates, alpha)
     effects = fit.estimates.named(arms.effects)
     show = formatter(effects.values.tolist(), effects.errors.tolist())
-    among = "" if fit.target == "all" else f"among the {fit.target}, "
-    meaning = (
-        f"ate: {among}the {value_name(facts)} if everybody were treated (treat_all), less that if "
-        "nobody were (treat_none)."
+    treatment, among = (
+        facts.encoding.treatment,
+        "" if fit.target == "all" else f"among the {fit.target}, ",
     )
-    subjects = [f"{among}treatment".capitalize()]
-    if arms.labels:
-        meaning = (
-            f"treat_all: the {value_name(facts)} if everybody got that arm. ate: that, less the "
-            f"same for {arms.labels[0]}. Each interval is for one arm alone."
-        )
-        subjects = [f"Against {arms.labels[0]}, {level}" for level in arms.labels[1:]]
+    words = {
+        "among": among,
+        "value": facts.encoding.value_name,
+        "reference": label(treatment.untreated),
+    }
+    meaning = treatment.wording.meaning.format(**words)
+    subjects = [
+        treatment.wording.subject.format(arm=label(arm), **words) for arm in treatment.levels[1:]
+    ]
+    subjects = [subject[0].upper() + subject[1:] for subject in subjects]
     findings = zip(subjects, effects.rows(alpha), fit.reduced_forms, strict=True)
     return Report(
-        "Proximal average treatment effect" + f" on the {fit.target}" * bool(among),
+        "Proximal average treatment effect" + (f" on the {fit.target}" if among else ""),
         " ".join(finding(facts, *each, alpha, show) for each in findings)
         + joint_text(facts, fit.estimates),
         data_facts(facts) + method_facts(facts, fit),
         printed_table(table, arms.effects, alpha, show),
-        [meaning, *method_notes(facts, fit, show)],
+        [meaning, *method_notes(facts, fit, uncorrected, show)],
     )
 
 

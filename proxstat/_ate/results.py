@@ -150,4 +150,4 @@ class ATEResults(EffectResults, Analyses, kind="ate"):
             )
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        return summarise(self._facts, self._fit, alpha)
+        return summarise(self._facts, self._fit, self._uncorrected(), alpha)

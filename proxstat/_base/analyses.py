@@ -35,8 +35,9 @@ class Analyses(Results):
     def _modified(
         self, purpose: str, names: list[Hashable], n_jobs: int | None
     ) -> tuple[AverageEffect, list[Modifier]]:
-        gate = self._gate()
-        effect = AverageEffect(self._setup(purpose, n_jobs), self._effect_scores(purpose), gate)
+        gate, treatment = self._gate(), self._facts.encoding.treatment
+        setup = self._setup(purpose, n_jobs)
+        effect = AverageEffect(setup, self._effect_scores(purpose), gate, treatment)
         table = self._rows(purpose).table
         if effect.setup.method != "adaptive":
             raise ValueError(

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from proxstat._arms import Arms
@@ -13,7 +14,6 @@ from proxstat._base.facts import Facts, Training
 from proxstat._base.fitted import Fitted
 from proxstat._caveats import ADJUSTED, PROXIMAL
 from proxstat._checks import UNFITTABLE, check_choice
-from proxstat._data.labels import label
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.confounding import Confounding
 from proxstat._diagnostics.report import Diagnostics
@@ -77,63 +77,64 @@ class Results(Fitted):
     def _bridge_tests(self) -> BridgeTests:
         return self._facts.bridge_tests or {}
 
-    def _signs_of_confounding(self) -> Confounding | None:
-        if self._confounding is None and self._training is not None:
+    def _signs_of_confounding(self, tested: bool) -> Confounding:
+        """Return the uncorrected effects, with the tests if they are wanted. Both are kept."""
+        found = self._confounding
+        if self._training and (found is None or (tested and not found.tests)):
             setup = replace(self._setup("diagnostics"), run=Run(self.seed))
             scores = self._training.scores and self._effect_scores("diagnostics")
+            times = self._facts.encoding.blocks["w"].times(self._training.table)
             with one_thread(), suppress(*UNFITTABLE):  # a sample may be too small to cross-fit
-                self._confounding = Confounding.measure(setup, scores)
-        return self._confounding
+                found = self._confounding = found or Confounding.measure(setup, scores)
+                found = self._confounding = found.with_tests(setup, times) if tested else found
+        return found or Confounding({}, None)
+
+    def _uncorrected(self) -> Estimates:
+        """Return the effects if hidden confounding is ignored, or NaN where they cannot be had."""
+        names, older = self._arms.by_effect("uncorrected"), self._facts.essentials.unadjusted
+        if older is None and (found := self._signs_of_confounding(tested=False).gap):
+            return found.named(names)
+        values, errors = np.full((2, len(names)), np.nan) if older is None else older.reshape(2, -1)
+        return Estimates(names, values, np.diag(errors**2), self._facts.n_units)
 
     def diagnostics(self, alpha: float = 0.05) -> Diagnostics:
         """Proxy strength, tests of the bridges, weights, balance, and signs of confounding."""
-        facts, essentials = self._facts, self._facts.essentials
+        facts, essentials, by_effect = self._facts, self._facts.essentials, self._arms.by_effect
         treatment, blocks = facts.encoding.treatment, facts.encoding.blocks
         directions = pd.RangeIndex(1, 1 + len(essentials.strength["F"]), name="direction")
-        levels = treatment.stratum_names if self._arms.degree else map(label, treatment.levels)
-        arms = pd.Index(list(levels), name="arm")
+        arms = pd.Index(treatment.stratum_labels, name="arm")
         columns = pd.Index(blocks["x"].names + blocks["w"].names, name="column")
-        if self._arms.labels:
-            columns = pd.MultiIndex.from_product([arms[1:], columns])
-        weighting = essentials.weights is not None
-        signs = self._signs_of_confounding() or Confounding({}, None)
-        tests = pd.DataFrame(signs.tests).T
-        if signs.tests:
-            tests = Gate(facts.caveats, (ADJUSTED,), quiet=True).table(tests)
-        suffixes = self._arms.by_effect("")
-        proximal = replace(self._average_effects(), names=self._arms.by_effect("proximal"))
-        plain = essentials.ignoring_confounding(self._arms, facts.n_units)
-        order = [
-            f"{kind}{end}" for end in suffixes for kind in ("proximal", "ignoring_confounding")
-        ]
+        weighting, signs = essentials.weights is not None, self._signs_of_confounding(tested=True)
+        proximal = replace(self._average_effects(), names=by_effect("proximal"))
+        plain = replace(self._uncorrected(), names=by_effect("ignoring_confounding"))
+        order = [name for pair in zip(proximal.names, plain.names, strict=True) for name in pair]
+        gaps = pd.DataFrame()
+        if signs.gap and by_effect("gap")[0] in signs.gap.names:
+            uncorrected, gap = (signs.gap.named(by_effect(k)) for k in ("uncorrected", "gap"))
+            gaps = self._beside_adjustment(uncorrected, gap, alpha)
         return Diagnostics(
             pd.DataFrame(essentials.strength, directions),
             pd.DataFrame(self._bridge_tests()).T,
             pd.DataFrame(essentials.weights, arms if weighting else None),
-            pd.DataFrame(essentials.balance, columns if weighting else None),
-            self._beside_adjustment(proximal, plain, alpha).loc[order],
-            tests,
-            self._gap_table(signs.gap, alpha),
+            pd.DataFrame(
+                essentials.balance, treatment.by_other_arm(columns) if weighting else None
+            ),
+            self._beside_adjustment(plain, proximal, alpha).loc[order],
+            Gate(facts.caveats, (ADJUSTED,), quiet=True).table(pd.DataFrame(signs.tests).T),
+            gaps,
             pd.DataFrame(essentials.by_arm, arms if essentials.by_arm else None),
         )
 
     def _beside_adjustment(
-        self, proximal: Estimates, plain: Estimates, alpha: float
+        self, plain: Estimates, proximal: Estimates, alpha: float
     ) -> pd.DataFrame:
-        """A table of the effects by ordinary adjustment, and then of some that need the bridges."""
+        """Return a table of the uncorrected effects, and then of some that need the bridges."""
         table = pd.DataFrame(plain.rows(alpha) + proximal.rows(alpha), plain.names + proximal.names)
-        methods, effects = (ADJUSTED, PROXIMAL), self._arms.effects
-        rests_on = itertools.product(methods, effects)
+        rests_on = itertools.product((ADJUSTED, PROXIMAL), self._arms.effects)
         return Gate(self._facts.caveats, (), quiet=True).table(table, rests_on)
-
-    def _gap_table(self, gap: Estimates | None, alpha: float) -> pd.DataFrame:
-        if gap is None:
-            return pd.DataFrame()
-        gaps, plain = (gap.named(self._arms.by_effect(name)) for name in ("gap", "uncorrected"))
-        return self._beside_adjustment(gaps, plain, alpha)
 
     def _more_to_save(self, include_data: bool) -> dict[str, Any]:
         if not include_data:  # a copy without the rows cannot run these tests later
             self._bridge_tests()
-            self._signs_of_confounding()
+            self._signs_of_confounding(tested=True)
         return {"tests": self._tests, "confounding": self._confounding}

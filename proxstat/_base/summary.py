@@ -14,14 +14,12 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from proxstat._base.facts import Facts, TableFacts
-from proxstat._data.encoding import ROLES, Block, Encoding
-from proxstat._data.outcome.event_codes import COMPETING
+from proxstat._data.encoding import ROLES, Block
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.misfit import REJECTION
 from proxstat._inference.effects import equal_means_test
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Inference
-from proxstat._typing import Array
 
 _WIDTH = 88
 _LATEX = str.maketrans(
@@ -158,67 +156,27 @@ def _filling_facts(block: Block) -> list[list[str]]:
     return [["Missing values:", f"marked by indicators, and filled in as {names_text(filled)}"]]
 
 
-def _follow_up_facts(encoding: Encoding) -> list[list[str]]:
-    if not (endpoint := encoding.endpoint):
-        return []
-    tally = endpoint.rows or {}
-    coding = [
-        f"{', '.join(values)} for {meaning}"
-        + (f" ({' + '.join(f'{tally[value]:,}' for value in values)} rows)" if tally else "")
-        for values, meaning in zip(
-            endpoint.values, ("the event", "a competing event", "censoring"), strict=True
-        )
-        if values
-    ]
-    rows = [["Follow-up:", f"time is {encoding.outcome}; {endpoint.event} is {'; '.join(coding)}"]]
-    treatment = encoding.treatment
-    arms = [("Untreated:", ""), ("Treated:", "")]
-    if treatment.arms.effects != ["ate"]:
-        arms = [("", f"with {name}, ") for name in treatment.stratum_names]
-    for (title, arm), (events, competing, lost, followed) in zip(
-        arms, endpoint.counts.tolist(), strict=True
-    ):
-        others = f"{competing:,} a competing one, " * bool(endpoint.values[COMPETING])
-        ends = f"{lost:,} were lost, and {followed:,} reached the horizon"
-        rows.append([title, f"{arm}{events:,} had the event, {others}{ends}"])
-    return rows
-
-
-def value_name(facts: TableFacts) -> str:
-    estimand = facts.encoding.estimand
-    return "mean outcome" if estimand.startswith("mean of") else estimand
-
-
-def _rows_fact(facts: TableFacts) -> str:
-    arms = facts.encoding.treatment.arms
-    if arms.degree:
-        return f"{facts.n_rows:,}"
-    counts = zip(facts.rows_by_arm or [], arms.labels, strict=False)
-    by_arm = ", ".join(f"{count:,} with {level}" for count, level in counts)
-    return f"{facts.n_rows:,} ({by_arm or f'{facts.n_treated:,} treated'})"
-
-
 def data_facts(
     facts: TableFacts, direction: str = "", roles: dict[str, str] = ROLES
 ) -> list[list[str]]:
     encoding, treatment = facts.encoding, facts.encoding.treatment
-    rows = _rows_fact(facts)
-    rows += f", in {facts.n_units:,} groups" * facts.grouped + ", weighted" * facts.weighted
+    rows = f"{facts.n_rows:,}{treatment.rows_text(facts.rows_by_arm, facts.n_treated)}"
+    if facts.grouped:
+        rows += f", in {facts.n_units:,} groups"
+    if facts.weighted:
+        rows += ", weighted"
     left_out = {"with missing values": facts.n_missing, "of weight zero": facts.n_weightless}
-    for reason, count in left_out.items():
-        rows += f"; dropped {count:,} {reason}" * bool(count)
+    rows += "".join(f"; dropped {count:,} {reason}" for reason, count in left_out.items() if count)
+    title, outcome = encoding.kind_of_outcome.heading(encoding.outcome)
     return [
-        ["Estimand:", encoding.estimand + direction]
-        if encoding.endpoint or encoding.blocks["w"].per
-        else ["Outcome:", encoding.outcome + direction],
+        [title, outcome + direction],
         ["Treatment:", f"{treatment.name} ({treatment.description})"],
         *(
             [role.replace("_", " ").capitalize() + ":", names_text(encoding.blocks[side].names)]
             for side, role in roles.items()
         ),
         ["Rows:", rows],
-        *([["Person-time:", per.description]] if (per := encoding.blocks["w"].per) else []),
-        *_follow_up_facts(encoding),
+        *encoding.kind_of_outcome.facts(encoding.outcome, treatment),
         *_filling_facts(encoding.blocks["x"]),
     ]
 
@@ -250,20 +208,22 @@ def _bridge_note(tests: BridgeTests) -> str:
     return f"Held-out tests of the bridges behind the estimates: {'; '.join(findings)}."
 
 
-def check_notes(facts: Facts, proximal: Estimates | None, *more: str) -> list[str]:
-    """The essential diagnostics, and then every warning."""
-    arms = facts.encoding.treatment.arms
-    plain = facts.essentials.ignoring_confounding(arms, facts.n_units)
-    show, levels = formatter(plain.values.tolist(), plain.errors.tolist()), arms.labels[1:]
+def check_notes(
+    facts: Facts, plain: Estimates, proximal: Estimates | None, *more: str
+) -> list[str]:
+    """Return the essential diagnostics, the ``plain`` uncorrected effects, and every warning."""
+    treatment = facts.encoding.treatment
+    show = formatter(plain.values.tolist(), plain.errors.tolist())
 
-    def listing(values: Array, errors: Array) -> str:
-        parts = zip([f" for {level}" for level in levels] or [""], values, errors, strict=True)
-        return ", ".join(f"{show(value)} (SE {show(error)}){arm}" for arm, value, error in parts)
+    def listing(found: Estimates) -> str:
+        parts = zip(
+            found.values, found.errors, treatment.arms.effect_suffixes(" for {}"), strict=True
+        )
+        return ", ".join(f"{show(value)} (SE {show(error)}){arm}" for value, error, arm in parts)
 
-    noun = "Mean slope" if arms.effects == ["slope"] else "Average effect"
-    effects = f"{noun} if hidden confounding is ignored: {listing(plain.values, plain.errors)}."
+    effects = f"{treatment.wording.effect} if hidden confounding is ignored: {listing(plain)}."
     if proximal is not None:
-        effects += f" Proximal: {listing(proximal.values, proximal.errors)}."
+        effects += f" Proximal: {listing(proximal)}."
     warnings = [f"Warning: {caveat.message}" for caveat in facts.caveats]
     tests = [_bridge_note(facts.bridge_tests)] if facts.bridge_tests else []
     return [*facts.essentials.sentences(), *tests, *more, effects, *warnings]
@@ -287,7 +247,7 @@ def joint_text(facts: Facts, means: Estimates) -> str:
     if not (arms := facts.encoding.treatment.arms).labels:
         return ""
     test = facts.gate.about(*arms.effects).quietly().row(equal_means_test(means, arms))
-    return f" Test that all arms have the same {value_name(facts)}: {test_text(test)}."
+    return f" Test that all arms have the same {facts.encoding.value_name}: {test_text(test)}."
 
 
 def conclusion_text(facts: Facts, row: pd.Series, noun: str, clear: str) -> str:

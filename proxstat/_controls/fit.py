@@ -1,7 +1,6 @@
 """The saved state of a fit of negative controls."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,26 +10,25 @@ from scipy.special import stdtrit
 from proxstat import exceptions
 from proxstat._caveats import POOLED, Caveat
 from proxstat._controls.pooling import Pooling
-from proxstat._controls.scores import Adjusted, named
 from proxstat._controls.single import SingleControl
-from proxstat._data.encoding import ROLES, Block, Encoding
+from proxstat._data.encoding import Block, Encoding
 from proxstat._data.labels import listed
 from proxstat._diagnostics.strength import WEAK_F
 from proxstat._gate import Gate
 from proxstat._inference.estimates import Estimates, critical_value
 from proxstat._inference.fold import Inference
+from proxstat._inference.uncorrected import Adjusted
 from proxstat._storage.records import plain, record
 from proxstat._typing import Array
 
-CONTROLS = ROLES | {"z": "exposure_controls", "w": "outcome_controls"}
 POWER = 0.8
 
 
 def _names(block: Block) -> list[Hashable]:
     """A control that codes to one column keeps its own name."""
-    own = {c.names[0]: plain(c.name) for c in block.columns if len(c.names) == 1}
-    if block.per:
-        own = {block.per.named(name): source for name, source in own.items()}
+    own = {
+        block.divisor.named(c.names[0]): plain(c.name) for c in block.columns if len(c.names) == 1
+    }
     return [own.get(name, name) for name in block.names]
 
 
@@ -54,13 +52,7 @@ class ControlFit:
         sample, arms = adjusted.sample, adjusted.sample.arms
         w, z = (_names(encoding.blocks[side]) for side in "wz")
         tested = [test for name in w for test in arms.by_effect(name)]
-        found = replace(adjusted.tests, names=[*tested, *z])
         unseen = adjusted.where_unseen(target)
-
-        def effects_on(column: int) -> Estimates:
-            scores = named(adjusted.effects[:, column], arms.effects)
-            return scores.means(sample, outcomes=[adjusted.events[column]])
-
         # A category's levels are not separate signs of the confounder.
         columns = encoding.blocks["w"].columns
         separate = len(w) <= len(columns) and all(len(column.names) < 2 for column in columns)
@@ -68,10 +60,10 @@ class ControlFit:
             target=target,
             outcome_controls=w,
             exposure_controls=z,
-            tests=found.means(sample, outcomes=adjusted.tested_events),
-            uncorrected=effects_on(0),
-            on_exposure_controls=[effects_on(1 + len(w) + at) for at in range(len(z))],
-            spreads=np.sqrt(sample.mean(adjusted.residuals[0] ** 2)),
+            tests=adjusted.tested([*tested, *z]),
+            uncorrected=adjusted.effects_on(0),
+            on_exposure_controls=[adjusted.effects_on(1 + len(w) + at) for at in range(len(z))],
+            spreads=np.sqrt(sample.mean(adjusted.residuals.values**2)),
             calibrations=[
                 [SingleControl.fit(unseen, control, at) for at in range(len(arms.effects))]
                 for control in range(len(w))

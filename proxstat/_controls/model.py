@@ -4,25 +4,29 @@ import re
 from collections.abc import Hashable
 from dataclasses import replace
 from itertools import compress
-from typing import Any, ClassVar
+from typing import Any
 
 from proxstat._ate.model import EffectModel, checked_plan
+from proxstat._base.arguments import check_others, documented
 from proxstat._base.facts import Training
 from proxstat._base.model import Names
 from proxstat._checks import check_flag
-from proxstat._controls.fit import CONTROLS, ControlFit
+from proxstat._controls.fit import ControlFit
 from proxstat._controls.results import ControlResults
-from proxstat._controls.scores import adjust, column_events
 from proxstat._data.coding import RoleFormula
-from proxstat._data.encoding import ROLES, Block
+from proxstat._data.encoding import CONTROLS, ROLES, Block
 from proxstat._data.outcome.event_codes import Presumed
+from proxstat._data.outcome.question import Question
+from proxstat._data.prepare import Design
+from proxstat._data.treatment.levels import Levels
 from proxstat._diagnostics.essentials import thin_arms
 from proxstat._inference.adjusted import inverse_weights
 from proxstat._inference.fold import Fold
+from proxstat._inference.uncorrected import adjust
 from proxstat._parallel import Run, one_thread
 from proxstat._storage.records import plain
 
-_AS_DOSE = {"use ProximalDose, or ProximalRegime with doses=": "pass dose=True"}
+_AS_CONTROLS = {ROLES[side]: CONTROLS[side] for side in "zw"}
 
 
 def _is_plain(block: Block) -> bool:
@@ -30,7 +34,7 @@ def _is_plain(block: Block) -> bool:
     terms = set(compress(block.names, block.kept >= 0))  # and not one that the fit added
     terms -= set(block.filling.names if block.filling else [])
     columns = {str(column.name) for column in block.columns}
-    columns |= set(map(block.per.named, columns)) if block.per else set()
+    columns |= set(block.divisor.rate_names)
     stems = {re.sub(r"\[[^]]*\]$", "", term) for term in terms - columns}
     return block.terms is None or (stems <= columns and not block.computed)
 
@@ -50,8 +54,7 @@ class NegativeControls(EffectModel):
     True
     """
 
-    _own_names: ClassVar[dict[str, str]] = {ROLES[side]: CONTROLS[side] for side in "zw"}
-
+    @documented
     def __init__(
         self,
         data: Any,
@@ -62,39 +65,38 @@ class NegativeControls(EffectModel):
         exposure_controls: Names = None,
         *,
         dose: bool | None = None,
-        **options: Any,
+        treated: Any = None,
+        reference: Any = None,
+        weights: Any = None,
+        groups: Any = None,
+        missing: str = "raise",
+        event: Hashable = None,
+        horizon: Any = None,
+        estimand: str = "rmst",
+        cause: Any = None,
+        censored: Any = None,
+        person_time: Hashable = None,
+        counted: Names = None,
+        **others: Any,
     ) -> None:
-        """Check the table and encode it.
-
-        Parameters
-        ----------
-        data, outcome, treatment, covariates
-            As in :class:`ProximalRegime`.
-        outcome_controls : column names, optional
-            Signs of the hidden confounder that neither affect the treatment nor respond to it.
-        exposure_controls : column names, optional
-            Signs of it that have no effect on the outcome. In a formula they come first, as in
-            ``"y ~ a | covariates | exposure controls | outcome controls"``, with ``1`` for none.
-        dose : bool, optional
-            Whether the treatment is a dose. By default it is if it has over ten values, and is
-            not a category.
-        **options
-            ``treated``, ``reference``, ``weights``, ``groups``, ``missing``, ``person_time``,
-            ``counted``, and those for a censored outcome, as in :class:`ProximalRegime`.
-        """
-        self._of_dose = None if dose is None else check_flag("dose", dose)
-        self._dose_stated = bool(self._of_dose)
-        for name in self._own_names.keys() & options.keys():
-            raise TypeError(f"NegativeControls takes {self._own_names[name]}, and not {name}.")
-        roles = outcome, treatment, covariates, exposure_controls, outcome_controls
-        try:
-            super().__init__(data, *roles, **options)
-        except (TypeError, ValueError) as error:  # the checks speak of proxies
-            for theirs, ours in (self._own_names | _AS_DOSE).items():
-                error.args = (str(error).replace(theirs, ours),)
-            raise
+        for name in _AS_CONTROLS.keys() & others.keys():
+            raise TypeError(f"NegativeControls takes {_AS_CONTROLS[name]}, and not {name}.")
+        check_others(self, others)
+        stated = dose is not None and check_flag("dose", dose)
+        levels = Levels(treated, reference, None, dose, False, stated, "pass dose=True")
+        columns = outcome, treatment, covariates, exposure_controls, outcome_controls
+        question = Question(event, horizon, estimand, cause, censored, person_time, counted)
+        design = Design(weights, groups, missing)
+        super().__init__(data, columns, levels, question, design, CONTROLS)
         # Which controls were counted is kept in the encoding, since only some become proxies.
-        self._options = {k: v for k, v in options.items() if v is not None and k != "counted"}
+        given = {"treated": treated, "reference": reference} | design._asdict() | others
+        given |= question._replace(counted=None)._asdict()
+        defaults = {"missing": "raise", "estimand": "rmst"}.items()
+        self._options = {k: v for k, v in given.items() if v is not None and (k, v) not in defaults}
+
+    @staticmethod
+    def _own_roles(roles: dict[str, Any]) -> dict[str, Any]:
+        return {_AS_CONTROLS.get(role, role): given for role, given in roles.items()}
 
     def _check_proxies(self) -> None:
         if not self._data.sample.rows.proxies("joint").shape[1]:
@@ -139,12 +141,15 @@ class NegativeControls(EffectModel):
         plan, seed = checked_plan("sandwich", n_folds, n_repeats, 2, seed)
         data, setup, caveats = self._start(Run.checked(seed, n_jobs, progress))
         setup, sample = replace(setup, plan=plan, target=target), setup.sample
+        blocks = data.encoding.blocks
         with one_thread():
-            adjusted, done = adjust(setup, column_events(data))
+            z, w = (sample.rows.proxies(side) * blocks[side].scale for side in "zw")
+            in_own_units = replace(setup, sample=sample.with_columns(z=z, w=w))
+            adjusted, done = adjust(in_own_units, blocks["w"].times(data.table))
             fit = ControlFit.of(
                 adjusted, data.encoding, target, inference=done, **self._arguments()
             )
-            q = None if sample.arms.degree else inverse_weights(Fold.whole(setup), "x").sum(axis=0)
+            q = None if sample.arms.degree else inverse_weights(Fold.whole(setup)).sum(axis=0)
             names = data.encoding.treatment.stratum_names
             doubts = thin_arms(replace(sample, w=sample.w[:, :0]), names, q, target)
             facts = self._table_facts(data, setup, doubts, caveats)

@@ -6,37 +6,44 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space, pinvh
 
-from proxstat._controls.scores import Adjusted, named, product, slope
 from proxstat._controls.tetrads import Tetrads
 from proxstat._diagnostics.misfit import REJECTION
 from proxstat._diagnostics.strength import WEAK_F
 from proxstat._inference.estimates import Estimates
+from proxstat._inference.scores import Scores
+from proxstat._inference.uncorrected import Adjusted, slopes
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
 
-def _standardised(adjusted: Adjusted) -> tuple[Array, Array]:
-    """The outcome controls' residuals (3, controls, n) with unit variance, and their scales."""
-    residuals = adjusted.residuals[:, 1 : 1 + adjusted.sample.w.shape[1]]
-    scales = np.sqrt(adjusted.sample.mean(residuals[0] ** 2))[:, None]
-    return residuals / scales, scales
+def _scales(adjusted: Adjusted) -> Array:
+    """Return the standard deviations (controls, 1) of the outcome controls' residuals."""
+    variances = adjusted.sample.mean(adjusted.residuals.values**2)
+    return np.sqrt(variances[1 : 1 + adjusted.sample.w.shape[1], None])
 
 
-def _instruments(adjusted: Adjusted, controls: list[int]) -> Array:
-    """Each control's residual as the others predict it, (3, controls, n)."""
-    residuals = _standardised(adjusted)[0][:, controls]
-    gram = (residuals[0] * adjusted.sample.weights) @ residuals[0].T
+def _standardised(adjusted: Adjusted) -> Scores:
+    """Return those residuals with unit variance, named by each control's number."""
+    scales = _scales(adjusted)
+    residuals = adjusted.residuals.named(*range(1, 1 + len(scales))).scaled(1 / scales)
+    return replace(residuals, names=[*range(len(scales))])
+
+
+def _instruments(adjusted: Adjusted, controls: list[int]) -> Scores:
+    """Return each control's residual as the others predict it."""
+    residuals = _standardised(adjusted).named(*controls)
+    gram = (residuals.values * adjusted.sample.weights) @ residuals.values.T
     coef = np.zeros_like(gram)
     for at, others in enumerate(~np.eye(len(controls), dtype=bool)):
         coef[at, others] = pinvh(gram[np.ix_(others, others)]) @ gram[others, at]
-    return coef @ residuals
+    return residuals.mixed(coef, controls)
 
 
 def _predicted(adjusted: Adjusted, controls: list[int]) -> list[int]:
-    """Those whose first-stage F on the others is not weak."""
-    columns = np.add(1, controls)
-    products = product(_instruments(adjusted, controls), adjusted.residuals[:, columns])
-    found = named(products).means(adjusted.sample, outcomes=[adjusted.events[c] for c in columns])
+    """Return the controls whose first-stage F on the others is not weak."""
+    columns = [1 + control for control in controls]
+    products = _instruments(adjusted, controls).times(adjusted.residuals.named(*columns))
+    found = products.means(adjusted.sample, outcomes=[adjusted.events[at] for at in columns])
     # With few groups, each one's own design effect is too noisy to choose by.
     design_effects = (found.errors / (found.ungrouped or found).errors) ** 2
     statistics = found.statistics**2 * design_effects / design_effects.mean()
@@ -45,18 +52,17 @@ def _predicted(adjusted: Adjusted, controls: list[int]) -> list[int]:
 
 
 def _as_outcome_proxies(adjusted: Adjusted, members: list[int]) -> Estimates:
-    """The effects from each member in turn, by two-stage least squares on the residuals."""
-    sample, scores = adjusted.sample, []
-    y, of_y = adjusted.residuals[:, 0], adjusted.effects[:, 0]
-    for control, instrument in zip(
-        members, _instruments(adjusted, members).swapaxes(0, 1), strict=True
-    ):
-        ratio = slope(sample, y, adjusted.residuals[:, 1 + control], instrument)
-        of_w = adjusted.effects[:, 1 + control] * np.reshape([1, 1, 0], (3, 1, 1))
-        mean_ratio, mean_of_w = sample.mean(ratio[0]), sample.mean(of_w[0])[:, None]
-        ratio[0] -= mean_ratio
-        scores.append(of_y - mean_ratio * of_w - mean_of_w * ratio[:, None])
-    return named(np.stack(scores, axis=1)).means(sample)
+    """Estimate the effects from each member in turn, by two-stage least squares on residuals."""
+    sample, instruments, each = adjusted.sample, _instruments(adjusted, members), []
+    for control in members:
+        y, w = adjusted.residuals.named(0), adjusted.residuals.named(1 + control)
+        slope = slopes(sample, y, w, instruments.named(control))
+        on_w = replace(adjusted.effects[1 + control], representer=0.0)
+        mean_slope, mean_on_w = sample.mean(slope.values), sample.mean(on_w.values)[:, None]
+        corrected = adjusted.effects[0].less(on_w.scaled(mean_slope))
+        each.append(corrected.less(slope.shifted(-mean_slope).mixed(mean_on_w)))
+    scores = Scores.join(*each)
+    return replace(scores, names=[*range(len(scores.names))]).means(sample)
 
 
 def _least_squares(each: Estimates, n_effects: int) -> Estimates:
@@ -80,12 +86,6 @@ def _test_apart_from(estimates: Estimates, allowed: Array) -> dict[str, float]:
     """That the estimates are zero, but for a combination of the allowed columns."""
     contrasts = null_space(allowed.T).T
     return estimates.combined([*range(len(contrasts))], contrasts).joint_test()
-
-
-def _links_with_outcome(adjusted: Adjusted, tetrads: Tetrads) -> Estimates:
-    """For each control, what is zero if only the pool's confounder links it to the outcome."""
-    links = product(_standardised(adjusted)[0], adjusted.residuals[:, :1])
-    return named(tetrads.scores(links)).means(adjusted.sample)
 
 
 @record("pool")
@@ -115,8 +115,10 @@ class _Trial(NamedTuple):
     def of(cls, adjusted: Adjusted, controls: list[int]) -> "_Trial":
         strong = _predicted(adjusted, controls)
         members = strong if len(strong) > 1 else controls
-        tetrads = Tetrads.of(adjusted.sample, _standardised(adjusted)[0][0], members)
-        each, links = _as_outcome_proxies(adjusted, members), _links_with_outcome(adjusted, tetrads)
+        sample, residuals = adjusted.sample, _standardised(adjusted)
+        tetrads = Tetrads.of(sample, residuals.values, members)
+        links = tetrads.scores(residuals.times(adjusted.residuals.named(0))).means(sample)
+        each = _as_outcome_proxies(adjusted, members)
         return cls(members, len(strong) < 2, each, tetrads, links)
 
     @property
@@ -146,18 +148,17 @@ class _Trial(NamedTuple):
         """The controls outside the pool that have links of their own with outcome and treatment."""
         outside = sorted(set(self.links.names) - set(self.members))
         found = [at for at in outside if self.links.contrast(at, None, 0.05)["pvalue"] <= REJECTION]
-        if not found:
-            return []
-        effects = adjusted.effects[:, 1 : 1 + len(self.links.names)].swapaxes(1, 2)
-        scaled = (effects / _standardised(adjusted)[1]).swapaxes(0, 1)
-        sums = np.stack([self.tetrads.scores(effect) for effect in scaled], axis=2)
-        tests = (
-            named(sums[:, at])
-            .means(adjusted.sample, outcomes=[adjusted.events[1 + at]])
-            .joint_test()
-            for at in found
-        )
-        return [at for at, test in zip(found, tests, strict=True) if test["pvalue"] <= REJECTION]
+        of_controls, sums = adjusted.effects[1 : 1 + len(self.links.names)], []
+        for name in adjusted.effects[0].names if found else ():
+            effects = Scores.join(*(each.named(name) for each in of_controls))
+            sums.append(self.tetrads.scores(effects.scaled(1 / _scales(adjusted))))
+
+        def treatment_pvalue(control: int) -> float:
+            scores = Scores.join(*(each.named(control) for each in sums))
+            own = scores.means(adjusted.sample, outcomes=[adjusted.events[1 + control]])
+            return own.joint_test()["pvalue"]
+
+        return [control for control in found if treatment_pvalue(control) <= REJECTION]
 
 
 @record("pooling")

@@ -16,8 +16,9 @@ from proxstat._base.summary import (
     p_equals,
     test_text,
 )
-from proxstat._controls.fit import CONTROLS, ControlFit
+from proxstat._controls.fit import ControlFit
 from proxstat._controls.pooling import Pool
+from proxstat._data.encoding import CONTROLS
 from proxstat._gate import Gate
 
 
@@ -143,7 +144,7 @@ def summarise(facts: TableFacts, fit: ControlFit, alpha: float) -> Report:
     if fit.pooling:
         notes += _pooling_notes(fit, gate, alpha, show)
     notes += [f"Warning: {caveat.message}" for caveat in facts.caveats + fit.pooling_caveats()]
-    score = "partially linear" if facts.encoding.treatment.arms.degree else "doubly robust"
+    score = facts.encoding.treatment.wording.adjustment
     about = [["Method:", f"{score} scores, cross-fitted; seed {facts.seed}"]]
     about += [["Target:", f"the {fit.target}"]] * (fit.target != "all")
     return Report(

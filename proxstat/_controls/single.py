@@ -10,9 +10,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import stdtr
 
-from proxstat._controls.scores import Adjusted, named, product
 from proxstat._diagnostics.strength import WEAK_F
 from proxstat._inference.estimates import Estimates, critical_value
+from proxstat._inference.uncorrected import Adjusted
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
@@ -52,11 +52,12 @@ class SingleControl:
 
     @classmethod
     def fit(cls, adjusted: Adjusted, control: int, effect: int) -> "SingleControl":
-        y, w = adjusted.residuals[:, 0], adjusted.residuals[:, 1 + control]
-        t_y, t_w = adjusted.effects[:, 0, effect], adjusted.effects[:, 1 + control, effect]
-        scores = np.stack([t_y, t_w, product(y, y), product(y, w), product(w, w)], axis=1)
-        of_y, of_w = adjusted.events[0], adjusted.events[1 + control]
-        return cls(named(scores).means(adjusted.sample, outcomes=[of_y, of_w, None, of_w, None]))
+        column, name = 1 + control, adjusted.effects[0].names[effect]
+        y, w = adjusted.residuals.named(0), adjusted.residuals.named(column)
+        t_y, t_w = (adjusted.effects[at].named(name) for at in (0, column))
+        scores = replace(t_y.join(t_w, y.times(y), y.times(w), w.times(w)), names=[*range(5)])
+        of_y, of_w = adjusted.events[0], adjusted.events[column]
+        return cls(scores.means(adjusted.sample, outcomes=[of_y, of_w, None, of_w, None]))
 
     @property
     def related(self) -> bool:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from proxstat._inference.scores import Scores
 from proxstat._sample import Sample
 from proxstat._typing import Array
 
@@ -31,10 +32,10 @@ class Tetrads(NamedTuple):
         of_links += shared * loadings**2 - np.outer(with_pool, loadings)
         return cls(sample, residuals, loadings, of_links)
 
-    def scores(self, links: Array) -> Array:
-        """From the scores (3, controls, n) of the links, those of the sums."""
+    def scores(self, links: Scores) -> Scores:
+        """Return the scores of the sums, from those of the controls' links."""
         residuals, loadings = self.residuals, self.loadings[:, None]
-        mean_links = self.sample.mean(links[0])[:, None]
+        mean_links = self.sample.mean(links.values)[:, None]
 
         def shared_times(vector: Array) -> Array:
             """Each row's products of two different residuals, as a matrix, times a vector."""
@@ -44,6 +45,4 @@ class Tetrads(NamedTuple):
         with_pool = shared_times(loadings)
         of_rows = mean_links * (loadings.T @ with_pool - loadings * with_pool)
         of_rows += shared_times(loadings**2 * mean_links) - with_pool * (loadings.T @ mean_links)
-        scores = self.of_links @ links
-        scores[0] += of_rows - self.sample.mean(of_rows)[:, None]
-        return scores
+        return links.mixed(self.of_links).shifted(of_rows - self.sample.mean(of_rows)[:, None])

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,9 @@ from proxstat._data.coding import FittedTerms
 from proxstat._data.columns import Column, is_two_valued
 from proxstat._data.labels import listed
 from proxstat._data.missing import Filling
+from proxstat._data.outcome.endpoint import Endpoint
 from proxstat._data.outcome.person_time import PersonTime
+from proxstat._data.outcome.plain import PLAIN, Outcome
 from proxstat._data.tables import as_frame, check_present
 from proxstat._data.treatment.arms import Treatment
 from proxstat._sample import Rows
@@ -21,10 +23,9 @@ from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.exceptions import MissingDataWarning
 
-if TYPE_CHECKING:
-    from proxstat._survival.follow_up import Endpoint
-
 ROLES = {"x": "covariates", "z": "treatment_proxies", "w": "outcome_proxies"}
+CONTROLS = ROLES | {"z": "exposure_controls", "w": "outcome_controls"}  # the same, for controls
+SIDES = {role: side for names in (ROLES, CONTROLS) for side, role in names.items()}
 _BY_COLUMN = ("kept", "centre", "scale", "low", "high", "two_valued")  # a block's arrays
 
 
@@ -37,6 +38,10 @@ def check_finite(values: Mapping[Hashable, Array]) -> None:
             "zero or a division by zero, compute the column another way: those rows are unlike the "
             "rest, and the fit needs them."
         )
+
+
+def two_valued_gap(outcome: Array) -> float | None:
+    return float(np.ptp(outcome)) if is_two_valued(outcome) else None
 
 
 def typed_frame(
@@ -67,6 +72,16 @@ class Block:
     # For columns that no kept term depends on, a value that lets a formula run without them.
     stand_ins: dict[Hashable, float] | None = None
     per: PersonTime | None = None  # where some of the columns are counts over it
+
+    @property
+    def divisor(self) -> Outcome:
+        """What divides any of the columns that are counts."""
+        return self.per or PLAIN
+
+    def times(self, table: pd.DataFrame) -> list[Array | float]:
+        """Return what divided each of the coded columns: its rows' person-time, or 1."""
+        time = self.divisor.read(table)
+        return [time if name in self.divisor.rate_names else 1.0 for name in self.names]
 
     def taking(self, at: Array) -> "Block":
         """With only the marked ones of its coded columns."""
@@ -107,7 +122,7 @@ class Block:
         frame = self.terms.completed(frame, columns) if self.terms else frame
         check_present(frame, list(columns), f"one of the fit's {role}")
         values = {name: column.read(frame[name]) for name, column in columns.items()}
-        return self.per.rates(values, frame) if self.per else values
+        return self.divisor.rates(values, frame)
 
     def encode(self, values: Mapping[Hashable, Array], n: int) -> Array:
         """Standardised columns (n, k). A term that cannot be computed for a row is NaN there."""
@@ -142,15 +157,21 @@ class Encoding:
     outcome_gap: float | None = None  # between a two-valued outcome's values: the largest effect
     r_state: str | None = None  # the R package's note of its formula and column types, as R text
     rule_block: Block | None = None  # the covariates that rules may see, if not all
-    endpoint: "Endpoint | None" = None  # where the outcome is a time that may be censored
+    endpoint: Endpoint | None = None  # where the outcome is a time that may be censored
     outcome_kind: str = "days"  # of a change in it: "number" or "duration". Either before format 3
+
+    @property
+    def kind_of_outcome(self) -> Outcome:
+        return self.endpoint or self.blocks["w"].divisor
 
     @property
     def estimand(self) -> str:
         """What a regime's value is, in words."""
-        if per := self.blocks["w"].per:
-            return f"rate of {self.outcome} per {per.unit}"
-        return self.endpoint.title if self.endpoint else f"mean of {self.outcome}"
+        return self.kind_of_outcome.meaning(self.outcome)
+
+    @property
+    def value_name(self) -> str:
+        return self.kind_of_outcome.value_name(self.outcome)
 
     @property
     def standardisation(self) -> dict[str, Array]:

@@ -6,11 +6,11 @@ found too, since a square or a spline of it is the usual way to allow a bend.
 """
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from proxstat._arms import Arms
 from proxstat._data.treatment.arms import MOST_ARMS, Treatment
 from proxstat._regression.subsample import subsample
 from proxstat._sample import SMALLEST_ARM
@@ -121,9 +121,9 @@ def _dose_leak(doses: Array, source: Named) -> str | None:
     return _monotone_leak(doses, source, 2) or next(bending, None)
 
 
-def check_dose_leaks(roles: Mapping[str, Named], doses: Array, treatment: Treatment) -> None:
-    """No covariate or proxy may be a function of the dose."""
-    for role in "xzw":
+def check_dose_leaks(roles: Mapping[str, Named], received: Array, treatment: Treatment) -> None:
+    """Refuse a covariate or a proxy that is a function of the amount of treatment."""
+    for doses, role in product(treatment.arms.amounts(received), "xzw"):
         if column := _dose_leak(doses, roles[role]):
             raise ValueError(
                 f"{column!r} gives away the dose {treatment.name!r}: in every row, one of them "
@@ -133,26 +133,19 @@ def check_dose_leaks(roles: Mapping[str, Named], doses: Array, treatment: Treatm
             )
 
 
-def _treatment_leak(received: Array, arms: Arms, source: Named) -> str | None:
-    against_rest = arms.indicators(received)[0 if arms.labels else 1 :]
-    return next(filter(None, (_arm_leak(1 * arm, source) for arm in against_rest)), None)
+def check_leaks(roles: Mapping[str, Named], arm: Array, treatment: Treatment) -> None:
+    """Refuse a column that gives away an arm, or another role's column.
 
-
-def _check_arm_leaks(roles: Mapping[str, Named], arm: Array, treatment: Treatment) -> None:
+    ``roles`` has the columns of the "outcome", "x", "z" and "w".
+    """
     copied = np.array_equal(*_ranges(arm, roles["outcome"].values))
-    for role in ["outcome", *"xzw"] if copied else "xzw":
-        if column := _treatment_leak(arm, treatment.arms, roles[role]):
+    for role, one in product(["outcome", *"xzw"] if copied else "xzw", treatment.arms.against_rest):
+        if column := _arm_leak(1 * (arm == one), roles[role]):
             raise ValueError(
                 f"{column!r} gives away the treatment {treatment.name!r}. In one arm it has only "
                 "values that it never has in another. Leave out a column that repeats the "
                 "treatment, such as its dose."
             )
-
-
-def check_leaks(roles: Mapping[str, Named], arm: Array, treatment: Treatment) -> None:
-    """``roles`` has the "outcome", "x", "z" and "w". A dose has ``check_dose_leaks`` too."""
-    if not treatment.arms.degree:
-        _check_arm_leaks(roles, arm, treatment)
     # For each role, the others that could give it away, and the fewest values that would count.
     sources = {
         "outcome": {"x": 2, "z": 2, "w": 2},

@@ -10,7 +10,7 @@ from proxstat._typing import Array
 
 FEWEST_ROWS = 40
 _FEWEST_GROUPS = 5
-_MOST_COLUMNS = {"covariates": 2000, "treatment_proxies": 30, "outcome_proxies": 30}
+_MOST_COVARIATES, _MOST_PROXIES = 2000, 30
 
 
 def too_few(in_arm: Array, groups: Array | None) -> bool:
@@ -28,13 +28,7 @@ def _fewest_groups(in_arm: Array, groups: Array | None) -> int:
 
 
 def check_rows(received: Array, treatment: Treatment, groups: Array | None) -> None:
-    """A dose counts as one arm."""
-    if treatment.arms.degree:
-        in_arm, found = np.ones((1, len(received)), dtype=bool), f"{len(received)} with a dose"
-    else:
-        in_arm = treatment.arms.indicators(received)
-        counts = zip(treatment.levels, in_arm.sum(axis=1), strict=True)
-        found = " and ".join([f"{count} with {level!r}" for level, count in counts][::-1])
+    in_arm, found = treatment.rows_to_count(received)
     if _too_few_rows(in_arm):
         raise ValueError(
             f"There are too few rows: {found} in {treatment.name!r}. A fit needs at least "
@@ -55,7 +49,7 @@ def physical_memory() -> float:
 
 
 def check_width(role: str, n_columns: int, n_rows: int) -> None:
-    most = min(_MOST_COLUMNS[role], int(0.6 * n_rows))
+    most = min(_MOST_COVARIATES if role == "covariates" else _MOST_PROXIES, int(0.6 * n_rows))
     if n_columns > most:
         raise ValueError(
             f"{role} codes to {n_columns:,} columns, and the limit for {n_rows:,} rows is "

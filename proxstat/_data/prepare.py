@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,23 +13,21 @@ from proxstat._checks import check_choice, nearest
 from proxstat._data import limits
 from proxstat._data.coding import Needs, RoleFormula
 from proxstat._data.collinearity import gram_matrix, independent_columns, least_redundant
-from proxstat._data.columns import Column, is_two_valued
-from proxstat._data.encoding import ROLES, Encoding, check_finite
+from proxstat._data.columns import Column
+from proxstat._data.encoding import SIDES, Encoding, check_finite, two_valued_gap
 from proxstat._data.labels import distinct
 from proxstat._data.leaks import Named, check_dose_leaks, check_leaks
 from proxstat._data.missing import CHOICES, counts_text, usable_rows
-from proxstat._data.outcome.counts import count_caveats
 from proxstat._data.outcome.person_time import PersonTime
 from proxstat._data.roles import Role, needs_of
 from proxstat._data.rule_covariates import coded_from
-from proxstat._data.tables import as_frame, check_present, check_roles, row_values
+from proxstat._data.tables import as_frame, as_names, check_present, check_roles, row_values
 from proxstat._data.treatment.arms import Treatment
 from proxstat._data.treatment.levels import Levels
+from proxstat._parallel import Run
 from proxstat._sample import Sample
+from proxstat._survival.follow_up import FollowUp
 from proxstat._typing import Array
-
-if TYPE_CHECKING:
-    from proxstat._survival.follow_up import FollowUp
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,22 @@ class Prepared:
     outcome_kind: str  # "number", "duration" or "date"
     events: pd.Series | None  # as the user gave them, where the outcome is a time followed
     weighting: list[tuple[Hashable, Array]]  # the user's weights and person-time, by their names
-    follow_up: "FollowUp | None" = None  # those two, once ``_survival`` has read them
+    follow_up: FollowUp | None = None  # the times and events, once they have been read
+
+    def transformed(self, run: Run) -> tuple["Prepared", list[Caveat]]:
+        """Return the data with the outcome that the bridges see, and any doubts about it."""
+        kind = self.encoding.kind_of_outcome
+        sample, caveats = kind.transformed(self.sample, self.table, self.follow_up, run)
+        return replace(self, sample=sample), caveats
+
+
+class Design(NamedTuple):
+    """A model's arguments about the rows and the covariates, as they were given."""
+
+    weights: Any
+    groups: Any
+    missing: str
+    rule_covariates: Any = None
 
 
 def _read_weights(series: pd.Series) -> Array:
@@ -141,29 +154,27 @@ def prepare(
     data: Any,
     roles: Mapping[str, Any],
     levels: Levels,
-    weights: Any,
-    groups: Any,
-    missing: str,
-    rule_covariates: list[Hashable] | None = None,
+    given: Design,
     counted: list[Hashable] | None = None,
 ) -> Prepared:
-    """``roles`` gives the outcome, the treatment and each of ROLES, by names or as a formula.
+    """Check a table and encode it. The outcome is left as it is.
 
-    If it also gives an "event", the outcome is the time followed, and with "person_time" a count.
+    ``roles`` gives the outcome, the treatment, the covariates and both sets of proxies or controls,
+    each by names or as a formula. It may also give an "event", or a "person_time".
     """
-    frame = as_frame(data)
-    check_choice("missing", missing, CHOICES)
-    needs = {role: needs_of(frame, role, given) for role, given in roles.items()}
-    design = {
-        role: v for role, v in {"weights": weights, "groups": groups}.items() if v is not None
-    }
+    frame, missing = as_frame(data), check_choice("missing", given.missing, CHOICES)
+    needs = {role: needs_of(frame, role, columns) for role, columns in roles.items()}
+    by_side = {SIDES[role]: role for role in roles if role in SIDES}
+    design = {"weights": given.weights, "groups": given.groups}
+    design = {role: values for role, values in design.items() if values is not None}
     _check_names(frame, needs, design)
-    _check_rule_covariates(rule_covariates or [], needs["covariates"])
-    design = {role: row_values(frame, role, given) for role, given in design.items()}
+    for_rules = as_names("rule_covariates", given.rule_covariates)
+    _check_rule_covariates(for_rules, needs["covariates"])
+    design = {role: row_values(frame, role, values) for role, values in design.items()}
     mass = _read_weights(design["weights"]) if "weights" in design else np.ones(len(frame))
 
     read = list(dict.fromkeys(name for need in needs.values() for name in need.read))
-    responses = {name for role in needs.keys() - ROLES.values() for name in needs[role].read}
+    responses = {name for role in needs.keys() - SIDES for name in needs[role].read}
     fillable = set(needs["covariates"].read) - responses
     columns = [*(frame[name] for name in read), *design.values()]
     of_follow_up = [*needs["outcome"].read, *needs["event"].read] if "event" in roles else []
@@ -173,11 +184,10 @@ def prepare(
     frame, per, time = frame.loc[usable, read + inputs], None, np.ones(usable.sum())
     weighting = [(design["weights"].name, mass[usable])] if "weights" in design else []
     if "person_time" in roles:
-        of_w = needs["outcome_proxies"]
+        of_w = needs[by_side["w"]]
         proxies = [name for name in of_w.read if name in of_w.expanded]
         per = PersonTime.learn(frame, needs["person_time"].read[0], proxies, counted)
         time = per.read(frame)
-        weighting.append((per.column.name, time))
     mass = mass[usable] * time / (mass[usable] * time).mean()
     codes = distinct(design["groups"][usable])[0] if "groups" in design else None
 
@@ -192,37 +202,27 @@ def prepare(
 
     def coded(role: str) -> Role:
         fill = role == "covariates" and missing == "indicate"
-        return Role(
-            role, frame, roles[role], needs[role], mass, fill, per if role == ROLES["w"] else None
-        )
+        divisor = per if role == by_side["w"] else None
+        return Role(role, frame, roles[role], needs[role], mass, fill, divisor)
 
-    outcome, parts = coded("outcome"), {side: coded(role) for side, role in ROLES.items()}
-    values = _one_column(outcome, frame)
+    outcome, parts = coded("outcome"), {side: coded(role) for side, role in by_side.items()}
+    y, events = _one_column(outcome, frame).to_numpy(copy=True), None
     named = {key: Named(r.names, r.raw) for key, r in (parts | {"outcome": outcome}).items()}
-    y, events = per.of_outcome(values, time) if per else values.to_numpy(copy=True), None
     if "event" in roles:
         computed = isinstance(roles["event"], RoleFormula)
         events = _one_column(coded("event"), frame) if computed else frame[needs["event"].read[0]]
-    if treatment.arms.degree:
-        check_dose_leaks(named, arm, treatment)
-    (x, z, w), collinear = _standardise(
-        parts, outcome, arm, treatment, rule_covariates or [], frame
-    )
+    check_dose_leaks(named, arm, treatment)
+    (x, z, w), collinear = _standardise(parts, outcome, arm, treatment, for_rules, frame)
     check_leaks(named, arm, treatment)
     blocks = {side: part.block() for side, part in parts.items()}
-    sample = Sample(y, arm, x, z, w, mass, codes, arms=treatment.arms)
-    caveats += count_caveats(values, per, sample, time) if per else []
-    if per and np.ptp(time) > 1e-9 * time.max():
-        blocks["x"], logs = blocks["x"].with_column(f"log({per.column.name})", np.log(time), mass)
-        x = np.vstack([x.T, logs]).T
-    gap, column = float(np.ptp(y)) if is_two_valued(y) else None, outcome.columns[0]
+    gap, column = two_valued_gap(y), outcome.columns[0]
     kind = outcome.kind()
     of_change = "number" if kind == "number" else "duration"
     encoding = Encoding(outcome.names[0], treatment, blocks, gap, outcome_kind=of_change)
-    shown = [name for role in ROLES.values() for name in needs[role].read + needs[role].inputs]
-    shown += [per.column.name] if per else []
+    kept = [needs[role] for role in (*by_side.values(), "person_time") if role in needs]
+    shown = [name for need in kept for name in need.read + need.inputs]
     return Prepared(
-        replace(sample, x=x, standardisation=encoding.standardisation),
+        Sample(y, arm, x, z, w, mass, codes, encoding.standardisation, arms=treatment.arms),
         encoding,
         frame[shown].copy(),
         len(usable) - len(frame) - n_weightless,

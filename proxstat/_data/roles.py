@@ -12,10 +12,11 @@ import pandas as pd
 from proxstat._data import limits
 from proxstat._data.coding import FittedTerms, Needs, RoleFormula
 from proxstat._data.columns import Column, is_two_valued
-from proxstat._data.encoding import ROLES, Block, check_finite, expand, standardised, typed_frame
+from proxstat._data.encoding import SIDES, Block, check_finite, expand, standardised, typed_frame
 from proxstat._data.labels import distinct, label, listed
 from proxstat._data.missing import Filling
 from proxstat._data.outcome.person_time import PersonTime
+from proxstat._data.outcome.plain import PLAIN
 from proxstat._data.tables import as_names, one_name
 from proxstat._typing import Array
 
@@ -27,7 +28,7 @@ def needs_of(frame: pd.DataFrame, role: str, given: Any) -> Needs:
     """``given`` is a part of a formula, or else column names."""
     if isinstance(given, RoleFormula):
         return given.needs(frame.columns)
-    names = as_names(role, given) if role in ROLES.values() else [one_name(role, given)]
+    names = as_names(role, given) if role in SIDES else [one_name(role, given)]
     return Needs(names, names, [])
 
 
@@ -70,7 +71,7 @@ class Role:
         per: PersonTime | None,
     ) -> None:
         self.role, self.weights, self.per, n = role, weights, per, len(frame)
-        response = role not in ROLES.values()
+        response = role not in SIDES
         self.columns = [
             _outcome_column(frame[name], name in needs.expanded)
             if response
@@ -79,7 +80,8 @@ class Role:
         ]
         values = {c.name: c.read(frame[c.name], not response) for c in self.columns}
         check_finite(values)
-        values = per.rates(values, frame) if per else values
+        divisor = per or PLAIN
+        values = divisor.rates(values, frame)
         self.filling = Filling.learn(self.columns, values, weights) if fill else None
         indicators = self.filling.indicators(values) if self.filling else []
         values = self.filling.filled(values) if self.filling else values
@@ -92,7 +94,7 @@ class Role:
             self.terms, self.names, raw = given.learn(typed, self.columns, frame, check_width)
         else:
             self.names = [name for column in self.columns for name in column.names]
-        self.names = [per.named(name) for name in self.names] if per else self.names
+        self.names = [divisor.named(name) for name in self.names]
         self.n_terms = len(self.names)
         self.names += self.filling.names if self.filling else []
         if check_width:

@@ -143,11 +143,11 @@ def bridge_tests(sample: Sample, bridge: Bridge, seed: int) -> BridgeTests:
         with one_thread():
             both = _observed_and_copies(sample, bridge, Run(seed).child("diagnostics"))
     except UNFITTABLE:  # half of the sample cannot be fitted: there is no test to report
-        both = np.full((1 if sample.arms.degree else 2, 1 + _N_BOOT), np.nan)
+        both = np.full((len(sample.arms.bridges), 1 + _N_BOOT), np.nan)
     observed, copies = both[:, 0], both[:, 1:]
     statistics = (observed - copies.mean(axis=1)) / (copies.std(axis=1) + 1e-300)
     pvalues = np.where(np.isnan(observed), np.nan, (both >= observed[:, None]).mean(axis=1))
     return {
         name: {"statistic": float(statistics[at]), "pvalue": float(pvalues[at])}
-        for at, name in enumerate(["outcome_bridge", "treatment_bridge"][: len(both)])
+        for at, name in enumerate(sample.arms.bridges)
     }

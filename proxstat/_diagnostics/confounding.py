@@ -1,75 +1,50 @@
-"""Is there hidden confounding at all? Two negative control tests, and the gap that it makes."""
+"""Is there hidden confounding at all? The uncorrected effect, its gap, and the tests for bias."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from proxstat._arms import Coded
-from proxstat._event_counts import EventCounts
-from proxstat._inference.adjusted import doubly_robust, inverse_weights, regression
-from proxstat._inference.crossfit import cross_fit
 from proxstat._inference.estimates import Estimates
-from proxstat._inference.fold import ONE_SPLIT, Fold, Setup
+from proxstat._inference.fold import ONE_SPLIT, Inference, Setup
 from proxstat._inference.scores import Scores
-from proxstat._regression.scales import NormalScore
-from proxstat._regression.smooth import fit_smooth
-from proxstat._sample import Sample
+from proxstat._inference.uncorrected import adjust
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
 
-def _residuals(sample: Sample, columns: Array, treatment: Coded | None) -> Array:
-    """Of columns (k, n), given X and any ``treatment``."""
-    return np.array([y - fit_smooth(sample.space, y, None, treatment)[1] for y in columns])
-
-
-def _normal_scores(sample: Sample, proxies: Array) -> Array:
-    """The tests take each proxy as its normal score, so that no tail decides them."""
-    return np.array([NormalScore.fit(column, sample.weights)(column) for column in proxies.T])
-
-
-def _residual_test(
-    sample: Sample, responses: Array, events: list[EventCounts | None], causes: Array
-) -> dict[str, float]:
-    """The generalised covariance measure (Shah and Peters, 2020) of two sets of residuals."""
-    products = (responses[:, None] * causes).reshape(-1, sample.n)
-    representer = np.tile(causes, (len(responses), 1))
-    scores = Scores([*range(len(products))], products, np.zeros_like(products), representer)
-    return scores.means(sample, outcomes=events).joint_test()
-
-
-def _negative_control_tests(sample: Sample, sign: float) -> dict[str, dict[str, float]]:
-    w, z = _normal_scores(sample, sample.w), _normal_scores(sample, sample.z)
-    of_w, of_treatment = (_residuals(sample, part, None) for part in (w, sample.treatment.plain))
-    of_y, of_z = (_residuals(sample, part, sample.treatment) for part in (sample.y[None], z))
-    return {
-        "treatment_and_w": _residual_test(sample, of_w, [*map(EventCounts.of, w)], of_treatment),
-        "z_and_outcome": _residual_test(sample, sign * of_y, [sample.events], of_z),
-    }
+def _as_controls(setup: Setup, z: Array, w: Array) -> Setup:
+    """Return the setup that ``NegativeControls`` would have, with these as its controls."""
+    sample, plan = setup.sample, setup.plan
+    repeats = None if plan.repeats_chosen else plan.n_repeats
+    plan = Inference("sandwich", plan.n_folds or ONE_SPLIT.n_folds, repeats, None)
+    sample = replace(sample, y=setup.sign * sample.y, z=z, w=w)
+    return Setup(sample, setup.run, plan, target=setup.target)
 
 
 @record("confounding")
 class Confounding:
-    tests: dict[str, dict[str, float]]
-    gap: Estimates | None  # the "uncorrected" effect and the "gap" to it, where the fit has scores
+    tests: dict[str, dict[str, float]]  # none until they are asked for
+    gap: Estimates | None  # the "uncorrected" effects and, where it can be had, the "gap" to each
 
     @classmethod
     def measure(cls, setup: Setup, proximal: Scores | None) -> "Confounding":
-        """``proximal`` has the scores of the fit's own effects."""
-        sample = replace(setup.bridges.rescale(setup.sample))
-        tests = _negative_control_tests(sample, setup.sign)
-        if proximal is None or sample.arms.degree:  # a dose has no propensity score to weight by
-            return cls(tests, None)
-        plan = replace(ONE_SPLIT, n_folds=(n_folds := setup.plan.n_folds or 5))
-        by_arm = cross_fit(replace(setup, sample=sample, plan=plan), _uncorrected_means).scores
-        plain = by_arm.among(sample, setup.target).named(*sample.arms.effects)
-        plain = replace(plain, names=sample.arms.by_effect("uncorrected"))
-        gaps = proximal.less(plain, sample.arms.by_effect("gap"))
-        return cls(tests, plain.join(gaps.degenerate(n_folds)).means(sample))
+        """Estimate the uncorrected effects. ``proximal`` has the scores of the fit's own."""
+        arms, none = setup.sample.arms, setup.sample.x[:, :0]
+        adjusted, plan = adjust(_as_controls(setup, none, none), [])
+        scores = replace(adjusted.effects[0], names=arms.by_effect("uncorrected"))
+        # A partially linear model's slope is not the mean slope, even if nothing is hidden.
+        if proximal and not arms.degree:
+            gaps = proximal.less(scores, arms.by_effect("gap"))
+            scores = scores.join(gaps.degenerate(plan.n_folds))
+        return cls({}, scores.means(adjusted.sample))
 
-
-def _uncorrected_means(fold: Fold) -> dict[str, Array]:
-    """With the proxies as covariates."""
-    y = fold.sample.y
-    scores = doubly_robust(y, regression(fold, y, "joint"), inverse_weights(fold, "joint"))
-    return dict(zip(fold.sample.arms.means, scores, strict=True))
+    def with_tests(self, setup: Setup, times: Sequence[Array | float]) -> "Confounding":
+        """Add the joint tests of W as outcome controls, and of Z as exposure controls."""
+        found = adjust(_as_controls(setup, setup.sample.z, setup.sample.w), times)[0].tested()
+        first_of_z = len(found.names) - setup.sample.z.shape[1]
+        tested = {
+            "treatment_and_w": found.names[:first_of_z],
+            "z_and_outcome": found.names[first_of_z:],
+        }
+        return replace(
+            self, tests={key: found.named(at).joint_test() for key, at in tested.items()}
+        )

@@ -1,12 +1,13 @@
 """The quick checks that every fit makes, and what they mean in plain words."""
 
+from itertools import permutations
+
 import numpy as np
 
 from proxstat import exceptions
 from proxstat._arms import Arms
 from proxstat._caveats import WEAK_PROXIES, Caveat
 from proxstat._diagnostics.strength import (
-    POOLED,
     WEAK_F,
     Verdict,
     pooled_strength,
@@ -14,9 +15,8 @@ from proxstat._diagnostics.strength import (
     strong_directions,
 )
 from proxstat._diagnostics.weights import balance, overlap, target_weights, weight_spread
-from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Overview, Setup
-from proxstat._inference.scores import TARGETS, Scores
+from proxstat._inference.scores import TARGETS
 from proxstat._regression.space import group_sums
 from proxstat._sample import SMALLEST_ARM, Sample
 from proxstat._storage.records import record
@@ -30,17 +30,6 @@ def units_by_arm(sample: Sample) -> Array:
     return masses.sum(axis=1) ** 2 / (masses**2).sum(axis=1)
 
 
-def _unadjusted_effects(sample: Sample) -> Estimates:
-    """The least-squares effects given X, Z and W."""
-    treatment_basis, contrasts = sample.arms.basis_at(sample.arm)[1:], sample.arms.contrasts[:, 1:]
-    regressors = np.column_stack([treatment_basis.T, sample.z, sample.w])
-    coef, residuals, solver = sample.partial_regression(sample.y[:, None], regressors)
-    representer = contrasts @ solver[: len(treatment_basis)] * (sample.n / sample.weights)
-    values = contrasts @ coef[: len(treatment_basis)] + representer * residuals.T
-    names = sample.arms.by_effect("ignoring_confounding")
-    return Scores(names, values, np.zeros_like(values), representer).means(sample)
-
-
 def _poor_overlap(sample: Sample, q: Array, target: str) -> list[Caveat]:
     sound, kept, gap = overlap(sample, q, TARGETS[target])
     if sound:
@@ -50,8 +39,8 @@ def _poor_overlap(sample: Sample, q: Array, target: str) -> list[Caveat]:
         f"rows, and a gap of {gap:.2f} SD remains. The arms may overlap poorly, and then the "
         "estimates rest on extrapolation."
     )
-    for name, other in (("treated", "untreated"), ("untreated", "treated")):
-        if target == "all" and not sample.arms.labels and overlap(sample, q, TARGETS[name])[0]:
+    for name, other in permutations(sample.arms.targets, 2):
+        if target == "all" and overlap(sample, q, TARGETS[name])[0]:
             message += (
                 f" Enough of the {other} resemble the {name} for the average effect on the {name}: "
                 f'ask for it with target="{name}".'
@@ -76,7 +65,7 @@ class Essentials:
     strength: dict[str, Array]
     weights: dict[str, Array] | None  # with ``balance``: None where the method has no q
     balance: dict[str, Array] | None
-    unadjusted: Estimates | Array  # before format 4, just the effects and their standard errors
+    unadjusted: Array | None  # before format 4: least squares' effects and their standard errors
     by_arm: dict[str, Array] | None = None  # with ``needed``: None before format 3
     needed: Verdict | None = None
 
@@ -90,20 +79,12 @@ class Essentials:
             spread, gaps = weight_spread(sample, weights), balance(sample, weights)
         pooled, by_arm = pooled_strength(modelled), strength_by_arm(modelled)
         needed = Verdict.of(by_arm["F"], pooled["F"][0], setup)
-        return cls(pooled, spread, gaps, _unadjusted_effects(sample), by_arm, needed)
+        return cls(pooled, spread, gaps, None, by_arm, needed)
 
     @property
     def verdict(self) -> Verdict:
         """On the proxies' strength. Every output follows it."""
-        return self.needed or Verdict(float(self.strength["F"][0]), POOLED)
-
-    def ignoring_confounding(self, arms: Arms, n_units: int) -> Estimates:
-        if isinstance(self.unadjusted, Estimates):
-            return self.unadjusted
-        values, errors = np.reshape(self.unadjusted, (2, -1))
-        return Estimates(
-            arms.by_effect("ignoring_confounding"), values, np.diag(errors**2), n_units
-        )
+        return self.needed or Verdict(float(self.strength["F"][0]), Arms.pooled_place)
 
     def caveats(self) -> list[Caveat]:
         found = []

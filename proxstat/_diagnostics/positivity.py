@@ -170,18 +170,22 @@ def _pure_regions(data: Prepared, arm: int, inside: bool | None) -> Iterator[tup
 
 
 def one_treatment_regions(data: Prepared, target: int | None) -> list[str]:
-    """Of several arms, those that lack any. With a ``target``, the other arm's do no harm."""
+    """Describe the regions in which everybody got one arm, or of several, nobody did.
+
+    With a ``target`` arm, regions in which everybody got the other do no harm.
+    """
     names, arm = data.encoding.treatment.arm_names, data.sample.arm
-    if data.sample.arms.labels:
-        found = [
-            f"none of the {rows.sum():,} with {text} has {name}"
-            for at, name in enumerate(names)
-            for text, rows in _pure_regions(data, at, inside=False)
-        ]
-    else:
+    searched = data.sample.arms.against_rest
+    if len(searched) == 1:
         found = [
             f"all {rows.sum():,} with {text} have {names[arm[rows][0]]}"
             for text, rows in _pure_regions(data, 1, None if target is None else bool(target))
+        ]
+    else:
+        found = [
+            f"none of the {rows.sum():,} with {text} has {names[at]}"
+            for at in searched
+            for text, rows in _pure_regions(data, at, inside=False)
         ]
     more = len(found) - _MOST_NAMED
     return found[:_MOST_NAMED] + [f"and so do {more} more groups"] * (more > 0)

@@ -16,7 +16,7 @@ _HEADINGS = {
         "Negative control tests (confounding needs a hidden cause of the treatment, which the "
         "first shows,\nthat is also one of the outcome, which the second shows)"
     ),
-    "confounding_gap": "A doubly robust effect with no correction, and the proximal effect less it",
+    "confounding_gap": "The uncorrected effect, and the proximal effect less it",
 }
 _CAVEAT = "No diagnostic can show that the proxies are valid, or that they capture all confounding."
 _MOST_ROWS = 10
@@ -47,12 +47,12 @@ class Diagnostics:
         For each covariate and outcome proxy, the gap between the arms ``before`` and ``after``
         weighting by q. Empty for a method that uses no q.
     effects : DataFrame
-        The ``proximal`` average effect, and the least-squares one ``ignoring_confounding``.
+        The ``proximal`` average effect, and the uncorrected one ``ignoring_confounding``.
     confounding_tests : DataFrame
         The F ``statistic``, ``df`` and ``pvalue`` for ``treatment_and_w``, which are unrelated
         given X if nothing is hidden, and for ``z_and_outcome``, given X and the treatment.
     confounding_gap : DataFrame
-        The ``uncorrected`` effect, by doubly robust adjustment for X, Z and W, and the ``gap``: the
+        The ``uncorrected`` effect, which adjusts for the covariates alone, and the ``gap``: the
         proximal effect less that. Empty for a fit with no scores.
     strength_by_arm : DataFrame
         The strongest direction of ``proxy_strength``, within each arm. The proxies are weak if F is

@@ -16,7 +16,6 @@ from proxstat._tuning import TUNING
 from proxstat._typing import Array
 
 WEAK_F = 10.0
-POOLED = "with the arms pooled"
 
 
 def _shortfall(covariance: Array, least: Array) -> Array:
@@ -95,18 +94,17 @@ class Verdict:
 
     @classmethod
     def of(cls, by_arm: Array, pooled: float, setup: Setup) -> "Verdict":
-        """The target arm's outcomes are seen, so it needs no bridge unless the arms share one.
+        """Choose among the arms whose bridges are needed, and the pooled rows if they share one.
 
-        Doses do share one, and are too many to judge apart.
+        The target arm's outcomes are seen, so it needs no bridge of its own.
         """
         arms, shared = setup.sample.arms, setup.method == "2sls"
-        if arms.degree:
-            return cls(float(pooled), "with the doses pooled")
-        places = [f"in the arm {label}" for label in arms.labels]
-        places = [*(places or ["among the untreated", "among the treated"]), POOLED]
-        needed = [at for at in arms.numbers if shared or at != TARGETS[setup.target]]
-        statistics = [*by_arm, pooled]
-        at = min(needed + [len(by_arm)] * shared, key=statistics.__getitem__)
+        places = [*arms.places, arms.pooled_place]
+        statistics = [*by_arm[: len(arms.places)], pooled]
+        needed = [at for at in range(len(arms.places)) if at != TARGETS[setup.target]]
+        if shared or not needed:
+            needed = [*range(len(places))]
+        at = min(needed, key=statistics.__getitem__)
         return cls(float(statistics[at]), places[at])
 
     @property

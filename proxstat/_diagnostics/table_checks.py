@@ -50,13 +50,10 @@ def _numbers_as_levels(data: Prepared) -> Iterator[Caveat]:
 
 def _outlying_outcomes(data: Prepared) -> Iterator[Caveat]:
     sample, encoding = data.sample, data.encoding
-    # A rate over a short time may be huge, but it has as little weight. So the count is judged, in
-    # single precision, which makes equal counts equal again.
-    per = encoding.blocks["w"].per
-    y = (sample.y * per.read(data.table)).astype(np.float32) if per else sample.y
-    columns = [(encoding.outcome, y), *data.weighting]
-    if sample.arms.degree:
-        columns.append((encoding.treatment.name, sample.arm))
+    # A rate over a short time may be huge, but it has as little weight. So the count is judged.
+    counts = encoding.blocks["w"].divisor.undivided(sample.y, data.table)
+    columns = [(encoding.outcome, counts), *data.weighting]
+    columns += [(encoding.treatment.name, doses) for doses in sample.arms.amounts(sample.arm)]
     for name, values in columns:
         if (rows := is_outlier(values)).any():
             yield Caveat.of(
@@ -79,7 +76,7 @@ def _pile(column: Array) -> tuple[str, float] | None:
 
 
 def _piled_doses(data: Prepared) -> Iterator[Caveat]:
-    if data.sample.arms.degree and (pile := _pile(data.sample.arm)):
+    for pile in filter(None, map(_pile, data.sample.arms.amounts(data.sample.arm))):
         dose = data.sample.arm.min() if pile[0] == "lowest" else data.sample.arm.max()
         yield Caveat.of(
             exceptions.PiledDoseWarning,
@@ -94,8 +91,7 @@ def _piled_doses(data: Prepared) -> Iterator[Caveat]:
 def _piled_proxies(data: Prepared) -> Iterator[Caveat]:
     for side in "zw":
         block = data.encoding.blocks[side]
-        counted = map(block.per.named, map(str, block.per.counted)) if block.per else ()
-        rates = set(counted)  # their zeros are a count's
+        rates = block.divisor.rate_names  # their zeros are a count's
         own = {str(column.name) for column in block.columns}
         for name, column in zip(block.names, getattr(data.sample, side).T, strict=True):
             is_part = "[" in name and name not in own  # of a spline or a category
@@ -110,8 +106,8 @@ def _piled_proxies(data: Prepared) -> Iterator[Caveat]:
 
 
 def _one_treatment(data: Prepared, target: str) -> Iterator[Caveat]:
-    if not data.sample.arms.degree and (regions := one_treatment_regions(data, TARGETS[target])):
-        lacking = "never got" if data.sample.arms.labels else "got only"
+    if regions := one_treatment_regions(data, TARGETS[target]):
+        lacking = data.encoding.treatment.wording.lacking
         yield Caveat.of(
             exceptions.PositivityWarning,
             f"Some people {lacking} one of the treatments: {'; '.join(regions)}. The data say "

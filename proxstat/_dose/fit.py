@@ -6,8 +6,10 @@ import numpy as np
 
 from proxstat._ate.fit import ATEFit
 from proxstat._doses import Doses
+from proxstat._inference.adjusted import regression
 from proxstat._inference.estimates import Estimates
-from proxstat._regression.smooth import fit_smooth
+from proxstat._inference.fold import Fold, Setup
+from proxstat._parallel import Run
 from proxstat._regression.support import Support
 from proxstat._sample import Sample
 from proxstat._storage.records import record
@@ -51,12 +53,7 @@ def histogram(sample: Sample, grid: Array) -> Array:
     return np.column_stack([edges[:-1], edges[1:], masses / sample.n])
 
 
-def uncorrected_curve(sample: Sample, straight: bool) -> Array:
-    """By regression on the dose, the covariates and the proxies, averaged over the rows."""
-    proxies = sample.rows.proxies("joint")
-    if not straight:
-        fit, _ = fit_smooth(sample.space, sample.y, proxies, sample.treatment)
-        return np.asarray(sample.mean(fit(sample.x, proxies)))
-    treatment_basis = sample.arms.basis_at(sample.arm)
-    rise = sample.partial_regression(sample.y[:, None], np.c_[treatment_basis[1], proxies])[0][0, 0]
-    return sample.mean(sample.y - rise * treatment_basis[1]) + np.array([0, rise])
+def uncorrected_curve(sample: Sample) -> Array:
+    """Return the coefficients of the outcome's regression on dose and covariates, averaged."""
+    whole = Fold.whole(Setup(sample, Run(sample.seed)))
+    return np.asarray(sample.mean(regression(whole, sample.y)))

@@ -1,11 +1,18 @@
 """The model of a dose's effect."""
 
+from collections.abc import Hashable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from proxstat._ate.model import EffectModel, checked_plan, method_and_bridge
+from proxstat._base.arguments import check_others, documented
+from proxstat._base.model import Names
 from proxstat._checks import check_choice
+from proxstat._data.outcome.question import Question
+from proxstat._data.prepare import Design
+from proxstat._data.treatment.levels import Levels
 from proxstat._diagnostics.doses import fit_support, unsupported
 from proxstat._dose.fit import DoseFit, histogram, uncorrected_curve, usual_doses
 from proxstat._dose.results import DoseResults
@@ -29,7 +36,33 @@ class ProximalDose(EffectModel):
     True
     """
 
-    _of_dose = True
+    @documented
+    def __init__(
+        self,
+        data: Any,
+        outcome: Hashable,
+        treatment: Hashable,
+        covariates: Names = None,
+        treatment_proxies: Names = None,
+        outcome_proxies: Names = None,
+        *,
+        weights: Any = None,
+        groups: Any = None,
+        missing: str = "raise",
+        event: Hashable = None,
+        horizon: Any = None,
+        estimand: str = "rmst",
+        cause: Any = None,
+        censored: Any = None,
+        person_time: Hashable = None,
+        counted: Names = None,
+        **others: Any,
+    ) -> None:
+        levels = Levels(others.pop("treated", None), others.pop("reference", None), is_dose=True)
+        check_others(self, others)
+        columns = outcome, treatment, covariates, treatment_proxies, outcome_proxies
+        question = Question(event, horizon, estimand, cause, censored, person_time, counted)
+        super().__init__(data, columns, levels, question, Design(weights, groups, missing))
 
     def fit(
         self,
@@ -72,7 +105,7 @@ class ProximalDose(EffectModel):
                 **vars(effects),
                 doses=doses,
                 support=support,
-                uncorrected=uncorrected_curve(sample, straight),
+                uncorrected=uncorrected_curve(sample),
                 grid=grid,
                 quartiles=quartiles,
                 bars=histogram(sample, grid),

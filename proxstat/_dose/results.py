@@ -131,4 +131,4 @@ class DoseResults(EffectResults, kind="dose"):
         return compared(self._gate().knowing(caveats), found, "changed", "observed", alpha, scale)
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        return summarise(self._facts, self._fit, alpha)
+        return summarise(self._facts, self._fit, self._uncorrected(), alpha)

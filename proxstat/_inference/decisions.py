@@ -54,7 +54,7 @@ Assignment = dict[str, Decisions]
 # beside a standard error.
 _NEGLIGIBLE = 0.25
 
-# Gives the arms (arms, m) of some rows, from their positions and those of the rows whose W they get.
+# Gives the arms (arms, m) of some rows, from their positions and those of the rows that lend W.
 Assign = Callable[[Array, Array], Array]
 
 

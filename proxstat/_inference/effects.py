@@ -8,7 +8,6 @@ import numpy as np
 
 from proxstat._arms import Arms
 from proxstat._caveats import Caveat, failed_resamples
-from proxstat._doses import Doses
 from proxstat._event_counts import EventCounts
 from proxstat._inference.crossfit import cross_fit, one_split, repeats_needed
 from proxstat._inference.decisions import Assignment
@@ -39,11 +38,11 @@ def regime_values(fold: Fold, fixed: Assignment | None = None) -> dict[str, Arra
 
 
 def arm_means(fold: Fold) -> dict[Any, Array]:
-    """And a dose's mean slope."""
-    sample, arms = fold.sample, fold.sample.arms
-    named = fold.values(fold.assignment(arms.means))
-    if isinstance(arms, Doses):
-        named["slope"] = Functional(arms.derivatives(sample.arm), np.ones(sample.n, dtype=bool))
+    """Score each arm's mean, and any effect that has scores of its own, as a mean slope does."""
+    sample = fold.sample
+    named = fold.values(fold.assignment(sample.arms.means))
+    for name, weights in sample.arms.own_effects(sample.arm).items():
+        named[name] = Functional(weights, np.ones(sample.n, dtype=bool))
     return fold.scorer(named)
 
 

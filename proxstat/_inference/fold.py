@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from proxstat._inference.decisions import Applied, Assignment, Decisions, unlearned
-from proxstat._inference.scorer import Functional, Scorer
+from proxstat._inference.scorer import BridgeScorer, Functional, Scorer
 from proxstat._parallel import Run
 from proxstat._regression.support import Support
 from proxstat._regression.thresholds import Thresholds
@@ -108,7 +108,7 @@ class Fold:
 
     @cached_property
     def scorer(self) -> Scorer:
-        return Scorer(self.bridges, self.sample, self.fitted)
+        return BridgeScorer(self.bridges, self.sample, self.fitted)
 
     @cached_property
     def learner(self) -> Learner:

@@ -58,18 +58,11 @@ def _classes(
     return find_classes(lambda rows, lenders: probe(rows, rows, lenders), assigned, rng)
 
 
-def _decided(assigned: Array, sample: Sample) -> Array:
-    """The arm that each row ends in."""
-    if not sample.arms.labels:
-        return np.where(sample.arm, ~assigned[0], assigned[1])
-    return np.where(assigned.any(axis=0), assigned.argmax(axis=0), sample.arms.nearest(sample.arm))
-
-
 def identify(probe: Probe, treats: Array, sample: Sample, rng: np.random.Generator) -> Decisions:
     """``treats`` is what the rule decides for the rows as they are."""
     own = np.arange(sample.n)
     assigned = probe(own, own, own)
-    if not np.array_equal(treats, _decided(assigned, sample)):
+    if not np.array_equal(treats, sample.arms.ending_in(assigned, sample.arm)):
         raise ValueError(
             "The rule gave two answers for the same row. It must not be random, or depend on other "
             "rows' treatments."

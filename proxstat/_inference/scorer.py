@@ -21,7 +21,7 @@ For a dose, read "basis function" for "arm": s is then the basis at the dose tha
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -70,7 +70,17 @@ def _products(s: Array, by_z: Array | ProxyClasses) -> list[Product]:
     return [product for product in products + _by_arm(by_w) if product.g.any() and product.f.any()]
 
 
-class Scorer:
+class Scorer(Protocol):
+    """All that an analysis needs of a fold: functionals go in, and every row's scores come out."""
+
+    def __call__(self, named: Mapping[Any, Functional]) -> dict[Any, Array]:
+        """Return each functional's scores and representer (2, n). Fitted rows' are overfitted."""
+
+    def of_outcomes(self, outcomes: Array) -> Array:
+        """Return the same (m, arms, 2, n) for each arm's mean of other outcomes (m, n)."""
+
+
+class BridgeScorer:
     """Scores any assignment of a sample's rows, with an h that was fitted to some of them.
 
     Only the ``fitted`` rows' outcomes reach h and b. alpha uses no outcome, so it is balanced on
@@ -91,7 +101,6 @@ class Scorer:
         return totals
 
     def __call__(self, named: Mapping[Any, Functional]) -> dict[Any, Array]:
-        """Each one's scores and representer (2, n). The fitted rows' scores are overfitted."""
         found = self._summed(
             [_products(each.s, each.by_z) for each in named.values()], self.residual
         )
@@ -101,10 +110,7 @@ class Scorer:
         return dict(zip(named, found, strict=True))
 
     def of_outcomes(self, outcomes: Array) -> Array:
-        """Scores and representers (m, arms, 2, n) of each arm's mean of other outcomes (m, n).
-
-        Each is a multiple of Y, which has its score already, plus a rest that gets a bridge b.
-        """
+        """Each is a multiple of Y, which has its score already, plus a rest with a bridge b."""
         sample, weights = self.sample, self.sample.weights * self.fitted
         centres = outcomes @ weights[:, None] / weights.sum()
         centre = weights @ sample.y / weights.sum()

@@ -43,11 +43,27 @@ class Scores:
         """The three arrays, which any linear map of the scores changes alike."""
         return self.values, self.drift, np.broadcast_to(self.representer, self.values.shape)
 
+    def mixed(self, matrix: Array, names: Sequence[Any] | None = None) -> "Scores":
+        """Return the scores of linear combinations, each with a row of the matrix."""
+        return Scores([*(names or range(len(matrix)))], *(matrix @ each for each in self.layers))
+
+    def scaled(self, factor: Array | float) -> "Scores":
+        """Return the scores times known factors, one for each estimand (k, 1) or each row (n,)."""
+        return Scores(self.names, *(factor * layer for layer in self.layers))
+
+    def shifted(self, constant: Array | float) -> "Scores":
+        return replace(self, values=self.values + constant)
+
+    def times(self, other: "Scores") -> "Scores":
+        """Return the scores of the means of products. Their outcome is the other's."""
+        values = self.values * other.values
+        drift = self.values * other.drift + self.drift * other.values
+        return Scores([*range(len(values))], values, drift, self.values * other.representer)
+
     def combined(self, weights: Mapping[Any, Mapping[Any, float]]) -> "Scores":
         """Scores of named linear combinations of the estimands."""
         matrix = np.array([[row.get(name, 0) for name in self.names] for row in weights.values()])
-        matrix = matrix.reshape(len(weights), len(self.names))
-        return Scores(list(weights), *(matrix @ layer for layer in self.layers))
+        return self.mixed(matrix.reshape(len(weights), len(self.names)), list(weights))
 
     def named(self, *names: Hashable) -> "Scores":
         at = [self.names.index(name) for name in names]
@@ -62,9 +78,9 @@ class Scores:
         """Each regime's value, less that of giving everybody the reference."""
         return self.combined({name: {name: 1, arms.means[0]: -1} for name in names})
 
-    def less(self, other: "Scores", names: list[Any]) -> "Scores":
+    def less(self, other: "Scores", names: list[Any] | None = None) -> "Scores":
         """Each estimand less the other's in the same place, on the same rows."""
-        return Scores(names, *map(np.subtract, self.layers, other.layers))
+        return Scores(names or self.names, *map(np.subtract, self.layers, other.layers))
 
     def degenerate(self, n_folds: int | None) -> "Scores":
         """For an estimate that under its null hypothesis is only a product of two errors.
@@ -98,11 +114,10 @@ class Scores:
             ratios = sample.mean(parts)[:, None] / share
             values = ratios + (parts - ratios * member) / share
             by_arm = Scores(arms.means, values, drift / share, representer / share)
-        contrasts = (dict(zip(arms.means, row, strict=True)) for row in arms.contrasts)
-        effects = by_arm.combined(dict(zip(arms.effects, contrasts, strict=True)))
+        effects = by_arm.mixed(arms.contrasts, arms.effects)
         if arms.effects[0] in self.names:  # a mean slope has scores of its own
             effects = self.named(*arms.effects)
-        return effects.join(by_arm.named(*arms.means[:: -1 if arms.effects == ["ate"] else 1]))
+        return effects.join(by_arm.named(*arms.listed_means))
 
     def means(
         self,

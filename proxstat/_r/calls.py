@@ -60,7 +60,7 @@ def _fit(
 ) -> Any:
     """``n_omitted`` rows were dropped in R, by an ``na.action``."""
     build = _resolve(kind)
-    model = build(**{build._own_names.get(role, role): given for role, given in roles.items()})
+    model = build(**build._own_roles(roles))
     model._note_front_end(r_state, n_omitted)
     results = model.fit(**options)
     fit = _described(results) if isinstance(results, Fitted) else results

@@ -81,12 +81,7 @@ class Deciding(Results):
         found, complete, index = self._apply(new, roles_of(side), compute)
         effects = np.full((*found.shape[:-1], len(index)), np.nan)
         effects[..., complete] = found
-        if self._arms.labels:
-            treatment = self._facts.encoding.treatment
-            return pd.DataFrame(
-                effects.T, index, pd.Index(treatment.levels[1:], name=treatment.name)
-            )
-        return pd.Series(effects, index, name="effect")
+        return self._facts.encoding.treatment.per_effect(effects, index, "effect")
 
     def _effects_of(self, regime: str) -> tuple[str, Callable[[Rows], Array]]:
         """A regime's side, and its effects as a function."""

@@ -14,7 +14,7 @@ from proxstat._regression.thresholds import Thresholds
 from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array
-from proxstat.rules._policy import LEARNED, REGIMES, Policy, Recipe, regimes_of
+from proxstat.rules._policy import LEARNED, REGIMES, Policy, Recipe
 
 
 @record("regime_fit")
@@ -35,12 +35,12 @@ class RegimeFit:
     profile: list[tuple[int, bool]] | None = None
     thresholds: Thresholds | None = None  # the boxes that the adaptive bridges found
     ranking: Estimates | None = None  # the area under the ranking curve of zw
-    shares: dict[str, Array] | None = None  # of several arms: each regime's share in each
+    shares: dict[str, Array] | None = None  # each regime's share in each arm
     treated_in_folds: dict[str, float] | None = None  # by the rules that were valued
 
     def setup(self, sample: Sample, run: Run) -> Setup:
         plan = self.inference or ONE_SPLIT
-        rules = self.recipe, regimes_of(sample.arms), self.policy
+        rules = self.recipe, sample.arms.regimes(LEARNED), self.policy
         return Setup(sample, run, plan, self.sign, "all", "adaptive", None, *rules)
 
     def benefit(self, change: Any) -> Any:
@@ -55,6 +55,11 @@ class RegimeFit:
     @property
     def regimes(self) -> list[str]:
         return list(self.treated)
+
+    @property
+    def arm_shares(self) -> dict[str, Array]:
+        """Each regime's share in each arm. Files before format 4 keep none for two arms."""
+        return self.shares or {name: np.array([1 - p, p]) for name, p in self.treated.items()}
 
     def checked(self, regime: str, learned: bool = False) -> str:
         """The name of one of the fit's regimes, or of its learned ones."""
@@ -96,11 +101,11 @@ def describe_decisions(whole: Fold) -> dict[str, Any]:
         return float(np.clip(sample.mean(rows), 0, 1))
 
     arm = learned | {name: decisions.arm for name, decisions in unlearned(sample).items()}
-    disputed, regimes = arm["z"] != arm["w"], regimes_of(sample.arms)
+    disputed, regimes = arm["z"] != arm["w"], sample.arms.regimes(LEARNED)
     shares = {name: sample.mean(sample.arms.indicators(arm[name])).clip(0, 1) for name in regimes}
     return {
         "treated": {name: share(arm[name] != 0) for name in regimes},
-        "shares": shares if sample.arms.labels else None,
+        "shares": shares,
         "disputed": share(disputed),
         "settled_for_z": share(disputed & by_z),
         "overruled": share(arm["zw"] != np.where(by_z, arm["z"], arm["w"])),

@@ -7,7 +7,7 @@ import numpy as np
 
 from proxstat._analyses.ranking import AUTOC, rank_weighted
 from proxstat._base.facts import Training
-from proxstat._base.model import Model
+from proxstat._base.rule_model import RuleModel
 from proxstat._checks import check_choice, check_count, check_splits
 from proxstat._diagnostics.bridge_tests import bridge_tests
 from proxstat._diagnostics.doses import fit_support, unsupported
@@ -25,7 +25,7 @@ from proxstat._regime.recipes import make_recipe
 from proxstat._regime.results import RegimeResults
 from proxstat._typing import Array
 from proxstat.bridges import AdaptiveBridge
-from proxstat.rules._policy import LEARNED, regimes_of
+from proxstat.rules._policy import LEARNED
 
 
 def _values_and_autoc(fold: Fold) -> dict[Any, Array]:
@@ -62,7 +62,7 @@ def _valued(whole: Fold, returned: float) -> tuple[Estimated, Estimates, dict[st
     return values, ranking, in_folds
 
 
-class ProximalRegime(Model):
+class ProximalRegime(RuleModel):
     """Learn whom to treat, using two sets of proxies for a hidden confounder.
 
     The estimand is each regime's value: the mean outcome if everybody in the sampled population
@@ -83,8 +83,6 @@ class ProximalRegime(Model):
     >>> results.predict({"x1": [0.9, 0.0], "x2": [0.0, 0.9], "z": [0, 0], "w": [0, 0]}).tolist()
     [1, -1]
     """
-
-    _takes_rule_covariates = True
 
     def fit(
         self,
@@ -155,7 +153,7 @@ class ProximalRegime(Model):
             inference, n_folds, n_repeats, n_boot or DEFAULT_DRAWS[inference]
         )
         sample, arms = setup.sample, setup.sample.arms
-        setup = replace(setup, recipe=recipe, plan=plan or ONE_SPLIT, regimes=regimes_of(arms))
+        setup = replace(setup, recipe=recipe, plan=plan or ONE_SPLIT, regimes=arms.regimes(LEARNED))
         with one_thread():
             tested = (
                 run.start(bridge_tests, replace(sample), AdaptiveBridge(), run.seed)

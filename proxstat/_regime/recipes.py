@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from proxstat import bridges, rules
-from proxstat._checks import check_choice, check_number, refuse_several_arms
+from proxstat._checks import check_choice, check_number
 from proxstat._data.encoding import Encoding
 from proxstat._data.labels import listed
 from proxstat._data.times import in_units
@@ -85,15 +85,14 @@ def make_recipe(
 ) -> Recipe:
     """A step that is given replaces the preset's."""
     defaults, arms = _PRESETS[check_choice("preset", preset, _PRESETS)], encoding.treatment.arms
-    if arms.labels and (preset or budget is not None):
-        refuse_several_arms(f"preset={preset!r}" if preset else "A budget")
+    if preset or budget is not None:
+        arms.require_two(f"preset={preset!r}" if preset else "A budget")
     steps = {kind: _step(kind, defaults[kind] if s is None else s) for kind, s in steps.items()}
     for kind, step in steps.items():
-        if not step._takes(arms):
+        if arms.kind not in step._kinds:
             raise ValueError(
-                f"{kind}={name_of(kind, step)!r} cannot take "
-                f"{'a dose' if arms.degree else 'several arms'}. Use the default, or keep the rows "
-                "of two arms."
+                f"{kind}={name_of(kind, step)!r} cannot take {arms.kind}. Use the default, or keep "
+                "the rows of two arms."
             )
     reference, *others = _costs(cost, encoding).tolist()
     return Recipe(

@@ -21,7 +21,6 @@ from proxstat._base.summary import (
     joint_text,
     names_text,
     pvalue_text,
-    value_name,
 )
 from proxstat._data.labels import label
 from proxstat._diagnostics.stability import differ_widely
@@ -69,11 +68,7 @@ def _method_facts(facts: Facts, fit: RegimeFit) -> list[list[str]]:
     if block := facts.encoding.rule_block:
         rows.append(["Rule covariates:", names_text(block.names)])
     if recipe.costs.any():
-        treatment = facts.encoding.treatment
-        costs = zip(recipe.costs, map(label, treatment.levels), strict=True)
-        text = ", ".join(f"{cost:g} for {level}" for cost, level in costs if cost)
-        if not (treatment.arms.labels or recipe.reference_cost):
-            text = f"{recipe.cost:g} for each person treated"
+        text = facts.encoding.treatment.costs_text(recipe.costs)
         rows.append(["Cost:", f"{text}, counted in the values"])
     if recipe.budget is not None:
         rows.append(["Budget:", f"at most {100 * recipe.budget:g}% treated by each learned rule"])
@@ -179,32 +174,30 @@ def value_table(
 
 
 def _glossary(facts: Facts, fit: RegimeFit) -> list[str]:
-    arms = facts.encoding.treatment.arms
-    values = f"value: the {value_name(facts)} if everybody were treated as the regime says. "
-    if arms.labels:
-        values += f"vs ref: that value less {arms.means[0]}. treated: the share given another arm."
-        same = "treat_all gives everybody one arm."
-    else:
-        values += "vs none: that value less the value of treating nobody."
-        same = "treat_all and treat_none treat everybody and nobody."
-    return [
-        values,
+    treatment = facts.encoding.treatment
+    columns = treatment.wording.columns.format(reference=label(treatment.untreated))
+    regimes = (
         "z uses the covariates and the treatment proxies; w, the covariates and the outcome "
         "proxies. zw, the default, lets the covariates choose between z and w. union follows one "
-        f"of them for everybody (here {fit.policy.union_side}). x uses the covariates only. {same}"
-        + (
+        f"of them for everybody (here {fit.policy.union_side}). x uses the covariates only. "
+        + treatment.wording.fixed_regimes
+    )
+    if "joint" in fit.regimes:
+        regimes += (
             " joint uses the covariates and both sets of proxies together. observed is the "
             "treatment that was given."
         )
-        * ("joint" in fit.regimes),
-    ]
+    value = f"value: the {facts.encoding.value_name} if everybody were treated as the regime says."
+    return [f"{value} {columns}", regimes]
 
 
-def summarise(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) -> Report:
+def summarise(
+    facts: Facts, fit: RegimeFit, estimates: Estimates, uncorrected: Estimates, alpha: float
+) -> Report:
     arms = facts.encoding.treatment.arms
     frame = value_table(facts, facts.gate.quietly(), fit, estimates, alpha)
     show = formatter(frame["value"].tolist(), frame["std_err"].tolist())
-    ends, gain = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"], "vs ref" if arms.labels else "vs none"
+    ends, gain = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"], facts.encoding.treatment.wording.gain
     table = [["", "treated", "value", "std err", *ends, gain, *ends, "P>|t|"]]
     for regime, row in frame.to_dict("index").items():
         own = [show(row[key]) for key in ("value", "std_err", "lower", "upper")]
@@ -224,7 +217,7 @@ def summarise(facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float) 
         _switch_note(facts, fit, estimates, alpha, show),
         *_held_out_notes(fit, estimates, arms.means[0], show),
         *[others] * bool(others),
-        *check_notes(facts, effects),
+        *check_notes(facts, uncorrected, effects),
     ]
     direction = f" ({'larger' if fit.benefit(1) > 0 else 'smaller'} is better)"
     return Report(
@@ -251,15 +244,9 @@ def _whom(facts: Facts, fit: RegimeFit) -> str:
 
 
 def _finding_of_regime(facts: Facts, fit: RegimeFit, alpha: float, show: Show) -> str:
-    arms, does, baseline = (
-        facts.encoding.treatment.arms,
-        f"treats {_whom(facts, fit)}",
-        "treating nobody",
-    )
-    if fit.shares:
-        shares = zip(arms.labels, fit.shares["zw"], strict=True)
-        does = "gives " + ", ".join(f"{level} to {share:.1%}" for level, share in shares if share)
-        baseline = f"giving everybody {arms.labels[0]}"
+    treatment, arms = facts.encoding.treatment, facts.encoding.treatment.arms
+    does = treatment.shares_text(fit.arm_shares["zw"], _whom(facts, fit))
+    baseline = treatment.wording.baseline.format(reference=label(treatment.untreated))
     if fit.estimates is None:
         return f"The rule zw {does}. Its gain was not estimated."
     if fit.treated["zw"] < 1e-9:

@@ -13,7 +13,7 @@ from proxstat._analyses.evaluation import extrapolated_by, rule_estimates, user_
 from proxstat._analyses.ranking import AUTOC, checked_shares, ranking_estimates, ranking_table
 from proxstat._base.analyses import Analyses
 from proxstat._caveats import warn
-from proxstat._checks import check_alpha, check_choice, check_number, refuse_several_arms
+from proxstat._checks import check_alpha, check_choice, check_number
 from proxstat._diagnostics.bridge_tests import BridgeTests, bridge_tests
 from proxstat._gate import Gate
 from proxstat._inference.estimates import Estimates
@@ -91,9 +91,8 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
 
         Of doses, "observed" counts each row under the nearest.
         """
-        fit, levels = self._fit, self._facts.encoding.treatment.levels
-        shares = fit.shares or {name: np.array([1 - p, p]) for name, p in fit.treated.items()}
-        return pd.DataFrame(shares, pd.Index(levels, name="arm")).T
+        levels = self._facts.encoding.treatment.levels
+        return pd.DataFrame(self._fit.arm_shares, pd.Index(levels, name="arm")).T
 
     @property
     def disagreement(self) -> float:
@@ -101,7 +100,7 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
         return self._fit.disputed
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        return summarise(self._facts, self._fit, self._estimates, alpha)
+        return summarise(self._facts, self._fit, self._estimates, self._uncorrected(), alpha)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The summary's table, with a row for each regime.
@@ -249,8 +248,7 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
             Indexed by budget: ``treated_share``, ``value``, and the ``gain`` with its ``std_err``,
             ``lower`` and ``upper``. Intervals resample the scores, and are pointwise.
         """
-        if self._arms.labels:
-            refuse_several_arms("A budget")
+        self._arms.require_two("A budget")
         self._fit.checked(regime)
         self._gate().warn()
         grid = [check_number("budgets", budget, 0, 1) for budget in np.atleast_1d(budgets).tolist()]

@@ -15,7 +15,7 @@ import pandas as pd
 
 from proxstat._storage import format_1, format_3
 from proxstat._storage.frames import pack_frame, unpack_frame
-from proxstat._storage.records import RECORDS, Foreign, MayRunCode, plain
+from proxstat._storage.records import Foreign, MayRunCode, made_from, plain, saved_tag
 from proxstat._storage.scalars import SCALARS, tag_of
 from proxstat._version import __version__
 
@@ -42,7 +42,6 @@ def _unpickled(content: bytes, needs: str) -> Any:
 class _Writer:
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self.archive = archive
-        self.tags = {cls: tag for tag, cls in RECORDS.items()}
 
     def store(self, name: str, content: bytes) -> str:
         # With no timestamp, equal fits give equal files.
@@ -72,9 +71,9 @@ class _Writer:
             return {"array": self._member("npy", buffer.getvalue())}
         if isinstance(value, pd.DataFrame):
             return {"frame": self.tree(pack_frame(value))}
-        if type(value) in self.tags:
+        if tag := saved_tag(value):
             parts = {field.name: self.tree(getattr(value, field.name)) for field in fields(value)}
-            return {"record": self.tags[type(value)], "fields": parts}
+            return {"record": tag, "fields": parts}
         needs = value.description if isinstance(value, Foreign) else f"a {type(value).__name__}"
         content = value.value if isinstance(value, Foreign) else value
         member = self._member("pickle", cloudpickle.dumps(content))
@@ -111,7 +110,7 @@ class _Reader:
                 return unpack_frame(self.value(packed))
             case {"record": tag, "fields": parts}:
                 given = {name: self.value(part) for name, part in parts.items()}
-                made = format_1.record(tag, given) if self.version == 1 else RECORDS[tag](**given)
+                made = format_1.record(tag, given) if self.version == 1 else made_from(tag, given)
                 if isinstance(made, MayRunCode) and (needs := made.needs_trust):
                     self._require_trust(needs)
                 return made

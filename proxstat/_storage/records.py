@@ -15,6 +15,7 @@ import numpy as np
 T = TypeVar("T")
 
 RECORDS: dict[str, type] = {}
+_TAGS: dict[type, str] = {}
 
 
 def plain(value: Any) -> Any:
@@ -26,7 +27,7 @@ def saved_as(tag: str) -> Callable[[type[T]], type[T]]:
     """Register a dataclass under ``tag``."""
 
     def register(cls: type[T]) -> type[T]:
-        RECORDS[tag] = cls
+        RECORDS[tag], _TAGS[cls] = cls, tag
         return cls
 
     return register
@@ -36,6 +37,18 @@ def saved_as(tag: str) -> Callable[[type[T]], type[T]]:
 def record(tag: str) -> Callable[[type[T]], type[T]]:
     """Make a class a frozen dataclass, and register it under ``tag``."""
     return lambda cls: saved_as(tag)(dataclass(frozen=True, eq=False)(cls))
+
+
+def saved_tag(value: Any) -> str | None:
+    """Return the tag of a record. Our own subclasses share it, but a user's do not."""
+    kinds = type(value).__mro__ if type(value).__module__.startswith("proxstat.") else ()
+    return next((_TAGS[kind] for kind in kinds if kind in _TAGS), None)
+
+
+def made_from(tag: str, fields: dict[str, Any]) -> Any:
+    """Return the record with these fields. A class may choose a subclass by ``from_fields``."""
+    cls = RECORDS[tag]
+    return (cls.from_fields if "from_fields" in vars(cls) else cls)(**fields)  # type: ignore[attr-defined]
 
 
 class MayRunCode(ABC):

@@ -1,11 +1,13 @@
 """Whether enough people were followed for the horizon that was chosen."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from proxstat._caveats import Caveat
 from proxstat._regression.subsample import subsample
 from proxstat._sample import SMALLEST_ARM, Sample
-from proxstat._survival.follow_up import Endpoint, FollowUp
+from proxstat._survival.follow_up import FollowUp
 from proxstat._survival.hazards import Hazards
 from proxstat._survival.transformation import grid
 from proxstat._typing import Array
@@ -29,7 +31,7 @@ def _slim_share(sample: Sample, hazards: Hazards, times: Array) -> Array:
 
 
 def short_follow_up(
-    sample: Sample, follow_up: FollowUp, endpoint: Endpoint, hazards: Hazards
+    sample: Sample, follow_up: FollowUp, hazards: Hazards, show: Callable[[float], str]
 ) -> list[Caveat]:
     times, in_arm = grid(follow_up), hazards.lost_in_arm
     uncensored = np.exp(-in_arm.baseline[:, in_arm.times.searchsorted(times)])
@@ -52,9 +54,10 @@ def short_follow_up(
     worst = np.max(list(shortfalls.values()), axis=0)
     sound = times[max(0, int((worst > _SAFELY_UNDER).argmax()) - 1)]
     step = 10 ** (np.floor(np.log10(sound)) - 1) if sound else 1
+    example = f", such as {show(sound // step * step)}" if sound else ""
     message = (
         f"Few people could be followed to the horizon: {'; '.join(reasons)}. The estimates then "
         "lean on a model of what happened to the others, and the intervals may be too narrow. Try "
-        "a shorter horizon" + f", such as {endpoint.show(sound // step * step)}" * bool(sound) + "."
+        f"a shorter horizon{example}."
     )
     return [Caveat.of(FollowUpWarning, message)]

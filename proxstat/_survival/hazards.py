@@ -4,13 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from proxstat._arms import Arms
-from proxstat._data.outcome.event_codes import COMPETING, EVENT, LOST
 from proxstat._parallel import Run
 from proxstat._regression.scales import NormalScore
 from proxstat._sample import Sample
 from proxstat._survival.cox import fit_cox
-from proxstat._survival.follow_up import FollowUp
+from proxstat._survival.follow_up import COMPETING, EVENT, LOST, FollowUp
 from proxstat._survival.risk_sets import Hazard, RiskSets
 from proxstat._typing import Array
 
@@ -44,10 +42,11 @@ def fit_hazards(sample: Sample, follow_up: FollowUp, run: Run) -> Hazards:
 
     A dose is one more regressor, and each of its strata has a baseline as an arm would.
     """
-    columns, run = np.hstack([sample.x, sample.z, sample.w]), run.child("censoring")
-    if sample.arms.degree:
-        columns = np.column_stack([columns, sample.arm])
-        sample = replace(sample, arm=sample.stratum, arms=Arms(sample.arms.n_strata))
+    columns = np.column_stack([sample.x, sample.z, sample.w, *sample.arms.amounts(sample.arm)])
+    sample, run = (
+        replace(sample, arm=sample.stratum, arms=sample.arms.strata),
+        run.child("censoring"),
+    )
     for column in columns.T:  # a long tail would be exponentiated
         column[:] = NormalScore.fit(column, sample.weights)(column)
     regressors = replace(sample, x=columns, z=columns[:, :0], w=columns[:, :0])

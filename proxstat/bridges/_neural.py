@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from proxstat._arms import Arms, effect_coded
+from proxstat._arms import TwoArms, effect_coded
 from proxstat._checks import check_choice, check_count, check_flag, check_grid, check_positive
 from proxstat._parallel import Run
 from proxstat._sample import Sample
@@ -114,8 +114,7 @@ class NeuralBridge(Bridge):
         check_flag("standardize", self.standardize)
         object.__setattr__(self, "penalties", check_grid("penalties", self.penalties))
 
-    def _takes(self, arms: Arms) -> bool:
-        return not arms.labels
+    _kinds = (TwoArms.kind,)
 
     def _fit(self, sample: Sample, run: Run) -> Bridges:
         if self.standardize:

@@ -1,9 +1,9 @@
 """What a way of fitting the two bridges must provide."""
 
 from abc import ABC, abstractmethod
-from typing import Protocol
+from typing import ClassVar, Protocol
 
-from proxstat._arms import Arms
+from proxstat._arms import Arms, TwoArms
 from proxstat._parallel import Run
 from proxstat._sample import Sample
 from proxstat._storage.records import record
@@ -29,8 +29,7 @@ class Bridges:
 class Bridge(ABC):
     """Settings for fitting h and q."""
 
-    def _takes(self, arms: Arms) -> bool:
-        return not arms.degree
+    _kinds: ClassVar[tuple[str, ...]] = (TwoArms.kind, Arms.kind)  # of treatment that it takes
 
     @abstractmethod
     def _fit(self, sample: Sample, run: Run) -> Bridges: ...

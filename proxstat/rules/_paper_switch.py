@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from proxstat._arms import Arms, pick_arm
+from proxstat._arms import TwoArms, pick_arm
 from proxstat._checks import check_number, check_positive
 from proxstat._parallel import Run
 from proxstat._sample import Sample
@@ -99,8 +99,7 @@ class PaperSwitch(Switch):
             check_positive("bandwidth", self.bandwidth)
         check_number("tolerance", self.tolerance, 0, 0.5)
 
-    def _takes(self, arms: Arms) -> bool:
-        return not arms.labels
+    _kinds = (TwoArms.kind,)
 
     def _check_size(self, n_rows: int) -> None:
         if n_rows > MOST_ROWS:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from proxstat._arms import Arms
+from proxstat._arms import TWO_ARMS
 from proxstat._parallel import Run
 from proxstat._regression.smooth import fit_smooth
 from proxstat._regression.support import Support
@@ -31,11 +31,7 @@ from proxstat.rules._several import fit_several
 
 ONE_SIDED = ("zw", "z", "w", "union", "x")  # at each x, these use at most one set of proxies
 LEARNED = (*ONE_SIDED, "joint")
-REGIMES = (*ONE_SIDED, "treat_all", "treat_none", "joint", "observed")  # of two arms
-
-
-def regimes_of(arms: Arms) -> tuple[str, ...]:
-    return (*LEARNED, *arms.means, "observed") if arms.labels else REGIMES
+REGIMES = TWO_ARMS.regimes(LEARNED)
 
 
 def roles_of(side: str) -> str:

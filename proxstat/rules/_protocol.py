@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from proxstat._arms import Arms
+from proxstat._arms import TwoArms
+from proxstat._doses import EVERY_KIND
 from proxstat._parallel import Run
 from proxstat._regression.support import Support
 from proxstat._regression.thresholds import Thresholds
@@ -40,9 +41,10 @@ class Rule(ABC):
 
     _fits_all_arms = False  # whether ``_fit`` takes every other arm's contrast at once
 
-    def _takes(self, arms: Arms) -> bool:
-        """A classifier's scores for two arms cannot be compared."""
-        return self._gives_effects or not arms.labels
+    @property
+    def _kinds(self) -> tuple[str, ...]:
+        """The kinds of treatment that it takes. A classifier's scores cannot rank several arms."""
+        return EVERY_KIND if self._gives_effects else (TwoArms.kind,)
 
     @property
     def _gives_effects(self) -> bool:
@@ -116,8 +118,7 @@ class ConstantPreference:
 class Switch(ABC):
     """Settings for learning which rule to follow at each x."""
 
-    def _takes(self, arms: Arms) -> bool:
-        return True
+    _kinds: ClassVar[tuple[str, ...]] = EVERY_KIND  # of treatment that it takes
 
     def _check_size(self, n_rows: int) -> None:  # noqa: B027
         """Refuse, before any work, a sample that is too large."""

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import proxstat as ps
 from benchmarks.controls import EFFECT, model, unsorted
 from proxstat._controls.tetrads import Tetrads
+from proxstat._inference.scores import Scores
 from proxstat._sample import Sample
 from proxstat.exceptions import MisfitWarning
 from tests.helpers import assert_covers
@@ -28,7 +29,7 @@ def test_the_tetrads_and_their_scores_match_a_plain_version():
 
     even = np.full(n, 1 / n)
     slopes = [(sums(even + 1e-7 * (row - even)) - sums(even)) / 1e-7 for row in np.eye(n)]
-    scores = tetrads.scores(np.array([residuals * y, 0 * residuals, residuals]))[0]
+    scores = tetrads.scores(Scores([*range(5)], residuals * y, 0 * residuals)).values
     assert_allclose(scores.T, sums(even) + slopes, atol=1e-4)
 
 

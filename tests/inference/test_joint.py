@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from proxstat._arms import TWO_ARMS
 from proxstat._inference.decisions import find_classes
 from proxstat._inference.probing import identify
-from proxstat._inference.scorer import Functional, Scorer
+from proxstat._inference.scorer import BridgeScorer, Functional
 from proxstat._sample import Sample
 from proxstat.bridges._adaptive import fit_sieve
 
@@ -63,7 +63,7 @@ def test_the_mean_score_is_the_true_value_when_the_equations_have_no_ridge(rule,
         return np.array([rule(z[z_rows], 1 - arm, w[w_rows]) == arm for arm in (0, 1)])
 
     decisions = identify(probe, rule(z, a, w), sample, rng)
-    scorer = Scorer(fit_sieve(sample), sample, np.ones(len(u), dtype=bool))
+    scorer = BridgeScorer(fit_sieve(sample), sample, np.ones(len(u), dtype=bool))
     scores, _ = scorer({"rule": Functional.value(decisions, sample)})["rule"]
     truth = true_value(chance, means, rule(*np.indices((2, 2, 2))))
     assert sample.mean(scores) == pytest.approx(truth, abs=1e-10)

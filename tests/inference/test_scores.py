@@ -13,7 +13,7 @@ from proxstat._arms import TWO_ARMS
 from proxstat._inference.crossfit import repeats_needed
 from proxstat._inference.decisions import Decisions, find_classes
 from proxstat._inference.fold import Fold, Setup
-from proxstat._inference.scorer import Functional, Scorer
+from proxstat._inference.scorer import BridgeScorer, Functional
 from proxstat._inference.scores import Scores
 from proxstat._parallel import Run
 from proxstat._regime.recipes import NAMED, make_recipe
@@ -39,7 +39,7 @@ def rules_of(sample):
 
 def scored(fit, sample, fitted, rules):
     values = {name: Functional.value(rule, sample) for name, rule in rules.items()}
-    return np.array([scores for scores, _ in Scorer(fit, sample, fitted)(values).values()])
+    return np.array([scores for scores, _ in BridgeScorer(fit, sample, fitted)(values).values()])
 
 
 def plain_scores(whole, sample, fitted, arms, by_z):

@@ -5,10 +5,10 @@ import pandas as pd
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
-from proxstat._data.outcome.event_codes import EVENT, FOLLOWED, LOST
 from proxstat._parallel import Run
 from proxstat._regression.terms import Terms
 from proxstat._survival import cox
+from proxstat._survival.follow_up import EVENT, FOLLOWED, LOST
 from proxstat._survival.hazards import fit_hazards
 from proxstat._survival.risk_sets import RiskSets
 from tests.helpers import censored, followed

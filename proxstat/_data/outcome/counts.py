@@ -1,12 +1,15 @@
-"""Check that an outcome is what person-time needs: a count of events that do not end that time."""
+"""Turn a count into a rate, and check that its events do not end the person-time."""
+
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy.linalg import pinvh
 
 from proxstat._caveats import Caveat
 from proxstat._data.columns import is_two_valued
+from proxstat._data.encoding import two_valued_gap
 from proxstat._data.outcome.person_time import PersonTime, is_whole
+from proxstat._data.prepare import Prepared
 from proxstat._sample import Sample
 from proxstat._typing import Array
 from proxstat.exceptions import PersonTimeWarning
@@ -53,9 +56,8 @@ def _early_ends(name: str, per: PersonTime, sample: Sample, time: Array) -> list
     return [Caveat.of(PersonTimeWarning, message)]
 
 
-def count_caveats(counts: pd.Series, per: PersonTime, sample: Sample, time: Array) -> list[Caveat]:
+def _doubts(name: str, values: Array, per: PersonTime, sample: Sample, time: Array) -> list[Caveat]:
     """Doubts about the outcome. The sample has its rates, and does not yet adjust for the time."""
-    name, values = str(counts.name), counts.to_numpy()
     if not is_whole(values):
         message = (
             f"The outcome {name!r} was divided by the person-time {per.column.name!r}, but it does "
@@ -67,3 +69,27 @@ def count_caveats(counts: pd.Series, per: PersonTime, sample: Sample, time: Arra
     if values.min() == 0 and is_two_valued(values) and np.ptp(time):
         return _early_ends(name, per, sample, time)
     return []
+
+
+def with_person_time(data: Prepared) -> Prepared:
+    """Return the data with the rate as their outcome, and the log of the time as a covariate."""
+    counts, name, blocks = data.sample.y, data.encoding.outcome, dict(data.encoding.blocks)
+    if negative := int((counts < 0).sum()):
+        raise ValueError(
+            f"With person_time, the outcome is a count, but {name!r} is negative in {negative:,} "
+            "of the rows."
+        )
+    per = blocks["w"].per
+    assert per
+    time, x = per.read(data.table), data.sample.x
+    sample = replace(data.sample, y=counts / time)
+    caveats = data.caveats + _doubts(name, counts, per, sample, time)
+    if np.ptp(time) > 1e-9 * time.max():
+        blocks["x"], logs = blocks["x"].with_column(
+            f"log({per.column.name})", np.log(time), sample.weights
+        )
+        x = np.vstack([x.T, logs]).T
+    encoding = replace(data.encoding, blocks=blocks, outcome_gap=two_valued_gap(sample.y))
+    sample = replace(sample, x=x, standardisation=encoding.standardisation)
+    weighting = [*data.weighting, (per.column.name, time)]
+    return replace(data, sample=sample, encoding=encoding, caveats=caveats, weighting=weighting)

@@ -14,11 +14,9 @@ from proxstat._caveats import Caveat
 from proxstat._checks import each, nearest
 from proxstat._data import numbers
 from proxstat._data.labels import distinct, label, listed
+from proxstat._survival.follow_up import COMPETING, EVENT, LOST
 from proxstat._typing import Array
 from proxstat.exceptions import FollowUpWarning
-
-# How follow-up ends. Of rows that end at the same time, those with a lower number end first.
-EVENT, COMPETING, LOST, FOLLOWED = range(4)
 
 _ALIASES = {"true": "1", "false": "0"}
 _YES_OR_NO = re.compile(r"\d+|true|false|y(es)?|no?|[tf]")  # these take their sense from the name

@@ -7,7 +7,9 @@ import pandas as pd
 
 from proxstat._checks import nearest
 from proxstat._data.columns import Column
+from proxstat._data.outcome.plain import Outcome
 from proxstat._data.tables import check_present
+from proxstat._data.treatment.arms import Treatment
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
@@ -37,9 +39,9 @@ def _grows_with_time(series: pd.Series, time: Array) -> bool:
 def _check_counted(frame: pd.DataFrame, name: Hashable, proxies: list[Hashable]) -> None:
     if name not in proxies:
         raise ValueError(
-            f"counted names {name!r}, which is not among the outcome_proxies as a column of its "
-            f"own.{nearest(name, proxies)} The outcome is always divided by the person-time, and "
-            "no other role ever is."
+            f"counted names {name!r}, which is not among the outcome proxies or controls as a "
+            f"column of its own.{nearest(name, proxies)} The outcome is always divided by the "
+            "person-time, and no other role ever is."
         )
     column = Column.learn(frame[name], expanded=False)
     if column.kind in ("levels", "flag", "date") or (column.read(frame[name]) < 0).any():
@@ -50,7 +52,7 @@ def _check_counted(frame: pd.DataFrame, name: Hashable, proxies: list[Hashable])
 
 
 @record("person_time")
-class PersonTime:
+class PersonTime(Outcome):
     column: Column
     counted: list[Hashable]  # the outcome proxies that are divided by it too
 
@@ -74,17 +76,18 @@ class PersonTime:
         return cls(column, [proxy for proxy in proxies if proxy in counted])
 
     @property
-    def description(self) -> str:
-        """What the summary says was divided by the time, and how to choose otherwise."""
-        proxies = ", ".join(map(str, self.counted)) or "no other column"
-        return (
-            f"{self.column.name}, which divides the outcome and {proxies}; counted= says which "
-            "outcome proxies or controls are counts over it"
-        )
+    def rate_names(self) -> list[str]:
+        return [self.named(str(name)) for name in self.counted]
 
-    @property
-    def unit(self) -> str:
-        return "day" if self.column.is_time else f"unit of {self.column.name}"
+    def meaning(self, name: str) -> str:
+        unit = "day" if self.column.is_time else f"unit of {self.column.name}"
+        return f"rate of {name} per {unit}"
+
+    def facts(self, name: str, treatment: Treatment) -> list[list[str]]:
+        proxies = ", ".join(map(str, self.counted)) or "no other column"
+        divides = f"{self.column.name}, which divides the outcome and {proxies}"
+        advice = "counted= says which outcome proxies or controls are counts over it"
+        return [["Person-time:", f"{divides}; {advice}"]]
 
     def read(self, frame: pd.DataFrame) -> Array:
         name = self.column.name
@@ -99,17 +102,11 @@ class PersonTime:
         return time
 
     def rates(self, values: Mapping[Hashable, Array], frame: pd.DataFrame) -> dict[Hashable, Array]:
-        """The outcome proxies' values, with each count over its row's time."""
         time = self.read(frame) if self.counted else None
         return {name: v / time if name in self.counted else v for name, v in values.items()}
 
     def named(self, name: str) -> str:
         return f"{name} / {self.column.name}" if name in map(str, self.counted) else name
 
-    def of_outcome(self, counts: pd.Series, time: Array) -> Array:
-        if negative := int((counts < 0).sum()):
-            raise ValueError(
-                f"With person_time, the outcome is a count, but {counts.name!r} is negative in "
-                f"{negative:,} of the rows."
-            )
-        return counts.to_numpy() / time
+    def undivided(self, outcome: Array, frame: pd.DataFrame) -> Array:
+        return (outcome * self.read(frame)).astype(np.float32)  # so that equal counts are equal

@@ -13,6 +13,7 @@ from proxstat._arms import TWO_ARMS, Arms
 from proxstat._checks import check_choice, warn_user
 from proxstat._data.labels import SAS_ZERO, check_spelling, distinct, label, listed
 from proxstat._data.numbers import misfits
+from proxstat._data.treatment.wording import SEVERAL, TWO, Wording
 from proxstat._storage.records import plain, record
 from proxstat._typing import Array
 from proxstat.exceptions import MissingDataWarning, ProxstatWarning
@@ -45,7 +46,7 @@ def _level(argument: str, given: Any, name: Hashable, values: list[Any]) -> Any:
     return same[0]
 
 
-def _check_count(name: Hashable, values: list[Any], several: bool) -> None:
+def _check_count(name: Hashable, values: list[Any], several: bool, for_a_dose: str) -> None:
     count = len(values)
     if 2 <= len(set(map(label, values))) == count <= (MOST_ARMS if several else 2):
         return
@@ -53,7 +54,7 @@ def _check_count(name: Hashable, values: list[Any], several: bool) -> None:
     if 2 < count <= MOST_ARMS:
         advice += " If they are several arms, say with reference= which the others are set against."
     if count > 2 and (isinstance(values[0], timedelta) or not misfits(values)):
-        advice += " If it is a dose, use ProximalDose, or ProximalRegime with doses=."
+        advice += f" If it is a dose, {for_a_dose}."
     wanted = f"from two to {MOST_ARMS}" if several else "exactly two"
     raise ValueError(
         f"The treatment {name!r} must have {wanted} levels, but has {count}: {listed(values)}. "
@@ -86,6 +87,8 @@ def _numbers(series: pd.Series, levels: list[Any]) -> Array:
 
 @record("treatment")
 class Treatment:
+    """A treatment of several arms, in the user's labels. The other kinds extend this one."""
+
     name: Hashable
     untreated: Any  # the reference
     treated: Any  # or of several arms, the next
@@ -94,15 +97,20 @@ class Treatment:
     further: tuple[Any, ...] = ()
     arms: Arms = TWO_ARMS
 
-    @classmethod
+    @staticmethod
+    def from_fields(**fields: Any) -> "Treatment":
+        """Return the kind that has these fields, since two arms share the tag of several."""
+        return (Treatment if fields.get("further") else TwoLevels)(**fields)
+
+    @staticmethod
     def learn(
-        cls, series: pd.Series, treated: Any, reference: Any = None
+        series: pd.Series, treated: Any, reference: Any, for_a_dose: str
     ) -> tuple["Treatment", Array]:
-        """With each row's arm. After the reference, they go in the order of their levels."""
+        """Return the treatment and each row's arm. After the reference, levels keep their order."""
         name, values = series.name, sorted(distinct(series)[1], key=label)
         values = [0.0 if isinstance(v, float) and v == SAS_ZERO else plain(v) for v in values]
         check_spelling(name, [label(value) for value in values])
-        _check_count(name, values, reference is not None)
+        _check_count(name, values, reference is not None, for_a_dose)
         first, categories = label(_reference(name, values, treated, reference)), None
         if isinstance(series.dtype, pd.CategoricalDtype):
             categories = series.cat.categories.tolist()
@@ -112,7 +120,8 @@ class Treatment:
         values.sort(key=lambda value: label(value) != first)
         arm, ordered = _numbers(series, values), bool(categories and series.cat.ordered)
         arms = Arms.of([label(value) for value in values], arm)
-        return cls(name, values[0], values[1], categories, ordered, tuple(values[2:]), arms), arm
+        kind = Treatment if values[2:] else TwoLevels
+        return kind(name, values[0], values[1], categories, ordered, tuple(values[2:]), arms), arm
 
     @property
     def levels(self) -> list[Any]:
@@ -128,11 +137,57 @@ class Treatment:
         return self.arm_names
 
     @property
+    def stratum_labels(self) -> list[str]:
+        return [label(level) for level in self.levels]
+
+    @property
+    def stratum_titles(self) -> list[tuple[str, str]]:
+        """For each stratum's line in a summary, its title and its opening words."""
+        return [("", f"with {name}, ") for name in self.stratum_names]
+
+    @property
+    def wording(self) -> Wording:
+        return SEVERAL
+
+    @property
+    def effect_phrase(self) -> str:
+        return "Effect"
+
+    @property
     def description(self) -> str:
         reference, *others = map(label, self.levels)
-        if self.arms.labels:
-            return f"reference = {reference}, against {', '.join(others)}"
-        return f"treated = {others[0]}, untreated = {reference}"
+        return f"reference = {reference}, against {', '.join(others)}"
+
+    def rows_text(self, rows_by_arm: list[int] | None, n_treated: int) -> str:
+        counts = zip(rows_by_arm or [], self.arms.labels, strict=True)
+        return f" ({', '.join(f'{count:,} with {level}' for count, level in counts)})"
+
+    def costs_text(self, costs: Array) -> str:
+        by_level = zip(costs, map(label, self.levels), strict=True)
+        return ", ".join(f"{cost:g} for {level}" for cost, level in by_level if cost)
+
+    def shares_text(self, shares: Array, whom: str) -> str:
+        """Say what a rule does, from its share in each arm, or from ``whom`` it treats."""
+        by_arm = zip(self.arms.labels, shares, strict=True)
+        return "gives " + ", ".join(f"{level} to {share:.1%}" for level, share in by_arm if share)
+
+    def rows_to_count(self, received: Array) -> tuple[Array, str]:
+        """Return the sets of rows (sets, n) that must each be large enough, and their sizes."""
+        in_arm = self.arms.indicators(received)
+        counts = zip(self.levels, in_arm.sum(axis=1), strict=True)
+        return in_arm, " and ".join([f"{count} with {level!r}" for level, count in counts][::-1])
+
+    def per_effect(self, values: Array, index: pd.Index, name: str) -> Any:
+        """Return values (effects, rows) with a column for each effect, or as one Series."""
+        return pd.DataFrame(values.T, index, pd.Index(self.levels[1:], name=self.name))
+
+    def stacked(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
+        """Join a table for each effect, under a first level of the index if there are several."""
+        return pd.concat(tables, keys=self.arms.effects, names=["effect"])
+
+    def by_other_arm(self, index: pd.Index) -> pd.Index:
+        """Return the index once for each arm but the reference."""
+        return pd.MultiIndex.from_product([pd.Index(self.stratum_labels[1:], name="arm"), index])
 
     def arm_of(self, given: Any) -> int | None:
         """The number of the arm that has this label, if one does."""
@@ -156,19 +211,13 @@ class Treatment:
         return given if arm is None else means[arm]
 
     def effect_number(self, arm: Any) -> int:
-        """The position among the effects of one arm's, which several arms must name."""
-        if levels := self.arms.labels[1:]:
-            return levels.index(check_choice("arm", label(arm), levels))
-        if arm is None:
-            return 0
-        if self.arms.degree:
-            raise ValueError(f"A dose has one effect and no arms, so leave out arm={arm!r}.")
-        if not _same(self.treated, plain(arm)):
-            raise ValueError(
-                f"arm must be the treated level of {self.name!r}, which is {self.treated!r}, and "
-                f"not {arm!r}. Two arms have one effect, so it can be left out."
-            )
-        return 0
+        """Return the position of one arm's effect among the effects."""
+        levels = self.arms.labels[1:]
+        return levels.index(check_choice("arm", label(arm), levels))
+
+    def _decision_words(self) -> tuple[dict[str, int], str]:
+        """Return the answers, beside the labels, that a rule may give, and all of them in words."""
+        return {}, f"one of {listed(self.levels, len(self.levels))}"
 
     def read(self, series: pd.Series) -> Array:
         """A rule's decisions as arms. They are labels, or for two arms booleans that say treat.
@@ -186,10 +235,8 @@ class Treatment:
                 ProxstatWarning,
             )
             meaning = {}
-        wanted = f"one of {listed(self.levels, len(self.levels))}"
-        if not self.arms.labels:
-            meaning = {"True": 1, "False": 0} | meaning
-            wanted = f"{self.treated!r} and {self.untreated!r}, or True and False"
+        others, wanted = self._decision_words()
+        meaning = others | meaning
         if codes.min(initial=0) < 0 or any(label(value) not in meaning for value in values):
             found = listed(values) + (" and missing values" if codes.min() < 0 else "")
             raise ValueError(f"Decisions must be {wanted}, but they include {found}.")
@@ -224,3 +271,49 @@ class Treatment:
         codes = np.full(len(index), -1)
         codes[complete] = treats
         return pd.Series(labels.array.take(codes, allow_fill=True), index=index, name=self.name)
+
+
+class TwoLevels(Treatment):
+    """A treatment and its absence."""
+
+    wording = TWO
+
+    @property
+    def stratum_titles(self) -> list[tuple[str, str]]:
+        return [("Untreated:", ""), ("Treated:", "")]
+
+    @property
+    def description(self) -> str:
+        return f"treated = {label(self.treated)}, untreated = {label(self.untreated)}"
+
+    def rows_text(self, rows_by_arm: list[int] | None, n_treated: int) -> str:
+        return f" ({n_treated:,} treated)"
+
+    def costs_text(self, costs: Array) -> str:
+        return super().costs_text(costs) if costs[0] else f"{costs[1]:g} for each person treated"
+
+    def shares_text(self, shares: Array, whom: str) -> str:
+        return f"treats {whom}"
+
+    def per_effect(self, values: Array, index: pd.Index, name: str) -> Any:
+        return pd.Series(values.ravel(), index, name=name)
+
+    def stacked(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
+        return tables[0]
+
+    def by_other_arm(self, index: pd.Index) -> pd.Index:
+        return index
+
+    def effect_number(self, arm: Any) -> int:
+        if arm is not None and not _same(self.treated, plain(arm)):
+            raise ValueError(
+                f"arm must be the treated level of {self.name!r}, which is {self.treated!r}, and "
+                f"not {arm!r}. Two arms have one effect, so it can be left out."
+            )
+        return 0
+
+    def _decision_words(self) -> tuple[dict[str, int], str]:
+        return {
+            "True": 1,
+            "False": 0,
+        }, f"{self.treated!r} and {self.untreated!r}, or True and False"

@@ -18,6 +18,7 @@ from proxstat._data.labels import distinct, label, listed
 from proxstat._data.numbers import parsed
 from proxstat._data.times import as_durations, in_units, time_kind
 from proxstat._data.treatment.arms import Treatment
+from proxstat._data.treatment.wording import DOSE, SEVERAL, Wording
 from proxstat._doses import Doses
 from proxstat._storage.records import plain, record
 from proxstat._typing import Array
@@ -129,6 +130,29 @@ class Dose(Treatment):
         low, high = self.arms.seen
         ends = pairwise([low, *self.arms.knots[1:-1], high])
         return [f"{self.name} from {first:.4g} to {last:.4g}" for first, last in ends]
+
+    @property
+    def stratum_labels(self) -> list[str]:
+        return self.stratum_names
+
+    @property
+    def wording(self) -> Wording:
+        return SEVERAL if self.arms.labels else DOSE
+
+    @property
+    def effect_phrase(self) -> str:
+        return f"Effect of a unit of {self.name}"
+
+    def rows_text(self, rows_by_arm: list[int] | None, n_treated: int) -> str:
+        return ""
+
+    def rows_to_count(self, received: Array) -> tuple[Array, str]:
+        return np.ones((1, len(received)), dtype=bool), f"{len(received)} with a dose"
+
+    def effect_number(self, arm: Any) -> int:
+        if arm is not None:
+            raise ValueError(f"A dose has one effect and no arms, so leave out arm={arm!r}.")
+        return 0
 
     @property
     def description(self) -> str:

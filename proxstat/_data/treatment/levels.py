@@ -27,6 +27,7 @@ class Levels(NamedTuple):
     is_dose: bool | None = False  # even with no ``doses``. None: if it cannot be arms
     as_category: bool = False  # by a formula
     dose_stated: bool = False  # by dose=True, which holds for a category too
+    for_a_dose: str = "use ProximalDose, or ProximalRegime with doses="  # what to advise
 
     def _guessed_dose(self, series: pd.Series) -> bool:
         count = len(distinct(series)[1])
@@ -44,7 +45,7 @@ class Levels(NamedTuple):
         if is_dose is None and not of_arms:
             is_dose = self._guessed_dose(series)
         if not is_dose and self.doses is None:
-            return *Treatment.learn(series, self.treated, self.reference), []
+            return *Treatment.learn(series, self.treated, self.reference, self.for_a_dose), []
         if of_arms:
             raise ValueError(
                 "treated= and reference= are for arms, and not for a dose. Of a rule's doses=, the "
