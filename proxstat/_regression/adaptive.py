@@ -25,7 +25,7 @@ from proxstat._typing import Array
 
 @dataclass(frozen=True)
 class Family:
-    """Factors (k, n) of about unit scale that are modelled alike."""
+    """A set of factors (k, n), of about unit scale, whose coefficients are modelled alike."""
 
     values: Array
     free: bool = False  # their constant coefficients are not shrunk
@@ -33,21 +33,20 @@ class Family:
     flexible: bool = True  # their coefficients may be curves in a covariate, and not just slopes
     apart: bool = False  # their constant coefficients are shrunk one by one, and not as a block
     stringency: float = 1.0  # multiplies the t^2 that a term needs in order to escape shrinkage
-    codes: Array | None = None  # (c, n): the factors are then each of these times each value
+    codes: Array | None = None  # effect-coded treatment columns (c, n), which multiply each value
 
     def __len__(self) -> int:
         return len(self.values) * (1 if self.codes is None else len(self.codes))
 
 
 def stacked(families: Collection[Family]) -> Array:
-    """The factors of all the families. Products are made in place, as a dose has very many."""
+    """Stack all the families' factors as (k, n). A dose has many, so they are made in place."""
     sizes, n = [len(family) for family in families], next(iter(families)).values.shape[1]
     factors = np.empty((sum(sizes), n))
     for family, own in zip(families, np.split(factors, np.cumsum(sizes)[:-1]), strict=True):
         codes = np.ones((1, 1)) if family.codes is None else family.codes
-        np.multiply(
-            codes[:, None], family.values, out=own.reshape(len(codes), *family.values.shape)
-        )
+        products = own.reshape(len(codes), *family.values.shape)
+        np.multiply(codes[:, None], family.values, out=products)
     return factors
 
 
@@ -67,14 +66,17 @@ class AdaptiveFit:
         return AdaptiveFit(self.basis, self.terms[kept], self.coef[kept], self.prior[kept])
 
     def split(self, part: Array, factor: Array) -> list["AdaptiveFit"]:
-        """Into parts, given each factor's part and the number that it has there."""
+        """Divide the terms among several fits, according to their factors.
+
+        Factor m goes to fit number ``part[m]``, where it becomes factor number ``factor[m]``.
+        """
         old = self.terms.factor
         renumbered = replace(self, terms=replace(self.terms, factor=factor[old]))
         return [renumbered.select(part[old] == at) for at in range(part.max() + 1)]
 
 
 class _Block(NamedTuple):
-    """Terms that share a prior variance, unless they are free."""
+    """A block of terms that share one prior variance, or that are not shrunk if ``free``."""
 
     terms: Terms
     free: bool = False
@@ -83,7 +85,7 @@ class _Block(NamedTuple):
 
 @cache
 def _constant_blocks(*families: tuple[int, bool, bool]) -> list[_Block]:
-    """The terms that are a factor alone, from each family's size, ``apart`` and ``free``."""
+    """Return the blocks of the factors' main effects, from each family's (size, apart, free)."""
     alone, start, blocks = Terms.of(np.arange(sum(family[0] for family in families))), 0, []
     for size, apart, free in families:
         step = 1 if apart else max(1, size)
@@ -93,7 +95,7 @@ def _constant_blocks(*families: tuple[int, bool, bool]) -> list[_Block]:
 
 
 class _Model:
-    """The blocks let in so far, and their fit."""
+    """A regression under construction: the blocks of terms admitted so far, and their fit."""
 
     def __init__(self, space: Space, families: list[Family], y: Array) -> None:
         self.space, self.y = space, y
@@ -105,7 +107,7 @@ class _Model:
 
         flexible = np.flatnonzero([family.flexible for family in of_factor])
         self.screening = Screening(space, self.factors, flexible, self.rich, multiplicity)
-        # The rich factors get every slope, as one block. Among many covariates, they must earn it.
+        # The rich factors get every slope, as one block. With many covariates, a test decides.
         self.presumed = self.rich[:0] if space.crowded else self.rich
         self.dense: list[int] = self.presumed[:1].tolist()
         self.gram = GrowingGram(space, self.factors, self.presumed, y)
@@ -116,22 +118,20 @@ class _Model:
         self.free_covariates = families[CONSTANT].free and not space.crowded
 
     def _other_slopes(self, factor: int) -> Array:
-        """Those that have no block of their own."""
+        """Return the feature numbers of a factor's slopes that have no block of their own."""
         slopes = range(1, 1 + self.space.basis.dim)
         return np.array([j for j in slopes if (factor, j, CONSTANT) not in self.found], np.intp)
 
     def _blocks(self) -> list[_Block]:
-        """Each factor alone; every slope of the dense factors; and what the tests let in."""
+        """List the main effects, the ``dense`` factors' slopes and the blocks that passed tests."""
         blocks = self.constants.copy()
         for factor in self.dense:
             if len(rest := self._other_slopes(factor)):
-                blocks.append(
-                    _Block(Terms.of(factor, rest), factor == CONSTANT and self.free_covariates)
-                )
+                free = factor == CONSTANT and self.free_covariates
+                blocks.append(_Block(Terms.of(factor, rest), free))
         for found in self.found.values():
-            blocks.append(
-                _Block(found.terms, False, found.variance_ratio * TUNING.selected_stringency)
-            )
+            stringency = found.variance_ratio * TUNING.selected_stringency
+            blocks.append(_Block(found.terms, stringency=stringency))
         return blocks
 
     def fit(self) -> None:
@@ -151,7 +151,7 @@ class _Model:
         return self.space.clustering(self.residual, self.factors[:4], self.space.x.T)
 
     def grow(self, floor: float) -> bool:
-        """Let in the blocks that the residuals call for, and say whether there were any."""
+        """Admit the blocks that pass score tests on the residuals, and say whether any did."""
         basis = self.space.basis
         sizes = len(self.y) * self.coef**2 / (self.residual @ self.residual / len(self.y) + 1e-12)
         fitted = np.bincount(self.terms.first, sizes, basis.size)
@@ -177,11 +177,12 @@ def fit_adaptive(
     floor: float = 0.0,
     least_gain: float = -np.inf,
 ) -> tuple[AdaptiveFit, Array]:
-    """The fit and its fitted values. The first family must be the constant factor alone.
+    """Regress y (n,) on the families, and return the fit and its fitted values (n,).
 
-    Tests for new terms add ``floor`` times y's variance to the noise. That is for a y which is
-    itself a smooth fit, and whose every wrinkle would otherwise be significant. A round of tests is
-    the last unless its terms explain ``least_gain`` of the variance that was left.
+    The first family must be the constant factor alone. Tests for new terms add ``floor`` times y's
+    variance to the noise. That is for a y which is itself a smooth fit, and whose every wrinkle
+    would otherwise be significant. A round of tests is the last unless its terms explain
+    ``least_gain`` of the variance that was left.
     """
     families = list(families)
     centre = space.shares @ y if families[CONSTANT].free else 0.0

@@ -24,12 +24,12 @@ def row_blocks(n: int, size: int = _BLOCK_ROWS) -> list[slice]:
 
 
 def curve_variances(n_curves: int) -> Array:
-    """The rougher a curve, the smaller it is, and so the harder a block's ridge shrinks it."""
+    """Return each curve's variance. Rougher curves get less, so that a ridge shrinks them more."""
     return 1 / np.maximum(np.arange(n_curves), 1)
 
 
 def _quartiles(columns: Array) -> Array:
-    """``np.quantile`` of each of the columns (c, n), which sorting gives several times faster."""
+    """Return the quartiles (3, c) of columns (c, n). Sorting is faster than ``np.quantile``."""
     ordered, last = np.sort(columns), columns.shape[1] - 1
     below, share = np.divmod(last * np.arange(1, 4), 4)
     return (ordered[:, below] + share / 4 * (ordered[:, below + 1] - ordered[:, below])).T
@@ -37,14 +37,14 @@ def _quartiles(columns: Array) -> Array:
 
 @record("basis")
 class Basis:
-    """Each curved column has a square and then ever rougher basis functions, all orthogonal."""
+    """Orthogonal curves for each column with over two values: a square, then ever rougher ones."""
 
     dim: int
-    curved: Array  # (c,) which columns
+    curved: Array  # (c,): the positions of the columns that have curves
     centre: Array  # (c,)
     width: Array  # (c,)
     mixing: Array  # (c, n_curves, n_curves + 2), applied to the raw curves
-    reach: float  # where curves and products level off
+    reach: float  # curves and products level off this many standard deviations out
 
     @classmethod
     def fit(cls, x: Array, seed: int, n_curves: int | None = None) -> "Basis":
@@ -54,10 +54,8 @@ class Basis:
         low, high = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
         curved = np.flatnonzero(((columns > low) & (columns < high)).any(axis=1))
         if not len(curved):
-            nothing = np.empty(0)
-            return cls(
-                x.shape[1], curved, nothing, nothing, np.empty((0, n_curves, 0)), TUNING.reach
-            )
+            empty, mixing = np.empty(0), np.empty((0, n_curves, 0))
+            return cls(x.shape[1], curved, empty, empty, mixing, TUNING.reach)
         columns = columns[curved]
         lower, centre, upper = _quartiles(columns)
         width = np.maximum(0.8 * (upper - lower), 0.3)
@@ -87,9 +85,9 @@ class Basis:
         return np.concatenate([np.arange(-1, self.dim), self.curved.repeat(self.n_curves)])
 
     def design(self, terms: Terms, x: Array, factors: Array, coef: Array | None = None) -> Array:
-        """The values (p, n) of the terms at rows x, whose factors are (k, n).
+        """Return the design matrix (p, n) of the terms, at covariates (n, d) and factors (k, n).
 
-        With ``coef``, it is ``coef @ design``, and the design is never formed.
+        With ``coef`` (p,), return ``coef @ design`` (n,) instead, without forming the matrix.
         """
         design = _kernels.Design(self, terms, x, np.ascontiguousarray(factors))
         return design.values() if coef is None else design.combined(np.ascontiguousarray(coef))

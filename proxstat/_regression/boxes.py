@@ -44,7 +44,7 @@ class _Grower:
         self.ordered = np.take_along_axis(columns, self.order, axis=1)
 
     def bounds(self, conditions: list[_Condition]) -> Array:
-        """Lower and upper, (2, d)."""
+        """Return the lower and upper bounds (2, d) of the box in which all the conditions hold."""
         bounds = _unbounded(self.x.shape[1])
         for column, cut, above in conditions:
             end, tighter = (0, max) if above else (1, min)
@@ -52,7 +52,7 @@ class _Grower:
         return bounds
 
     def _best(self, others: list[_Condition]) -> tuple[float, _Condition]:
-        """The condition that does most beside the others, and the box's sum of squares."""
+        """Return the sum of squares explained with the best further condition, and that one."""
         values, weights = self.parts * inside(self.x, *self.bounds(others))
         explained, column, at, above = _kernels.best_cut(
             self.order, self.ordered, values, weights, TUNING.box_least_rows
@@ -71,7 +71,7 @@ class _Grower:
         return explained, box
 
     def __call__(self) -> Array:
-        """The box's bounds. The first cut does not say on which side of it the box lies."""
+        """Grow a box on each side of the best first cut, and return the better one's bounds."""
         explained, first = self._best([])
         grown = (self._grown(explained, [first._replace(above=up)]) for up in (False, True))
         return self.bounds(max(grown, key=lambda found: found[0])[1])
@@ -79,12 +79,12 @@ class _Grower:
 
 @dataclass(frozen=True)
 class _Search:
-    """For one box in one coefficient function. The arrays hold the searched rows."""
+    """A search for one box in one factor's coefficient. The arrays hold only the searched rows."""
 
-    x: Array  # the pool's columns
+    x: Array  # (n, pool): the covariates that may be cut
     smooth: Array  # the part of the fit that the box might replace
     residual: Array
-    adjusted_for: Array  # (p, n): the fit's terms in the pool
+    adjusted_for: Array  # (p, n): the fit's terms in those covariates
     weights: Array
     units: Array
 
@@ -92,7 +92,7 @@ class _Search:
         return _Grower(self.x[rows], (self.smooth + self.residual)[rows], self.weights[rows])()
 
     def held_out_statistic(self, rng: np.random.Generator) -> float:
-        """The t of a score test, of each half's box on the other half's residuals."""
+        """Return the score test's t for boxes grown on each half and tested on the other half."""
         first = rng.random(self.units.max() + 1)[self.units] < 0.5
         if min(first.sum(), (~first).sum()) < 2 * TUNING.box_least_rows:
             return 0.0
@@ -109,7 +109,7 @@ class _Search:
 
 
 def _starts(fit: AdaptiveFit, strength: Array, dim: int) -> Iterator[tuple[Array, Array, Array]]:
-    """For each search: its pool of covariates, the terms to put back, and all terms in the pool.
+    """Yield each search's covariates, and masks of the terms to put back and to adjust for.
 
     ``strength`` is each term's squared t statistic. Only the first ``dim`` covariates can be cut.
     """
@@ -137,9 +137,10 @@ def _starts(fit: AdaptiveFit, strength: Array, dim: int) -> Iterator[tuple[Array
 def find_boxes(
     space: Space, fit: AdaptiveFit, residual: Array, factors: Mapping[int, Array], dim: int
 ) -> list[Array]:
-    """The bounds (2, dim) of each box found in the coefficients of some factors.
+    """Search the given factors' coefficients for boxes, and return each box's bounds (2, dim).
 
-    The best supported comes first.
+    ``factors`` maps a factor's number in the fit to its values (n,). The box with the largest
+    held-out t statistic comes first.
     """
     rng = np.random.default_rng(space.seed)
     rows, boxes = subsample(len(residual), TUNING.box_most_rows, rng), []

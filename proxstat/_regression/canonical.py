@@ -11,8 +11,8 @@ class Canonical(NamedTuple):
     """``first @ of_first`` and ``second @ of_second`` are the variates, of unit variance."""
 
     correlations: Array  # from the largest down
-    of_first: Array  # square
-    of_second: Array
+    of_first: Array  # (k, k)
+    of_second: Array  # (m, m)
 
 
 def _whitening(columns: Array, shares: Array) -> Array:
@@ -22,10 +22,9 @@ def _whitening(columns: Array, shares: Array) -> Array:
 
 
 def canonical(first: Array, second: Array, weights: Array) -> Canonical:
-    """For centred columns (n, k) and (n, m)."""
+    """Return the weighted canonical correlations of centred columns (n, k) and (n, m)."""
     shares = weights / weights.sum()
     of_first, of_second = _whitening(first, shares), _whitening(second, shares)
-    left, correlations, right = np.linalg.svd(
-        of_first.T @ ((first.T * shares) @ second) @ of_second
-    )
+    covariance = (first.T * shares) @ second
+    left, correlations, right = np.linalg.svd(of_first.T @ covariance @ of_second)
     return Canonical(correlations, of_first @ left, of_second @ right.T)

@@ -10,13 +10,11 @@ from proxstat._typing import Array
 
 
 def _keys(terms: Terms) -> list[tuple[int, int, int]]:
-    return list(
-        zip(terms.factor.tolist(), terms.first.tolist(), terms.second.tolist(), strict=True)
-    )
+    return [*zip(terms.factor.tolist(), terms.first.tolist(), terms.second.tolist(), strict=True)]
 
 
 class GrowingGram:
-    """It starts with the slopes of the ``rich`` factors, whose products the space keeps."""
+    """A cache of cross products, which starts with the space's for the ``rich`` factors' slopes."""
 
     def __init__(self, space: Space, factors: Array, rich: Array, y: Array) -> None:
         self._space, self._factors, self._y = space, factors, y
@@ -36,6 +34,7 @@ class GrowingGram:
         self._lower, self._with_y = lower, sums[-1]
 
     def of(self, terms: Terms) -> CrossProducts:
+        """Return the terms' cross products with each other and with y, computing only new ones."""
         position, known = self._position, len(self._position)
         at = np.array([position.setdefault(key, len(position)) for key in _keys(terms)])
         if len(position) > known or not len(self._with_y):

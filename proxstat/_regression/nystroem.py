@@ -10,7 +10,7 @@ from proxstat._typing import Array
 
 
 def median_distance(points: Array, seed: int) -> float:
-    """The usual first guess at a bandwidth, from at most 500 of the rows."""
+    """Return the median distance among at most 500 of the rows, the usual starting bandwidth."""
     distances = pdist(points[subsample(len(points), 500, seed)])
     return float(np.median(distances[distances > 0])) if distances.any() else 1.0
 
@@ -36,7 +36,7 @@ class KernelSum:
 
 
 def nystroem(points: Array, bandwidth: float, rank: int, seed: int) -> KernelSum:
-    """Features whose inner products approximate the kernel."""
+    """Return a map to at most ``rank`` features whose inner products approximate the kernel."""
     from sklearn.kernel_approximation import Nystroem
 
     fit = Nystroem(gamma=0.5 / bandwidth**2, n_components=min(rank, len(points)), random_state=seed)

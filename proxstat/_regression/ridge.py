@@ -28,7 +28,7 @@ class CrossProducts:
 def fit_blocks(
     products: CrossProducts, blocks: Array, stringencies: Array, design_effect: float
 ) -> tuple[Array, Array]:
-    """Coefficients, and each term's prior variance, by MacKay's fixed-point updates.
+    """Return the coefficients (p,) and their prior variances (p,), by MacKay's updates.
 
     Parameters
     ----------

@@ -26,16 +26,15 @@ class NormalScore:
         scores = ndtri(np.clip(midranks[kept], wanted[0], wanted[-1]))
         mapped = np.interp(values, values[kept], scores)
         centre = masses @ mapped
-        return cls(
-            values[kept], (scores - centre) / (np.sqrt(masses @ (mapped - centre) ** 2) or 1)
-        )
+        deviation = np.sqrt(masses @ (mapped - centre) ** 2) or 1
+        return cls(values[kept], (scores - centre) / deviation)
 
     def __call__(self, column: Array) -> Array:
         return np.interp(column, self.knots, self.scores)
 
 
 def rescaled(columns: Array, scales: list[NormalScore | None]) -> Array:
-    """Columns (n, k), each on its own scale. None leaves a column as it is."""
+    """Map each of the columns (n, k) to its normal score, or leave it where the scale is None."""
     if not any(scales):
         return columns
     pairs = zip(columns.T, scales, strict=True)

@@ -35,7 +35,7 @@ class _Kind(NamedTuple):
     first: Array  # (blocks, size)
     second: Array
     level: float
-    lower: tuple[Array, ...] = ()  # the features of the lower-order blocks that each brings
+    lower: tuple[Array, ...] = ()  # the features of the lower-order blocks that enter with each
 
 
 class _Promising(NamedTuple):
@@ -53,11 +53,10 @@ class _Promising(NamedTuple):
         return Terms(self.factor.repeat(first.shape[1]), first.ravel(), second.ravel())
 
     def passing(self, robust: Array, classical: Array) -> Iterator[Candidate]:
-        """From the variances of their terms' scores."""
+        """Yield the blocks that pass, given the two variances of each of their terms' scores."""
         kind, shape = self.kind, (len(self.block), self.kind.first.shape[1])
-        total, squares, usual = (
-            np.reshape([robust, robust**2, classical], (3, *shape)).sum(axis=2) + 1e-100
-        )
+        by_block = np.reshape([robust, robust**2, classical], (3, *shape))
+        total, squares, usual = by_block.sum(axis=2) + 1e-100
         freedom = np.maximum(total**2 / squares, 1)  # Satterthwaite
         adjusted = chdtrc(freedom, freedom * self.squared_score / total) / self.level
         for at in np.flatnonzero(adjusted < 1):
@@ -67,13 +66,11 @@ class _Promising(NamedTuple):
                 yield Candidate(terms, total[at] / usual[at], adjusted[at])
 
 
-class Findings(NamedTuple):
-    candidates: list[Candidate]
-    of_slopes: Array  # (factors, covariates): squared t statistics, if the noise is even
-
-
 def _single_kinds(basis: Basis) -> list[_Kind]:
-    """Slopes, and then ever rougher curves, which bring the others as in a hierarchical model."""
+    """List the kinds of block in one covariate: slope, square, smooth curves and rough curves.
+
+    As in a hierarchical model, a block of curves brings in the lower-order blocks with it.
+    """
     slopes = 1 + np.arange(basis.dim)[:, None]
     square, smooth, rough = np.hsplit(basis.curve_index, [1, _SMOOTH_CURVES])
     lower = slopes[basis.curved], square
@@ -86,31 +83,30 @@ def _single_kinds(basis: Basis) -> list[_Kind]:
 
 
 @cache
-def _pair_cells(count: int, width: int) -> tuple[Array, Array]:
-    """Positions (pairs, cells) of the features in each block, of ``count`` sets of ``width``.
+def _pair_positions(count: int, width: int) -> tuple[Array, Array]:
+    """Index the products between each pair of ``count`` covariates with ``width`` features each.
 
-    A surface's first cell is the plain product, which is a block of its own.
+    The two arrays (pairs, products) hold the positions of each product's two features. A surface
+    leaves out its first product, that of the two slopes, which is a block of its own.
     """
-    cells = np.arange(width > 1, width * width)
+    products = np.arange(width > 1, width * width)
     first, second = np.triu_indices(count, 1)
-    return first[:, None] * width + cells // width, second[:, None] * width + cells % width
+    return first[:, None] * width + products // width, second[:, None] * width + products % width
 
 
 @cache
 def _critical_value(size: int, level: float) -> float:
-    """Under this a block's statistic cannot pass, whatever its degrees of freedom."""
+    """Return the statistic under which a block cannot pass, whatever its degrees of freedom."""
     return float(chdtri(size, min(level, 1))) / size
 
 
 def _largest(activity: Array, count: int) -> Array:
-    """The positions of the largest few, in order of position."""
-    if len(activity) <= count:
-        return np.arange(len(activity))
+    """Return the positions of the ``count`` largest values, in order of position."""
     return np.sort((-activity).argsort(kind="stable")[:count])
 
 
 def _most_active(basis: Basis, by_feature: Array) -> list[Array]:
-    """For products and for surfaces, the features (covariates, width) to be paired up."""
+    """Choose the features (covariates, width) to pair up, first for products, then for surfaces."""
     activity, curves = by_feature[1 : 1 + basis.dim], basis.curve_index
     activity[basis.curved] += by_feature[curves[:, 0]]
     smooth = _largest(activity[basis.curved], TUNING.surface_pool)
@@ -134,13 +130,12 @@ class Screening:
         self.squares = np.einsum("kn,kn,n->k", factors, factors, space.weights)
 
     def _independent(self, factor: Array, first: Array, second: Array) -> Array:
-        """What terms' sums of squares would be if their three parts were independent."""
-        return self.squares[factor] * (
-            self.space.mean_squares[first] * self.space.mean_squares[second]
-        )
+        """Return the terms' sums of squares if their factor and two features were independent."""
+        mean_squares = self.space.mean_squares
+        return self.squares[factor] * (mean_squares[first] * mean_squares[second])
 
     def _promising(self, kind: _Kind, factors: Array, scores: Array, noise: float) -> _Promising:
-        """``scores`` is (factors, blocks, size)."""
+        """Keep the blocks whose scores (factors, blocks, size) would pass at the least variance."""
         (count, size), squared = kind.first.shape, np.einsum("kbs,kbs->kb", scores, scores)
         levels = kind.level / max(count, 1) / self.multiplicity[factors]
         least = np.array([[_critical_value(size, level)] for level in levels.tolist()])
@@ -155,13 +150,18 @@ class Screening:
         robust, classical = design.square_sums(variance, noise * space.weights)
         independent = noise * self._independent(terms.factor, terms.first, terms.second)
         robust = np.maximum(robust, TUNING.least_robust * np.maximum(classical, independent))
-        for each, *variances in zip(
-            found, np.split(robust, edges), np.split(classical, edges), strict=True
-        ):
+        by_kind = np.split(robust, edges), np.split(classical, edges)
+        for each, *variances in zip(found, *by_kind, strict=True):
             yield from each.passing(*variances)
 
-    def __call__(self, residual: Array, clustering: float, floor: float, fitted: Array) -> Findings:
-        """``fitted`` has each feature's part in the fit, on the scale of a squared t statistic."""
+    def __call__(
+        self, residual: Array, clustering: float, floor: float, fitted: Array
+    ) -> tuple[list[Candidate], Array]:
+        """Test every block against the residual (n,).
+
+        Returns the blocks that pass, and the slopes' squared t statistics (factors, covariates)
+        under constant variance. ``fitted`` has each feature's part in the fit, on the same scale.
+        """
         space, basis, score = self.space, self.space.basis, self.space.weights * residual
         damping = max(1.0, len(residual) / TUNING.ample_rows) ** 0.75
         variance = damping * clustering * (score**2 + floor * space.weights**2)
@@ -172,12 +172,11 @@ class Screening:
         statistics = sums**2 / (without_floor * np.outer(self.squares, space.mean_squares) + 1e-100)
         for members in _most_active(basis, statistics.max(axis=0) + fitted):
             if len(members) > 1 and len(self.rich):
-                (left, right), paired = _pair_cells(*members.shape), members.ravel()
-                sums = _kernels.product_sums(
-                    basis, space.x, paired, self.factors[self.rich] * score
-                )
+                (left, right), paired = _pair_positions(*members.shape), members.ravel()
+                rich_scores = self.factors[self.rich] * score
+                sums = _kernels.product_sums(basis, space.x, paired, rich_scores)
                 kind = _Kind(paired[left], paired[right], TUNING.level)
                 found.append(self._promising(kind, self.rich, sums[:, right, left], noise))
         found = [each for each in found if len(each.block)]
         candidates = list(self._tested(found, variance)) if found else []
-        return Findings(candidates, statistics[:, 1 : 1 + basis.dim])
+        return candidates, statistics[:, 1 : 1 + basis.dim]

@@ -1,7 +1,10 @@
-"""Adaptive regression on covariates, a few extra columns, and optionally the treatment."""
+"""Adaptive regression on covariates, a few extra columns, and optionally the treatment.
+
+The treatment enters through ``codes`` (size - 1, n), its effect-coded columns. For two arms that is
+one column of -1 or 1. For a dose it is a line and ever rougher curves.
+"""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,20 +26,17 @@ _FACTOR_ROWS = 2**14  # few enough to stay in cache, and enough to hide each cal
 class Expansion:
     """Factors made from k extra columns: k linear ones, net of the covariates, and then curves."""
 
-    trend: Array  # (1 + d, k)
-    scale: Array  # (k,)
+    trend: Array  # (1 + d, k): the columns' regression on a constant and the covariates
+    scale: Array  # (k,): the standard deviations of that regression's residuals
     basis: Basis
-    curves: Terms  # of that basis
+    curves: Terms  # the curves and products of the columns, as terms of that basis
 
     @property
     def n_factors(self) -> int:
         return 1 + len(self.scale) + len(self.curves)
 
-    def keeping(self, curves: Array) -> "Expansion":
-        return replace(self, curves=self.curves[curves])
-
     def covariates(self, x: Array) -> Array:
-        """Without any boxes that were added after it was fitted."""
+        """Return x without any box indicators that were appended after the expansion was fitted."""
         return x[:, : len(self.trend) - 1]
 
     def linear(self, x: Array, columns: Array) -> Array:
@@ -48,7 +48,7 @@ class Expansion:
         return self.basis.design(self.curves, columns, np.ones((1, len(columns))))
 
     def factors(self, x: Array, columns: Array) -> Array:
-        """The constant, the linear factors and the curves, as (1 + k + m, n)."""
+        """Return the constant, the k linear factors and the m curves, as (1 + k + m, n)."""
         parts = [np.ones((1, len(x))), self.linear(x, columns), self.curved(columns)]
         return np.ascontiguousarray(np.concatenate(parts))
 
@@ -62,30 +62,28 @@ class Expanded(NamedTuple):
 
 
 def expand(space: Space, columns: Array) -> Expanded:
-    trend, basis = (
-        space.linear_fit(columns),
-        Basis.fit(columns, space.seed, space.basis.n_curves // 2),
-    )
+    """Fit the expansion of extra columns (n, k), such as proxies, at the space's rows."""
+    trend = space.linear_fit(columns)
+    basis = Basis.fit(columns, space.seed, space.basis.n_curves // 2)
     net = detrended(columns, space.x, trend)
     scale = np.maximum(np.sqrt(net**2 @ space.shares), 0.1)
     later, earlier = np.tril_indices(basis.dim if basis.dim <= TUNING.most_crossed else 0, -1)
-    curves, products = (
-        Terms.of(CONSTANT, basis.curve_index.ravel()),
-        Terms.of(CONSTANT, 1 + earlier, 1 + later),
-    )
+    curves = Terms.of(CONSTANT, basis.curve_index.ravel())
+    products = Terms.of(CONSTANT, 1 + earlier, 1 + later)
     expansion = Expansion(trend, scale, basis, Terms.join([curves, products]))
     return Expanded(expansion, net / scale[:, None], expansion.curved(columns))
 
 
 def crossed(codes: Array, factors: Array) -> Array:
-    """The first code times each factor, then the second, and so on."""
+    """Multiply treatment columns (c, n) by factors (k, n), as (c k, n). Factors vary fastest."""
     return (codes[:, None] * factors).reshape(-1, codes.shape[1])
 
 
 def layout(n_codes: int, n_plain: int, sizes: Iterable[int]) -> tuple[Array, Array]:
-    """What each factor of a regression is made of: a code, or 0 for none, and a factor without it.
+    """Return, for each factor of a regression, its treatment column and what that multiplies.
 
-    The first ``n_plain`` have no code. Then the codes are ``crossed`` with so many factors in turn.
+    Treatment columns count from 1, and the first ``n_plain`` factors have none, which is 0. After
+    those, the columns are ``crossed`` with consecutive sets of factors of the given ``sizes``.
     """
     codes, factors, start = [np.zeros(n_plain, np.intp)], [np.arange(n_plain)], 0
     for size in sizes:
@@ -102,7 +100,7 @@ def families(
     stringency: float = 1.0,
     arm_stringency: float = 1.0,
 ) -> dict[str, Family]:
-    """Families for the factors of an ``Expansion``, and then for the codes times each of them."""
+    """Group an ``Expansion``'s factors, and their products with the treatment, into families."""
     free = stringency == 1
     model = {
         "constant": Family(np.ones((1, linear.shape[1])), free, rich=True, stringency=stringency),
@@ -138,17 +136,17 @@ class SmoothFit:
 
     @cached_property
     def parts(self) -> list[AdaptiveFit]:
-        """The level, and the coefficient of each code. All take the expansion's factors."""
+        """The fit's level, then each treatment column's coefficient, in the expansion's factors."""
         return self.fit.split(*self.layout)
 
     def design(self, x: Array, factors: Array, codes: Array) -> Array:
-        """The terms (p, n), where the expansion's factors and the codes are known."""
-        code, factor = self.layout
-        every = np.vstack([np.ones(len(x)), codes])[code] * factors[factor]
+        """Return the design matrix (p, n), from the expansion's factors and treatment columns."""
+        column, factor = self.layout
+        every = np.vstack([np.ones(len(x)), codes])[column] * factors[factor]
         return self.fit.basis.design(self.fit.terms, x, every)
 
     def _evaluate(self, parts: list[AdaptiveFit], x: Array, columns: Array) -> Array:
-        """The parts' values (parts, n). The factors of all the rows are never held at once."""
+        """Return the parts' values (parts, n), holding the factors of few rows at a time."""
         out = np.empty((len(parts), len(x)))
         for rows in row_blocks(len(x), _FACTOR_ROWS):
             factors = self.expansion.factors(x[rows], columns[rows])
@@ -156,15 +154,15 @@ class SmoothFit:
         return out
 
     def at(self, x: Array, factors: Array) -> Array:
-        """The same as a call, where the expansion's factors are known."""
+        """Return the fit (size, n) on the treatment's basis, from the expansion's factors."""
         return self.arms.coding @ np.array([part.predict(x, factors) for part in self.parts])
 
     def level(self, x: Array, columns: Array) -> Array:
-        """The fit, averaged over any treatment."""
+        """Return the fitted values (n,), averaged over the treatment if the fit has one."""
         return self._evaluate(self.parts[:1], x, columns)[0]
 
     def __call__(self, x: Array, columns: Array) -> Array:
-        """The fit as a function of the treatment (size, n): for arms, its value in each."""
+        """Return the fit (size, n) on the treatment's basis: for arms, its value in each."""
         return self.arms.coding @ self._evaluate(self.parts, x, columns)
 
 
@@ -177,7 +175,7 @@ def fit_smooth(
     arm_stringency: float = 1.0,
     floor: float = 0.0,
 ) -> tuple[SmoothFit, Array]:
-    """The fit and its fitted values.
+    """Regress y on the covariates, columns and treatment. Return the fit and fitted values (n,).
 
     A ``stringency`` above 1 presumes that y has mean zero, and shrinks every term that much more
     strictly. ``arm_stringency`` does the same for interactions with the treatment. ``floor`` is as

@@ -13,12 +13,12 @@ from proxstat._typing import Array
 
 
 def group_sums(values: Array, groups: Array | None) -> Array:
-    """Sums of values (k, n) within each independent unit."""
+    """Sum values (k, n) within each independent unit, giving (k, units)."""
     return values if groups is None else np.array([np.bincount(groups, row) for row in values])
 
 
 def detrended(columns: Array, x: Array, trend: Array) -> Array:
-    """Columns (n, k) less a linear fit (1 + d, k) in x, as (k, n)."""
+    """Return the residuals (k, n) of columns (n, k) from a linear fit (1 + d, k) in x."""
     net = -trend[1:].T @ x.T
     net += columns.T
     net -= trend[0, :, None]
@@ -38,7 +38,7 @@ class Space:
         self._extended: tuple[Thresholds, Space] | None = None
 
     def extended(self, thresholds: Thresholds) -> "Space":
-        """With the boxes as further covariates. The latest is kept, for the rules to use too."""
+        """Return the space with box indicators appended. The latest is cached for the rules."""
         if self._extended is None or self._extended[0] is not thresholds:
             x = with_thresholds(self.x, thresholds)
             basis = replace(self.basis, dim=x.shape[1])
@@ -46,7 +46,7 @@ class Space:
         return self._extended[1]
 
     def _slope_products(self, factor: Array) -> Array:
-        """The weighted cross products of the constant and x, with each row times a factor."""
+        """Sum weight * factor * (1, x)(1, x)' over the rows, giving (1 + d, 1 + d)."""
         for known, products in self._by_factor:
             if np.array_equal(known, factor):
                 return products
@@ -57,7 +57,7 @@ class Space:
         return products
 
     def slope_gram(self, factors: Array) -> Array:
-        """The Gram matrix of each factor times the constant and every covariate.
+        """Return the Gram matrix of each factor times the constant and every covariate.
 
         Most of a regression's terms are these, and every regression on the space shares them.
         """
@@ -66,11 +66,10 @@ class Space:
 
     @cached_property
     def mean_squares(self) -> Array:
-        """Of each feature. Those of the curves are what the basis was scaled to."""
+        """The features' mean squares (size,). For curves these are the values set by the basis."""
         slopes = self._slope_products(np.ones(len(self.x))).diagonal() / self.weights.sum()
-        return np.append(
-            slopes, np.tile(curve_variances(self.basis.n_curves), len(self.basis.curved))
-        )
+        curves = np.tile(curve_variances(self.basis.n_curves), len(self.basis.curved))
+        return np.append(slopes, curves)
 
     @property
     def crowded(self) -> bool:
@@ -78,7 +77,7 @@ class Space:
         return self.basis.dim > len(self.x) / TUNING.rows_per_covariate
 
     def clustering(self, residual: Array, *regressors: Array) -> float:
-        """How much grouping multiplies the variance of a typical score of regressors.
+        """Return the mean design effect of the groups on the regressors' scores, at least 1.
 
         Each set of regressors (k, n) counts alike, however many it has.
         """
@@ -96,6 +95,7 @@ class Space:
         return self._slope_products(np.ones(len(self.x))) + 1e-6 * np.eye(1 + self.basis.dim)
 
     def _forward_selection(self, cross: Array, total: float) -> Array:
+        """Return coefficients (1 + d,) by forward selection, from (1, x)'y and y'y."""
         gram, n, active = self._linear_gram, len(self.x), [0]
         while True:
             coef = np.zeros(len(gram))
@@ -107,7 +107,7 @@ class Space:
             active.append(int(gains.argmax()))
 
     def linear_fit(self, values: Array) -> Array:
-        """Least-squares coefficients (1 + d, k) of values (n, k) on a constant and x.
+        """Return least-squares coefficients (1 + d, k) of values (n, k) on a constant and x.
 
         Of many covariates, only the clearly relevant are used. The noise of the others would enter
         both bridges alike, and their errors would no longer cancel.

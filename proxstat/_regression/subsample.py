@@ -8,7 +8,7 @@ from proxstat._typing import Array
 def subsample(
     n: int, most: int, seed: int | np.random.Generator, groups: Array | None = None
 ) -> Array | slice:
-    """At most so many of n rows, drawn at random so that their order cannot matter.
+    """Index at most ``most`` of n rows, drawn at random so that their order cannot matter.
 
     With ``groups``, it takes whole groups as far as possible.
     """

@@ -21,11 +21,11 @@ class Support:
     """
 
     expected: SmoothFit
-    edges: Array  # between the classes
-    runs: list[Array]  # for each class, the first dose and the last of one run after another
+    edges: Array  # the expected doses that divide the classes
+    runs: list[Array]  # for each class, the ends of its intervals of supported doses, in order
     reach: Array  # the least and the greatest of the doses less what was expected
     centres: Array  # each class's mean expected dose
-    shares: Array
+    shares: Array  # each class's share of the weight
 
     @classmethod
     def fit(cls, space: Space, doses: Array, columns: Array) -> "Support":
@@ -47,18 +47,18 @@ class Support:
         return cls(fit, edges, runs, reach, centres, shares)
 
     def _covers(self, expected: Array, doses: Array) -> Array:
-        """For people with these expected doses (n,), and doses (n,) or (m, 1)."""
+        """Mark the doses, (n,) or (m, 1), that are supported at these expected doses (n,)."""
         residuals, member = doses - expected, self.edges.searchsorted(expected)
         by_class = np.array([runs.searchsorted(doses.ravel()) % 2 == 1 for runs in self.runs])
         seen = by_class.T[:, member] if doses.ndim == 2 else pick_arm(by_class, member)
         return seen & (self.reach[0] <= residuals) & (residuals <= self.reach[1])
 
     def covers(self, x: Array, columns: Array, doses: Array) -> Array:
-        """Whether each row's own dose (n,) is supported."""
+        """Mark the rows whose own dose (n,) is supported."""
         return self._covers(self.expected.level(x, columns), doses)
 
     def allowed(self, x: Array, candidates: Array) -> Array:
-        """Which (candidates, n) are supported. If none is, the nearest to what is expected."""
+        """Mark the supported doses (candidates, n), or else the nearest to what is expected."""
         expected, doses = self.expected.level(x, x[:, :0]), candidates[:, None]
         allowed = self._covers(expected, doses)
         stranded = np.flatnonzero(~allowed.any(axis=0))
@@ -66,5 +66,5 @@ class Support:
         return allowed
 
     def extrapolated(self, doses: Array) -> Array:
-        """For each dose, the share of the fitted rows for whom it is not supported."""
+        """Return, for each dose, the share of the fitted rows for whom it is not supported."""
         return (~self._covers(self.centres, doses[:, None]) @ self.shares).clip(max=1)

@@ -25,7 +25,7 @@ class Terms:
     def of(
         cls, factor: Array | int, first: Array | int = CONSTANT, second: Array | int = CONSTANT
     ) -> "Terms":
-        """Terms from numbers that broadcast together."""
+        """Make terms from factor and feature numbers that broadcast together."""
         table = np.empty((3, *np.broadcast(factor, first, second).shape), dtype=np.intp)
         table[0], table[1], table[2] = factor, first, second
         return cls(*table)
@@ -43,11 +43,11 @@ class Terms:
 
     @property
     def key(self) -> Key:
-        """The leading term's, which names a block."""
+        """The first term's factor and features, which identify a block of terms."""
         return int(self.factor[0]), int(self.first[0]), int(self.second[0])
 
     def unique(self) -> tuple["Terms", Array]:
-        """The distinct terms, and each term's position among them."""
+        """Return the distinct terms, and each term's position among them."""
         table = np.array([self.factor, self.first, self.second])
         keys = np.ravel_multi_index(tuple(table), table.max(axis=1) + 1)
         _, first_seen, position = np.unique(keys, return_index=True, return_inverse=True)
@@ -65,7 +65,7 @@ class Terms:
 class Parts(NamedTuple):
     """The functions of x that some terms need: single features, and then products of two."""
 
-    of_term: Array
-    features: Array
+    of_term: Array  # each term's position among those functions
+    features: Array  # the numbers of the single features
     first: Array  # each product's two positions among those features
     second: Array

@@ -9,7 +9,7 @@ _ALIKE = 0.9  # the correlation at which two boxes are one, found twice
 
 
 def inside(x: Array, lower: Array, upper: Array) -> Array:
-    """Which of the rows x lie in one box."""
+    """Mark the rows of x (n, d) that lie in the box with these bounds (d,)."""
     at = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
     return np.logical_and.reduce((x[:, at] > lower[at]) & (x[:, at] <= upper[at]), axis=1)
 
@@ -20,11 +20,11 @@ class Thresholds:
 
     lower: Array  # (boxes, d)
     upper: Array
-    share: Array  # (boxes,) of the fitted rows, which standardises the indicator
+    share: Array  # (boxes,): the share of the fitted rows in each, to standardise its indicator
 
     @classmethod
     def of(cls, x: Array, lower: Array, upper: Array) -> "Thresholds | None":
-        """The boxes, if any, that divide the rows x and do not all but repeat an earlier one."""
+        """Keep the boxes that divide the rows x and do not nearly repeat an earlier one, if any."""
         members = np.array([inside(x, *box) for box in zip(lower, upper, strict=True)])
         kept: list[int] = []
         for at in np.flatnonzero(members.any(axis=1) & ~members.all(axis=1)).tolist():
@@ -33,12 +33,12 @@ class Thresholds:
         return cls(lower[kept], upper[kept], members[kept].mean(axis=1)) if kept else None
 
     def among(self, columns: Array, x: Array) -> "Thresholds | None":
-        """The boxes' bounds on some of the columns, for rows x that have only those."""
+        """Restrict the boxes to their bounds on some columns, for rows x that have only those."""
         return self.of(x, self.lower[:, columns], self.upper[:, columns])
 
 
 def with_thresholds(x: Array, thresholds: Thresholds | None) -> Array:
-    """The covariates, followed by each box's standardised indicator."""
+    """Return the covariates, followed by each box's standardised indicator."""
     if thresholds is None:
         return x
     share, boxes = thresholds.share, zip(thresholds.lower, thresholds.upper, strict=True)

@@ -1,5 +1,6 @@
 """Conditional means of the outcome proxies' factors given (Z, A, X): the instruments for h."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,24 +15,27 @@ from proxstat._typing import Array
 
 
 def _curve_regressors(expansion: Expansion, x: Array, treatment: Coded, linear: Array) -> Array:
-    """1, A, X and the predicted linear factors, then each curve at the predicted proxies."""
+    """Stack the regressors (r, n) that predict the curves of W.
+
+    They are 1, A, X, the predicted ``linear`` factors (k, n), and each curve at the predicted W.
+    """
     predicted = detrended(linear.T * expansion.scale, x, -expansion.trend).T
     return np.vstack([np.ones(len(x)), treatment.codes, x.T, linear, expansion.curved(predicted)])
 
 
 @record("first_stage")
 class FirstStage:
-    offered: Expansion  # of W, with every curve
+    offered: Expansion  # the expansion of W, with every curve
     kept: Array  # which curves are instrumented well enough
-    linear: list[SmoothFit]
-    curve_coef: Array
+    linear: list[SmoothFit]  # the regression of each linear factor of W on (Z, A, X)
+    curve_coef: Array  # (r, kept): that of each kept curve on ``_curve_regressors``
 
     @property
     def expansion(self) -> Expansion:
-        return self.offered.keeping(self.kept)
+        return replace(self.offered, curves=self.offered.curves[self.kept])
 
     def __call__(self, x: Array, z: Array, arm: Array) -> Array:
-        """The expected value of ``expansion.factors``."""
+        """Return the mean (k, n) of ``expansion.factors`` given (Z, A, X)."""
         x, arms = self.offered.covariates(x), self.linear[0].arms
         linear = arms.observed(np.array([fit(x, z) for fit in self.linear]), arm)
         parts = [np.ones(len(x)), linear]
@@ -42,10 +46,10 @@ class FirstStage:
 
 
 class Instruments(NamedTuple):
-    """A first stage at some rows."""
+    """A first stage, with its inputs and predictions at the rows of one sample."""
 
     first_stage: FirstStage
-    z: Array  # (m, n), net of the covariates
+    z: Array  # (m, n): the treatment proxies, net of the covariates
     factors: Array  # (k, n): the constant, each W and their curves
     expected: Array  # their means given (Z, A, X)
 
@@ -56,10 +60,8 @@ class Instruments(NamedTuple):
 def fit_first_stage(sample: Sample) -> Instruments:
     expansion, linear, curves = expand(sample.space, sample.w)
     strictly = {"arm_stringency": TUNING.arm_stringency, "floor": TUNING.instrument_floor}
-    fits, fitted = zip(
-        *(fit_smooth(sample.space, w, sample.z, sample.treatment, **strictly) for w in linear),
-        strict=True,
-    )
+    results = [fit_smooth(sample.space, w, sample.z, sample.treatment, **strictly) for w in linear]
+    fits, fitted = zip(*results, strict=True)
     regressors = _curve_regressors(expansion, sample.x, sample.treatment, np.array(fitted))
     weighted = regressors * (sample.weights / sample.n)
     root = np.linalg.cholesky(weighted @ regressors.T + 1e-6 * np.eye(len(regressors)))
@@ -67,6 +69,7 @@ def fit_first_stage(sample: Sample) -> Instruments:
     unexplained = np.maximum(sample.mean(curves**2) - (loadings**2).sum(axis=0), 1e-3)
     beyond_linear = loadings[len(regressors) - len(curves) :].copy()
     units = min(sample.n_units, sample.n / np.mean(sample.weights**2))
+    # A curve is kept if its concentration parameter, net of the earlier curves, is large enough.
     kept = []
     for at, direction in enumerate(beyond_linear.T):
         strength = direction @ direction

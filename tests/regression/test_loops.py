@@ -181,7 +181,7 @@ def test_screening_passes_the_blocks_that_testing_every_one_would(seed):
             if chi2.sf(freedom * statistic, freedom) < kind.level / 3 / (1 + factor):
                 expected |= {(factor, part[block, 0], 0) for part in (kind.first, *kind.lower)}
     screening = Screening(space, factors, np.arange(2), np.arange(0), np.array([1, 2]))
-    found = screening(residual, 1.0, 0.0, np.zeros(space.basis.size)).candidates
+    found, _ = screening(residual, 1.0, 0.0, np.zeros(space.basis.size))
     assert {candidate.terms.key for candidate in found} == expected
     assert 1 < len(expected) < 15
 
