@@ -23,8 +23,12 @@ from proxstat._typing import Array
 _MOST_PROBES = 20
 
 
+def _with_aliases(typed: pd.DataFrame, aliases: Mapping[str, str]) -> pd.DataFrame:
+    return typed.assign(**{short: typed[name] for short, name in aliases.items()})
+
+
 def _extended(spline: Callable[..., Any]) -> Callable[..., Any]:
-    """A spline that goes on beyond its fitted range with a warning, as R's do."""
+    """Wrap a spline so that it extrapolates beyond its fitted range with a warning, as R's do."""
 
     @stateful_transform
     def evaluate(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
@@ -37,18 +41,14 @@ def _extended(spline: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _strata(*columns: Any) -> pd.Series:
-    """A level for each combination of values, as in R's survival package."""
-    return pd.Series(
-        [", ".join(map(label, row)) for row in zip(*columns, strict=True)], dtype=object
-    )
+    """Return a level for each combination of values, as in R's survival package."""
+    levels = [", ".join(map(label, row)) for row in zip(*columns, strict=True)]
+    return pd.Series(levels, dtype=object)
 
 
-FUNCTIONS: dict[str, Any] = {
-    name: getattr(np, name) for name in ("sqrt", "abs", "log1p", "sin", "cos")
-}
-FUNCTIONS |= {name: _extended(TRANSFORMS[name]) for name in ("bs", "cr", "cs")} | {
-    "strata": _strata
-}
+FUNCTIONS: dict[str, Any] = {"strata": _strata}
+FUNCTIONS |= {name: getattr(np, name) for name in ("sqrt", "abs", "log1p", "sin", "cos")}
+FUNCTIONS |= {name: _extended(TRANSFORMS[name]) for name in ("bs", "cr", "cs")}
 
 
 @record("formula")
@@ -60,7 +60,7 @@ class FittedFormula(FittedTerms, MayRunCode):
     rewritten: dict[str, str] | None = None  # None in format 1, which used no aliases either
 
     def parsed(self) -> tuple[SimpleFormula, dict[str, str]]:
-        """The formula that is evaluated, and the column behind each alias."""
+        """Return the formula that is evaluated, and the column behind each alias."""
         if self.rewritten is None:
             return parse(self.text), {}
         text, aliases = with_aliases(self.text)
@@ -83,12 +83,8 @@ class FittedFormula(FittedTerms, MayRunCode):
         texts = named_in((self.rewritten or {}).values(), "text")
         return FUNCTIONS | texts | (self.own.value if self.own else {})
 
-    @staticmethod
-    def _with_aliases(typed: pd.DataFrame, aliases: Mapping[str, str]) -> pd.DataFrame:
-        return typed.assign(**{short: typed[name] for short, name in aliases.items()})
-
     def matrix(self, typed: pd.DataFrame) -> Any:
-        """The model matrix. Any state that is missing is learned."""
+        """Return the model matrix, learning any knots, centres or levels not yet stored."""
         formula, aliases = self.parsed()
         encoders = {
             factor: (Factor.Kind.CATEGORICAL, {"categories": levels})
@@ -103,25 +99,29 @@ class FittedFormula(FittedTerms, MayRunCode):
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", DataMismatchWarning)
             try:
-                return spec.get_model_matrix(self._with_aliases(typed, aliases), self._context)
+                return spec.get_model_matrix(_with_aliases(typed, aliases), self._context)
             except (FormulaicError, DataMismatchWarning) as error:
                 terms = self.text.removesuffix(" + 1")
-                hint = " Inside a call, a power is written **." * ("xor" in str(error))
+                hint = " Inside a call, a power is written **." if "xor" in str(error) else ""
                 raise ValueError(f"The terms {terms!r} cannot be computed: {error}{hint}") from None
 
     def __call__(self, typed: pd.DataFrame) -> Array:
         return self.matrix(typed).to_numpy(dtype=float)[:, 1:]
 
-    def is_rowwise(self, code: str, typed: pd.DataFrame) -> bool:
-        """Whether extreme rows get the same values alone, and parts of the rows do together."""
-        frame = self._with_aliases(typed, self.parsed()[1])
+    def is_rowwise(self, expression: str, typed: pd.DataFrame) -> bool:
+        """Check that an expression's value in a row does not depend on the other rows.
+
+        It is evaluated on extreme rows alone and on two subsets, and compared with the whole table.
+        """
+        frame = _with_aliases(typed, self.parsed()[1])
 
         def values(rows: Array) -> pd.DataFrame | None:
             data = dict(frame.iloc[rows].reset_index(drop=True).items())
             names = LayeredMapping(LayeredMapping(data, name="data"), self._context, TRANSFORMS)
+            state = dict(self.transforms)
             with warnings.catch_warnings(action="ignore"):
                 try:
-                    return _as_table(stateful_eval(code, names, None, dict(self.transforms), None))
+                    return _as_table(stateful_eval(expression, names, None, state, None))
                 except Exception:
                     return None
 

@@ -48,9 +48,7 @@ def _is_text(x: Any) -> bool:
 
 
 def _comparison(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    return lambda a, b: (
-        compare(*map(_text, (a, b))) if _is_text(a) or _is_text(b) else compare(a, b)
-    )
+    return lambda a, b: compare(_text(a), _text(b)) if _is_text(a) or _is_text(b) else compare(a, b)
 
 
 def _logical(x: Any) -> Any:
@@ -59,9 +57,7 @@ def _logical(x: Any) -> Any:
 
 def _ifelse(test: pd.Series, yes: Any, no: Any) -> pd.Series:
     test = _logical(test)
-    yes, no = (
-        pd.Series(part, test.index) if np.isscalar(part) else part.copy() for part in (yes, no)
-    )
+    yes, no = (pd.Series(v, test.index) if np.isscalar(v) else v.copy() for v in (yes, no))
     if _is_text(yes.convert_dtypes()) or _is_text(no.convert_dtypes()):
         yes, no = _text(yes), _text(no)
     elif not yes.dtype.kind == no.dtype.kind == "b":
@@ -116,7 +112,7 @@ def _bs(
 
 
 def _ns(x: pd.Series, knots: Any, boundary_knots: list[float], intercept: bool) -> Array:
-    """Cubic B-splines, combined to have no curvature at the ends, and straight beyond them."""
+    """Return R's natural spline basis: cubic, with no curvature at the ends and straight beyond."""
     spline, values = _spline(x, 3, knots, boundary_knots), _floats(x)
     inside = np.clip(values, min(boundary_knots), max(boundary_knots))
     kept = slice(not intercept, None)
@@ -144,10 +140,8 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "as.numeric": np.positive,
     "as.integer": np.trunc,
 }
-_ELEMENTWISE |= {
-    name: getattr(np, name)
-    for name in ("abs cos exp expm1 floor log10 log1p log2 sign sin sqrt tanh".split())  # noqa: SIM905
-}
+_AS_IN_NUMPY = "abs cos exp expm1 floor log10 log1p log2 sign sin sqrt tanh"
+_ELEMENTWISE |= {name: getattr(np, name) for name in _AS_IN_NUMPY.split()}
 _COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _numeric(function) for name, function in _ELEMENTWISE.items()},
@@ -171,7 +165,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 
 def evaluate(tree: Any, columns: dict[str, pd.Series]) -> Any:
-    """A vector, or a matrix (n, k). A tree that cannot be evaluated raises any of FAILURES."""
+    """Evaluate a call tree to a vector or a matrix (n, k), or raise one of FAILURES."""
     match tree:
         case {"column": name}:
             return columns[name]

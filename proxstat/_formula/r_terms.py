@@ -39,7 +39,7 @@ class RVariable:
     levels: list[str] | None  # of a factor, in R's order, where that is to be followed
     contrasts: dict[str, list[float]] | None  # by suffix; None for treatment contrasts
     call: Any  # for ``r_calls.evaluate``; None where only R can compute it
-    readers: list[Column] | None = None  # of the inputs
+    readers: list[Column] | None = None  # how each of the inputs is read
 
     def computed(self, table: pd.DataFrame) -> dict[str, Any]:
         vectors = {str(c.name): _vector(c, table[c.name]) for c in self.readers or []}
@@ -48,7 +48,7 @@ class RVariable:
         return dict(zip(self.columns, parts, strict=True))
 
     def verified(self, table: pd.DataFrame, columns: dict[Hashable, Column]) -> "RVariable":
-        """With its call, if that gives what R gave."""
+        """Return the variable, keeping its call only if Python reproduces R's values with it."""
         if self.call is None:
             return self
         try:
@@ -65,7 +65,7 @@ class RVariable:
         return portable
 
     def _coding(self, levels: pd.Index, full: bool) -> pd.DataFrame:
-        """For each level, the values of the coded columns, which are named by their suffixes."""
+        """Return the contrast matrix (levels, columns), with columns named by their suffixes."""
         if self.contrasts and not full:
             return pd.DataFrame(self.contrasts, self.levels).loc[levels]
         order = [level for level in self.levels or levels if level in levels][not full :]
@@ -108,7 +108,7 @@ class FittedRFormula(FittedTerms):
         return table.assign(**computed) if computed else table
 
     def factors(self, typed: pd.DataFrame) -> list[list[pd.DataFrame]]:
-        """For each term, its variables' coded columns. The last comes first, to vary slowest."""
+        """List each term's variables as columns, last variable first, so that it varies slowest."""
         return [
             [self.variables[at].coded(typed, full) for at, full in term[::-1]]
             for term in self.products

@@ -28,7 +28,7 @@ def _quoted(name: str) -> str:
 
 
 def value_of(node: ast.expr, names: Mapping[str, Any]) -> Any:
-    """The node's value, or None where it has none. formulaic then reports the error."""
+    """Return the node's value, or None where it has none. formulaic then reports the error."""
     try:
         with np.errstate(all="ignore"):
             return eval(ast.unparse(node), {}, names)
@@ -37,6 +37,8 @@ def value_of(node: ast.expr, names: Mapping[str, Any]) -> Any:
 
 
 def _literal(value: Any, longest: int) -> ast.expr | None:
+    """Write a scalar, or a sequence of at most ``longest``, as a literal. Others give None."""
+
     def simple(item: Any) -> bool:
         return isinstance(item, str | int) or (isinstance(item, float) and np.isfinite(item))
 
@@ -49,7 +51,10 @@ def _literal(value: Any, longest: int) -> ast.expr | None:
 
 
 class Rewriter(ast.NodeTransformer):
-    """``names`` is all that the factor can see. ``given`` has each column as the user gave it."""
+    """Rewrites one factor's syntax tree, as the module describes.
+
+    ``names`` is all that the factor can see. ``given`` has each column as the user gave it.
+    """
 
     def __init__(
         self, names: Mapping[str, Any], given: Mapping[str, tuple[Column, pd.Series]], n_rows: int
@@ -106,7 +111,7 @@ class Rewriter(ast.NodeTransformer):
         return getattr(column, "id", None) in self.given and used.isdisjoint(self.given)
 
     def _as_given(self, test: ast.expr, name: Any, constant: ast.expr) -> ast.expr:
-        """A test of a column against constants, which gives what it would in the user's table."""
+        """Rewrite a column's test against constants to give what it would in the user's table."""
         column, series = self.given[name.id]
         if column.kind != "levels":
             read = _read_constant(column, value_of(constant, self.names))
@@ -128,7 +133,7 @@ class Rewriter(ast.NodeTransformer):
 
 
 def _read_constant(column: Column, value: Any) -> ast.expr | None:
-    """Text or times, read as a numeric column was. None where there is nothing to change."""
+    """Convert text or times to numbers as the column was, or return None if none need it."""
     several = isinstance(value, list | tuple)
     series = pd.Series(value if several else [value], dtype=object)
     if all(isinstance(item, int | float | np.number | None) for item in series):
@@ -139,7 +144,7 @@ def _read_constant(column: Column, value: Any) -> ast.expr | None:
 
 
 class _Mending(ast.NodeTransformer):
-    """Names in place of what formulaic cannot nest in a call: Q(), and text that holds quotes."""
+    """Puts names in place of what formulaic cannot nest in a call: Q(), and text with quotes."""
 
     def visit_Call(self, node: ast.Call) -> Any:
         match node:
@@ -157,7 +162,7 @@ class _Mending(ast.NodeTransformer):
 
 
 def named_in(factors: Iterable[str], kind: str) -> dict[str, str]:
-    """What each such name stands for, of the kind "quoted" or "text"."""
+    """Decode the names of one kind, "quoted" or "text", that ``_Mending`` put into the factors."""
     found = re.finditer(rf"_{kind}_([\da-f]+)_", " ".join(factors))
     return {name[0]: bytes.fromhex(name[1]).decode() for name in found}
 

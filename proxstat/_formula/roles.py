@@ -10,8 +10,8 @@ from proxstat._formula.syntax import (
     as_arithmetic,
     column_name,
     outermost,
-    pieces,
     split_formula,
+    split_outermost,
     split_surv,
     unquoted,
 )
@@ -29,7 +29,7 @@ _ARGUMENTS = {
 
 
 def _treatment(part: str, columns: Collection[Hashable]) -> Hashable:
-    """It is a column. Arms are read alike with or without C(), which says that it is no dose."""
+    """Return the treatment's column. C() around it only says that it holds arms, and not a dose."""
     name = re.sub(rf"^C{_COLUMN}$", r"\1", part)
     if name not in columns and not column_name(name):
         if outermost(name, "+*:/"):
@@ -40,8 +40,8 @@ def _treatment(part: str, columns: Collection[Hashable]) -> Hashable:
 
 
 def _without(part: str, pattern: str) -> tuple[str, list[str]]:
-    """The other terms, and the columns named by those that match."""
-    terms = [(t, re.fullmatch(pattern, t)) for t in pieces(part, "+")]
+    """Remove the terms that match a pattern. Return the rest, and the columns that they named."""
+    terms = [(t, re.fullmatch(pattern, t)) for t in split_outermost(part, "+")]
     names = [found[1].strip("`") for _, found in terms if found]
     return " + ".join(t for t, found in terms if not found) if names else part, names
 
@@ -49,30 +49,30 @@ def _without(part: str, pattern: str) -> tuple[str, list[str]]:
 def formula_roles(
     formula: str, namespace: Mapping[str, Any], columns: Collection[Hashable]
 ) -> dict[str, Any]:
-    """The arguments of a model that the formula gives."""
+    """Return the arguments of a model that the formula gives."""
     left, *right = split_formula(formula)
     roles: dict[str, Any] = {}
     for role, part in zip((_FULL if len(right) > 1 else _SHORT)[1:], right, strict=True):
         for special, (argument, pattern) in _ARGUMENTS.items():
-            part, names = (
-                (part, []) if is_own(special, True, namespace) else _without(part, pattern)
-            )
+            if is_own(special, True, namespace):
+                continue
+            part, names = _without(part, pattern)
             if len(set(names)) + (bool(names) and argument in roles) > 1:
                 check_calls([special])
-            roles |= {argument: names[0]} if names else {}
-        bars = [t for t in pieces(part, "+") if t.startswith("(") and outermost(t[1:-1], "|")]
+            if names:
+                roles[argument] = names[0]
+        if any(t.startswith("(") and outermost(t[1:-1], "|") for t in split_outermost(part, "+")):
+            check_calls(["|"])
         called = re.findall(r"(?<![\w.])(\w+)\(", unquoted(part))
-        check_calls(["|"] * len(bars) + [n for n in called if not is_own(n, True, namespace)])
-        roles[role] = (
-            _treatment(part, columns)
-            if role == "treatment"
-            else FormulaPart(part or "1", namespace)
-        )
+        check_calls(name for name in called if not is_own(name, True, namespace))
+        if role == "treatment":
+            roles[role] = _treatment(part, columns)
+        else:
+            roles[role] = FormulaPart(part or "1", namespace)
     outcome, event = split_surv(left)
     computed = as_arithmetic(outcome)
-    roles["outcome"] = FormulaPart(
-        computed or "1", namespace, outcome if computed != outcome else None
-    )
+    name = outcome if computed != outcome else None
+    roles["outcome"] = FormulaPart(computed or "1", namespace, name)
     if event is not None:
         computed = as_arithmetic(f"({event})")
         roles["event"] = column_name(event) or FormulaPart(computed, namespace, name=event)

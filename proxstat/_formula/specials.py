@@ -28,7 +28,7 @@ _WRITTEN = {"|": "(... | ...)", "^": "a^b"}
 
 
 def refuse_treatment_terms(written: str | None = None, column: str = "it") -> None:
-    """R gives the part as it was ``written``, and the ``column`` that it seems to be about."""
+    """Refuse a treatment of several terms. R passes them as ``written``, and the likely column."""
     fault = f"and not {written}" if written else "with no other terms"
     remedy = "put the arithmetic inside I()" if written else "make it beforehand"
     raise ValueError(
@@ -39,7 +39,7 @@ def refuse_treatment_terms(written: str | None = None, column: str = "it") -> No
 
 
 def check_calls(names: Iterable[str]) -> None:
-    """``names`` are those of the functions that a formula calls, apart from the user's own."""
+    """Refuse any special term among the functions that a formula calls, the user's own aside."""
     for name in names:
         for special, meaning in _MEANINGS.items():
             if name in special.split():

@@ -33,7 +33,7 @@ def unquoted(text: str) -> str:
 
 
 def outermost(text: str, characters: str) -> list[int]:
-    """Where any of the characters stands outside all quotes and brackets."""
+    """Return where any of the characters stands outside all quotes and brackets."""
     marks, depth = [], 0
     for at, char in enumerate(unquoted(text)):
         depth += (char in "([{") - (char in ")]}")
@@ -42,13 +42,14 @@ def outermost(text: str, characters: str) -> list[int]:
     return marks
 
 
-def pieces(text: str, separators: str) -> list[str]:
+def split_outermost(text: str, separators: str) -> list[str]:
+    """Split the text at the separators that stand outside all quotes and brackets."""
     edges = [-1, *outermost(text, separators), len(text)]
     return [text[start + 1 : end].strip() for start, end in pairwise(edges)]
 
 
 def split_formula(formula: str) -> list[str]:
-    """The left side, and then each part of the right side between bars."""
+    """Return the left side, and then each part of the right side between bars."""
     if not isinstance(formula, str):
         raise TypeError(f"formula must be text, not {type(formula).__name__}.")
     if "".join(formula[at] for at in outermost(formula, "~|")) not in ("~", "~|||"):
@@ -56,15 +57,15 @@ def split_formula(formula: str) -> list[str]:
             "formula must read 'outcome ~ treatment | covariates | treatment proxies | outcome "
             f"proxies', or 'outcome ~ covariates' with other roles as arguments, not {formula!r}."
         )
-    return pieces(formula, "~|")
+    return split_outermost(formula, "~|")
 
 
 def split_surv(left: str) -> tuple[str, str | None]:
-    """The time and the event of a left side ``Surv(time, event)``. Any other has no event."""
+    """Split ``Surv(time, event)`` into its arguments. Any other left side has None for an event."""
     call = re.fullmatch(r"Surv\s*(\(.*\))", left, re.DOTALL)
     if not call:
         return left, None
-    given = pieces(call[1][1:-1], ",")
+    given = split_outermost(call[1][1:-1], ",")
     keywords = [re.match(r"(\w+)\s*=(?!=)\s*(.*)", part, re.DOTALL) for part in given]
     named = {found[1]: found[2] for found in keywords if found}
     unnamed = [part for part, found in zip(given, keywords, strict=True) if not found]
@@ -78,19 +79,19 @@ def split_surv(left: str) -> tuple[str, str | None]:
 
 
 def column_name(part: str) -> str | None:
-    """The column that a part names, if it computes nothing."""
+    """Return the column that a part names, if it computes nothing."""
     return part.strip("`") if re.fullmatch(r"`[^`]*`|\w+", part) else None
 
 
 def as_arithmetic(left: str) -> str:
-    """A left side as one factor. Its operators compute, as in R's ``lm``, and ^ is a power."""
+    """Wrap a left side in I() if it has operators, so that they compute as in R, ^ as a power."""
     if not outermost(left, "+-*/^%<>=!&") and not left.startswith("("):
         return left
     return "I(" + re.sub(rf"({_QUOTED})|\^", lambda found: found[1] or "**", left) + ")"
 
 
 def with_aliases(text: str) -> tuple[str, dict[str, str]]:
-    """The text with no backticks, and the column that each stand-in name stands for.
+    """Return the text with no backticks, and the column that each stand-in name stands for.
 
     formulaic restores backticks by replacing text, which also hits labels and longer names.
     """
@@ -108,7 +109,7 @@ def with_aliases(text: str) -> tuple[str, dict[str, str]]:
 
 
 def _escaped(quoted: re.Match[str]) -> str:
-    """formulaic counts the brackets and backticks inside a string too."""
+    """Escape the brackets and backticks inside a string, which formulaic would otherwise count."""
     text, prefix = quoted[0], quoted.string[: quoted.start()][-1:]
     if text[0] == "`" or prefix.isalpha():
         return text
@@ -126,15 +127,13 @@ def parse(text: str) -> SimpleFormula:
 
 
 def factors(formula: SimpleFormula) -> Iterator[tuple[str, ast.expr]]:
-    """Each factor that is not a number, with its syntax tree. That of a column is a bare name."""
+    """Yield each factor that is not a number, with its syntax tree. A column's is a bare name."""
     for factor in dict.fromkeys(factor for term in formula for factor in term.factors):
         if factor.eval_method is Factor.EvalMethod.LOOKUP:
             yield factor.expr, ast.Name(factor.expr, ast.Load())
         elif factor.eval_method is Factor.EvalMethod.PYTHON:
-            yield (
-                factor.expr,
-                ast.parse(sanitize_variable_names(factor.expr, {}, {}), mode="eval").body,
-            )
+            expression = sanitize_variable_names(factor.expr, {}, {})
+            yield factor.expr, ast.parse(expression, mode="eval").body
 
 
 def calls(tree: ast.AST) -> list[ast.Call]:
@@ -142,7 +141,7 @@ def calls(tree: ast.AST) -> list[ast.Call]:
 
 
 def is_safe(tree: ast.AST) -> bool:
-    """Whether a factor holds only names, constants, arithmetic and calls in SAFE_CALLS."""
+    """Say whether a factor holds only names, constants, arithmetic and calls in SAFE_CALLS."""
     called = [call.func for call in calls(tree)]
     return all(ast.unparse(function) in SAFE_CALLS for function in called) and all(
         isinstance(node, _SAFE_NODES) or node in called for node in ast.walk(tree)

@@ -26,7 +26,7 @@ _LIBRARIES = ("builtins", "formulaic", "math", "numpy", "patsy", "scipy", "sklea
 
 
 def is_own(name: str, called: bool, namespace: Mapping[str, Any]) -> bool:
-    """Whether a name stands for the user's own object. That wins over a built-in, as in Python."""
+    """Say whether a name is the user's own object, which wins over a built-in as in Python."""
     if name not in namespace or (called and not callable(namespace[name])):
         return False
     value = namespace[name]
@@ -36,7 +36,7 @@ def is_own(name: str, called: bool, namespace: Mapping[str, Any]) -> bool:
 
 
 def _variables(tree: ast.expr) -> list[tuple[Any, bool]]:
-    """The names in a factor, each with whether it is called."""
+    """Return the names in a factor, each with whether it is called."""
     called = [call.func for call in calls(tree)]
     quoted = [c.args[0] for c in calls(tree) if ast.unparse(c.func) == "Q" and c.args]
     found = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
@@ -55,7 +55,7 @@ class FormulaPart(RoleFormula):
     name: str | None = None  # for its one column, in place of the factor's text
 
     def _is_column(self, name: Any, called: bool, available: Collection[Hashable]) -> bool:
-        """A name that is found nowhere counts as a column, and is then reported as missing."""
+        """Say whether a name is a column. An unknown name is, so it is reported as missing."""
         known = name in _BUILT_IN or name in self.namespace
         return not called and (name in available or not known)
 
@@ -90,42 +90,33 @@ class FormulaPart(RoleFormula):
         text, aliases = with_aliases(written)
         formula, by_name = parse(text), {column.name: column for column in columns}
         real = {str(name): name for name in by_name} | aliases
-        visible = {
-            **self.namespace,
-            **_BUILT_IN,
-            "Q": typed.__getitem__,
-            **self._own(formula, real),
-        }
+        visible = {**self.namespace, **_BUILT_IN, "Q": typed.__getitem__} | self._own(formula, real)
         visible |= {short: typed[name] for short, name in real.items()}
         if check_width:
             check_width(_least_width(formula, visible))
 
         given = {short: (by_name[name], table[name]) for short, name in real.items()}
         rewriter = Rewriter(visible, given, len(typed))
-        computed = {
-            f: tree
-            for f, tree in factors(formula)
-            if not isinstance(tree, ast.Name) or f == INTERCEPT
-        }
-        changed = {
-            f: new for f in computed if (new := rewriter.rewrite(f)) != ast.unparse(computed[f])
-        }
+        computed, changed = [], {}
+        for factor, tree in factors(formula):
+            if not isinstance(tree, ast.Name) or factor == INTERCEPT:
+                computed.append(factor)
+                if (rewritten := rewriter.rewrite(factor)) != ast.unparse(tree):
+                    changed[factor] = rewritten
         fitted = FittedFormula(written, {}, {}, None, changed)
         formula = fitted.parsed()[0]
         trees, own = dict(factors(formula)), self._own(formula, real)
         if own:
-            fitted = replace(
-                fitted, own=Foreign(own, f"your own code in a formula ({', '.join(own)})")
-            )
+            description = f"your own code in a formula ({', '.join(own)})"
+            fitted = replace(fitted, own=Foreign(own, description))
         matrix = fitted.matrix(typed)
         categories = {
             factor: [plain(level) for level in state["categories"]]
             for factor, (_, state) in matrix.model_spec.encoder_state.items()
             if "categories" in state
         }
-        fitted = replace(
-            fitted, transforms=dict(matrix.model_spec.transform_state), categories=categories
-        )
+        transforms = dict(matrix.model_spec.transform_state)
+        fitted = replace(fitted, transforms=transforms, categories=categories)
 
         as_written = _restorer(changed, computed, aliases)
         names = [self.name or as_written(name) for name in matrix.columns[1:]]
@@ -135,14 +126,12 @@ class FormulaPart(RoleFormula):
                 f"The terms {broken} are missing or infinite in some rows. Check their range."
             )
         for factor, tree in trees.items():
+            unknown = [c for c in calls(tree) if not is_safe(c) or ast.unparse(c.func) in own]
+            doubtful = set(map(ast.unparse, unknown))
             # formulaic remembers only one of two equal calls in a factor, such as scale(x).
-            doubtful = [
-                ast.unparse(call)
-                for call in calls(tree)
-                if not is_safe(call) or ast.unparse(call.func) in own
-            ]
-            doubtful += [factor] * (not is_safe(tree) or len(calls(tree)) > 2)
-            if check_width and not all(fitted.is_rowwise(code, typed) for code in set(doubtful)):
+            if not is_safe(tree) or len(calls(tree)) > 2:
+                doubtful.add(factor)
+            if check_width and not all(fitted.is_rowwise(part, typed) for part in doubtful):
                 raise ValueError(
                     f"The term {as_written(factor)!r} depends on other rows, so it would change "
                     "meaning in new data. Compute that column beforehand."
@@ -151,7 +140,7 @@ class FormulaPart(RoleFormula):
 
 
 def _least_width(formula: SimpleFormula, visible: Mapping[str, Any]) -> int:
-    """The columns that the categories and their interactions alone will take."""
+    """Count the columns that the categories and their interactions alone will take."""
     widths = {}
     for factor, tree in factors(formula):
         match tree:
@@ -165,7 +154,7 @@ def _least_width(formula: SimpleFormula, visible: Mapping[str, Any]) -> int:
 def _restorer(
     changed: Mapping[str, str], computed: Collection[str], aliases: Mapping[str, str]
 ) -> Callable[[str], str]:
-    """A function that puts the user's own words back into a coded column's name."""
+    """Return a function that puts the user's own words back into a coded column's name."""
     shown = dict(aliases)
     for factor in computed:
         words = re.sub(r"\w+", lambda w: f"`{aliases[w[0]]}`" if w[0] in aliases else w[0], factor)
