@@ -25,7 +25,7 @@ class Checkpoint:
         marker = self.folder / "settings.json"
         if not marker.exists():
             write_atomically(marker, wanted.encode())
-        # Release 0.1.0 had no such setting, and did as its default does.
+        # Release 0.1.0 had no ``standardize`` setting, and always standardised.
         held, given = (
             json.loads(text.replace(", standardize=True", ""))
             for text in (marker.read_text(), wanted)

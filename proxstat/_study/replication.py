@@ -47,12 +47,15 @@ class Settings:
 def _excess_value(
     results: RegimeResults, scenario: int | str, extra: int, run: Run
 ) -> dict[str, float]:
-    """Proposition 2's G and K, from many draws of the proxies at each of a few hundred x."""
+    """Return G and K of Shen and Cui's Proposition 2, from many proxies drawn at each of some x.
+
+    G is the oracle switch's gain over the better single rule, and K is the fitted switch's loss
+    against the oracle one.
+    """
     rng = run.rng()
-    x = design_of(scenario).covariates(independent_noise(rng, _SPLIT_POINTS))
-    people = Population(
-        scenario, _SPLIT_POINTS * _SPLIT_DRAWS, rng, extra, x.repeat(_SPLIT_DRAWS, axis=0)
-    )
+    points = design_of(scenario).covariates(independent_noise(rng, _SPLIT_POINTS))
+    x = points.repeat(_SPLIT_DRAWS, axis=0)
+    people = Population(scenario, len(x), rng, extra, x)
     for at in range(1, 1 + extra):  # they are covariates too, so they are held fixed with x
         people.table[f"noise{at}"] = rng.normal(size=_SPLIT_POINTS).repeat(_SPLIT_DRAWS)
     by_z, by_w = (people.gains(partial(results.predict, regime=side)) for side in "zw")
@@ -62,7 +65,7 @@ def _excess_value(
     return {"G": best - max(advantage.mean(), 0), "K": best - (chosen * advantage).mean()}
 
 
-def _columns(prefix: str, row: pd.Series) -> dict[str, float]:
+def _columns(prefix: str, row: Any) -> dict[str, float]:
     return {prefix + key: row[key] for key in ("estimate", "lower", "upper")}
 
 
@@ -72,20 +75,16 @@ class _Replication:
         self.run = Run(settings.seed).child(str(scenario)).child(number)
         self.data = simulate(scenario, settings.n, self.run.integer(), **settings.simulate_options)
         self.extra = settings.simulate_options.get("noise_covariates", 0)
-        self.people = Population(
-            scenario, settings.n_test, self.run.child("test").rng(), self.extra
-        )
+        test_rng = self.run.child("test").rng()
+        self.people = Population(scenario, settings.n_test, test_rng, self.extra)
         self.best = self.people.gains(oracle_rule(scenario)).mean()
         self.seed = self.run.child("fit").integer()
         self.fits: dict[bool, RegimeResults] = {}
 
     def _truth(self, rule: Callable[[pd.DataFrame], Any]) -> dict[str, float]:
         gain = self.people.gains(rule).mean()
-        return {
-            "value": untreated_value(self.scenario) + gain,
-            "regret": self.best - gain,
-            "gain": gain,
-        }
+        value = untreated_value(self.scenario) + gain
+        return {"value": value, "regret": self.best - gain, "gain": gain}
 
     def _regime(self, regime: str, paper: bool) -> dict[str, float]:
         settings = self.settings
@@ -108,21 +107,17 @@ class _Replication:
             model = _BASELINES[method](self.data, **roles(self.data))
             return self._truth(model.fit(seed=self.seed).predict)
         if method == "ate":
-            effect = (
-                ProximalATE(self.data, **roles(self.data))
-                .fit(seed=self.seed, n_jobs=1, progress=False)
-                ._average_effects()
-                .contrast("ate", None, 0.05)
-            )
-            return self._truth(lambda rows: np.ones(len(rows), dtype=bool)) | _columns(
-                "gain_", pd.Series(effect)
-            )
+            model = ProximalATE(self.data, **roles(self.data))
+            results = model.fit(seed=self.seed, n_jobs=1, progress=False)
+            effect = results._average_effects().contrast("ate", None, 0.05)
+            truth = self._truth(lambda rows: np.ones(len(rows), dtype=bool))
+            return truth | _columns("gain_", effect)
         return self._regime(method.removeprefix("paper_"), method.startswith("paper_"))
 
 
 def replicate(settings: Settings, scenario: int | str, number: int) -> list[dict[str, Any]]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ProxstatWarning)  # the truth is known, and judges each fit
+    # Warnings add nothing here: the truth is known, and judges each fit.
+    with warnings.catch_warnings(action="ignore", category=ProxstatWarning):
         replication = _Replication(settings, scenario, number)
         return [
             {"scenario": scenario, "replication": number, "method": method}

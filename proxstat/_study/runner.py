@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -95,11 +96,7 @@ def run_study(
     if fixed := sorted(_FIXED & {*settings.simulate_options, *settings.fit_options}):
         raise ValueError(f"A study cannot take the options {fixed}.")
     numbers = range(check_count("replications", replications))
-    keys = [
-        (scenario, number)
-        for scenario in _choices("scenarios", scenarios, DESIGNS)
-        for number in numbers
-    ]
+    keys = list(product(_choices("scenarios", scenarios, DESIGNS), numbers))
     store = None if checkpoint is None else Checkpoint(checkpoint, settings)
     done = {key: rows for key in keys if store and (rows := store.read(*key))}
     jobs = [(settings, *key) for key in keys if key not in done]
