@@ -25,10 +25,7 @@ class Draw:
 class Design(ABC):
     """A distribution of people, and the best that a rule could know about them."""
 
-    @property
-    def spread(self) -> float | None:
-        """The standard deviation of the outcome's own noise, or None for a binary outcome."""
-        return 0.25
+    spread: float | None = 0.25  # the standard deviation of the outcome's noise; None if binary
 
     def covariates(self, noise: Noise) -> Array:
         return 0.25 + 0.25 * noise(2).T
@@ -38,10 +35,10 @@ class Design(ABC):
 
     @abstractmethod
     def effect(self, x: Array, side: str, proxies: Array) -> Array:
-        """The mean effect given x and the proxies of side "z", "w" or "x", on test rows."""
+        """Return the mean effect given x and the proxies of side "z", "w" or "x", on test rows."""
 
     def advantage(self, x: Array) -> Array:
-        """Not negative where the best rule in Z does at least as well as the best in W."""
+        """Return values (n,) that are >= 0 where the best rule in Z is no worse than that in W."""
         return np.zeros(len(x))
 
 
@@ -54,7 +51,7 @@ def _centre(x: Array) -> Array:
 
 
 def _treatments(noise: Noise, chance: Array, randomized: bool) -> tuple[Array, Array]:
-    """The treatment that goes with the confounder, and the treatment given."""
+    """Draw the treatment (n,) that goes with the confounder, and the one given, perhaps by coin."""
     own, coin = noise(2)
     natural = ndtr(own) < chance
     return natural, coin > 0 if randomized else natural
@@ -79,14 +76,14 @@ class PaperDesign(Design):
     quadratic: bool = False  # b2(X) is X, and not a constant
 
     def outcome_bridge(self, x: Array, w: Array) -> Array:
-        """The true h in both arms, (2, n)."""
+        """Return the true h in both arms, (2, n)."""
         base = 2 + ((x**2).sum(axis=1) if self.quadratic else 0.25 * x.sum(axis=1))
         b1, b3 = self.b1(*x.T), self.b3(*x.T)
         return np.array([base + (self.b_w - b3) * w, base + b1 + (self.b_w + self.b_a + b3) * w])
 
     @staticmethod
     def treatment_bridge(x: Array, z: Array) -> Array:
-        """The true q in both arms, (2, n)."""
+        """Return the true q in both arms, (2, n)."""
         index = 0.25 - 0.5 * z + 0.25 * x.sum(axis=1)
         return 1 + np.exp([-index, index - 0.125])
 
@@ -110,7 +107,7 @@ class PaperDesign(Design):
 
 @dataclass(frozen=True)
 class ShiftDesign(Design):
-    """U = m + shift T + e, seen through proxies whose noise may depend on x1."""
+    """U is linear in X and shifted by treatment, and the proxies' noise may depend on x1."""
 
     shift: float
     confounding: float
@@ -141,9 +138,8 @@ class ShiftDesign(Design):
         if side == "x":
             return self._effect_at(x, self.shift * p)
         seen, variance = proxies[:, 0] - _centre(x), 1 + self._noise(x, side) ** 2
-        prior = self.shift * expit(
-            np.log(p / (1 - p)) + self.shift * (seen - self.shift / 2) / variance
-        )
+        log_odds = np.log(p / (1 - p)) + self.shift * (seen - self.shift / 2) / variance
+        prior = self.shift * expit(log_odds)
         return self._effect_at(x, prior + (seen - prior) / variance)
 
     def advantage(self, x: Array) -> Array:
@@ -158,27 +154,24 @@ class LatentDesign(Design):
 
     n_covariates, n_confounders = 2, 1
     proxy_noise = 0.8
+    spread: float | None = 1.0
 
     @abstractmethod
     def means(self, x: Array, u: Array) -> Array:
-        """Expected outcomes (2, n). Their difference must be linear in u."""
+        """Return expected outcomes (2, n). Their difference must be linear in u."""
 
     def log_odds(self, x: Array, u: Array) -> Array:
         return 0.4 * x[:, 0] + 0.8 * u.sum(axis=1) / self.n_confounders**0.5
-
-    @property
-    def spread(self) -> float | None:
-        return 1.0
 
     def covariates(self, noise: Noise) -> Array:
         return noise(self.n_covariates).T
 
     def measure(self, e_u: Array, e_z: Array, e_w: Array) -> tuple[Array, Array, Array]:
-        """The confounders and both sets of proxies."""
+        """Turn standard normal draws into the confounders U and proxies Z and W, each (n, k)."""
         return e_u, e_u + self.proxy_noise * e_z, e_u + self.proxy_noise * e_w
 
     def infer(self, proxies: Array) -> Array:
-        """E[U | proxies]."""
+        """Return E[U | proxies], as (n, k), from the proxies of one side."""
         return proxies / (1 + self.proxy_noise**2)
 
     def draw(self, noise: Noise, x: Array, test: bool, randomized: bool) -> Draw:
@@ -228,7 +221,8 @@ class TwoConfounders(LatentDesign):
 class Binary(LatentDesign):
     """A confounder of -1 or 1, binary proxies and a binary outcome."""
 
-    accuracy = 0.85
+    accuracy = 0.85  # the chance that a proxy shows the confounder's sign
+    spread = None
 
     def means(self, x: Array, u: Array) -> Array:
         base = 0.4 + 0.2 * u[:, 0] + 0.1 * ndtr(x[:, 1])
@@ -236,10 +230,6 @@ class Binary(LatentDesign):
 
     def infer(self, proxies: Array) -> Array:
         return (2 * proxies - 1) * (2 * self.accuracy - 1)
-
-    @property
-    def spread(self) -> float | None:
-        return None
 
     def measure(self, e_u: Array, e_z: Array, e_w: Array) -> tuple[Array, Array, Array]:
         z, w = (1.0 * ((ndtr(e) < self.accuracy) == (e_u > 0)) for e in (e_z, e_w))

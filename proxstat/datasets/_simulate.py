@@ -29,15 +29,14 @@ def _named(prefix: str, columns: Array) -> dict[str, Array]:
 def draw_table(
     design: Design, noise: Noise, test: bool, randomized: bool, extra: int, x: Array | None = None
 ) -> tuple[pd.DataFrame, Array]:
-    """A table, and its rows' expected outcomes (2, n) untreated and treated."""
+    """Return a table, and its rows' expected outcomes (2, n) untreated and treated."""
     x = design.covariates(noise) if x is None else x
     draw = design.draw(noise, x, test, randomized)
     mean, error = np.where(draw.treated, *draw.means[::-1]), noise(1)[0]
     y = 1.0 * (ndtr(error) < mean) if design.spread is None else mean + design.spread * error
-    columns = (
-        _named("x", x) | _named("noise", noise(extra).T) | _named("z", draw.z) | _named("w", draw.w)
-    )
-    return pd.DataFrame({"y": y, "a": 2 * draw.treated - 1} | columns), draw.means
+    columns = {"y": y, "a": 2 * draw.treated - 1} | _named("x", x)
+    columns |= _named("noise", noise(extra).T) | _named("z", draw.z) | _named("w", draw.w)
+    return pd.DataFrame(columns), draw.means
 
 
 def independent_noise(rng: np.random.Generator, n: int) -> Noise:
@@ -96,20 +95,15 @@ def simulate(
     extra = check_count("noise_covariates", noise_covariates, 0)
     if check_choice("sampling", sampling, SAMPLINGS) == "clustered":
         cluster = np.arange(n) // _CLUSTER_ROWS
-        return draw_table(design, _clustered_noise(rng, cluster), *flags, extra)[0].assign(
-            cluster=cluster
-        )
+        table = draw_table(design, _clustered_noise(rng, cluster), *flags, extra)[0]
+        return table.assign(cluster=cluster)
     if sampling == "simple":
         return draw_table(design, independent_noise(rng, n), *flags, extra)[0]
     pool = draw_table(design, independent_noise(rng, 6 * n + 200), *flags, extra)[0]
-    chance = 0.2 + 0.8 * expit(
-        (1.5 + 0.5 * pool["a"]) * (pool["y"] - pool["y"].mean()) / pool["y"].std()
-    )
-    return (
-        pool.assign(weight=1 / chance)[rng.random(len(pool)) < chance]
-        .head(n)
-        .reset_index(drop=True)
-    )
+    index = (1.5 + 0.5 * pool["a"]) * (pool["y"] - pool["y"].mean()) / pool["y"].std()
+    chance = 0.2 + 0.8 * expit(index)
+    sampled = pool.assign(weight=1 / chance)[rng.random(len(pool)) < chance]
+    return sampled.head(n).reset_index(drop=True)
 
 
 def matching(table: pd.DataFrame, pattern: str) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 
 from proxstat._analyses.evaluation import call_rule
 from proxstat._checks import check_choice, check_count
@@ -33,16 +34,10 @@ class Population:
     """Test rows, with each one's true gain from treatment."""
 
     def __init__(
-        self,
-        scenario: int | str,
-        n: int,
-        rng: np.random.Generator,
-        extra: int,
-        x: Array | None = None,
+        self, scenario: int | str, n: int, rng: Generator, extra: int, x: Array | None = None
     ) -> None:
-        table, means = draw_table(
-            design_of(scenario), independent_noise(rng, n), True, False, extra, x
-        )
+        noise = independent_noise(rng, n)
+        table, means = draw_table(design_of(scenario), noise, True, False, extra, x)
         self.table, self.effects = table.drop(columns=["y", "a"]), means[1] - means[0]
 
     def gains(self, rule: Callable[[pd.DataFrame], Any]) -> Array:
@@ -105,7 +100,6 @@ def true_value(
     """
     # A stream of its own, so that equal seeds here and in simulate() give different rows.
     rng = np.random.default_rng([check_count("seed", seed, 0), 1])
-    people = Population(
-        scenario, check_count("n", n), rng, check_count("noise_covariates", noise_covariates, 0)
-    )
+    n, extra = check_count("n", n), check_count("noise_covariates", noise_covariates, 0)
+    people = Population(scenario, n, rng, extra)
     return untreated_value(scenario) + float(people.gains(rule).mean())
