@@ -13,15 +13,12 @@ _DTYPES = {"b": ("logical", bool), "i": ("integer", "<i8"), "u": ("integer", "<u
 
 
 def storable(value: Any) -> Any:
-    """A label as it is, if a file can hold it with no pickle, and otherwise as text."""
+    """Return a label as it is if a file can hold it with no pickle, and otherwise as text."""
     if isinstance(value, tuple):
         return tuple(map(storable, value))
     value = plain(value)
-    return (
-        value
-        if value is None or isinstance(value, str | int | float) or tag_of(value)
-        else str(value)
-    )
+    needs_no_pickle = value is None or isinstance(value, str | int | float) or tag_of(value)
+    return value if needs_no_pickle else str(value)
 
 
 def pack_column(series: pd.Series | pd.Index) -> dict[str, Any]:
@@ -43,12 +40,8 @@ def pack_column(series: pd.Series | pd.Index) -> dict[str, Any]:
     else:
         kind, ordered = "text", {}
         values, levels = pd.factorize(series)
-    return {
-        "kind": kind,
-        "values": values.astype("<i8"),
-        "missing": missing,
-        "levels": list(map(storable, levels)),
-    } | ordered
+    packed = {"kind": kind, "values": values.astype("<i8"), "missing": missing}
+    return packed | {"levels": list(map(storable, levels))} | ordered
 
 
 def unpack_column(packed: dict[str, Any]) -> pd.Series:

@@ -14,7 +14,7 @@ from typing import BinaryIO
 
 
 def _lock(stream: BinaryIO, writing: bool) -> bool:
-    """Lock a file until it is closed. A writer waits, and for others it is False if it is in use.
+    """Lock a file until it is closed. A writer waits; a reader gets False if the file is in use.
 
     Windows needs no lock, as an open file cannot be deleted there.
     """
@@ -39,7 +39,7 @@ def clear_partial_files(folder: Path, names: str) -> None:
 
 
 def _replaced(target: Path, content: bytes) -> bool:
-    """False if another save cleared the partial file, in a moment when that had no lock."""
+    """Try to replace the target. Return False if another save cleared the unlocked partial file."""
     partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
     stream = partial.open("xb")
     try:

@@ -25,7 +25,7 @@ _REBUILT = {"facts", "regime_fit", "ate_fit", "valuation", "shares", "additive_b
 
 
 def record(tag: str, fields: dict[str, Any]) -> Any:
-    """Today's counterpart of a record."""
+    """Convert a record of format 1 to its current counterpart."""
     if tag in _REBUILT:
         return fields
     fields = fields | _UNSAVED.get(tag, {})
@@ -64,7 +64,7 @@ def _named_tests(tests: dict[str, Array]) -> dict[str, dict[str, float]]:
 
 
 def content(root: dict[str, Any]) -> dict[str, Any]:
-    """Today's counterpart of a file's root, whose records have been through ``record``."""
+    """Convert a file's root to the current format, after ``record`` has converted its records."""
     facts, tests = root["facts"], root["tests"] and _named_tests(root["tests"])
     if root["kind"] == "ate":
         fit, of_estimates, of_learning = _ate_fit(root["fit"]), tests, None
@@ -118,5 +118,5 @@ def _unpickled(value: Any) -> Any:
 
 
 def baseline(pickled: bytes) -> Any:
-    """A baseline from an R object. Like any pickle, this can run code."""
+    """Load a baseline that an R object held as a pickle. Like any pickle, this can run code."""
     return _unpickled(_Unpickler(io.BytesIO(pickled)).load())

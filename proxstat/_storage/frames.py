@@ -35,7 +35,7 @@ def _arrow_type(name: str) -> Any:
 
 
 def _with_dtype(series: pd.Series, name: str) -> pd.Series:
-    """Without the library that the type needs, the same values in a plain one."""
+    """Cast a column to the named type, or leave it plain if that needs a missing library."""
     family, _, rest = name.partition(" ")
     dtype: Any = name
     with suppress(ImportError, TypeError, ValueError, NotImplementedError):

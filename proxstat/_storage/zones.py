@@ -8,7 +8,7 @@ import pandas as pd
 
 
 def zone_name(zone: Any) -> str | None:
-    """Of a zone, or of the text that it prints as, which is what format 2 saved."""
+    """Return the name, if any, of a zone or of its printed form, which format 2 saved."""
     name = str(zone)
     offset = zone.utcoffset(None) if isinstance(zone, datetime.tzinfo) else None
     if found := re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?(.*)'\)", name):
