@@ -23,9 +23,9 @@ _REACH = 10.0  # of a log relative hazard, which keeps every sum finite
 
 
 class _Part(NamedTuple):
-    """The level or the trend, before it is fitted."""
+    """The terms of the log relative hazard's level, or of its trend, before they are fitted."""
 
-    shape: Array  # (periods,)
+    shape: Array  # (periods,): the multiplier in each period, 1 for the level and g for the trend
     terms: Terms
     prior: Array  # the variance of each term's log hazard ratio
 
@@ -46,13 +46,13 @@ class CoxFit:
     arms: Arms
 
     def __call__(self, x: Array, arm: Array) -> Array:
-        """Relative hazards (periods, n)."""
+        """Return the relative hazards (periods, n) at covariates (n, d) and arms (n,)."""
         values = np.array([part.predict(x, _factors(self.arms, arm)) for part in self.parts])
         return _relative(self.shapes, values - self.centres[:, arm.astype(int)])
 
 
 def _curvature(shapes: Array, blocks: list[Array], mass: Array) -> Array:
-    """Cross products of the level's terms and any trend's, over periods and rows of this mass."""
+    """Return the information (p, p) of the level's and trend's terms, for weights (periods, n)."""
     rooted = (block * np.sqrt(g**2 @ mass) for g, block in zip(shapes, blocks, strict=True))
     level, *trend = (root @ root.T for root in rooted)
     if not trend:
@@ -62,7 +62,7 @@ def _curvature(shapes: Array, blocks: list[Array], mass: Array) -> Array:
 
 
 def _fit(sets: RiskSets, space: Space, parts: list[_Part]) -> CoxFit:
-    """By Newton's method on the penalised likelihood. The baselines are refitted at each step."""
+    """Maximise the penalised likelihood by Newton's method, refitting the baselines each step."""
     shapes, in_arm = np.array([part.shape for part in parts]), sets.arms.indicators(sets.arm)
     factors = _factors(sets.arms, sets.arm)
     designs = [space.basis.design(part.terms, space.x, factors) for part in parts]
@@ -75,7 +75,8 @@ def _fit(sets: RiskSets, space: Space, parts: list[_Part]) -> CoxFit:
         observed, expected = sets.observed_and_expected(_relative(shapes, (owned * coef) @ design))
         scores = shapes @ (observed - expected) * sets.weights
         gradient = ((scores @ design.T) * owned).sum(axis=0) - precision * coef
-        # Half of each, so that a step is close to log(observed / expected), and cannot overshoot.
+        # The curvature uses the mean of the observed and expected counts, so that a step is close
+        # to log(observed / expected), and cannot overshoot.
         curvature = _curvature(shapes, blocks, sets.weights * (observed + expected) / 2)
         step = np.linalg.solve(curvature + np.diag(precision), gradient)
         coef += step
@@ -89,7 +90,11 @@ def _fit(sets: RiskSets, space: Space, parts: list[_Part]) -> CoxFit:
 
 
 def _called_for(sets: RiskSets, space: Space, shape: Array, residuals: Array) -> _Part:
-    """A martingale residual's slope is about the log hazard ratio times a row's information."""
+    """Choose terms and prior variances by adaptive regression of residuals (periods, n).
+
+    A martingale residual's slope is about the log hazard ratio times a row's information, so the
+    regression's prior variances are divided by the square of that information.
+    """
     total = sets.weights[sets.ended] @ shape[sets.last_period] ** 2
     families = [Family(factor[None], rich=True) for factor in _factors(sets.arms, sets.arm)]
     pilot, _ = fit_adaptive(space, families, shape @ residuals)
@@ -99,7 +104,7 @@ def _called_for(sets: RiskSets, space: Space, shape: Array, residuals: Array) ->
 
 
 def fit_cox(sets: RiskSets, space: Space) -> CoxFit:
-    """Some row of the space must have ended in the way that the risk sets are for."""
+    """Fit the Cox model. At least one row must have ended in the way that the risk sets are for."""
     dim, flat = space.basis.dim, np.ones(sets.n_periods)
     slopes = Terms.join(Terms.of(factor, 1 + np.arange(dim)) for factor in sets.arms.numbers)
     # However many columns there are, they are presumed to explain a variance of about 1.

@@ -20,24 +20,24 @@ _NEWTON_STEPS = 3  # from a start that is exact unless tied rows differ in their
 
 @dataclass(frozen=True)
 class Hazard:
-    times: Array  # (d,) of the jumps
-    starts: Array  # (periods + 1,) positions among those times
-    baseline: Array  # (arms, d + 1): the sum of the first so many jumps
+    times: Array  # (d,): the times at which the baselines jump
+    starts: Array  # (periods + 1,): the position among those times at which each period starts
+    baseline: Array  # (arms, d + 1): the cumulative baseline hazard after 0 to d jumps
     relative: Array  # (periods, n)
     arm: Array
 
     def by_period(self, passed: Array) -> Array:
-        """Each row's cumulative hazard (periods, n) over its own number of jumps."""
+        """Return the cumulative hazard (periods, n) of rows that came through ``passed`` jumps."""
         first, last = self.starts[:-1, None], self.starts[1:, None]
         offset, flat = self.arm.astype(int) * self.baseline.shape[1], self.baseline.ravel()
         return self.relative * (flat[offset + np.clip(passed, first, last)] - flat[offset + first])
 
     def before(self, own_times: Array) -> Array:
-        """The cumulative hazard (n,) just before each row's own time."""
+        """Return the cumulative hazard (n,) just before each row's own time."""
         return self.by_period(self.times.searchsorted(own_times)).sum(axis=0)
 
     def on_grid(self, times: Array, rows: Array | slice, inclusive: bool) -> Array:
-        """Some rows' cumulative hazards (times, rows), with or without a jump at that very time."""
+        """Return cumulative hazards (times, rows). If ``inclusive``, a jump at a time counts."""
         passed = self.times.searchsorted(times, "right" if inclusive else "left")[:, None]
         first, last = self.starts[:-1], self.starts[1:]
         spans = self.baseline[:, np.clip(passed, first, last)] - self.baseline[:, None, first]
@@ -45,9 +45,10 @@ class Hazard:
 
 
 def _jumps(tie: Array, weights: Array, relative: Array, remaining: Array) -> Array:
-    """For each set of tied rows, the a that solves sum(w r / (exp(r a) - 1)) = ``remaining``.
+    """Solve sum(w r / (exp(r a) - 1)) = ``remaining`` for a, in each set of tied rows.
 
-    That is the likelihood equation, with the sum of w r over the rows that came through.
+    That is the likelihood equation for the baseline's jump a, with weights w and relative hazards
+    r. ``remaining`` is the sum of w r over the rows that came through that time.
     """
     mass, risk = np.bincount(tie, weights), np.bincount(tie, weights * relative)
     remaining = np.maximum(remaining, 1e-9 * risk)
@@ -75,14 +76,12 @@ class RiskSets:
         time, ended = follow_up.time, follow_up.status == status
         times, counts = np.unique(time[ended], return_counts=True)
         outlasts_ties = follow_up.status > status
-        passed = np.where(
-            outlasts_ties, times.searchsorted(time, "right"), times.searchsorted(time)
-        )
+        passed = times.searchsorted(time)
+        passed[outlasts_ties] = times.searchsorted(time[outlasts_ties], "right")
         periods = _PERIODS * (np.cumsum(counts) - counts) // max(counts.sum(), 1)
         starts = np.append(np.unique(periods, return_index=True)[1], len(times))
-        return cls(
-            times, starts, sample.arms, sample.arm.astype(int), sample.weights, passed, ended
-        )
+        arm = sample.arm.astype(int)
+        return cls(times, starts, sample.arms, arm, sample.weights, passed, ended)
 
     def take(self, rows: Array) -> "RiskSets":
         parts = ("arm", "weights", "passed", "ended")
@@ -95,11 +94,11 @@ class RiskSets:
 
     @property
     def last_period(self) -> Array:
-        """That of each row that ended in this way."""
+        """The period in which follow-up ended, for each row that ended in this way."""
         return self.starts.searchsorted(self.passed[self.ended], "right") - 1
 
     def hazard(self, relative: Array | None = None) -> Hazard:
-        """With the baseline of greatest likelihood. By default every relative hazard is 1."""
+        """Fit the baselines by maximum likelihood, for relative hazards (periods, n) or else 1."""
         relative = np.ones((self.n_periods, len(self.arm))) if relative is None else relative
         width = len(self.times) + 1
         slot, remaining = self.arm * width + self.passed, np.zeros((self.arms.count, width))
@@ -114,9 +113,10 @@ class RiskSets:
         return Hazard(self.times, self.starts, baseline, relative, self.arm)
 
     def observed_and_expected(self, relative: Array) -> tuple[Array, Array]:
-        """Each (periods, n). Their difference is the score of a log relative hazard.
+        """Return each row's observed and expected counts of endings, both (periods, n).
 
-        With no ties, that is the martingale residual.
+        Their difference is the score of a log relative hazard, and with no ties it is the
+        martingale residual.
         """
         hazard, at = self.hazard(relative), (self.last_period, self.ended)
         arm, passed = self.arm[self.ended], self.passed[self.ended]

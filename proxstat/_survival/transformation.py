@@ -21,14 +21,14 @@ _QUANTILE_NODES, _EVEN_NODES = 40, 10
 
 
 def grid(follow_up: FollowUp) -> Array:
-    """Nodes from 0 to the horizon. If there are few distinct times, each one is a node."""
+    """Return nodes from 0 to the horizon. If there are few distinct times, each one is a node."""
     times = np.unique(follow_up.time)
     spread = np.linspace(0, len(times) - 1, _QUANTILE_NODES).round().astype(int)
     return np.union1d(times[spread], np.linspace(0, follow_up.horizon, 1 + _EVEN_NODES))
 
 
 def _outcomes_by_step(follow_up: FollowUp, estimand: str, nodes: Array) -> tuple[Array, float]:
-    """f for an event between each node and the next, and f for no event."""
+    """Return f for an event between each node and the next (nodes - 1,), and f for no event."""
     if estimand == "survival":
         return np.zeros(len(nodes) - 1), 1.0
     times = follow_up.time[follow_up.status == EVENT]
@@ -40,7 +40,7 @@ def _outcomes_by_step(follow_up: FollowUp, estimand: str, nodes: Array) -> tuple
 def _expected_outcome(
     hazards: Hazards, nodes: Array, rows: slice, if_event: Array, if_free: float
 ) -> Array:
-    """Q (nodes, rows), backwards from the horizon. After a competing event, f is that of none."""
+    """Compute Q (nodes, rows) back from the horizon. A competing event gives the f of no event."""
     no_event, no_competing = (
         np.exp(-np.diff(hazard.on_grid(nodes, rows, inclusive=True), axis=0))
         for hazard in (hazards.event, hazards.competing)
@@ -53,7 +53,7 @@ def _expected_outcome(
 
 
 def transformed(follow_up: FollowUp, estimand: str, hazards: Hazards) -> Array:
-    """Y* for each row. The hazards may have been fitted up to a later horizon."""
+    """Return Y* (n,). The hazards may have been fitted up to a later horizon."""
     outcome, time, seen = follow_up.outcome(estimand), follow_up.time, follow_up.status != LOST
     if seen.all():
         return outcome
@@ -61,7 +61,7 @@ def transformed(follow_up: FollowUp, estimand: str, hazards: Hazards) -> Array:
     edges, by_step = (nodes[1:] + nodes[:-1]) / 2, _outcomes_by_step(follow_up, estimand, nodes)
 
     def weight(own: Array, in_arm: Array) -> Array:
-        """1 / G from cumulative hazards. Like q, it is capped at n^(1/3) times its arm's."""
+        """Return 1 / G from cumulative hazards, capped at n^(1/3) times the arm's own weight."""
         return np.exp(np.minimum(own, in_arm + np.log(len(time)) / 3))
 
     both = hazards.lost, hazards.lost_in_arm
