@@ -30,7 +30,7 @@ class SieveFit:
     balance: Balance
 
     def refitted(self, train: Sample, rows: Array) -> "SieveFit":
-        """With h fitted to ``train``, which is the marked rows of the sample.
+        """Return the fit with h refitted to ``train``, the rows that the mask ``rows`` marks.
 
         It searches for boxes of its own, unless all the rows together showed none.
         """
@@ -43,7 +43,7 @@ class SieveFit:
 
     @cached_property
     def h(self) -> Array:
-        """At every row of the sample, as (size, n)."""
+        """The outcome bridge at every row of the sample, as (size, n) on the treatment's basis."""
         sample = self.balance.sample
         return localised(self.second.h(sample.x, self.instruments.factors), self.second, sample)
 
@@ -87,7 +87,7 @@ class AdaptiveBridge(Bridge):
 
 
 def bridges_by(bridge: Bridge, sample: Sample, adaptive: SieveFit, run: Run) -> Bridges:
-    """The bridges of any kind, given a sample's ``adaptive`` ones, which are not fitted twice."""
+    """Fit the requested bridges, or reuse the ``adaptive`` fit if that is what is asked for."""
     if isinstance(bridge, AdaptiveBridge):
         return adaptive.bridges
     return bridge._fit(sample, run.child("bridges"))

@@ -36,13 +36,18 @@ class KernelFunction:
 
 
 def _solve(sums: Array, size: int, ridge: Array) -> Array:
-    """``sums`` holds the critics' products with themselves, the features and the target."""
+    """Return the minimax coefficients (size,) of the features.
+
+    ``sums`` holds the cross products of the test functions (the critics) with themselves, the
+    features and the target, side by side.
+    """
     gram, cross, target = np.split(sums, [len(sums), len(sums) + size], axis=1)
     projected = np.linalg.solve(gram + _CRITIC_RIDGE * np.eye(len(gram)), cross)
     return np.linalg.solve(cross.T @ projected + np.diag(ridge), projected.T @ target[:, 0])
 
 
 def _violation(sums: Array, coef: Array, gram: Array) -> float:
+    """Return the squared violation of the moment equations, in the metric of the critics' gram."""
     moment = sums[:, -1] - sums[:, len(sums) : -1] @ coef
     return float(moment @ np.linalg.solve(gram + _CRITIC_RIDGE * np.eye(len(gram)), moment))
 
@@ -89,15 +94,9 @@ class KernelBridge(Bridge):
         ]
         of_w, of_z = (with_constant(at, map_(at)) for at, map_ in zip(points, maps, strict=True))
         fold = sample.folds(min(_FOLDS, sample.n_units), run.rng())
-        everyone = np.ones(sample.n)
-        h = [
-            self._tuned(sample, fold, of_w, maps[0], of_z, arm, arm, sample.y)
-            for arm in sample.in_arm
-        ]
-        q = [
-            self._tuned(sample, fold, of_z, maps[1], of_w, arm, everyone, everyone)
-            for arm in sample.in_arm
-        ]
+        ones = np.ones(sample.n)
+        h = [self._tuned(sample, fold, of_w, of_z, arm, arm, sample.y) for arm in sample.in_arm]
+        q = [self._tuned(sample, fold, of_z, of_w, arm, ones, ones) for arm in sample.in_arm]
         return Bridges(_function(h, maps[0]), _function(q, maps[1]))
 
     def _tuned(
@@ -105,12 +104,15 @@ class KernelBridge(Bridge):
         sample: Sample,
         fold: Array,
         features: Array,
-        bumps: KernelSum,
         critics: Array,
         in_arm: Array,
         counted: Array,
         target: Array,
     ) -> Array:
+        """Return one arm's coefficients on the features, with a cross-validated penalty.
+
+        Among the ``counted`` rows, target - in_arm * f is to be orthogonal to the critics (n, m).
+        """
         size = features.shape[1]
         sums = np.zeros((fold.max() + 1, critics.shape[1], critics.shape[1] + size + 1))
         for rows in row_blocks(sample.n):
@@ -121,7 +123,7 @@ class KernelBridge(Bridge):
         whole = sums.sum(axis=0)
         ridges = np.full((len(self.penalties), size), 0.5)
         ridges[:, 0] = 1e-8
-        ridges[:, -len(bumps.centres) :] = np.array(self.penalties)[:, None]
+        ridges[:, -min(self.rank, sample.n) :] = np.array(self.penalties)[:, None]  # kernel part
         gram = whole[:, : len(whole)]
         losses = [
             sum(_violation(held, _solve(whole - held, size, ridge), gram) for held in sums)

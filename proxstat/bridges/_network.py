@@ -19,7 +19,7 @@ class Network:
 
     @classmethod
     def pruned(cls, weights: list[Array], biases: list[Array]) -> "Network":
-        """Without what weight decay has reduced to nothing: it costs time, and breeds denormals."""
+        """Drop the units that weight decay has zeroed, which cost time and breed denormals."""
         weights, biases = ([p * (np.abs(p) > _NEGLIGIBLE) for p in ps] for ps in (weights, biases))
         for at in range(len(weights) - 1):
             used = (weights[at].any(axis=0) | (biases[at] > 0)) & weights[at + 1].any(axis=1)
@@ -28,12 +28,10 @@ class Network:
         return cls(weights, biases)
 
     def of_standardised(self, centre: Array, scale: Array) -> "Network":
-        """The same function, taking ``(inputs - centre) / scale``."""
+        """Return the same function as a network that takes ``(inputs - centre) / scale``."""
         weight, bias = scale[:, None] * self.weights[0], self.biases[0] + centre @ self.weights[0]
-        return Network(
-            [weight.astype(np.float32), *self.weights[1:]],
-            [bias.astype(np.float32), *self.biases[1:]],
-        )
+        weight, bias = weight.astype(np.float32), bias.astype(np.float32)
+        return Network([weight, *self.weights[1:]], [bias, *self.biases[1:]])
 
     def __call__(self, inputs: Array) -> Array:
         # A constant unit carries each bias inside the matrix product, which saves a pass.
@@ -56,7 +54,7 @@ class Network:
 
 @record("neural_outcome_bridge")
 class NeuralOutcomeBridge:
-    network: Network  # of x, w and the effect-coded arm
+    network: Network  # takes x, w and the effect-coded arm
 
     def at(self, x: Array, w: Array, arm: Array) -> Array:
         return self.network(np.column_stack([x, w, effect_coded(arm)]))
@@ -67,7 +65,7 @@ class NeuralOutcomeBridge:
 
 @record("neural_treatment_bridge")
 class NeuralTreatmentBridge:
-    networks: list[Network]  # of (x, z), for each arm
+    networks: list[Network]  # one for each arm, which takes x and z
 
     def __call__(self, x: Array, z: Array, arm: Array) -> Array:
         inputs, out = np.hstack([x, z]), np.empty(len(x))

@@ -30,9 +30,8 @@ class RescaledBridge:
     thresholds: Thresholds | None = None
 
     def __call__(self, x: Array, proxies: Array, *arm: Array) -> Array:
-        return self.bridge(
-            with_thresholds(x, self.thresholds), rescaled(proxies, self.scales), *arm
-        )
+        x = with_thresholds(x, self.thresholds)
+        return self.bridge(x, rescaled(proxies, self.scales), *arm)
 
 
 def on_scales(sample: Sample, z_scales: Scales, w_scales: Scales) -> Sample:
@@ -40,7 +39,7 @@ def on_scales(sample: Sample, z_scales: Scales, w_scales: Scales) -> Sample:
 
 
 def _offered(columns: Array, weights: Array) -> Scales:
-    """The normal score of each column that is not already close to it."""
+    """Return each column's normal score, or None for a column that is already close to it."""
     scales: Scales = []
     for column in columns.T:
         score = NormalScore.fit(column, weights)
@@ -51,7 +50,7 @@ def _offered(columns: Array, weights: Array) -> Scales:
 
 
 def _descend(offered: Scales, misfit: Callable[[Array], float]) -> Scales:
-    """From every normal score, return a column to its own units wherever that lowers the misfit.
+    """Start from every normal score, and give a column its own units where that lowers the misfit.
 
     ``misfit`` takes an index into the raw columns followed by their normal scores.
     """
@@ -67,7 +66,7 @@ def _unexplained(responses: Array, regressors: Array) -> Array:
 
 
 def choose_scales(sample: Sample) -> tuple[Scales, Scales]:
-    """The scales of Z and of W.
+    """Return the scales of Z and of W: for each proxy, its normal score or None.
 
     Each Z takes the scale that best predicts W. Each W takes the scale whose two-stage least
     squares leaves the least of Y to be explained by instruments that are curved in Z.
@@ -78,7 +77,7 @@ def choose_scales(sample: Sample) -> tuple[Scales, Scales]:
     z, w, codes = rescaled(sample.z, of_z), rescaled(sample.w, of_w), sample.treatment.codes
 
     def net(*parts: Array) -> list[Array]:
-        """Sets of columns, net of the covariates and the codes, and weighted for least squares."""
+        """Return each set of columns net of X and the treatment, times the weights' root."""
         space, columns = sample.space, np.vstack([codes, *(part.T for part in parts)]).T
         arm, *others = np.hsplit(
             (detrended(columns, sample.x, space.linear_fit(columns)) * space.root).T,
@@ -94,9 +93,8 @@ def choose_scales(sample: Sample) -> tuple[Scales, Scales]:
     index = np.linalg.svd(np.linalg.lstsq(scores_of_z, scores_of_w, rcond=1e-8)[0])[0]
     index = z @ index[:, : min(z.shape[1], w.shape[1], 2)]
     index /= index.std(axis=0)
-    (curved,) = net(
-        np.hstack([index**2, index**2 * index, crossed(sample.treatment.plain, index.T).T])
-    )
+    by_treatment = crossed(sample.treatment.plain, index.T).T
+    (curved,) = net(np.hstack([index**2, index**2 * index, by_treatment]))
     instruments = np.linalg.qr(np.hstack([scores_of_z, curved]))[0]
     y, both_w = instruments.T @ y, instruments.T @ both_w
     return z_scales, _descend(of_w, lambda at: np.sum(_unexplained(y, both_w[:, at]) ** 2))

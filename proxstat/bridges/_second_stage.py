@@ -18,7 +18,7 @@ from proxstat.bridges._first_stage import Instruments
 
 
 def _recalibrated(sample: Sample, instruments: Instruments) -> Array:
-    """The first stage, corrected so that these rows' residuals are orthogonal to it and to Z.
+    """Correct the predictions V (k, n), so that these rows' W - V is orthogonal to V and to Z.
 
     Otherwise any curvature that it shrank away would show up in the second stage as a curve of W,
     and a fold would not show how much the slopes on weak proxies depend on the rows.
@@ -42,18 +42,18 @@ class SecondStage:
     bridge: SmoothFit
     thresholds: Thresholds | None  # the boxes that follow X among its covariates
     noise: float  # the variance of Y - h
-    # Each row's ``Arms.gaps`` with V and W held at its own values, which are what it shows of the
-    # confounder. This estimates the effects given Z, W, X and the treatment received. It is
-    # computed on request, since only rules need it.
+    # Returns each row's treatment contrasts (size - 1, n) with V and W held at its own values,
+    # which are what it shows of the confounder. They estimate the effects given Z, W, X and the
+    # treatment received. They are computed on request, since only rules need them.
     contrast: Callable[[], Array]
     residual: Array
 
     def h(self, x: Array, factors: Array) -> Array:
-        """As a function of the treatment (size, n), at rows with these factors of W."""
+        """Return h (size, n) on the treatment's basis, at rows with these factors (k, n) of W."""
         return self.bridge.at(with_thresholds(x, self.thresholds), factors)
 
     def boxes(self, sample: Sample) -> list[Array]:
-        """Further ones that the outcome's level or the effect follows."""
+        """Return the bounds (2, d) of any further boxes in the outcome's level or in the effect."""
         space, dim = sample.with_thresholds(self.thresholds).space, sample.x.shape[1]
         factors = dict(enumerate(sample.treatment.plain, self.bridge.expansion.n_factors))
         factors = {CONSTANT: np.ones(sample.n)} | factors
@@ -61,10 +61,10 @@ class SecondStage:
 
 
 def _contrast(sample: Sample, model: dict[str, Family], fit: AdaptiveFit, residual: Array) -> Array:
-    """The terms that change with the treatment, with those in V and W - V fitted again.
+    """Return the contrasts (size - 1, n), with the effect's terms in V and W - V fitted again.
 
     The outcome's level shows how V and W - V combine to measure the confounder, and far more
-    precisely than the effect can. So the codes times that combination are offered beside them.
+    precisely than the effect can. So the treatment times that combination is offered beside them.
     """
     codes, values = sample.treatment.codes, {name: family.values for name, family in model.items()}
     family = np.array([name for name in model for _ in range(len(model[name]))])[fit.terms.factor]
@@ -73,7 +73,7 @@ def _contrast(sample: Sample, model: dict[str, Family], fit: AdaptiveFit, residu
     def part(*names: str) -> AdaptiveFit:
         return fit.select(np.isin(family, names))
 
-    def by_code(terms: AdaptiveFit, n_plain: int, factors: list[Array]) -> Array:
+    def coefficients(terms: AdaptiveFit, n_plain: int, factors: list[Array]) -> Array:
         _, *parts = terms.split(*layout(len(codes), n_plain, map(len, factors)))
         return np.array([own.predict(sample.x, np.vstack(factors)) for own in parts])
 
@@ -86,8 +86,8 @@ def _contrast(sample: Sample, model: dict[str, Family], fit: AdaptiveFit, residu
     left = residual + part("arm_linear", "arm_control").predict(sample.x, regressors)
     again, _ = fit_adaptive(sample.space, offered, left)
     of_h = [values[name] for name in ("constant", "linear", "curved")]
-    kept = by_code(part("arm", "dose_curves", "arm_curved"), sum(map(len, of_h)), of_h)
-    return 2 * (kept + by_code(again, 1, modifiers))
+    kept = coefficients(part("arm", "dose_curves", "arm_curved"), sum(map(len, of_h)), of_h)
+    return 2 * (kept + coefficients(again, 1, modifiers))
 
 
 def _fit(sample: Sample, instruments: Instruments, thresholds: Thresholds | None) -> SecondStage:
@@ -99,10 +99,8 @@ def _fit(sample: Sample, instruments: Instruments, thresholds: Thresholds | None
     # Rough curves are poorly determined, and must not borrow a strong smooth one's variance.
     for name in ("curved", "dose_curves", "arm_curved"):
         model[name] = replace(model[name], free=False, apart=True)
-    codes, (linear, curved) = (
-        sample.treatment.codes,
-        np.split((factors - expected)[1:], [n_proxies]),
-    )
+    codes = sample.treatment.codes
+    linear, curved = np.split((factors - expected)[1:], [n_proxies])
     model["control"] = Family(linear, free=True)
     model["arm_control"] = Family(linear, stringency=TUNING.modifier_stringency, codes=codes)
     model["curved_control"] = Family(curved, flexible=False)
@@ -113,13 +111,13 @@ def _fit(sample: Sample, instruments: Instruments, thresholds: Thresholds | None
     joint = partial(_contrast, sample, model, fit, residual)
     of_h = fit.select(fit.terms.factor < sample.arms.size * len(factors))
     bridge = SmoothFit(instruments.first_stage.expansion, of_h, sample.arms)
-    level, *by_code = (part.predict(sample.x, factors) for part in bridge.parts)
-    noise = sample.mean((sample.y - level - (codes * by_code).sum(axis=0)) ** 2) + 1e-200
+    level, *slopes = (part.predict(sample.x, factors) for part in bridge.parts)
+    noise = sample.mean((sample.y - level - (codes * slopes).sum(axis=0)) ** 2) + 1e-200
     return SecondStage(bridge, thresholds, noise, joint, residual)
 
 
 def fit_second_stage(sample: Sample, instruments: Instruments, boxed: bool = True) -> SecondStage:
-    """It is fitted again whenever boxes are found."""
+    """Fit the second stage. If ``boxed``, search for boxes and refit whenever some are found."""
     second, boxes = _fit(sample, instruments, None), np.empty((0, 2, sample.x.shape[1]))
     for _ in range(TUNING.box_rounds if boxed else 0):
         found = second.boxes(sample)

@@ -17,8 +17,8 @@ from proxstat._tuning import TUNING
 from proxstat._typing import Array
 from proxstat.bridges._first_stage import FirstStage, Instruments
 
-# Cells of a design, which then take 64 MiB, for each of the treatment's basis functions. The room
-# that the regressions take grows with their number too.
+# A design is kept if it has at most this many entries (64 MiB with their instruments) for each of
+# the treatment's basis functions. The regressions' memory grows with the number of those too.
 _MOST_KEPT = 2**22
 
 
@@ -48,7 +48,7 @@ class Block(NamedTuple):
 
 
 def _strata(sample: Sample) -> Iterator[tuple[int, Array, dict[int, Array]]]:
-    """Each block's stratum and rows, and the treatment's basis functions that are not zero."""
+    """Yield each block's stratum, its rows, and the treatment's basis functions not zero there."""
     arms = sample.arms
     for arm, members in enumerate(map(np.flatnonzero, sample.in_arm)):
         for rows in (members[block] for block in row_blocks(len(members))):
@@ -85,12 +85,12 @@ class SieveDesign:
             yield Block(arm, rows, functions, instruments, treatment_basis)
 
     def extremes(self) -> Array:
-        """Each function's size (p,), if its extremes in W and in X met in one row."""
+        """Return each function's absolute value (p,) if its extremes in W and X met in one row."""
         in_x = np.max([np.abs(part).max(axis=1) for part in self._parts()], axis=0)
         return in_x * np.abs(self._at_rows.factors).max(axis=1)[self.sieve.terms.factor]
 
     def cross_products(self) -> Array:
-        """The weighted sums (size, size, p, p) of instrument times function, by basis pair."""
+        """Sum weight * phi_j(A) * phi_k(A) * instrument * function, as (size, size, p, p)."""
         size, p = self.sample.arms.size, len(self._in_x)
         cross = np.zeros((size, size, p, p))
         for _, rows, functions, instruments, treatment_basis in self:
@@ -101,16 +101,15 @@ class SieveDesign:
 
 
 def sieve_ridge(precision: Array, design: SieveDesign) -> Array:
-    """The ridge (size, p) on the coefficient of each term alone, and on that of it times each code.
+    """Return the ridge (size, p) on each term alone, and on it times each treatment column.
 
     ``precision`` is the ridge that the outcome bridge chose for the same coefficients. Each part is
     small beside a term's information, which grows as n.
     """
     (n, n_proxies), terms = design.sample.w.shape, design.sieve.terms
     of_w = terms.factor != CONSTANT
-    ridge = (
-        TUNING.extreme_ridge * design.extremes() ** 2 + TUNING.crowding_ridge * len(terms) ** 2 / n
-    )
+    crowding = TUNING.crowding_ridge * len(terms) ** 2 / n
+    ridge = TUNING.extreme_ridge * design.extremes() ** 2 + crowding
     ridge = ridge + of_w * np.minimum(precision, n**TUNING.curve_ridge)
     # The noise in a dose's curve reaches the standard error only as far as it is balanced. So one
     # that h kept is balanced in full, and one that h shrank away still in part, against its bias.
@@ -124,7 +123,7 @@ def sieve_ridge(precision: Array, design: SieveDesign) -> Array:
 
 
 def _stable_inverse(cross: Array, ridge: Array) -> Array:
-    """The inverse of cross + diag(ridge), but for directions in which the two nearly cancel.
+    """Invert cross + diag(ridge), fading out the directions in which the two nearly cancel.
 
     The cross products are positive semidefinite only on average, and a few rows can turn them
     against the ridge. In the ridge's own units the inverse should have no singular value much
@@ -137,11 +136,8 @@ def _stable_inverse(cross: Array, ridge: Array) -> Array:
     if not unstable:
         return inverse
     left, gains, right = np.linalg.svd(scaled)
-    excess = np.where(
-        gains > TUNING.most_gain,
-        gains - TUNING.most_gain**2 / np.maximum(gains, TUNING.most_gain),
-        0,
-    )
+    most = TUNING.most_gain
+    excess = np.where(gains > most, gains - most**2 / np.maximum(gains, most), 0)
     return inverse - (left * excess) @ right / units
 
 
@@ -158,9 +154,11 @@ class SieveEquations:
         self._inverse = _stable_inverse(blocks.reshape(ridge.size, -1), ridge.ravel())
 
     def solve(self, sums: Array, transposed: bool) -> Array:
-        """The functions' coefficients from the instruments' sums, or if ``transposed`` the reverse.
+        """Return the functions' coefficients (m, size, p) from the instruments' sums, shaped alike.
 
-        The equations are in the coefficients of the treatment's codes.
+        If ``transposed``, functions and instruments change places. The equations are solved in
+        terms of the effect-coded treatment columns, and the result is put back on the treatment's
+        basis.
         """
         basis, inverse = self._arms.coding, self._inverse if transposed else self._inverse.T
         solved = (basis.T @ sums).reshape(len(sums), len(inverse)) @ inverse

@@ -39,7 +39,7 @@ class Equation:
 
 @contextmanager
 def _torch_settings() -> Iterator[None]:
-    """One thread, and no denormals: weight decay breeds them, and they are slow."""
+    """Run torch on one thread and without denormals, which are slow and come of weight decay."""
     threads = torch.get_num_threads()
     flushing = bool(torch.tensor(1e-30) * 1e-10 == 0)
     torch.set_num_threads(1)
@@ -72,9 +72,8 @@ class _Stack:
         values = np.append(np.full(self.count, start[-1]), np.tile(start[:-1], self.count))
         decay = np.append(penalties, np.repeat(penalties, len(start) - 1))
         # Rows: values, gradient, Adam's two moments, and the decay.
-        self.state = torch.from_numpy(
-            np.array([values, *np.zeros((3, len(values))), decay], np.float32)
-        )
+        state = np.array([values, *np.zeros((3, len(values))), decay], np.float32)
+        self.state = torch.from_numpy(state)
         self.steps = torch.zeros((), dtype=torch.float32)
         self.values, self.gradient = self.state[:2]
         self.output_bias = self.values.numpy()[: self.count, None]
@@ -83,12 +82,12 @@ class _Stack:
     def _views(
         self, flat: torch.Tensor, count: int
     ) -> tuple[list[torch.Tensor], list[torch.Tensor]]:
-        """The weights and the hidden biases of the first networks."""
-        pieces = flat[self.count :].view(self.count, -1)[:count].split(self.lengths, dim=1)
+        """Return views of the weights and the hidden biases of the first ``count`` networks."""
+        parts = flat[self.count :].view(self.count, -1)[:count].split(self.lengths, dim=1)
         weights = [
-            piece.unflatten(1, size) for piece, size in zip(pieces[::2], self.sizes, strict=True)
+            part.unflatten(1, size) for part, size in zip(parts[::2], self.sizes, strict=True)
         ]
-        return weights, [piece[:, None] for piece in pieces[1::2]]
+        return weights, [part[:, None] for part in parts[1::2]]
 
     def _keep(self, live: int) -> None:
         self.live = live
@@ -177,7 +176,7 @@ def train(
     bandwidth: float,
     rng: np.random.Generator,
 ) -> list[Network]:
-    """One network for each penalty, by Adam with that weight decay."""
+    """Train one network for each penalty, by Adam with that weight decay."""
     inputs, target, weights = (
         part.astype(np.float32) for part in (equation.inputs, equation.target, equation.weights)
     )
