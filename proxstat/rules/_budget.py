@@ -8,7 +8,7 @@ from proxstat._typing import Array
 def budget_cut(
     scores: Array, weights: Array, budget: float | None, total: float | None = None
 ) -> float:
-    """The lowest cut with at most ``budget`` of the total weight above it; -inf if all fits.
+    """Return the lowest cut with at most ``budget`` of the weight above it, or -inf if all fits.
 
     Tied scores stay on one side, and the cut lies midway between two distinct scores, so rounding
     cannot push a row across it.

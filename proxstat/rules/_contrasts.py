@@ -1,6 +1,6 @@
 """Contrasts: scores whose mean, given what a rule may see, is the gain from treating.
 
-Each is (size - 1, n), in the form of ``Arms.gaps``.
+Each is (size - 1, n), as from ``Arms.gaps``: for two arms, treated less untreated. S = 2A - 1.
 """
 
 import numpy as np
@@ -19,11 +19,11 @@ def _smoothed(sample: Sample, gaps: Array, columns: Array | None = None, **optio
 
 
 def _residualised(sample: Sample, by_h: Array, signed_q: Array) -> Array:
-    """The contrast of r, the plain regression of Y on (W, A, X), plus an estimate of its bias.
+    """Return the contrast of r, the plain regression of Y on (W, A, X), corrected for its bias.
 
-    That is E[A q (Y - r) | W, X]. It averages to the gap between the contrasts of h and r given X,
-    which is far less noisy. So that gap is the starting point, and q supplies only what is clearly
-    left over.
+    The correction is E[S q (Y - r) | W, X]. Given X, it averages to the gap between the contrasts
+    of h and r, which is far less noisy. So that gap is the starting point, and q supplies only what
+    is clearly left over.
     """
     fitted = fit_smooth(sample.space, sample.y, sample.w, sample.treatment)[0](sample.x, sample.w)
     by_r = sample.arms.gaps(fitted)
@@ -35,13 +35,13 @@ def _residualised(sample: Sample, by_h: Array, signed_q: Array) -> Array:
 def contrasts(
     sample: Sample, joint: Array, h: Array, q: Array | None, adaptive: bool, printed: bool
 ) -> dict[str, Array]:
-    """A contrast for each side, from the second stage's ``joint`` one and the bridges' values.
+    """Return each rule's contrast, from the second stage's ``joint`` one, h (size, n) and q (n,).
 
-    If ``printed``, the one for W is the paper's A q Y. A dose has no q to correct h with.
+    If ``printed``, the one for W is the paper's S q Y. A dose has no q to correct h with.
     """
     by_h = sample.arms.gaps(h)
     signed_q = 0 * by_h if q is None else sample.arms.gaps(sample.in_arm * q)
-    if not adaptive:  # this h has the last word on the effect given X and Z
+    if not adaptive:  # shift the joint contrast to agree with this h given X and Z
         joint = joint + _smoothed(sample, by_h - joint, sample.z, floor=TUNING.fitted_floor)
     if printed:
         for_w = signed_q * sample.y

@@ -43,25 +43,21 @@ def _linear_hinge(inputs: Array, labels: Array, costs: Array, seed: int) -> Line
         max_iter=1000,
         random_state=seed,
     )
-    with warnings.catch_warnings():
-        # Only the weakest penalties run out of passes, and cross-validation judges those.
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    # Only the weakest penalties run out of passes, and cross-validation judges those.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         solver.fit(inputs, labels, sample_weight=costs / costs.mean())
     return LinearScore(float(solver.intercept_[0]), solver.coef_[0])
 
 
 class _Hinge(Rule):
-    """Tuning by cross-validated value, which both hinge rules share."""
+    """The base of both hinge rules, which picks their settings by cross-validated value."""
 
     n_folds: int
-
-    @property
-    def _gives_effects(self) -> bool:
-        return False
+    _gives_effects = False
 
     @abstractmethod
     def _grid(self, inputs: Array, seed: int) -> list[tuple[float, ...]]:
-        """Settings to try, simplest first. The penalty comes first in each."""
+        """List the settings to try, simplest first. Each tuple starts with the penalty."""
 
     @abstractmethod
     def _solve(self, inputs: Array, labels: Array, costs: Array, seed: int, *rest: Any) -> Score:

@@ -14,7 +14,7 @@ from proxstat.rules._weighting import fit_weighted, weight_keyword
 
 
 def _seeded(learner: Any, seed: int) -> Any:
-    """A copy in which every unset random state, of a splitter too, is the given seed."""
+    """Return a copy in which every unset random state, a splitter's too, is the given seed."""
     from sklearn.base import clone
 
     copy = clone(learner)

@@ -10,14 +10,14 @@ from proxstat._typing import Array
 from proxstat.rules._protocol import Rule, Score, Task
 from proxstat.rules._regression import LinearScore
 
-_NEGLIGIBLE = 0.01  # of all the variation between rows in the arms' gains
+_NEGLIGIBLE = 0.01  # as a share of all the variation between rows in the arms' gains
 
 
 @record("mixed_score")
 class MixedScore:
     """Each other arm's gain over the reference, net of its cost."""
 
-    parts: list[Score]  # of ``Arms.gaps``
+    parts: list[Score]  # one for each row of ``Arms.gaps``
     mixing: Array  # (other arms, parts)
     cost: Array  # (other arms, 1)
 
@@ -26,9 +26,10 @@ class MixedScore:
 
 
 def fit_several(rule: Rule, task: Task, cost: Array, run: Run) -> Score:
-    """The task's contrasts are ``Arms.gaps``, so the rule does not depend on the reference.
+    """Learn each other arm's gain over the reference, net of its ``cost`` (other arms, 1).
 
-    One that barely varies between rows, as a dose's roughest curves do not, is taken as constant.
+    The task's contrasts are ``Arms.gaps``, so the rule does not depend on the reference. A contrast
+    that barely varies between rows, such as that of a dose's roughest curve, is taken as constant.
     """
     sample, gaps = task.sample, task.contrast
     mixing = sample.arms.contrasts @ sample.arms.coding[:, 1:] / 2

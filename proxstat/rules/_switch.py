@@ -43,11 +43,11 @@ class SmoothedPreference:
         return self.along(x[:, self.columns])
 
     def gain(self) -> float:
-        """In the fitted rows, from following it and not always the rule in W."""
+        """Return the fitted rows' mean gain from this switch over always using the rule in W."""
         return float(np.average(self.means * (self.along(self.centres) >= 0), weights=self.masses))
 
     def along(self, points: Array) -> Array:
-        """The advantage at values of its own covariates alone."""
+        """Return the advantage (n,) of the rule in Z, at values of the switch's own covariates."""
         query = np.clip(points, -self.edge, self.edge)
         return nadaraya_watson(
             self.centres, self.means, query, self.bandwidth, 1, weights=self.masses
@@ -55,7 +55,7 @@ class SmoothedPreference:
 
 
 class _Grid:
-    """Weights and scores summed by cell and fold, so that no later step grows with n."""
+    """Weights and scores summed by grid cell and fold, so that no later step grows with n."""
 
     def __init__(self, sample: Sample, columns: Array, scores: Array, fold: Array) -> None:
         self.columns, count = columns, _CELLS_PER_AXIS[len(columns)]
@@ -64,21 +64,16 @@ class _Grid:
         self.cell = np.unique(steps @ count ** np.arange(len(columns)), return_inverse=True)[1]
         self.fold = fold
         slot, size = self.cell * _FOLDS + fold, (self.cell.max() + 1) * _FOLDS
-        self.sums = np.hstack(
-            [
-                np.bincount(slot, values, size).reshape(-1, _FOLDS)
-                for values in (sample.weights * scores, sample.weights)
-            ]
-        )
+        summed = sample.weights * scores, sample.weights
+        self.sums = np.hstack([np.bincount(slot, v, size).reshape(-1, _FOLDS) for v in summed])
         self.masses = self.sums[:, _FOLDS:].sum(axis=1)
         totals = [np.bincount(self.cell, sample.weights * axis) for axis in points.T]
         self.centres = np.column_stack(totals) / self.masses[:, None]
 
     def held_out(self, bandwidth: float) -> Array:
-        """Each row's smoothed score, from the other folds."""
-        local = local_means(
-            self.centres, self.sums, np.ones(len(self.sums)), self.centres, bandwidth
-        )
+        """Return each row's smoothed score, from the other folds."""
+        ones = np.ones(len(self.sums))
+        local = local_means(self.centres, self.sums, ones, self.centres, bandwidth)
         score, mass = (part.sum(axis=0) - part for part in local.T.reshape(2, _FOLDS, -1))
         return (score / np.maximum(mass, 1e-9))[self.fold, self.cell]
 
@@ -88,7 +83,7 @@ class _Grid:
 
 
 def _ranked_columns(sample: Sample, scores: Array) -> Array:
-    """Covariates in order of how much of the scores their slope and smoothest curves explain."""
+    """Rank the covariates by how much of the scores their slope and smoothest curves explain."""
     space, basis = sample.space, sample.space.basis
     centred, constant = sample.weights * (scores - sample.mean(scores)), np.zeros(1, np.intp)
     (sums,) = _kernels.feature_sums(basis, sample.x, np.ones((1, sample.n)), centred, constant)
@@ -99,7 +94,7 @@ def _ranked_columns(sample: Sample, scores: Array) -> Array:
 
 
 def _advantage(pair: RulePair) -> Array:
-    """Scores whose mean given X is the advantage of the rule in Z.
+    """Return scores whose mean given X is the advantage of the rule in Z.
 
     Both rules' gains have the same mean given X, so each may be taken about its mean over the arms.
     That cancels much of the noise.
@@ -109,7 +104,10 @@ def _advantage(pair: RulePair) -> Array:
 
 
 def _margin(pair: RulePair) -> float:
-    """The rule in W, or a switch, rests on more estimates, so it must win by more than noise."""
+    """Return the gain that the rule in W, or a switch, needs in order to displace the rule in Z.
+
+    Those rest on more estimates, so they must win by more than noise.
+    """
     sample = pair.whole
     residual = sample.y - sample.observed(pair.h)
     return float(TUNING.switch_margin * np.sqrt(sample.mean(residual**2) / sample.n_units))
@@ -152,7 +150,7 @@ class AdaptiveSwitch(Switch):
         return ConstantPreference(overall + margin), overall + margin
 
     def _smooth(self, sample: Sample, scores: Array, run: Run) -> SmoothedPreference | None:
-        """The best smoother, if any predicts the scores better than their mean does."""
+        """Return the best smoother, if any predicts the scores better than their mean does."""
         best = None
         fold = sample.folds(min(_FOLDS, sample.n_units), run.rng())
         error = sample.mean((scores - sample.mean(scores)) ** 2)

@@ -7,7 +7,7 @@ from proxstat._typing import Array
 
 
 def _wrapped(learner: Any) -> list[Any]:
-    """The estimators to which a wrapper hands the response."""
+    """Return the estimators to which a wrapper hands the response."""
     if hasattr(learner, "steps"):
         return [learner.steps[-1][1]]
     settings = learner.get_params(deep=False)
@@ -17,7 +17,7 @@ def _wrapped(learner: Any) -> list[Any]:
 
 
 def weight_keyword(learner: Any) -> str | None:
-    """The argument of ``fit`` that takes weights, if there is one."""
+    """Return the argument of ``fit`` that takes weights, if there is one."""
     inner = [weight_keyword(member) for member in _wrapped(learner)]
     if hasattr(learner, "steps"):
         return inner[0] and f"{learner.steps[-1][0]}__{inner[0]}"
@@ -31,7 +31,7 @@ def weight_keyword(learner: Any) -> str | None:
 
 
 def _request_weights(learner: Any) -> None:
-    """Under metadata routing, weights go only to the estimators that have asked for them."""
+    """Make the estimators ask for weights, which metadata routing passes only on request."""
     members = _wrapped(learner)
     for member in members:
         _request_weights(member)
