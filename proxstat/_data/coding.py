@@ -16,7 +16,7 @@ from proxstat.exceptions import ExtrapolationWarning
 class FittedTerms(ABC):
     @abstractmethod
     def __call__(self, typed: pd.DataFrame) -> Array:
-        """The coded columns (n, k) of a table whose columns are ``Column.typed``."""
+        """Return the coded columns (n, k) of a table whose columns are ``Column.typed``."""
 
     @property
     def computed(self) -> dict[Hashable, list[Hashable]]:
@@ -24,7 +24,7 @@ class FittedTerms(ABC):
         return {}
 
     def completed(self, table: pd.DataFrame, wanted: Collection[Hashable]) -> pd.DataFrame:
-        """New data, with the wanted columns among those that the terms read."""
+        """Return new data with any ``wanted`` columns that the terms compute from others added."""
         return table
 
 
@@ -50,7 +50,7 @@ class RoleFormula(ABC):
         table: pd.DataFrame,
         check_width: Callable[[int], None] | None,
     ) -> tuple[FittedTerms, list[str], Array]:
-        """The fitted terms, their names and their values. ``table`` is as the user gave it.
+        """Return the fitted terms, their names and their values. ``table`` is as the user gave it.
 
         ``check_width`` refuses too many columns before they are made. It is None for the outcome,
         which new data never needs.

@@ -16,7 +16,7 @@ def gram_matrix(parts: Sequence[Array]) -> Array:
 
 
 def independent_columns(gram: Array) -> Array:
-    """A mask of the centred columns that are not combinations of earlier ones."""
+    """Return a mask of the centred columns that are not combinations of earlier ones."""
     root, kept = np.zeros_like(gram), np.zeros(len(gram), dtype=bool)
     for at in range(len(gram)):
         left = gram[at:, at] - root[at:, :at] @ root[at, :at]
@@ -26,10 +26,10 @@ def independent_columns(gram: Array) -> Array:
 
 
 def least_redundant(gram: Array, names: Sequence[str], preferred: Array) -> Array:
-    """A mask of independent columns that span them all, whatever order they come in.
+    """Mark independent columns that span all the columns, whatever order they come in.
 
-    The ``preferred`` columns stay if they can. Of the rest, a sum goes before its parts: it has the
-    largest share in the relations among the standardised columns.
+    The ``preferred`` columns stay if they can. Of the rest, a sum is dropped before its parts: it
+    has the largest share in the relations among the standardised columns.
     """
     scale = np.sqrt(np.diag(gram))
     correlation = gram / np.outer(scale, scale)

@@ -15,6 +15,7 @@ from proxstat._typing import Array
 MOST_LEVELS = 100
 # Format 1 did not tell dates from durations, and its columns of "days" still take either.
 _TIMES = {"date": ["date"], "duration": ["duration"], "days": ["date", "duration"]}
+_BEYOND_LIMIT = " A value beyond a limit is not missing: give it a number, such as the limit."
 
 
 def _is_numeric(series: pd.Series) -> bool:
@@ -31,7 +32,7 @@ def is_missing(series: pd.Series) -> Array:
 
 
 def is_two_valued(values: Array) -> Any:
-    """Whether values (n,), or each column of values (n, k), take at most two values."""
+    """Say whether values (n,), or each column of values (n, k), take at most two values."""
     return ((values == values.min(axis=0)) | (values == values.max(axis=0))).all(axis=0)
 
 
@@ -106,7 +107,7 @@ class Column:
         return self.kind in _TIMES
 
     def read(self, series: pd.Series, labels_allowed: bool = False) -> Array:
-        """Numbers, or positions among the levels, with NaN where the value is missing.
+        """Read a column as numbers or positions among the levels (n,), with NaN where missing.
 
         ``labels_allowed`` says whether an error may advise the user to make it a category.
         """
@@ -132,15 +133,17 @@ class Column:
         codes, values = distinct(series)
         read = numbers.parsed(values, self.kind == "decimal_comma", self.unit)
         if unread := [value for value, lost in zip(values, np.isnan(read), strict=True) if lost]:
-            if self.kind == "number" and not self.unit:  # one bad cell hides the others' notation
+            if self.kind == "number" and not self.unit:  # one bad value hides the others' notation
                 unread = numbers.misfits(values) or unread
-            raise ValueError(
+            message = (
                 f"Column {self.name!r} should hold numbers, but {listed(unread)} cannot be read as "
                 "one in just one way. Convert it to numbers, with missing values left empty."
-                + " A value beyond a limit is not missing: give it a number, such as the limit."
-                * any(label(value).strip().startswith(tuple("<>\u2264\u2265")) for value in unread)
-                + " If its values are labels, make it a category (a factor in R)." * labels_allowed
             )
+            if any(label(value).strip().startswith(tuple("<>\u2264\u2265")) for value in unread):
+                message += _BEYOND_LIMIT
+            if labels_allowed:
+                message += " If its values are labels, make it a category (a factor in R)."
+            raise ValueError(message)
         return np.append(read, np.nan)[codes]
 
     def _positions(self, series: pd.Series) -> Array:
@@ -164,13 +167,13 @@ class Column:
         return values[:, None]
 
     def typed(self, values: Array) -> Array | pd.Categorical:
-        """Values that were read, and are not missing, as a formula sees them."""
+        """Convert complete values from ``read`` to the type that a formula sees."""
         if self.kind == "flag":
             return values != 0
         return pd.Categorical.from_codes(values.astype(int), self.levels) if self.levels else values
 
     def show(self, value: float, digits: int = 4) -> str:
-        """A value that was read, as the user would write it."""
+        """Format a value from ``read`` as the user would write it."""
         if self.kind == "levels":
             return self.levels[int(value)]
         if self.kind == "duration":

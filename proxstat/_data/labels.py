@@ -21,7 +21,7 @@ _LOOKALIKES = str.maketrans(
 
 
 def label(value: Any) -> str:
-    """A level as text, so that 1, 1.0, "1" and b"1" are one level."""
+    """Return a level as text, so that 1, 1.0, "1" and b"1" are one level."""
     if isinstance(value, bytes):
         try:
             return value.decode()
@@ -35,7 +35,7 @@ def label(value: Any) -> str:
 
 
 def level_text(level: Any) -> str:
-    """The label of a subgroup, which may be one of each of several columns."""
+    """Return a subgroup's label. A tuple, with a level of each of several columns, is joined."""
     return ", ".join(map(label, level if isinstance(level, tuple) else [level]))
 
 
@@ -57,7 +57,10 @@ def _factorised(series: pd.Series) -> tuple[Array, Any]:
 
 
 def distinct(series: pd.Series) -> tuple[Array, list[Any]]:
-    """Codes into the distinct values. Missing values, Stata's too, and blank text get -1."""
+    """Return each row's position (n,) among the distinct values, and those values.
+
+    Missing values, Stata's too, and blank text get -1.
+    """
     codes, uniques = _factorised(series)
     values = uniques.tolist()
     blank = np.array([isinstance(v, str | bytes) and not v.strip() for v in values], dtype=bool)
@@ -66,7 +69,7 @@ def distinct(series: pd.Series) -> tuple[Array, list[Any]]:
 
 
 def appearance(text: str) -> str:
-    """What is left of a label without the differences that a reader could overlook."""
+    """Return what is left of a label without the differences that a reader could overlook."""
     shown = (c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
     return " ".join("".join(shown).casefold().translate(_LOOKALIKES).replace("\0", "").split())
 

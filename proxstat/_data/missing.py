@@ -24,11 +24,11 @@ _LEVEL, _SMALL = 0.001, 0.1
 def counts_text(counts: Mapping[Hashable, int], most: int = 12) -> str:
     worst = sorted(counts, key=lambda name: -counts[name])[:most]
     shown = ", ".join(f"{name!r}: {count:,}" for name, count in counts.items() if name in worst)
-    return shown + f", and {len(counts) - most} more columns" * (len(counts) > most)
+    return f"{shown}, and {len(counts) - most} more columns" if len(counts) > most else shown
 
 
 def _tells_apart(series: pd.Series, incomplete: Array, level: float) -> bool:
-    """By a chi-squared test, on a column's values or on its quartiles."""
+    """Test by chi-squared whether a column's values, or quartiles, differ in incomplete rows."""
     codes, values = distinct(series)
     if len(values) > FEW_LEVELS:
         ranks = pd.to_numeric(series, errors="coerce").rank(pct=True).fillna(0).to_numpy(float)
@@ -43,7 +43,7 @@ def _tells_apart(series: pd.Series, incomplete: Array, level: float) -> bool:
 
 
 def _why_unlike(columns: Sequence[pd.Series], incomplete: Array, unended: list[Hashable]) -> str:
-    """A sentence that says why leaving the rows out would mislead, or nothing."""
+    """Return a sentence that says why leaving the rows out would mislead, or nothing."""
     if unended:
         return (
             f"Rows that lack {listed(unended)} are often those with no event, and without them "
@@ -67,9 +67,10 @@ def usable_rows(
     weights: Array,
     missing: str,
 ) -> tuple[Array, dict[Hashable, int], list[Caveat]]:
-    """The rows to fit, how many each column loses, and any doubt about losing them.
+    """Return a mask of the rows to fit, each column's count of missing values, and any caveat.
 
-    Only covariates are ``fillable``. The time and the event are ``of_follow_up``.
+    ``fillable`` names the covariates, which alone can be filled in. ``of_follow_up`` names the time
+    and the event of a censored outcome.
     """
     absent = {
         series.name: is_missing(series) & (weights != 0)
@@ -78,35 +79,33 @@ def usable_rows(
     }
     counts = {name: int(rows.sum()) for name, rows in absent.items() if rows.any()}
     incomplete = np.any(list(absent.values()), axis=0)
-    found, unended = (
-        f"There are missing values ({counts_text(counts)}).",
-        counts.keys() & of_follow_up,
-    )
+    found = f"There are missing values ({counts_text(counts)})."
+    unended = counts.keys() & of_follow_up
     unlike = _why_unlike(columns, incomplete, sorted(unended, key=str)) if counts else ""
     if counts and missing == "indicate":
+        remedy = unlike or (
+            "Leave those rows out of the table (in R, add na.action = na.omit), or pool fits to "
+            "multiple imputations."
+        )
         raise ValueError(
             f"{found} missing='indicate' fills in covariates only: a made-up outcome, treatment or "
-            "proxy would bias the estimates. "
-            + (
-                unlike
-                or "Leave those rows out of the table (in R, add na.action = na.omit), or pool "
-                "fits to multiple imputations."
-            )
+            f"proxy would bias the estimates. {remedy}"
         )
     if counts and missing == "raise":
-        keep = " Pass missing='indicate' to keep them." * all(name in fillable for name in counts)
         remedy = unlike or "Pass missing='drop' to leave those rows out."
-        raise ValueError(f"{found} {remedy}{keep}")
+        if all(name in fillable for name in counts):
+            remedy += " Pass missing='indicate' to keep them."
+        raise ValueError(f"{found} {remedy}")
     usable = (weights > 0) & ~incomplete
     if not usable.any():
         reason = found if counts else "None is given, or all weights are 0."
         raise ValueError(f"The table has no rows to fit. {reason}")
     message = f"{incomplete.sum():,} rows were dropped for missing values. {unlike}"
-    return usable, counts, [Caveat.of(MissingDataWarning, message)] * bool(unlike)
+    return usable, counts, [Caveat.of(MissingDataWarning, message)] if unlike else []
 
 
 def typical(column: Column, seen: Array, weights: Array) -> float:
-    """The commonest level, or the median. Either is a value that occurs."""
+    """Return the commonest level or the median, by weight. Either is a value that occurs."""
     if not len(seen):
         return 0.0
     if column.kind == "levels":

@@ -42,7 +42,7 @@ def without_unit(text: str, unit: str) -> str:
 
 
 def has_decimal_commas(texts: Sequence[str]) -> bool:
-    """Whether some commas cannot mark thousands, and every value suits a decimal comma."""
+    """Say whether some commas cannot mark thousands, and every value suits a decimal comma."""
     return all(map(_DECIMAL_COMMA.fullmatch, texts)) and any(
         "," in text and not _THOUSANDS.fullmatch(text) for text in texts
     )
@@ -54,7 +54,7 @@ def mostly_numbers(texts: Sequence[str]) -> bool:
 
 
 def parsed(values: Sequence[Any], decimal_comma: bool = False, unit: str = "") -> Array:
-    """Each value as a number, or NaN where it is not one."""
+    """Return each value as a number, or NaN where it is not one."""
 
     def cleaned(value: Any) -> Any:
         if not isinstance(value, str | bytes):
@@ -67,7 +67,7 @@ def parsed(values: Sequence[Any], decimal_comma: bool = False, unit: str = "") -
 
 
 def misfits(values: Sequence[Any]) -> list[Any]:
-    """The values that are not numbers written as most are, with one unit and one decimal mark."""
+    """Return the values that are not numbers in the unit and decimal mark that most values use."""
     texts = [label(value).strip() for value in values]
     units = [shared_unit([text]) for text in texts]
     unit = Counter(units).most_common(1)[0][0]
@@ -82,7 +82,7 @@ def misfits(values: Sequence[Any]) -> list[Any]:
 
 
 def spoilt_numbers(levels: Sequence[str]) -> list[str]:
-    """Of many levels that nearly all hold one number, those that hold more than that."""
+    """If many levels are nearly all numbers with or without a unit, return the unreadable ones."""
     quantities = sum(bool(_QUANTITY.fullmatch(level.strip())) for level in levels)
     if len(levels) <= FEW_LEVELS or quantities < 0.8 * len(levels):
         return []

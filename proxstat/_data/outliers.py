@@ -14,7 +14,7 @@ _MOST_NAMED = 3
 
 
 def _reach(distances: Array) -> float:
-    """The largest distance from the median that is no outlier."""
+    """Return the largest distance from the median that is no outlier."""
     count = 1 + int(np.ceil(TUNING.most_outlying * len(distances)))
     farthest = np.sort(np.partition(distances, -count)[-count:])
     gaps = np.flatnonzero((farthest[1:] > TUNING.outlier_gap * farthest[:-1]) & (farthest[:-1] > 0))
@@ -29,13 +29,18 @@ def is_outlier(column: Array) -> Array:
 def place(name: str, index: pd.Index, rows: Array) -> str:
     labels = index[rows].tolist()
     named, more = ", ".join(map(repr, labels[:_MOST_NAMED])), len(labels) - _MOST_NAMED
-    return f"{name!r} (row{'s' * (len(labels) > 1)} {named}{f' and {more} more' * (more > 0)})"
+    if more > 0:
+        named += f" and {more} more"
+    return f"{name!r} ({'rows' if len(labels) > 1 else 'row'} {named})"
 
 
 def _winsorise(
     block: Block, columns: Array, weights: Array
 ) -> tuple[Block, Array, dict[int, Array]]:
-    """The block and its columns, standardised anew, with the outlying rows of each column."""
+    """Winsorise columns (n, k) and standardise them anew.
+
+    Returns the updated block, the columns, and a mask (n,) for each column that had outliers.
+    """
     outlying, limits = {}, np.outer([-np.inf, np.inf], np.ones(columns.shape[1]))
     for at in np.flatnonzero(~block.two_valued).tolist():
         column = columns[:, at]
@@ -56,7 +61,7 @@ def _winsorise(
 
 
 def winsorised(data: Prepared) -> tuple[Prepared, list[str]]:
-    """The data with each outlier moved to the edge of its column, and where those cells are."""
+    """Move each outlier to the edge of its column. Return the data, and text that locates them."""
     blocks, columns, places = {}, {}, []
     for side, block in data.encoding.blocks.items():
         given = getattr(data.sample, side)

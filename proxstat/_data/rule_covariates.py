@@ -16,9 +16,10 @@ from proxstat._typing import Array
 def coded_from(
     names: list[Hashable], block: Block, table: pd.DataFrame, x: Array, weights: Array
 ) -> tuple[Block, Array]:
-    """The block with stand-ins for all but the named covariates, and which columns of x it gives.
+    """Hold all but the named covariates at typical values, and see which columns of x survive.
 
-    That holds for any formula, so an interaction counts only if all its parts are named.
+    Returns the block with those stand-ins, and a mask of the columns that they leave unchanged.
+    That works for any formula, so an interaction counts only if all its parts are named.
     """
     values = {column.name: column.read(table[column.name]) for column in block.columns}
     stand_ins = {}
@@ -35,9 +36,9 @@ def coded_from(
 def rule_block(
     names: list[Hashable] | None, block: Block, table: pd.DataFrame, x: Array, weights: Array
 ) -> tuple[Block, Array]:
-    """The covariates' encoding for the rules, and its columns' positions among those of x.
+    """Return the covariates' encoding for the rules, and its columns' positions in x.
 
-    With no names, they see all that come from the table's covariates.
+    If ``names`` is None, the rules see every column that comes from the table's covariates.
     """
     block = block.taking(block.kept >= 0)
     if names is None:

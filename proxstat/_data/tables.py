@@ -36,7 +36,7 @@ def one_name(role: str, name: Any) -> Hashable:
 
 
 def as_names(role: str, names: Any) -> list[Hashable]:
-    """One name, several or none, as a list."""
+    """Return one name, several or none, as a list."""
     if names is None:
         return []
     if isinstance(names, pd.DataFrame):
@@ -49,8 +49,7 @@ def as_names(role: str, names: Any) -> list[Hashable]:
 
 
 def check_unique(columns: pd.Index) -> None:
-    repeated = columns[columns.duplicated()].unique().tolist()
-    if repeated:
+    if repeated := columns[columns.duplicated()].unique().tolist():
         raise ValueError(f"The table has duplicate column names: {repeated}. Rename or drop them.")
 
 
@@ -69,9 +68,8 @@ def _hint(frame: pd.DataFrame, name: Hashable) -> str:
 def check_present(frame: pd.DataFrame, names: Collection[Hashable], purpose: str) -> None:
     for name in names:
         if name not in frame.columns:
-            raise ValueError(
-                f"Column {name!r} ({purpose}) is not in the table.{_hint(frame, name)}"
-            )
+            hint = _hint(frame, name)
+            raise ValueError(f"Column {name!r} ({purpose}) is not in the table.{hint}")
     check_unique(frame.columns[frame.columns.isin(names)])
 
 
@@ -83,15 +81,14 @@ def check_roles(frame: pd.DataFrame, roles: Mapping[str, Collection[Hashable]]) 
         check_present(frame, names, f"in {role}")
         for name in names:
             if name in seen:
-                where = (
-                    f"twice in {role}" if seen[name] == role else f"in {seen[name]} and in {role}"
-                )
+                first = seen[name]
+                where = f"twice in {role}" if first == role else f"in {first} and in {role}"
                 raise ValueError(f"Column {name!r} is {where}. Give each column one role, once.")
             seen[name] = role
 
 
 def row_values(frame: pd.DataFrame, role: str, given: Any) -> pd.Series:
-    """A column or a level of the index given by name, or one value for each row."""
+    """Return a value for each row, from the name of a column or index level, or from an array."""
     if isinstance(given, Hashable):
         if given in frame.columns:
             return frame[given]

@@ -18,7 +18,7 @@ _TYPES = {
 
 
 def time_kind(series: pd.Series) -> str | None:
-    """Which of "date" and "duration" the column holds, if either."""
+    """Say which of "date" and "duration" the column holds, if either."""
     if series.dtype.kind != "O":
         return {"M": "date", "m": "duration"}.get(series.dtype.kind)
     values = distinct(series)[1]
@@ -37,7 +37,7 @@ def time_kind(series: pd.Series) -> str | None:
 
 
 def zone_of(series: pd.Series) -> str | None:
-    """The name of the column's time zone, if it has one that can be looked up again."""
+    """Return the name of the column's time zone, if it has one that can be looked up again."""
     zone = getattr(series.dtype, "tz", None)
     return zone and zone_name(zone)
 
@@ -49,7 +49,7 @@ def _as_time(value: Any) -> Any:
 
 
 def days(series: pd.Series, kind: str, zone: str | None) -> Array:
-    """Durations in days, or dates as days since 1970. A time with no zone is taken in ``zone``."""
+    """Convert durations to days, or dates to days since 1970. Naive times are taken in ``zone``."""
     codes, values = distinct(series)
     times = pd.Series(map(_as_time, values), dtype=object)
     if kind == "duration":
@@ -64,14 +64,14 @@ def days(series: pd.Series, kind: str, zone: str | None) -> Array:
 
 
 def as_durations(amounts: Array) -> pd.TimedeltaIndex:
-    """Days as durations again."""
+    """Convert numbers of days back to durations."""
     return pd.to_timedelta(np.round(amounts * 86_400e6), unit="us")
 
 
 def in_units(
     name: str, given: Any, kind: str, zone: str | None = None, low: float = -np.inf
 ) -> float:
-    """An argument in the units of a column of this kind: a number, or the column's own type."""
+    """Convert a number, date or duration argument to the units of a column of this kind."""
     if isinstance(given, str) and kind in _TYPES:
         given = pd.Timestamp(given) if kind == "date" else pd.Timedelta(given)
     for own, types in _TYPES.items():
