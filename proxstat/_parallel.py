@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from numbers import Integral
@@ -24,15 +24,13 @@ _QUIET_SECONDS = 1.0  # shorter work shows no bar unless one is asked for
 
 @lru_cache(maxsize=1)
 def _thread_pools(n_modules: int) -> ThreadpoolController:
-    """The search for them is slow, so it is repeated only after an import."""
+    """Find the loaded thread pools. That is slow, so it is repeated only after an import."""
     return ThreadpoolController()
 
 
-@contextmanager
-def one_thread() -> Iterator[None]:
+def one_thread() -> AbstractContextManager[Any]:
     """Hold BLAS to one thread: its rounding depends on the count, and workers share the cores."""
-    with _thread_pools(len(sys.modules)).limit(limits=1):
-        yield
+    return _thread_pools(len(sys.modules)).limit(limits=1)
 
 
 def _call(function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
@@ -61,7 +59,7 @@ class Run:
         return cls(resolve_seed(seed), n_jobs, shown)
 
     def child(self, name: str | int) -> "Run":
-        """The run of a named step, whose random stream is independent of its siblings'."""
+        """Return the run of a named step, whose random stream is independent of its siblings'."""
         key = int.from_bytes(name.encode()) if isinstance(name, str) else name
         return replace(self, path=(*self.path, key))
 
@@ -72,20 +70,20 @@ class Run:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=self.path))
 
     def integer(self) -> int:
-        """A seed for a library that takes no generator."""
+        """Return a seed for a library that takes no generator."""
         return int(self.rng().integers(2**31))
 
     def _in_batches(
         self, function: Callable[..., T], jobs: Sequence[tuple[Any, ...]]
     ) -> Iterator[T]:
-        """For a backend that returns only whole lists, so that finished work is still seen."""
+        """Run jobs in batches, so that a backend which returns only whole lists shows progress."""
         size = 8 * effective_n_jobs(self.n_jobs)
         with Parallel(n_jobs=self.n_jobs) as parallel:
             for at in range(0, len(jobs), size):
                 yield from parallel(delayed(_call)(function, job) for job in jobs[at : at + size])
 
     def start(self, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
-        """A call that gives ``function(*arguments)``, on which any worker begins at once."""
+        """Start ``function(*arguments)`` on any worker, and return a call that gives its result."""
         results = replace(self, progress=False).map(function, [arguments], "")
         return lambda: [*results].pop()
 
@@ -104,9 +102,8 @@ class Run:
         elif not getattr(get_active_backend()[0], "supports_return_generator", False):
             results = self._in_batches(function, jobs)
         else:
-            parallel = Parallel(
-                n_jobs=self.n_jobs, return_as="generator" if ordered else "generator_unordered"
-            )
+            return_as = "generator" if ordered else "generator_unordered"
+            parallel = Parallel(n_jobs=self.n_jobs, return_as=return_as)
             results = parallel(delayed(_call)(function, job) for job in jobs)
         if not (_watched() if self.progress is None else self.progress):
             return results

@@ -24,7 +24,7 @@ _NO_WEIGHT = -1e300
 
 
 def _empty_panels(n: int, dim: int) -> Array:
-    """Room for n rows as (ceil(n / PANEL), dim, PANEL), aligned to a cache line."""
+    """Allocate room for n rows as (ceil(n / PANEL), dim, PANEL), aligned to a cache line."""
     size = -(-n // PANEL) * dim * PANEL
     buffer = np.empty(size + 8)
     start = -buffer.ctypes.data % 64 // 8
@@ -65,7 +65,7 @@ class _Frame:
         return panels, offsets
 
     def queries(self, points: Array) -> tuple[Array, Array]:
-        """Panels without offsets: a query's own offset cancels in a weighted mean."""
+        """Pack query points with zero offsets, as a query's own cancels in a weighted mean."""
         panels = _pack(points, points[-1]) if self.scale else self._centred(points)[0]
         return panels, np.zeros((len(panels), 1, PANEL))
 
@@ -73,7 +73,7 @@ class _Frame:
 def _run_stripes(
     stripe: Callable[[Array, int, int], T], n_panels: int, work: float, n_threads: int
 ) -> Iterator[T]:
-    """Results of ``stripe(stop, first, step)`` in order. Threads have no say in the split."""
+    """Yield each ``stripe(stop, first, step)`` in order. The split ignores the thread count."""
     # A power of two shares out evenly over the usual thread counts.
     count = 2 ** int(math.log2(min(_MAX_STRIPES, n_panels, max(1, work / _STRIPE_WORK))))
     stop = np.zeros(1, dtype=np.intc)
@@ -95,7 +95,7 @@ def _run_stripes(
 def neighbour_sums(
     points: Array, values: Array, bandwidth: float, n_threads: int = 1, isa: str = BEST_ISA
 ) -> Array:
-    """The sum over j != i of k_ij values_j, for points (n, d) and values (n, m)."""
+    """Return the sum over j != i of k_ij values_j, for points (n, d) and values (n, m)."""
     n, dim = points.shape
     frame, packed = _Frame(points, bandwidth), _pack(values)
 
@@ -121,7 +121,7 @@ def local_means(
     n_threads: int = 1,
     isa: str = BEST_ISA,
 ) -> Array:
-    """Kernel-weighted means of values (n, m) at each query; ``weights`` must be positive."""
+    """Return kernel-weighted means of values (n, m) at each query; ``weights`` must be positive."""
     if not len(query):
         return np.empty((0, values.shape[1]))
     frame, packed = _Frame(points, bandwidth), _pack(values)

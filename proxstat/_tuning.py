@@ -6,18 +6,19 @@ from typing import Any
 
 
 def _safeguard(value: float, without: float, fails_in: str) -> Any:
-    """A constant, the value that turns its device off, and the design that then does worse."""
+    """Declare a constant, the value that turns it off, and the design that then does worse."""
     return field(default=value, metadata={"without": without, "fails_in": fails_in})
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """A *stringency* multiplies the t^2 that a term needs in order to escape shrinkage.
+    """The constants of the default fit.
 
-    No formula gives the stringencies, the levels or the switch's margin. They were chosen for
-    regret on the numbered scenarios, which a design's number refers to.
+    A *stringency* multiplies the t^2 that a term needs in order to escape shrinkage. No formula
+    gives the stringencies, the levels or the switch's margin. They were chosen for regret on the
+    numbered scenarios, which a design's number refers to.
 
-    Five devices have no constant. Each is named here with the design that fails without it:
+    Five safeguards have no constant. Each is named here with the design that fails without it:
 
     - a proxy keeps its own units if they fit better than its normal score ("skewed");
     - several outcome proxies are shrunk in h, as their predictions are collinear ("many");
@@ -44,7 +45,7 @@ class Tuning:
     least_concentration: float = _safeguard(30.0, 0, "7")
 
     # Long tails and rare levels.
-    # A cell is winsorised if it is this many times as far from the median as the rest of its
+    # A value is winsorised if it is this many times as far from the median as the rest of its
     # column. A log-normal column has such a gap once in about 500 samples, and a normal one never.
     outlier_gap: float = _safeguard(5.0, 1e9, "typo")
     # A proxy that correlates less with its normal score may be replaced by it. Normal columns of
@@ -66,7 +67,7 @@ class Tuning:
     rough_level: float = _safeguard(0.002, 0.03, "panel")
     # Rounds of those tests. The second sees what the first one's strong terms had hidden.
     rounds: int = _safeguard(2, 1, "7")
-    # The covariates, by activity, whose basis functions are tested in pairs.
+    # The basis functions of this many of the most active covariates are tested in pairs.
     surface_pool: int = _safeguard(4, 0, "surface")
     # A term that was picked for looking large has the winner's curse.
     selected_stringency: float = _safeguard(1.75, 1, "8")
@@ -106,24 +107,24 @@ class Tuning:
     # Curves of W that explain this multiple of the noise stop where the rows do, or "demand" fails.
     curved_share: float = 1.0
 
-    # Limits on the work that is done, which are no guards.
-    most_outlying: float = 0.01  # of the rows: any more are a part of the distribution
-    shaping_rows: int = 20_000  # that place and orthogonalise the basis functions
+    # These limit the work that is done, and are not safeguards.
+    most_outlying: float = 0.01  # a larger share of the rows is a part of the distribution
+    shaping_rows: int = 20_000  # the rows used to place and orthogonalise the basis functions
     # Past this many rows, tests gain power only as n^(1/4). Otherwise ever more terms, too small to
     # change a decision, would be let in, and the cost would outgrow the rows.
     ample_rows: float = 100_000
     # The second stage's first terms hide no others unless they explain this share of its noise.
     hiding_share: float = 0.05
-    product_pool: int = 48  # the covariates, by activity, whose products are tested
+    product_pool: int = 48  # the products of this many of the most active covariates are tested
     most_crossed: int = 5  # with more proxies than this, their products are left out
     box_evidence: float = 3.0  # the t that starts a search, and that keeps its box on held-out rows
     box_conditions: int = 4
     box_pool: int = 8  # the covariates that one search may cut
-    box_least_rows: int = 20  # inside a box, and outside it
-    box_most_rows: int = 50_000  # that are searched
-    most_splines: int = 9  # of a dose: the cost of each row grows as the square of their number
-    most_classes: int = 12  # of W, in a joint rule's score
-    rows_per_estimate: int = 100  # whose weights are kept, to show what one event adds to it
+    box_least_rows: int = 20  # the fewest rows inside a box, and outside it
+    box_most_rows: int = 50_000  # the most rows that are searched for a box
+    most_splines: int = 9  # a dose's basis functions: each row's cost grows as their count squared
+    most_classes: int = 12  # the most classes of W in a joint rule's score
+    rows_per_estimate: int = 100  # an estimate keeps this many weights, to show what an event adds
     seed_share: float = 0.25  # the most that the seed may move an estimate, in standard errors
 
 

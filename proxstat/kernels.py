@@ -121,9 +121,8 @@ def nadaraya_watson(
     values = _matrix("y", y, len(points))
     if targets.shape[1] != points.shape[1]:
         raise ValueError(f"query has {targets.shape[1]} columns, but x has {points.shape[1]}.")
-    mass = (
-        np.ones((len(points), 1)) if weights is None else _matrix("weights", weights, len(points))
-    )
+    n = len(points)
+    mass = np.ones((n, 1)) if weights is None else _matrix("weights", weights, n)
     if mass.shape[1] != 1 or (mass < 0).any():
         raise ValueError("weights must be one non-negative number for each row of x.")
     kept = mass[:, 0] > 0
