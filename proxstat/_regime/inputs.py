@@ -1,85 +1,86 @@
-"""The coded columns that a rule sees, described in the user's own units and labels."""
+"""The numeric columns that a rule reads, traced back to the user's columns, units and levels."""
 
 import re
 from dataclasses import dataclass
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from proxstat._data.columns import Column
 from proxstat._data.encoding import Block, Encoding
+from proxstat._data.missing import Filling
+from proxstat._typing import Array
 from proxstat.rules._policy import roles_of
 
-_INDICATOR = re.compile(r"([^\[\]]+)\[(?:T\.)?(.*)\]")
-_Meaning = tuple[Column | None, tuple[str, str] | None, float | None]
+# A factor that a formula computes, as in "C(site)[T.north]", is known only by its terms' names.
+_FORMULA_INDICATOR = re.compile(r"([^\[\]]+)\[(?:T\.)?(.*)\]")
 
 
 @dataclass(frozen=True)
 class Input:
+    """One column of the design matrix. A rule reads it after standardisation."""
+
     name: str
     centre: float
     scale: float
     low: float
     high: float
     two_valued: bool
-    column: Column | None  # the user's column, where this is that column or one of its levels
-    level: tuple[str, str] | None  # what an indicator marks: a variable and its level
-    fill: float | None  # its value in the fitted rows that lacked the column
+    column: Column | None = None  # the user's column; None for a term that a formula computes
+    factor: str | None = None  # for an indicator, the name of the variable that it describes
+    level: str | None = None  # the level that it indicates; None if it indicates a missing value
+    fill: float | None = None  # the value that this input takes where the column is missing
+    was_missing: bool = False  # whether the column was missing in any fitted row
 
-    def standardised(self, values: np.ndarray) -> np.ndarray:
+    def standardised(self, values: Array) -> Array:
         return (values - self.centre) / self.scale
 
-    def show(self, value: float) -> str:
-        if self.level is not None:
-            return self.level[1] if value > 0.5 else f"not {self.level[1]}"
-        # Enough digits to place a threshold within a thousandth of a standard deviation.
-        digits = 4 + max(0, int(np.log10(abs(value) / self.scale + 1e-9)) + 1)
-        timed = self.column is not None and self.column.is_time
-        return self.column.show(value, digits) if self.column and timed else f"{value:.{digits}g}"
+    def split(self, threshold: float, above: bool) -> "Condition":
+        """The condition of lying above a standardised threshold, or else at or below it."""
+        value = self.centre + self.scale * threshold
+        with_missing = self.fill is not None and (self.fill > value) == above
+        return Condition(self, above, float(value), bool(with_missing))
 
     def condition(self, threshold: float, above: bool) -> str:
-        """Who lies above a standardised threshold, or else at or below it."""
-        value = self.centre + self.scale * threshold
-        if self.level is not None:
-            text = f"{self.level[0]} is {self.show(above)}"
-        elif self.two_valued:
-            text = f"{self.name} = {self.show(self.high if above else self.low)}"
-        else:
-            text = f"{self.name} {'>' if above else '<='} {self.show(value)}"
-        return (
-            f"({text} or missing)"
-            if self.fill is not None and (self.fill > value) == above
-            else text
-        )
+        """The same condition as ``split`` gives, in words."""
+        from proxstat._regime.readable import condition_text  # that module imports this one
+
+        return condition_text(self.split(threshold, above))
 
 
-def _meanings(
-    block: Block,
-) -> dict[str, _Meaning]:
-    """``column``, ``level`` and ``fill``, for the coded columns that have any."""
-    found: dict[str, _Meaning] = {}
+class Condition(NamedTuple):
+    """An input is above a threshold, or else at or below it. An indicator is above where true."""
+
+    input: Input
+    above: bool
+    threshold: float  # in the column's own units, which are days for dates and durations
+    with_missing: bool  # whether the rows that lack the column meet the condition too
+
+
+def _origins(block: Block) -> dict[str, dict[str, Any]]:
+    """The optional fields of ``Input``, by the name of each input that has any."""
+    found: dict[str, dict[str, Any]] = {}
     for name, low, high in zip(block.names, block.low, block.high, strict=True):
-        if (parts := _INDICATOR.fullmatch(name)) and (low, high) == (0, 1) and "]:" not in name:
-            found[name] = None, (parts[1], parts[2]), None
-    filling = block.filling
-    fills = {name: filling.fills[name] for name in filling.indicated} if filling else {}
-    for lacking, coded in zip(fills, filling.names if filling else [], strict=True):
-        found[coded] = None, (str(lacking), "missing"), None
+        parts = _FORMULA_INDICATOR.fullmatch(name) if block.terms else None
+        if parts and (low, high) == (0, 1) and "]:" not in name:  # "]:" marks an interaction
+            found[name] = {"factor": parts[1], "level": parts[2]}
+    filling = block.filling or Filling({}, [])
+    indicators = dict(zip(filling.indicated, filling.names, strict=True))
     for column in block.columns:
-        fill = fills.get(column.name)
-        found[str(column.name)] = column, None, fill
+        name, fill = str(column.name), filling.fills.get(column.name)
+        own = {"column": column, "was_missing": column.name in indicators}
+        found[name] = own | {"fill": fill}
+        if column.name in indicators:
+            found[indicators[column.name]] = {"column": column, "factor": name, "fill": 1.0}
         for at, level in enumerate(column.levels):
-            meaning = column, (str(column.name), level), None if fill is None else float(fill == at)
-            found[f"{column.name}[{level}]"] = found[f"{column.name}[T.{level}]"] = meaning
+            marked = {"factor": name, "level": level, "fill": None if fill is None else fill == at}
+            found[f"{name}[{level}]"] = found[f"{name}[T.{level}]"] = own | marked
     return found
 
 
 def inputs(encoding: Encoding, side: str) -> list[Input]:
-    """The covariates, followed by the proxies that a side, or "zw", reads."""
+    """The covariates, followed by the proxies that one side's rule, or "zw", reads."""
     found = []
     for block in (encoding.blocks[role] for role in roles_of(side)):
-        meanings = _meanings(block)
+        origins = _origins(block)
         parts = block.names, block.centre, block.scale, block.low, block.high, block.two_valued
-        for name, centre, scale, low, high, two_valued in zip(*parts, strict=True):
-            meaning = meanings.get(name, (None, None, None))
-            found.append(Input(name, centre, scale, low, high, two_valued, *meaning))
+        found += [Input(*own, **origins.get(own[0], {})) for own in zip(*parts, strict=True)]
     return found

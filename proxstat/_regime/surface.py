@@ -1,4 +1,4 @@
-"""The switch on a grid of one or two covariates."""
+"""The advantage of rule z over rule w, on a grid of one or two covariates."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -11,6 +11,7 @@ from proxstat._checks import nearest
 from proxstat._data.encoding import Encoding
 from proxstat._regime.fit import RegimeFit
 from proxstat._regime.inputs import Input, inputs
+from proxstat._regime.readable import value_text
 from proxstat._typing import Array
 from proxstat.rules._switch import SmoothedPreference
 
@@ -18,47 +19,48 @@ from proxstat.rules._switch import SmoothedPreference
 class _Axis(NamedTuple):
     name: str
     ticks: Sequence[Any]
-    positions: list[int]  # among the coded covariates
+    positions: list[int]  # of the columns that vary along this axis, in the design matrix
     values: Array  # (ticks, positions), standardised
 
 
+def _category(term: Input) -> str | None:
+    """The name of the user's categorical column, if the input indicates one of its levels."""
+    return term.factor if term.column and term.level is not None else None
+
+
 def _axis(columns: list[Input], name: str, size: int, labelled: bool) -> _Axis:
-    """Along a coded column, or over all the levels of a category."""
+    """The axis along one column of the design matrix, or over all the levels of a category."""
     for at, column in enumerate(columns):
         if column.name == name:
             points = np.linspace(column.low, column.high, 2 if column.two_valued else size)
             values = column.standardised(points)[:, None]
             if labelled and column.two_valued:
-                title = column.level[0] if column.level else name
-                return _Axis(title, [column.show(point) for point in points], [at], values)
+                ticks = [value_text(column, point) for point in points]
+                return _Axis(column.factor or name, ticks, [at], values)
             return _Axis(name, points.tolist(), [at], values)
-    members = {
-        at: (column, column.level[1], column.column.levels)
-        for at, column in enumerate(columns)
-        if column.column and column.level and column.level[0] == name
-    }
+    members = {at: column for at, column in enumerate(columns) if _category(column) == name}
     if not members:
         known = [column.name for column in columns]
         raise ValueError(f"{name!r} is not one of the coded covariates.{nearest(name, known)}")
-    levels = next(iter(members.values()))[2]
-    coded = [c.standardised(np.array(levels) == level) for c, level, _ in members.values()]
+    levels = next(member.column.levels for member in members.values() if member.column)
+    coded = [member.standardised(np.array(levels) == member.level) for member in members.values()]
     return _Axis(name, levels, list(members), np.column_stack(coded))
 
 
 def switch_surface(
     encoding: Encoding, fit: RegimeFit, names: Sequence[object], size: int, labelled: bool = False
 ) -> pd.DataFrame:
-    """With ``labelled``, a two-valued column's values are text, as on the axis of a plot."""
+    """The advantage at each point of the grid, with the other covariates at their means.
+
+    With ``labelled``, a two-valued column's values are text, as on the axis of a plot.
+    """
     columns, preference = inputs(encoding, "x"), fit.policy.preference
     if not names:
-        used = (
-            preference.columns
-            if isinstance(preference, SmoothedPreference)
-            else range(len(columns))
-        )
-        chosen = [columns[at] for at in used]
+        chosen = columns
+        if isinstance(preference, SmoothedPreference):
+            chosen = [columns[at] for at in preference.columns]
         # Two levels of one category cannot both hold, so a plot shows the whole category.
-        names = [c.level[0] if labelled and c.column and c.level else c.name for c in chosen]
+        names = [(_category(term) or term.name) if labelled else term.name for term in chosen]
         names = list(dict.fromkeys(names))[:2]
     if not 1 <= len(set(names)) == len(names) <= 2:
         raise ValueError("The switch is shown over one covariate, or two different ones.")

@@ -16,10 +16,11 @@ from proxstat._diagnostics.doses import MOST_EXTRAPOLATED
 from proxstat._dose.results import DoseResults
 from proxstat._regime import readable
 from proxstat._regime.results import RegimeResults
+from proxstat._regime.rule.structure import Node, linear_terms, tree_nodes
 from proxstat._regime.surface import switch_surface
-from proxstat.rules._tree import TreeScore
 
 _MOST_COEFFICIENTS = 20
+_TREE_COLUMNS = "parent condition leaf treats decision effect share depth x text"
 # Blue, orange, and then colours that are told apart from those under most colour blindness.
 _COLOURS = "#2166ac #e08214 #1b9e77 #cc79a7 #555555 #56b4e9 #a6761d #762a83 #d7c428 #b2182b"
 
@@ -78,36 +79,38 @@ def concordance(results: RegimeResults, new: Any, n_rows: int) -> pd.DataFrame:
     return pd.DataFrame({k: [number.get(arm, np.nan) for arm in d] for k, d in decisions.items()})
 
 
-def _tree_layout(nodes: pd.DataFrame) -> pd.DataFrame:
-    parents, leaves = nodes["parent"].to_numpy(), nodes["leaf"].to_numpy()
-    depth, x = np.zeros(len(nodes)), np.cumsum(leaves) - 1.0
-    for at in range(1, len(nodes)):
-        depth[at] = depth[parents[at]] + 1
-    for at in np.flatnonzero(~leaves)[::-1]:
-        x[at] = x[parents == at].mean()
-    text = [
-        wrapped(node.condition or "everybody", 22)
-        + f"\n{wrapped(node.decision, 22)}\neffect {node.effect:+.3g}\n{node.share:.0%} of rows"
-        * node.leaf
-        for node in nodes.itertuples()
-    ]
-    return nodes.assign(depth=depth, x=x, text=text)
+def _tree_layout(nodes: list[Node], arm_names: list[str]) -> pd.DataFrame:
+    """A row for each node. Leaves are evenly spaced, and a parent is centred over its children."""
+    table = pd.DataFrame(nodes)
+    x = np.cumsum(table["leaf"].to_numpy()) - 1.0
+    for at in np.flatnonzero(~table["leaf"])[::-1]:
+        x[at] = x[table["parent"] == at].mean()
+    rows = []
+    for node in nodes:
+        condition = readable.condition_text(node.path[-1]) if node.path else ""
+        text, decision = wrapped(condition or "everybody", 22), arm_names[node.arm]
+        if node.leaf:
+            text += f"\n{wrapped(decision, 22)}\neffect {node.effect:+.3g}"
+            text += f"\n{node.share:.0%} of rows"
+        rows.append((condition, node.arm > 0, decision, float(len(node.path)), text))
+    table[["condition", "treats", "decision", "depth", "text"]] = pd.DataFrame(rows)
+    return table.assign(x=x)[_TREE_COLUMNS.split()]
 
 
 def rule_layout(results: RegimeResults, regime: str) -> tuple[pd.DataFrame, str]:
-    """A tree's placed nodes, or a linear rule's largest standardised coefficients; and a title."""
+    """The nodes of a tree, or a linear rule's largest standardised coefficients, and a title."""
     encoding, fit = results._facts.encoding.for_rules, results._fit
-    side, decider = readable.single_rule(fit, fit.checked(regime, learned=True))
-    title, score = f"Rule of {readable.title(regime, side)}", decider.score
-    if isinstance(score, TreeScore):
-        return _tree_layout(readable.tree_nodes(encoding, fit, side, decider)), title
-    if (terms := readable.linear_terms(score)) is None:
+    side = readable.single_side(fit, fit.checked(regime, learned=True))
+    title = f"Rule of {readable.title(regime, side)}"
+    if nodes := tree_nodes(encoding, fit, regime, side):
+        return _tree_layout(nodes, encoding.treatment.arm_names), title
+    if (terms := linear_terms(encoding, fit, regime, side)) is None:
         raise ValueError(
             "Only a linear or tree rule can be drawn. Fit with rule='linear' or 'tree'."
         )
-    arms = [f", for {level}" for level in encoding.treatment.arms.labels[1:]] or [""]
-    names = [name + arm for arm in arms for name in results.coefficients(regime).index[1:]]
-    table = pd.DataFrame({"name": names, "size": terms[:, 1:].ravel()})
+    suffixes = [f", for {level}" for level in encoding.treatment.arms.labels[1:]] or [""]
+    names = [term.name + suffix for suffix in suffixes for term in terms.inputs]
+    table = pd.DataFrame({"name": names, "size": terms.standardised.ravel()})
     if len(table) > _MOST_COEFFICIENTS:
         title += f": the {_MOST_COEFFICIENTS} largest of {len(table)}"
     return table.sort_values("size", key=abs, ascending=False).head(_MOST_COEFFICIENTS), title

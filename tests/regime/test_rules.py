@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import proxstat as ps
+from proxstat._regime.rule.structure import tree_nodes
 from tests.helpers import model, quick
 
 DEEP = ps.rules.TreeRule(depth=3)
@@ -41,6 +42,56 @@ def test_the_lines_say_where_missing_values_go():
     results = model(table, missing="indicate").fit(seed=0, rule=DEEP, inference=None)
     assert "or missing" in results.rule_text()
     assert_array_equal(follow(results.rule_text(), table), results.predict(regime="z"))
+
+
+def treated_where(table, benefits, covariates):
+    """A tree of the covariates alone, where the treatment helps only the marked rows."""
+    table = table.assign(y=table["y"] + 40 * (table["a"] == 1) * (benefits - 0.5))
+    return model(table, covariates=covariates).fit(seed=0, rule=DEEP, inference=None)
+
+
+def treating_line(results):
+    (line,) = (line for line in results.rule_text("x").splitlines() if "then a = 1" in line)
+    return line
+
+
+def test_a_bound_does_not_replace_one_on_a_column_whose_name_it_begins():
+    table = ps.datasets.simulate(1, 2000, seed=0)
+    benefits = (table["x1"] > table["x1"].quantile(0.6)) & (table["x2"] > table["x2"].quantile(0.3))
+    names = {"x1": "hours > 38C", "x2": "hours"}
+    line = treating_line(treated_where(table.rename(columns=names), benefits, [*names.values()]))
+    assert re.match(r"if hours > 38C > \S+ and hours > \S+ then", line)
+
+
+def test_levels_that_read_like_bounds_are_all_kept():
+    table = ps.datasets.simulate(1, 2000, seed=0)
+    table["age"] = np.resize(["18-40", "18-40", "> 40", "> 65"], len(table))
+    line = treating_line(treated_where(table, table["age"] == "18-40", ["age"]))
+    assert "age is not > 40" in line
+    assert "age is not > 65" in line
+
+
+def test_the_structure_of_a_tree_gives_its_decisions_from_the_users_columns():
+    table = ps.datasets.simulate(1, 2000, seed=0)
+    table["site"] = np.resize(["east", "missing", "west", None, "west"], len(table))
+    table.loc[::3, "x2"] = np.nan
+    table["y"] += 4 * table["a"] * (table["site"].isna() - 0.5 * (table["site"] == "missing"))
+    built = model(table, covariates=["x1", "x2", "site"], missing="indicate")
+    results = built.fit(seed=0, rule=ps.rules.TreeRule(depth=5), inference=None)
+
+    def holds(condition):
+        term, values = condition.input, table[condition.input.column.name]
+        if term.factor is None:
+            above = values > condition.threshold
+        else:
+            above = values.isna() if term.level is None else values == term.level
+        return np.where(values.isna(), condition.with_missing, above == condition.above)
+
+    nodes = tree_nodes(results._facts.encoding, results._fit, "z", "z")
+    leaves = [node for node in nodes if node.leaf]
+    reached = np.array([np.all([*map(holds, leaf.conditions)], axis=0) for leaf in leaves])
+    assert (reached.sum(axis=0) == 1).all()
+    assert_array_equal([leaf.arm for leaf in leaves] @ reached, results.predict(regime="z") == 1)
 
 
 def test_a_tree_does_not_split_where_both_sides_decide_alike(data):
