@@ -2,7 +2,7 @@
 
 from proxstat.plots._analyses import plot_importance, plot_ranking, plot_sensitivity, plot_subgroups
 from proxstat.plots._controls import plot_controls, plot_slopes
-from proxstat.plots._dose import plot_dose
+from proxstat.plots._curves import plot_dose, plot_survival
 from proxstat.plots._regimes import (
     plot_budget,
     plot_concordance,
@@ -11,7 +11,6 @@ from proxstat.plots._regimes import (
     plot_values,
 )
 from proxstat.plots._study import plot_study
-from proxstat.plots._survival import plot_survival
 
 __all__ = [
     "plot_budget",

@@ -7,14 +7,15 @@ import pandas as pd
 
 from proxstat._checks import check_count
 from proxstat._data.labels import level_text
-from proxstat.plots._style import BLUE, GREY, axes_or_new, draw_intervals, plain_text, wrapped_title
+from proxstat.plots import _style
+from proxstat.plots._style import BLUE, GREY, axes_or_new, plain_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 def _labels(table: Any, kind: str, source: str) -> tuple[str, str]:
-    """What the table's estimates are, and their level."""
+    """A description of the table's estimates, and the confidence level of its intervals."""
     if not isinstance(table, pd.DataFrame) or table.attrs.get("plot") != kind:
         raise TypeError(f"table must be what {source} returns.")
     return table.attrs["about"], f"{100 * (1 - table.attrs['alpha']):g}%"
@@ -23,8 +24,8 @@ def _labels(table: Any, kind: str, source: str) -> tuple[str, str]:
 def _curve(ax: "Axes", x: Any, table: pd.DataFrame, level: str) -> None:
     ax.axhline(0, color=GREY, linestyle=":")
     ax.plot(x, table["estimate"], "o-", color=BLUE)
-    key = f"{level} pointwise intervals"
-    ax.fill_between(x, table["lower"], table["upper"], color=BLUE, alpha=0.2, lw=0, label=key)
+    _style.draw_bands(ax, x, table, level, "pointwise intervals")
+    ax.legend(frameon=False)
 
 
 def plot_subgroups(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
@@ -41,16 +42,16 @@ def plot_subgroups(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     about, level = _labels(table, "subgroups", "subgroup_effects")
     ax, places = axes_or_new(ax, height=1.9 + 0.35 * len(table)), -np.arange(len(table))
     ax.axvline(0, color=GREY, linestyle=":")
-    if (overall := table.attrs["overall"]) is not None:  # several arms have one each
+    if (overall := table.attrs["overall"]) is not None:  # it is None if there are several effects
         ax.axvline(overall, color=BLUE, linestyle="--", lw=0.8, label="overall")
         ax.legend(frameon=False, fontsize=9)
-    draw_intervals(ax, places, table, fmt="s", color=BLUE)
+    _style.draw_intervals(ax, places, table, fmt="s", color=BLUE)
     for place in places[table["estimate"].isna()]:
         ax.text(0.02, place, "not estimable", va="center", transform=ax.get_yaxis_transform())
     names, rows = map(level_text, table.index), table.attrs["rows"]
     ax.set_yticks(places, [f"{plain_text(name)}  (n = {rows[name]:,})" for name in names])
     ax.set_title(table.attrs["note"], fontsize=9)
-    ax.set(xlabel=wrapped_title(f"{about}, with {level} interval", 50))
+    ax.set(xlabel=_style.wrapped_title(f"{about}, with {level} interval", 50))
     ax.set(ylabel=plain_text(table.attrs["by"]), ylim=(0.4 - len(table), 0.6))
     return ax
 
@@ -60,30 +61,26 @@ def plot_ranking(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     about, level = _labels(table, "ranking", "ranking_curve")
     ax, curve = axes_or_new(ax), table.sort_index()
     _curve(ax, curve.index, curve, level)
-    band = ax.plot(curve.index, curve[["band_lower", "band_upper"]], "--", color=BLUE, lw=0.8)
-    band[0].set_label(f"{level} simultaneous band")
     ax.set_title(table.attrs["note"], fontsize=9)
     ax.set(xlabel="Top share, by estimated benefit")
-    ax.set(ylabel=wrapped_title(f"{about} in the top share, less that in everybody", 45))
-    ax.legend(frameon=False)
+    ax.set(ylabel=_style.wrapped_title(f"{about} in the top share, less that in everybody", 45))
     return ax
 
 
 def plot_sensitivity(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
-    """What ``sensitivity`` returns for stated sizes, against the first violation that varies."""
+    """The estimates from ``sensitivity``, against the size of the first violation that varies."""
     about, level = _labels(table, "sensitivity", "sensitivity, given some sizes,")
     sizes = table.index.to_frame(index=False)
     at = int((sizes.nunique() > 1).argmax())
     ax, order = axes_or_new(ax), sizes.iloc[:, at].argsort().to_numpy()
     _curve(ax, sizes.iloc[order, at], table.iloc[order], level)
     ax.set(xlabel=plain_text(f"Size of {table.attrs['violations'][at]}"))
-    ax.set(ylabel=wrapped_title(about, 45))
-    ax.legend(frameon=False)
+    ax.set(ylabel=_style.wrapped_title(about, 45))
     return ax
 
 
 def plot_importance(importance: pd.Series, n_columns: int = 15, ax: "Axes | None" = None) -> "Axes":
-    """The first few of the sizes that ``RegimeResults.importance`` returns."""
+    """A bar for each of the first ``n_columns`` columns in ``RegimeResults.importance``."""
     if not isinstance(importance, pd.Series):
         raise TypeError("importance must be what RegimeResults.importance returns.")
     shown = importance.head(check_count("n_columns", n_columns))

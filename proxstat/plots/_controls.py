@@ -7,50 +7,41 @@ import numpy as np
 import pandas as pd
 
 from proxstat._controls.results import ControlResults
+from proxstat.plots import _style
 from proxstat.plots._layouts import arm_colours
-from proxstat.plots._style import (
-    BLUE,
-    GREY,
-    axes_or_new,
-    checked,
-    draw_intervals,
-    plain_text,
-    wrapped_title,
-)
+from proxstat.plots._style import BLUE, GREY, axes_or_new, checked, plain_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LEGEND: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
 _ENDS = ["estimate", "lower", "upper"]
-_FARTHEST = 3  # a slope of 1 is off the plot beyond this multiple of the bounds' own
+# Difference in differences has a slope of 1, and is left out if that is more than this many times
+# the slope at the bounds.
+_FARTHEST = 3
 
 
 def forest_layout(results: ControlResults, alpha: float) -> tuple[pd.DataFrame, str]:
-    """The uncorrected effects and the tests, on one scale; and the label of that."""
+    """The uncorrected effects and the controls' tests on one scale, and that scale's label."""
     fit, encoding = results._fit, results._facts.encoding
-    arms, count = encoding.treatment.arms, fit.n_outcome_tests
+    arms = encoding.treatment.arms
     effects = pd.DataFrame(fit.uncorrected.rows(alpha)) / fit.spreads[0]
-    table = pd.concat(
-        [effects, fit.table(results._gate().quietly(), alpha).div(fit.test_spreads, axis=0)]
-    )[_ENDS]
+    tests = fit.table(results._gate().quietly(), alpha).div(fit.test_spreads, axis=0)
     names = arms.by_effect(encoding.outcome)
-    kinds = ["uncorrected effect"] * len(names) + ["outcome control"] * count
-    table = table.reset_index(drop=True).assign(
-        name=[*names, *map(str, fit.tests.names)],
-        kind=kinds + ["exposure control"] * len(fit.exposure_controls),
-    )
-    label = "Effect" + f" of a unit of {encoding.treatment.name}" * bool(arms.degree)
-    label += ", in residual SDs" + " (for an exposure control, the partial correlation)" * bool(
-        fit.exposure_controls
-    )
+    counts = len(names), fit.n_outcome_tests, len(fit.exposure_controls)
+    table = pd.concat([effects, tests], ignore_index=True)[_ENDS]
+    table["name"] = [*names, *map(str, fit.tests.names)]
+    table["kind"] = np.repeat(["uncorrected effect", "outcome control", "exposure control"], counts)
+    effect = f"Effect of a unit of {encoding.treatment.name}" if arms.degree else "Effect"
+    label = f"{effect}, in residual SDs"
+    if fit.exposure_controls:
+        label += " (for an exposure control, the partial correlation)"
     return table, f"{label}, with {100 * (1 - alpha):g}% interval"
 
 
 def slopes_layout(
     results: ControlResults, control: Hashable, alpha: float, arm: Any
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, str]]:
-    """The effect along the slope, and at its usual choices; and the labels."""
+    """The effect over a range of slopes, the effect at each usual choice, and the axes' labels."""
     single = results._single_control("The plot", control, arm)
     usual = {"uncorrected": 0.0, "adjusting for the control": single.slope_if_exact("control")}
     if single.related:
@@ -67,10 +58,8 @@ def slopes_layout(
 
     name = results._fit.outcome_controls[0] if control is None else control
     encoding = results._facts.encoding
-    labels = {
-        "x": f"How far the confounder moves {encoding.outcome}, for each unit of {name}",
-        "y": f"Effect on the {encoding.estimand}",
-    }
+    across = f"How far the confounder moves {encoding.outcome}, for each unit of {name}"
+    labels = {"x": across, "y": f"Effect on the {encoding.estimand}"}
     marks = at([*usual.values()]).assign(choice=[*usual])
     return at(low + (high - low) * np.linspace(-0.05, 1.05, 45)), marks, labels
 
@@ -90,10 +79,10 @@ def plot_controls(results: ControlResults, alpha: float = 0.05, ax: "Axes | None
     ax, kinds = axes_or_new(ax, height=1.7 + 0.35 * len(table)), table.groupby("kind", sort=False)
     ax.axvline(0, color=GREY, linestyle=":")
     for colour, marker, (kind, rows) in zip(arm_colours(3), "sov", kinds, strict=False):
-        draw_intervals(ax, -rows.index, rows, fmt=marker, color=colour, label=kind)
+        _style.draw_intervals(ax, -rows.index, rows, fmt=marker, color=colour, label=kind)
     ax.set_yticks(-np.arange(len(table)), map(plain_text, table["name"]))
-    ax.set(xlabel=wrapped_title(label, 60), ylim=(0.4 - len(table), 0.6))
-    ax.legend(ncols=3, fontsize=9, **_LEGEND)
+    ax.set(xlabel=_style.wrapped_title(label, 60), ylim=(0.4 - len(table), 0.6))
+    _style.draw_legend(ax, ncols=3, fontsize=9)
     return ax
 
 
@@ -109,18 +98,14 @@ def plot_slopes(
     The bounds are at "adjusting for the control" and at "control outcome calibration".
     """
     results = checked(results, ControlResults, "NegativeControls")
-    (curve, marks, labels), ax = (
-        slopes_layout(results, control, alpha, arm),
-        axes_or_new(ax, height=4.6),
-    )
+    curve, marks, labels = slopes_layout(results, control, alpha, arm)
+    ax = axes_or_new(ax, height=4.6)
     ax.axhline(0, color=GREY, linestyle=":")
     ax.plot(curve["slope"], curve["estimate"], color=BLUE)
-    look: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "lw": 0}
-    key = f"{100 * (1 - alpha):g}% intervals"
-    ax.fill_between(curve["slope"], curve["lower"], curve["upper"], label=key, **look)
+    _style.draw_bands(ax, curve["slope"], curve, f"{100 * (1 - alpha):g}%")
     for colour, marker, mark in zip(arm_colours(5)[1:], "sovD", marks.itertuples(), strict=False):
         ax.plot(mark.slope, mark.estimate, marker, color=colour, label=mark.choice, ms=8)
-    ax.set_xlabel(wrapped_title(labels["x"], 60))
-    ax.set_ylabel(wrapped_title(labels["y"], 45))
-    ax.legend(ncols=2, fontsize=9, **_LEGEND)
+    ax.set_xlabel(_style.wrapped_title(labels["x"], 60))
+    ax.set_ylabel(_style.wrapped_title(labels["y"], 45))
+    _style.draw_legend(ax, ncols=2, fontsize=9)
     return ax

@@ -41,7 +41,7 @@ def value_label(results: Fitted) -> str:
 def dose_layout(
     results: DoseResults, doses: Any, alpha: float
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, str]]:
-    """The curve, marked where it is ``doubted``; the doses' histogram; and the labels."""
+    """The curve, a histogram of the doses, and the labels. ``doubted`` marks unreliable points."""
     facts, table = results._facts, results.curve(doses, alpha).sort_index().reset_index()
     table["doubted"] = (table["extrapolated"] > MOST_EXTRAPOLATED) | bool(facts.gate.reason)
     doubt = facts.gate.reason or "extrapolated for over a quarter of people"
@@ -53,7 +53,7 @@ def dose_layout(
 def survival_layout(
     results: ATEResults, times: Any, difference: bool, alpha: float
 ) -> tuple[pd.DataFrame, str, str]:
-    """The curves to draw, the reference first and named for a legend, and the axes' labels."""
+    """The curves, named for a legend and with the reference arm's first, and the axes' labels."""
     check_flag("difference", difference)
     table, encoding = results.survival_curves(times, alpha), results._facts.encoding
     endpoint, treatment, target = encoding.endpoint, encoding.treatment, results._fit.target
@@ -65,7 +65,8 @@ def survival_layout(
         shown = {key: f"{arm} less {reference}" for key, arm in pairs}
     chance = f"being free of {endpoint.cause}" if endpoint.values[COMPETING] else "surviving"
     up = f"{'Difference in the chance' if difference else 'Chance'} of {chance}"
-    up += f", among the {target}" * (target != "all")
+    if target != "all":
+        up += f", among the {target}"
     across = f"Time ({'days' if endpoint.in_days else encoding.outcome})"
     return table.loc[list(shown)].rename(shown, level="curve").reset_index(), across, up
 
@@ -117,7 +118,7 @@ def rule_layout(results: RegimeResults, regime: str) -> tuple[pd.DataFrame, str]
 
 
 def switch_layout(results: RegimeResults, covariates: Any) -> tuple[pd.DataFrame, str | None]:
-    """The switch's surface, with levels as text, and the side that it picks if it is constant."""
+    """The advantage of z over w on a grid, and the side that everybody follows, if there is one."""
     names, fit = as_names("covariates", covariates), results._fit
     surface = switch_surface(results._facts.encoding.for_rules, fit, names, 40, labelled=True)
     return surface, fit.policy.only_side

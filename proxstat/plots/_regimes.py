@@ -8,27 +8,17 @@ import pandas as pd
 
 from proxstat._regime.results import RegimeResults
 from proxstat._typing import Array
-from proxstat.plots import _layouts
-from proxstat.plots._style import (
-    BLUE,
-    GREY,
-    ORANGE,
-    axes_or_new,
-    checked,
-    draw_intervals,
-    draw_legend,
-    plain_text,
-    wrapped_title,
-)
+from proxstat.plots import _layouts, _style
+from proxstat.plots._style import BLUE, GREY, ORANGE, SLANTED, axes_or_new, checked, plain_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _outcome(results: RegimeResults) -> str:
+def _value_label(results: RegimeResults) -> str:
     checked(results, RegimeResults, "ProximalRegime")
-    net = ", net of cost" * bool(results._fit.recipe.costs.any())
-    return _layouts.value_label(results) + net
+    label = _layouts.value_label(results)
+    return f"{label}, net of cost" if results._fit.recipe.costs.any() else label
 
 
 def plot_values(results: RegimeResults, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
@@ -42,11 +32,11 @@ def plot_values(results: RegimeResults, alpha: float = 0.05, ax: "Axes | None" =
     >>> ps.plots.plot_values(results).get_xlabel()
     'Mean of y, with 95% interval'
     """
-    title = wrapped_title(f"{_outcome(results)}, with {100 * (1 - alpha):g}% interval")
+    title = _style.wrapped_title(f"{_value_label(results)}, with {100 * (1 - alpha):g}% interval")
     values, ends, ax = results.values, results.conf_int(alpha), axes_or_new(ax)
     rows = -np.arange(len(values))
     ax.axvline(values[results._arms.means[0]], color=GREY, linestyle=":")
-    draw_intervals(ax, rows, ends.assign(estimate=values), fmt="o", color=BLUE)
+    _style.draw_intervals(ax, rows, ends.assign(estimate=values), fmt="o", color=BLUE)
     ax.set_yticks(rows, map(plain_text, values.index))
     ax.set(xlabel=title, ylabel="Regime")
     return ax
@@ -59,8 +49,7 @@ def plot_concordance(
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    _outcome(results)
-    decided = _layouts.concordance(results, new, n_rows)
+    decided = _layouts.concordance(checked(results, RegimeResults, "ProximalRegime"), new, n_rows)
     names, ax = results._facts.encoding.treatment.arm_names, axes_or_new(ax, 8, 2.4)
     colours = _layouts.arm_colours(len(names))
     ax.pcolormesh(
@@ -69,34 +58,31 @@ def plot_concordance(
     )  # fmt: skip
     ax.set_yticks(range(4), decided.columns)
     ax.set(xlabel="Row", ylabel="Regime", ylim=(3.5, -0.5))
-    keys = [
-        Patch(color=colour, label=plain_text(name))
-        for colour, name in zip(colours, names, strict=True)
-    ]
-    draw_legend(ax, keys, ncols=4)
+    keys = [Patch(color=colours[arm], label=plain_text(name)) for arm, name in enumerate(names)]
+    _style.draw_legend(ax, keys, ncols=4)
     return ax
 
 
-def _coordinates(set_ticks: Any, set_label: Any, level: pd.Index) -> Array:
-    """Places along an axis: the values of a number, or one place for each label."""
-    set_label(wrapped_title(str(level.name), 60))
+def _coordinates(axis: Any, level: pd.Index) -> Array:
+    """Label an axis, and return the places along it: a number's values, or one for each level."""
+    axis.set_label_text(_style.wrapped_title(str(level.name), 60))
     if level.dtype.kind == "f":
         return level.to_numpy()
     places = np.arange(len(level))
-    set_ticks(places, [wrapped_title(name, 30) for name in level], fontsize=9)
+    axis.set_ticks(places, [_style.wrapped_title(name, 30) for name in level], fontsize=9)
     return places
 
 
 def _draw_advantage(surface: pd.Series, title: str, ax: "Axes") -> None:
     level, advantage = surface.index.get_level_values(0), surface.to_numpy()
     if level.dtype.kind == "f":
-        x = _coordinates(ax.set_xticks, ax.set_xlabel, level)
+        x = _coordinates(ax.xaxis, level)
         ax.plot(x, advantage, color="black")
         ax.set_ylabel(title)
         for colour, where in ((BLUE, advantage >= 0), (ORANGE, advantage < 0)):
             ax.fill_between(x, advantage, where=where, interpolate=True, color=colour, alpha=0.5)
         return
-    y = _coordinates(ax.set_yticks, ax.set_ylabel, level)
+    y = _coordinates(ax.yaxis, level)
     ax.barh(y, advantage, color=np.where(advantage >= 0, BLUE, ORANGE), alpha=0.7)
     ax.set_xlabel(title)
 
@@ -105,7 +91,7 @@ def plot_switch(results: RegimeResults, covariates: Any = None, ax: "Axes | None
     """Where the combined rule follows "z" and where "w". See ``RegimeResults.switch_surface``."""
     from matplotlib.colors import LinearSegmentedColormap
 
-    title = wrapped_title(f"Advantage of z over w ({_outcome(results)})", 50)
+    title = _style.wrapped_title(f"Advantage of z over w ({_value_label(results)})", 50)
     (table, side), ax = _layouts.switch_layout(results, covariates), axes_or_new(ax)
     surface = table["advantage"]
     key = "Blue: follow z. Orange: follow w.\nOther covariates are at their means."
@@ -114,11 +100,11 @@ def plot_switch(results: RegimeResults, covariates: Any = None, ax: "Axes | None
         _draw_advantage(surface, title, ax)
         return ax
     across, up = (surface.index.unique(level) for level in range(2))
-    x = _coordinates(ax.set_xticks, ax.set_xlabel, across)
+    x = _coordinates(ax.xaxis, across)
     if across.dtype.kind != "f":
         for text in ax.get_xticklabels():
-            text.set(rotation=30, ha="right", rotation_mode="anchor")
-    y = _coordinates(ax.set_yticks, ax.set_ylabel, up)
+            text.set(rotation=30, **SLANTED)
+    y = _coordinates(ax.yaxis, up)
     grid, limit = surface.to_numpy().reshape(len(x), len(y)).T, surface.abs().max() or 1.0
     colours = LinearSegmentedColormap.from_list("switch", [ORANGE, "white", BLUE])
     if side:
@@ -135,23 +121,19 @@ def plot_switch(results: RegimeResults, covariates: Any = None, ax: "Axes | None
 
 def _draw_tree(nodes: pd.DataFrame, ax: "Axes") -> None:
     for node in nodes.to_dict("records"):
-        here = node["x"], -node["depth"]
+        x, y = node["x"], -node["depth"]
         if node["parent"] >= 0:
-            above = nodes["x"][node["parent"]], 1 - node["depth"]
-            ax.plot(
-                [above[0], here[0], here[0]], [above[1], above[1], here[1]], color=GREY, zorder=1
-            )
+            ax.plot([nodes["x"][node["parent"]], x, x], [y + 1, y + 1, y], color=GREY, zorder=1)
         colour = (ORANGE if node["treats"] else BLUE) if node["leaf"] else GREY
         box = {"boxstyle": "round", "facecolor": "white", "edgecolor": colour, "linewidth": 2}
-        ax.text(*here, plain_text(node["text"]), ha="center", va="center", fontsize=9, bbox=box)
+        ax.text(x, y, plain_text(node["text"]), ha="center", va="center", fontsize=9, bbox=box)
     ax.set(xlim=(-0.6, nodes["x"].max() + 0.6), ylim=(-nodes["depth"].max() - 0.5, 0.3))
     ax.set_axis_off()
 
 
 def plot_rule(results: RegimeResults, regime: str = "z", ax: "Axes | None" = None) -> "Axes":
-    """A tree rule, or the 20 largest coefficients of a linear one for each standard deviation."""
-    _outcome(results)
-    table, title = _layouts.rule_layout(results, regime)
+    """A tree rule, or the 20 largest standardised coefficients of a linear rule."""
+    table, title = _layouts.rule_layout(checked(results, RegimeResults, "ProximalRegime"), regime)
     if "parent" in table:
         ax = axes_or_new(ax, max(6.4, 1.9 * table["leaf"].sum()))
         _draw_tree(table, ax)
@@ -173,7 +155,7 @@ def plot_budget(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Value against budget, relative to treating nobody. See ``RegimeResults.budget_curve``."""
-    title = wrapped_title(f"{_outcome(results)}, less that with nobody treated", 50)
+    title = _style.wrapped_title(f"{_value_label(results)}, less that with nobody treated", 50)
     curve, ax = results.budget_curve(budgets, regime, alpha).sort_index(), axes_or_new(ax)
     band = f"{100 * (1 - alpha):g}% interval"
     ax.axhline(0, color=GREY, linestyle=":")

@@ -6,7 +6,7 @@ import numpy as np
 
 from proxstat._checks import check_choice
 from proxstat._data.tables import as_frame, check_present
-from proxstat.plots._style import ORANGE, plain_text
+from proxstat.plots._style import ORANGE, SLANTED, plain_text
 
 
 def plot_study(study: Any, column: str = "value", ax: Any = None) -> Any:
@@ -32,16 +32,9 @@ def plot_study(study: Any, column: str = "value", ax: Any = None) -> Any:
             f"ax must hold {len(panels)} axes, one for each scenario, not {len(axes)}."
         )
     for panel, (scenario, rows) in zip(axes, panels, strict=True):
-        by_method = dict(list(rows.groupby("method", sort=False)[column]))
-        panel.boxplot(
-            list(by_method.values()), medianprops={"color": ORANGE}, flierprops={"markersize": 2}
-        )
-        panel.set_xticks(
-            1 + np.arange(len(by_method)),
-            map(plain_text, by_method),
-            rotation=50,
-            ha="right",
-            rotation_mode="anchor",
-        )
+        methods, values = zip(*rows.groupby("method", sort=False)[column], strict=True)
+        panel.boxplot(values, medianprops={"color": ORANGE}, flierprops={"markersize": 2})
+        places = 1 + np.arange(len(methods))
+        panel.set_xticks(places, map(plain_text, methods), rotation=50, **SLANTED)
         panel.set(title=plain_text(f"Scenario {scenario}"), ylabel=f"True {column}")
     return axes

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 BLUE, ORANGE, GREY = "#2166ac", "#e08214", "#777777"
+SLANTED: dict[str, Any] = {"rotation_mode": "anchor", "ha": "right"}  # for rotated tick labels
 
 
 def checked(results: object, kind: type[T], model: str) -> T:
@@ -29,7 +30,7 @@ def axes_or_new(ax: "Axes | None", width: float = 6.4, height: float = 4.0) -> "
 
 
 def plain_text(name: object) -> str:
-    """A user's name, which matplotlib must not read as mathematics."""
+    """Escape a user's name, so that matplotlib does not read it as mathematics."""
     return str(name).replace("$", r"\$")
 
 
@@ -39,9 +40,9 @@ def wrapped_title(title: str, width: int = 70) -> str:
 
 
 def draw_intervals(ax: "Axes", places: Any, table: pd.DataFrame, **look: Any) -> None:
-    """Each row's ``estimate``, and a bar from ``lower`` to ``upper`` wherever those lie.
+    """Draw each row's ``estimate``, and a bar from ``lower`` to ``upper`` that need not hold it.
 
-    An infinite end is an arrow to the edge of the axes.
+    An infinite end is drawn as an arrow to the edge of the axes.
     """
     estimate, ends = table["estimate"].to_numpy(), table[["lower", "upper"]].to_numpy().T
     inside, endless = np.clip(estimate, *ends), np.isinf(ends)
@@ -54,9 +55,25 @@ def draw_intervals(ax: "Axes", places: Any, table: pd.DataFrame, **look: Any) ->
         ax.annotate("", tip, tail, ax.get_yaxis_transform(), "data", arrow)
 
 
-def draw_legend(ax: "Axes", keys: list[Any], **look: Any) -> None:
-    """Above the axes. Labels are set last, as matplotlib may drop one that begins with _."""
+def draw_bands(
+    ax: "Axes", x: Any, table: pd.DataFrame, level: str, kind: str = "intervals", colour: str = BLUE
+) -> None:
+    """Shade a curve's pointwise intervals, and dash its simultaneous band if it has one.
+
+    Both are labelled for a legend with the confidence ``level``, unless that is empty.
+    """
+    key = f"{level} {kind}" if level else None
+    ax.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.2, lw=0, label=key)
+    if "band_lower" in table:
+        band = ax.plot(x, table[["band_lower", "band_upper"]], "--", color=colour, lw=0.8)
+        band[0].set_label(f"{level} simultaneous band" if level else "")
+
+
+def draw_legend(ax: "Axes", keys: list[Any] | None = None, **look: Any) -> None:
+    """Put a legend above the axes, of the given artists or else of all that have labels."""
+    keys = keys or ax.get_legend_handles_labels()[0]
     place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
+    # The labels are set afterwards, because matplotlib may drop one that begins with "_".
     legend = ax.legend(keys, [" "] * len(keys), **place, **look)
     for text, key in zip(legend.get_texts(), keys, strict=True):
         text.set_text(key.get_label())
