@@ -18,7 +18,7 @@ from proxstat._typing import Array
 
 
 def _assignment(budgets: list[float], fold: Fold) -> dict[Any, Decisions]:
-    """The setup's one regime, under each budget that is still wanted."""
+    """The regime's decisions under each budget whose estimate still needs this fold."""
     (regime,), rows, found = fold.setup.regimes, fold.for_rules(fold.sample), {}
     for at, budget in enumerate(budgets):
         if fold.wanted is None or (at, "rule") in fold.wanted:
@@ -50,7 +50,6 @@ def budget_table(setup: Setup, regime: str, budgets: list[float], alpha: float) 
     found = scores.means(sample, n_boot, setup.run)
     gains = pd.DataFrame(found.contrast((at, "rule"), (at, "treat_none"), alpha) for at in places)
     values = found.named([(at, "rule") for at in places]).values
-    table = pd.DataFrame({"treated_share": shares, "value": values}).join(
-        gains.drop(columns="pvalue")
-    )
-    return table.rename(columns={"estimate": "gain"}).set_axis(pd.Index(budgets, name="budget"))
+    table = pd.DataFrame({"treated_share": shares, "value": values}).join(gains)
+    table.index = pd.Index(budgets, name="budget")
+    return table.drop(columns="pvalue").rename(columns={"estimate": "gain"})

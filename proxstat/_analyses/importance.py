@@ -17,7 +17,11 @@ _MOST_ROWS = 5000
 def importance(
     effects: Callable[[Rows], Array], setup: Setup, table: pd.DataFrame, encoding: Encoding
 ) -> pd.Series:
-    """Each row borrows one column from another. Half the mean squared change is Sobol's total."""
+    """Permutation importance, as the square root of each column's total Sobol variance.
+
+    One column at a time is permuted among the rows. Half the mean squared change in the estimated
+    effects is the variance that is due to that column, with its interactions.
+    """
     rng = setup.run.child("importance").rng()
     chosen = setup.sample.at_most(_MOST_ROWS, rng)
     table, lenders, n = table.iloc[chosen], rng.permutation(len(chosen)), len(chosen)
@@ -35,7 +39,7 @@ def importance(
         # A term such as log(a - b) may not exist for a pair of values that no row has.
         coded = np.where(np.isnan(coded), getattr(own, side), coded)
         change = np.atleast_2d(effects(replace(own, **{side: coded})) - before)
-        squares = (change**2).mean(axis=0)  # over several arms
+        squares = (change**2).mean(axis=0)  # the mean is over the arms' effects
         return float(np.sqrt(np.average(squares, weights=weights * weights[lenders]) / 2))
 
     sizes = {

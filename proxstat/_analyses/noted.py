@@ -8,7 +8,7 @@ import pandas as pd
 
 
 class NotedFrame(pd.DataFrame):
-    """Whatever is made from it is a plain DataFrame. The note is ``attrs["note"]``."""
+    """A DataFrame that prints ``attrs["note"]``. Tables derived from it are plain DataFrames."""
 
     @classmethod
     def of(cls, table: pd.DataFrame, **attrs: Any) -> pd.DataFrame:

@@ -1,7 +1,8 @@
 """Breakdown points: the sizes of a violation at which an estimate, and its interval, reach zero.
 
-Each trial size costs one fit to all rows. Its change from no violation is applied to the reported
-estimate, and its ratio to the standard error.
+Each trial size costs one fit to all rows, which is compared with the same fit under no violation.
+The reported estimate is shifted by the difference between their estimates, and the reported
+interval is widened by the ratio of their standard errors.
 """
 
 from collections.abc import Callable, Mapping
@@ -22,9 +23,9 @@ from proxstat._inference.scores import covariance_of_means
 from proxstat._sample import Sample
 from proxstat._typing import Array
 
-_TRIALS = 4  # for each of the two sizes
-_CLOSE = 0.25  # standard errors from zero, within which interpolation takes over
-_FARTHEST = 10.0  # in strengths: see ``_Path``
+_TRIALS = 4  # the most fits in the search for one breakdown point
+_CLOSE = 0.25  # a trial within this many standard errors of zero is finished by interpolation
+_FARTHEST = 10.0  # the greatest strength that is searched, as ``_Path`` defines strength
 
 
 @dataclass(frozen=True)
@@ -42,16 +43,16 @@ class Reported:
         sample = self.setup.sample
         left = np.sign(self.estimate) * (self.estimate + sample.mean(scores - self.scores))
         before, after = np.diag(covariance_of_means(sample, np.array([self.scores, scores])))
-        return float(left - of_interval * self.margin * np.sqrt(after / before))
+        return float(left - self.margin * np.sqrt(after / before) if of_interval else left)
 
 
 @dataclass(frozen=True)
 class _Path:
-    """Sizes, by a strength in which a linear model's estimate is linear.
+    """Maps a violation's strength to its size, so that a linear model's estimate is linear in it.
 
-    At strength 1 a violation is about as large as its response's spread. A link between Z and W
-    takes from the slope that identifies the bridge, so its effect is a ratio, with a pole at the
-    ``whole`` slope.
+    At strength 1, a violation moves its response by about one standard deviation. A direct link
+    between Z and W is subtracted from the slope of W on Z, which identifies the bridge. The
+    estimate is then a ratio, which diverges where the link equals the ``whole`` of that slope.
     """
 
     spread: float
@@ -59,10 +60,8 @@ class _Path:
 
     @classmethod
     def of(cls, sample: Sample, violation: Violation) -> "_Path":
-        pair = np.column_stack(
-            [violation.source(sample), violation.response(sample), sample.treatment.plain.T]
-        )
-        net = sample.net_of_covariates(pair)
+        pair = violation.source(sample), violation.response(sample)
+        net = sample.net_of_covariates(np.column_stack([*pair, sample.treatment.plain.T]))
         gram = (net.T * sample.weights) @ net
         if violation.kind != "z_on_w":
             return cls(np.sqrt(gram[1, 1] / gram[0, 0]) / violation.unit, None)
@@ -87,7 +86,7 @@ class _Search:
     tried: dict[float, Array] = field(default_factory=dict)
 
     def _interpolated(self, strength: float) -> Array:
-        """Scores on the line through the two trials around a strength, or else nearest to it."""
+        """The scores at a strength, on the line through the two trials around it or nearest it."""
         known = sorted(self.tried)
         at = int(np.clip(np.searchsorted(known, strength), 1, len(known) - 1))
         low, high = known[at - 1 : at + 1]
@@ -106,7 +105,7 @@ class _Search:
         return min(roots, key=lambda root: abs(self.path.size(root)), default=None)
 
     def __call__(self, of_interval: bool) -> float:
-        """NaN if no size is found."""
+        """The size at which the estimate, or the interval, reaches zero. NaN if none is found."""
         if self.reported.distance(self.reported.scores, of_interval) <= 0:
             return 0.0
         self.tried[0.0] = self.reported.scores
@@ -122,7 +121,7 @@ class _Search:
 
 
 def _weak_from(setup: Setup, link: Violation, whole: float) -> float:
-    """The size that leaves the proxies weak, if any does. No interval holds beyond it."""
+    """The size of a link at which the proxies become weak, or NaN. Intervals fail beyond it."""
 
     def excess(size: float) -> float:
         return remaining_strength(setup, {link: size}) - WEAK_F
@@ -133,7 +132,7 @@ def _weak_from(setup: Setup, link: Violation, whole: float) -> float:
 
 
 def _breakdown_points(reported: Reported, violation: Violation) -> tuple[float, float]:
-    """The sizes for the estimate, and for the interval."""
+    """The sizes at which the estimate, and then the interval, reach zero."""
     setup, path = reported.setup, _Path.of(reported.setup.sample, violation)
     search = _Search(reported, path, lambda size: quick_scores(setup, {violation: size}))
     of_estimate, of_interval = search(False), search(True)
@@ -146,7 +145,7 @@ def _breakdown_points(reported: Reported, violation: Violation) -> tuple[float, 
 def strongest_covariate(sample: Sample, violation: Violation) -> tuple[int, float] | None:
     """The covariate that explains most of the response, given the others and the treatment.
 
-    Also the size at which the violation's source would explain as much.
+    It is returned by position, with the size at which the violation would explain as much.
     """
     if not sample.x.shape[1]:
         return None
@@ -169,7 +168,7 @@ _READING = (
 
 
 def breakdown_table(setup: Setup, row: Mapping[str, float], encoding: Encoding) -> pd.DataFrame:
-    """``row`` is the contrast's interval."""
+    """The breakdown points of each violation. ``row`` has the reported estimate and interval."""
     sample = setup.sample
     margin = abs(row["lower" if row["estimate"] > 0 else "upper"] - row["estimate"])
     if not row["std_err"]:
@@ -177,18 +176,13 @@ def breakdown_table(setup: Setup, row: Mapping[str, float], encoding: Encoding) 
             f"{' and '.join(setup.regimes)} decide alike, so no violation can part their values. "
             "Compare other regimes, such as two that each give everybody one arm."
         )
-    violations, serial = (
-        for_each_proxy(sample, encoding, setup.sign),
-        replace(setup, run=setup.run.serial()),
-    )
+    violations = for_each_proxy(sample, encoding, setup.sign)
+    serial = replace(setup, run=setup.run.serial())
     reported = Reported(serial, row["estimate"], row["std_err"], margin, quick_scores(setup, {}))
-    table = pd.DataFrame(
-        setup.run.map(_breakdown_points, [(reported, v) for v in violations], "Violations"),
-        pd.MultiIndex.from_tuples(
-            [(v.kind, v.proxy) for v in violations], names=["violation", "proxy"]
-        ),
-        ["estimate_zero", "interval_zero"],
-    )
+    points = setup.run.map(_breakdown_points, [(reported, v) for v in violations], "Violations")
+    index = pd.MultiIndex.from_tuples([(v.kind, v.proxy) for v in violations])
+    table = pd.DataFrame(points, index, ["estimate_zero", "interval_zero"])
+    table.index.names = ["violation", "proxy"]
     strongest = [strongest_covariate(sample, violation) for violation in violations]
     table["covariate"] = [found and encoding.blocks["x"].names[found[0]] for found in strongest]
     table["covariate_size"] = [found[1] if found else np.nan for found in strongest]

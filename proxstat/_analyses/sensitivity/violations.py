@@ -1,4 +1,4 @@
-"""Stated violations of the proxies' assumptions, and the sample with them taken out."""
+"""Stated violations of the proxies' assumptions, and the sample corrected for them."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -13,18 +13,19 @@ from proxstat._data.times import in_units
 from proxstat._sample import Sample
 from proxstat._typing import Array
 
-KINDS = {"z_on_outcome": "z", "treatment_on_w": "w", "z_on_w": "zw"}  # and the proxies they name
+# Each kind of violation, and the sets of proxies that it involves.
+KINDS = {"z_on_outcome": "z", "treatment_on_w": "w", "z_on_w": "zw"}
 
 
 @dataclass(frozen=True)
 class Violation:
-    """A source, Z or the treatment, that moves a response, the outcome or W."""
+    """A direct effect of a source (Z or the treatment) on a response (the outcome or W)."""
 
     kind: str
     proxy: str
     z: int | None  # None where the source is the treatment
     w: int | None  # None where the response is the outcome
-    unit: float  # a size of 1 in the columns' own units, in the sample's
+    unit: float  # converts a size in the columns' own units to the sample's standardised units
 
     @classmethod
     def of(cls, kind: str, at: Mapping[str, int], encoding: Encoding, sign: float) -> "Violation":
@@ -36,7 +37,7 @@ class Violation:
         return cls(kind, proxy, at.get("z"), at.get("w"), float(unit))
 
     def source(self, sample: Sample) -> Array:
-        """Of several arms, the treatment is any but the reference."""
+        """The source's values. With several arms, every arm but the reference counts as treated."""
         if self.z is None:
             return sample.arms.linear(sample.arm).sum(axis=0)
         return sample.z[:, self.z]
@@ -49,8 +50,8 @@ Sizes = Mapping[Violation, float]
 
 
 class Corrected(NamedTuple):
-    sample: Sample  # for the bridges, with W standardised anew
-    for_rules: Sample  # with W as it was before treatment, on the scale that the rules know
+    sample: Sample  # the bridges are fitted to this one, in which W is standardised again
+    for_rules: Sample  # the rules read this one: W as it was before treatment, on its first scale
     link: Array | None  # (n, k): the part of that W which comes from Z
 
 
@@ -83,7 +84,7 @@ def _position(name: Any, side: str, kind: str, encoding: Encoding) -> int:
 
 
 def _entries(kind: str, given: Any, encoding: Encoding) -> Iterator[tuple[dict[str, int], Any]]:
-    """The proxies' positions and the sizes, for each entry of one argument."""
+    """For each entry of one argument, the positions of the proxies it names, and its sizes."""
     sides, names = KINDS[kind], {side: encoding.blocks[side].names for side in "zw"}
     example = ", ".join(repr(names[side][0]) for side in sides)
     example = f"({example})" if len(sides) > 1 else example
@@ -106,24 +107,23 @@ def _entries(kind: str, given: Any, encoding: Encoding) -> Iterator[tuple[dict[s
 
 
 def _kind_of_change(violation: Violation, encoding: Encoding) -> str:
+    """Whether a change in the violation's response is a number or a duration."""
+    if violation.w is None:
+        return encoding.outcome_kind
     block = encoding.blocks["w"]
     timed = [str(column.name) for column in block.columns if column.is_time]
-    return "duration" if block.names[violation.w or 0] in timed else "number"
+    return "duration" if block.names[violation.w] in timed else "number"
 
 
 def stated(given: Mapping[str, Any], encoding: Encoding, sign: float) -> list[Sizes]:
-    """The violations that hold together in each row of the answer."""
+    """For each row of the sensitivity table, the sizes of the violations that hold together."""
     sizes: dict[Violation, list[float]] = {}
     for kind, argument in given.items():
         for at, values in _entries(kind, argument, encoding):
             violation = Violation.of(kind, at, encoding, sign)
             if violation in sizes:
                 raise ValueError(f"{kind} names {violation.proxy} twice.")
-            units = (
-                encoding.outcome_kind
-                if violation.w is None
-                else _kind_of_change(violation, encoding)
-            )
+            units = _kind_of_change(violation, encoding)
             sizes[violation] = [in_units(kind, size, units) for size in each(values)]
     lengths = {len(values) for values in sizes.values()}
     if 0 in lengths or len(lengths - {1}) > 1:
@@ -136,7 +136,11 @@ def stated(given: Mapping[str, Any], encoding: Encoding, sign: float) -> list[Si
 
 
 def for_each_proxy(sample: Sample, encoding: Encoding, sign: float) -> list[Violation]:
-    """Each proxy's own violation, and its link to the closest proxy of the other set."""
+    """The violations to examine by default.
+
+    They are each Z's effect on the outcome, the treatment's effect on each W, and a direct link
+    between each proxy and the proxy of the other set that is most correlated with it.
+    """
     of_z, of_w = range(sample.z.shape[1]), range(sample.w.shape[1])
     z, w = (sample.net_of_covariates(part) for part in (sample.z, sample.w))
     closeness = np.abs((z.T * sample.weights) @ w) / np.outer(z.std(axis=0), w.std(axis=0))
