@@ -11,8 +11,8 @@ from proxstat._base.results import Results
 from proxstat._checks import check_count, warn_user
 from proxstat._data.tables import as_frame, as_names
 from proxstat._parallel import one_thread
-from proxstat._regime import readable
 from proxstat._regime.fit import RegimeFit
+from proxstat._regime.rule import readable
 from proxstat._regime.surface import switch_surface
 from proxstat._sample import Rows
 from proxstat._typing import Array

@@ -27,8 +27,8 @@ from proxstat._diagnostics.stability import differ_widely
 from proxstat._gate import Gate
 from proxstat._inference.estimates import Estimates
 from proxstat._regime.fit import RegimeFit
-from proxstat._regime.inputs import inputs
 from proxstat._regime.recipes import name_of
+from proxstat._regime.rule.inputs import inputs
 from proxstat.rules._switch import SmoothedPreference
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 from proxstat._checks import nearest
 from proxstat._data.encoding import Encoding
 from proxstat._regime.fit import RegimeFit
-from proxstat._regime.inputs import Input, inputs
-from proxstat._regime.readable import value_text
+from proxstat._regime.rule.inputs import Input, inputs
+from proxstat._regime.rule.readable import value_text
 from proxstat._typing import Array
 from proxstat.rules._switch import SmoothedPreference
 

@@ -23,16 +23,14 @@ _FARTHEST = 3
 def forest_layout(results: ControlResults, alpha: float) -> tuple[pd.DataFrame, str]:
     """The uncorrected effects and the controls' tests on one scale, and that scale's label."""
     fit, encoding = results._fit, results._facts.encoding
-    arms = encoding.treatment.arms
     effects = pd.DataFrame(fit.uncorrected.rows(alpha)) / fit.spreads[0]
     tests = fit.table(results._gate().quietly(), alpha).div(fit.test_spreads, axis=0)
-    names = arms.by_effect(encoding.outcome)
+    names = encoding.treatment.arms.by_effect(encoding.outcome)
     counts = len(names), fit.n_outcome_tests, len(fit.exposure_controls)
     table = pd.concat([effects, tests], ignore_index=True)[_ENDS]
     table["name"] = [*names, *map(str, fit.tests.names)]
     table["kind"] = np.repeat(["uncorrected effect", "outcome control", "exposure control"], counts)
-    effect = f"Effect of a unit of {encoding.treatment.name}" if arms.degree else "Effect"
-    label = f"{effect}, in residual SDs"
+    label = f"{encoding.treatment.effect_phrase}, in residual SDs"
     if fit.exposure_controls:
         label += " (for an exposure control, the partial correlation)"
     return table, f"{label}, with {100 * (1 - alpha):g}% interval"

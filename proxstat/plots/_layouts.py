@@ -10,12 +10,11 @@ import pandas as pd
 from proxstat._ate.results import ATEResults
 from proxstat._base.fitted import Fitted
 from proxstat._checks import check_count, check_flag
-from proxstat._data.outcome.event_codes import COMPETING
 from proxstat._data.tables import as_frame, as_names
 from proxstat._diagnostics.doses import MOST_EXTRAPOLATED
 from proxstat._dose.results import DoseResults
-from proxstat._regime import readable
 from proxstat._regime.results import RegimeResults
+from proxstat._regime.rule import readable
 from proxstat._regime.rule.structure import Node, linear_terms, tree_nodes
 from proxstat._regime.surface import switch_surface
 
@@ -63,11 +62,10 @@ def survival_layout(
     if difference:
         pairs = zip(arms.by_effect("difference"), others, strict=True)
         shown = {key: f"{arm} less {reference}" for key, arm in pairs}
-    chance = f"being free of {endpoint.cause}" if endpoint.values[COMPETING] else "surviving"
-    up = f"{'Difference in the chance' if difference else 'Chance'} of {chance}"
+    up = f"{'Difference in the chance' if difference else 'Chance'} of {endpoint.chance}"
     if target != "all":
         up += f", among the {target}"
-    across = f"Time ({'days' if endpoint.in_days else encoding.outcome})"
+    across = endpoint.time_label(encoding.outcome)
     return table.loc[list(shown)].rename(shown, level="curve").reset_index(), across, up
 
 
@@ -109,7 +107,7 @@ def rule_layout(results: RegimeResults, regime: str) -> tuple[pd.DataFrame, str]
         raise ValueError(
             "Only a linear or tree rule can be drawn. Fit with rule='linear' or 'tree'."
         )
-    suffixes = [f", for {level}" for level in encoding.treatment.arms.labels[1:]] or [""]
+    suffixes = encoding.treatment.arms.effect_suffixes(", for {}")
     names = [term.name + suffix for suffix in suffixes for term in terms.inputs]
     table = pd.DataFrame({"name": names, "size": terms.standardised.ravel()})
     if len(table) > _MOST_COEFFICIENTS:

@@ -11,7 +11,7 @@ import numpy as np
 from proxstat._arms import pick_arm
 from proxstat._data.encoding import Encoding
 from proxstat._regime.fit import RegimeFit
-from proxstat._regime.inputs import Condition, Input, inputs
+from proxstat._regime.rule.inputs import Condition, Input, inputs
 from proxstat._typing import Array
 from proxstat.rules._protocol import Score, with_reference
 from proxstat.rules._regression import LinearScore

@@ -5,7 +5,7 @@ import pandas as pd
 
 from proxstat._data.encoding import Encoding
 from proxstat._regime.fit import RegimeFit
-from proxstat._regime.inputs import Condition, Input
+from proxstat._regime.rule.inputs import Condition, Input
 from proxstat._regime.rule.structure import (
     Node,
     Region,
@@ -62,11 +62,7 @@ def coefficients(encoding: Encoding, fit: RegimeFit, regime: str) -> pd.Series |
     if (terms := linear_terms(encoding, fit, regime, side)) is None:
         raise ValueError(f"The rule of {title(regime, side)} is not linear.")
     names = pd.Index(["Intercept", *(term.name for term in terms.inputs)], name=title(regime, side))
-    treatment = encoding.treatment
-    if treatment.arms.labels:
-        others = pd.Index(treatment.levels[1:], name=treatment.name)
-        return pd.DataFrame(terms.coefficients.T, names, others)
-    return pd.Series(terms.coefficients[0], names, name="coefficient")
+    return encoding.treatment.per_effect(terms.coefficients, names, "coefficient")
 
 
 def _line(leaf: Node, region: Region, decision: str, regime: str) -> str:

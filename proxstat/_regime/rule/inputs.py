@@ -41,7 +41,7 @@ class Input:
 
     def condition(self, threshold: float, above: bool) -> str:
         """The same condition as ``split`` gives, in words."""
-        from proxstat._regime.readable import condition_text  # that module imports this one
+        from proxstat._regime.rule.readable import condition_text  # that module imports this one
 
         return condition_text(self.split(threshold, above))
 
