@@ -11,9 +11,8 @@ right. Q is held at its value at the nearest node of a grid, so the integral is 
 
 import numpy as np
 
-from proxstat._data.outcome.event_codes import EVENT, LOST
 from proxstat._regression.basis import row_blocks
-from proxstat._survival.follow_up import FollowUp
+from proxstat._survival.follow_up import EVENT, LOST, FollowUp
 from proxstat._survival.hazards import Hazards
 from proxstat._typing import Array
 

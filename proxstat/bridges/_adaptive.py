@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from proxstat._arms import Arms
+from proxstat._doses import EVERY_KIND
 from proxstat._parallel import Run
 from proxstat._sample import Sample
 from proxstat._storage.records import saved_as
@@ -79,8 +79,7 @@ class AdaptiveBridge(Bridge):
     AdaptiveBridge()
     """
 
-    def _takes(self, arms: Arms) -> bool:
-        return True
+    _kinds = EVERY_KIND
 
     def _fit(self, sample: Sample, run: Run) -> Bridges:
         return fit_sieve(sample).bridges
