@@ -12,7 +12,7 @@ import pandas as pd
 
 import proxstat as ps
 from benchmarks import designs, intervals
-from benchmarks.common import main, mean_with_error, publish, trials, verdict
+from benchmarks.common import main, mean_with_error, publish, show, trials, verdict
 
 _RUNS = 200
 _CUTS = {"quartiles": [-0.6745, 0, 0.6745], "tenth": [1.2816]}  # of x2, which is standard normal
@@ -192,7 +192,7 @@ def cost(run: Namespace) -> None:
             f"`{name}`": f"{ratio:.2f}: {verdict(ratio <= (3 if name == 'sensitivity' else 1))}"
             for name, ratio in ratios.items()
         }
-    publish(run, "benefit_cost", pd.DataFrame(table).fillna("").reset_index(names=""))
+    show("benefit_cost", pd.DataFrame(table).fillna("").reset_index(names=""))
 
 
 if __name__ == "__main__":

@@ -103,9 +103,13 @@ def real_study(name: str) -> pd.DataFrame:
     return pd.read_csv(Path(os.environ["PROXSTAT_DATA"], f"{name}.csv"))
 
 
+def show(name: str, table: pd.DataFrame, note: str = "") -> None:
+    print(f"\n{name}\n{table.to_string(index=False)}\n{note}", flush=True)
+
+
 def publish(run: argparse.Namespace, name: str, table: pd.DataFrame, note: str = "") -> None:
     """Print a table, and write it for the manual to include, without its columns of targets."""
-    print(f"\n{name}\n{table.to_string(index=False)}\n{note}", flush=True)
+    show(name, table, note)
     table = table.loc[:, ~table.columns.astype(str).str.startswith("Target")]
     rows = [list(map(str, table.columns)), ["---"] * table.shape[1], *table.astype(str).to_numpy()]
     text = "\n".join(f"| {' | '.join(row)} |" for row in rows) + "\n" + f"\n{note}\n" * bool(note)

@@ -7,7 +7,7 @@ import pandas as pd
 
 import proxstat as ps
 from benchmarks import designs, intervals
-from benchmarks.common import main, mean_with_error, publish, trials, verdict
+from benchmarks.common import main, mean_with_error, publish, show, trials, verdict
 from benchmarks.rules import regret_study
 
 # The least by which joint must exceed each rival, where that is more than its usual target.
@@ -43,7 +43,7 @@ def values(run: Namespace) -> None:
             row[f"joint less {rival}"] = mean_with_error(lead, 4)
             row[f"Target against {rival}"] = f"{target:g}: {verdict(lead.mean() >= target)}"
         table.append(row)
-    publish(run, "joint_values", pd.DataFrame(table))
+    show("joint_values", pd.DataFrame(table))
 
 
 def coverage(run: Namespace) -> None:
@@ -60,7 +60,7 @@ def large(run: Namespace) -> None:
     for name in _DESIGNS:
         cells, met = intervals.bias_cells(intervals.large_size(run, name), _GAINS)
         table.append({"Design": f"`{name}`", **cells, "Target": verdict(met)})
-    publish(run, "joint_large", pd.DataFrame(table))
+    show("joint_large", pd.DataFrame(table))
 
 
 def thresholds(run: Namespace) -> None:

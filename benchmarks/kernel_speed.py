@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import publish
+from benchmarks.common import show
 from benchmarks.timing import COLUMNS, fastest, hardware, row, seconds
 from proxstat.kernels import nadaraya_watson, pairwise_loss
 
@@ -72,4 +72,4 @@ def kernels(run: Namespace) -> None:
         f"product on one core ({blas / 1e9:.0f} GFLOP/s). Extra memory of the loss at d = 4: "
         f"{memory[0]} bytes a row at n = 10,000, and {memory[1]} at n = 100,000. {hardware()}"
     )
-    publish(run, "speed_kernels", pd.DataFrame(rows, columns=COLUMNS), note)
+    show("speed_kernels", pd.DataFrame(rows, columns=COLUMNS), note)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from benchmarks import intervals
-from benchmarks.common import main, mean_with_error, publish, study, verdict
+from benchmarks.common import main, mean_with_error, publish, show, study, verdict
 
 SCENARIOS = list(range(9))
 OWN_DESIGNS = ["wide", "wavy", "binary", "two_confounders"]
@@ -34,7 +34,7 @@ def regret_study(run: Namespace) -> pd.DataFrame:
 def regret(run: Namespace) -> None:
     rows = regret_study(run)
     table = _regret_table(rows, SCENARIOS[1:7], {"1 to 6": 0.029, 7: 0.08, 8: 0.08})
-    publish(run, "regret", table, f"n = 1,000, {rows['replication'].nunique()} replications.")
+    show("regret", table, f"n = 1,000, {rows['replication'].nunique()} replications.")
 
 
 def large(run: Namespace) -> None:
@@ -46,21 +46,21 @@ def large(run: Namespace) -> None:
     )
 
 
-def _publish_coverage(run: Namespace, table_name: str, names: list[Any]) -> None:
+def _coverage_table(run: Namespace, names: list[Any]) -> pd.DataFrame:
     table, titles = [], {"zw value": "Value", "zw": "Gain", "ate": "ATE"}
     for name in names:
         cells, met = intervals.coverage_cells(intervals.usual_size(run, name, 200), titles, 0)
         table.append({"Scenario": name, **cells, "Targets": verdict(met)})
-    publish(run, table_name, pd.DataFrame(table))
+    return pd.DataFrame(table)
 
 
 def coverage(run: Namespace) -> None:
-    _publish_coverage(run, "coverage", SCENARIOS + OWN_DESIGNS)
+    show("coverage", _coverage_table(run, SCENARIOS + OWN_DESIGNS))
 
 
 def sampling(run: Namespace) -> None:
     names = [f"{number}, {kind}" for kind in ("weighted", "clustered") for number in (1, 7, 8)]
-    _publish_coverage(run, "coverage_sampling", names)
+    publish(run, "coverage_sampling", _coverage_table(run, names))
 
 
 def null(run: Namespace) -> None:
@@ -70,7 +70,7 @@ def null(run: Namespace) -> None:
         rate = mean_with_error(100 * declared, 1)
         table.append([extra, len(declared), rate, f"6: {verdict(declared.mean() <= 0.06)}"])
     columns = ["Noise covariates", "Runs", "Gain declared %", "Target"]
-    publish(run, "false_gains", pd.DataFrame(table, columns=columns))
+    show("false_gains", pd.DataFrame(table, columns=columns))
 
 
 if __name__ == "__main__":

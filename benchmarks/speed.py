@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 import proxstat as ps
 from benchmarks import timed_fit
-from benchmarks.common import HERE, main, publish, trials, verdict
+from benchmarks.common import HERE, main, publish, show, trials, verdict
 from benchmarks.kernel_speed import kernels
 from benchmarks.release import environment
 from benchmarks.timing import COLUMNS, fastest, hardware, row, seconds
@@ -57,7 +57,7 @@ def pipeline(run: Namespace) -> None:
         row("Default fit, with intervals", "plain Algorithm 1", default, plain, 60),
     ]
     note = f"1,000 rows and 10,000 decisions, one thread, mean over scenarios 1 to {len(times)}."
-    publish(run, "speed_pipeline", pd.DataFrame(rows, columns=COLUMNS), f"{note} {hardware()}")
+    show("speed_pipeline", pd.DataFrame(rows, columns=COLUMNS), f"{note} {hardware()}")
 
 
 def _in_own_process(run: Namespace, name: str, released: bool = False, **options: Any) -> Any:
@@ -95,7 +95,7 @@ def release(run: Namespace) -> None:
         for task, ((new, old), limit) in tasks.items()
     ]
     columns = ["Task", "Seconds", "Last release (s)", "Ratio", "Target"]
-    publish(run, "speed_release", pd.DataFrame(rows, columns=columns), f"One thread. {hardware()}")
+    show("speed_release", pd.DataFrame(rows, columns=columns), f"One thread. {hardware()}")
 
 
 def growth(run: Namespace) -> None:
@@ -110,7 +110,7 @@ def growth(run: Namespace) -> None:
         "Target for the step": ["", *(f"{step:.1f}, {_at_most(step, 11)}" for step in steps[1:])],
     }
     note = f"The default fit in scenario 7, on one thread. {hardware()}"
-    publish(run, "speed_growth", pd.DataFrame(table), note)
+    show("speed_growth", pd.DataFrame(table), note)
     ratio = fits["seconds"].iloc[-1] / _in_own_process(run, str(10**6), released=True)["seconds"]
     print(f"A million rows, over the last release: {ratio:.2f}. Target {_at_most(ratio, 0.6)}")
 
@@ -156,7 +156,7 @@ def sharing(run: Namespace) -> None:
         target = f"1.6: {verdict(one / two >= 1.6)}" * (name == "rhc")
         rows.append([title, f"{one:.3g}", f"{two:.3g}", f"{one / two:.2f}", target])
     columns = ["Table", "One worker (s)", "Two workers (s)", "Ratio", "Target"]
-    publish(run, "speed_sharing", pd.DataFrame(rows, columns=columns), hardware())
+    show("speed_sharing", pd.DataFrame(rows, columns=columns), hardware())
 
 
 def _rhc_seed(seed: int) -> dict[str, float]:
@@ -181,7 +181,7 @@ def steadiness(run: Namespace) -> None:
         splits = f"{rows[f'{name}_splits'].mean():.1f}"
         table.append([title, splits, *numbers, _at_most(spread / error, 0.25)])
     columns = ["Estimate", "Splits", "Mean", "SE", "SD over seeds", "SD / SE", "Target"]
-    publish(run, "rhc_seeds", pd.DataFrame(table, columns=columns), f"{len(rows)} seeds.")
+    show("rhc_seeds", pd.DataFrame(table, columns=columns), f"{len(rows)} seeds.")
 
 
 def from_r(run: Namespace) -> None:
@@ -209,7 +209,7 @@ def from_r(run: Namespace) -> None:
         f"1.2: {verdict(in_r <= 1.2 * in_python)}",
     ]
     table = pd.DataFrame([cells], columns=["From R (s)", "From Python (s)", "Ratio", "Target"])
-    publish(run, "speed_r", table, "The default fit on 100,000 rows, start-up aside.")
+    show("speed_r", table, "The default fit on 100,000 rows, start-up aside.")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import pandas as pd
 
 import proxstat as ps
 from benchmarks import designs, intervals
-from benchmarks.common import main, mean_with_error, publish, trials, verdict
+from benchmarks.common import main, mean_with_error, publish, show, trials, verdict
 
 LARGE = ["labs", "overlap", "curved", "modifier"]
 
@@ -17,7 +17,7 @@ def large(run: Namespace) -> None:
     for name in LARGE:
         cells, met = intervals.bias_cells(intervals.large_size(run, name), titles)
         table.append({"Design": f"`{name}`", **cells, "Target": verdict(met)})
-    publish(run, "stress_large", pd.DataFrame(table))
+    show("stress_large", pd.DataFrame(table))
 
 
 def _outlier(seed: int, name: str, column: str) -> dict[str, float]:
@@ -35,7 +35,7 @@ def outliers(run: Namespace) -> None:
         met = all(moved.max() < 1 for moved in moves)
         table.append([f"`{name}`", len(moves[0]), *(f"{m.max():.2f}" for m in moves), verdict(met)])
     columns = ["Design", "Runs", "In a covariate", "In Z", "In W", "Target"]
-    publish(run, "outliers", pd.DataFrame(table, columns=columns))
+    show("outliers", pd.DataFrame(table, columns=columns))
 
 
 def _with_gaps(seed: int, columns: str, cause: str) -> dict[str, float]:

@@ -14,7 +14,7 @@ from scipy import special
 
 import proxstat as ps
 from benchmarks import designs, intervals, survival_designs
-from benchmarks.common import main, mean_with_error, publish, real_study, trials, verdict
+from benchmarks.common import main, mean_with_error, publish, real_study, show, trials, verdict
 from benchmarks.survival_designs import DESIGNS, draw
 
 TRIAL = 85.8  # days gained by day 1,000 in ACTG 175, by Kaplan and Meier's estimate
@@ -88,7 +88,7 @@ def regret(run: Namespace) -> None:
     ratio = rows["Censored"].mean() / rows["Uncensored"].mean()
     cells = {"Runs": len(rows)} | {name: mean_with_error(rows[name], 4) for name in rows}
     cells["Ratio (target: 2)"] = f"{ratio:.2f}: {verdict(ratio <= 2)}"
-    publish(run, "survival_regret", pd.DataFrame([cells]))
+    show("survival_regret", pd.DataFrame([cells]))
 
 
 def _actg(seed: int) -> dict[str, float]:
@@ -171,7 +171,7 @@ def cost(run: Namespace) -> None:
         plain = _cost_of(kind, _uncensored("censored", data), designs.roles(data))
         cells = [f"{a:.3g} / {b:.3g} = {a / b:.2f}" for a, b in zip(censored, plain, strict=True)]
         table.append([f"`{kind.__name__}`", *cells, verdict(max(np.divide(censored, plain)) <= 2)])
-    publish(run, "survival_cost", pd.DataFrame(table, columns=["Fit", "Seconds", "MiB", "Target"]))
+    show("survival_cost", pd.DataFrame(table, columns=["Fit", "Seconds", "MiB", "Target"]))
 
 
 if __name__ == "__main__":
