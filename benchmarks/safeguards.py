@@ -1,4 +1,4 @@
-"""What the default estimator loses without each device in its ``Tuning``, on paired samples."""
+"""What the default estimator loses without each safeguard in its ``Tuning``, on paired samples."""
 
 from argparse import Namespace
 from dataclasses import fields
@@ -11,12 +11,12 @@ from benchmarks import comparison, designs
 from benchmarks.common import main, mean_with_error, publish, trials
 from proxstat import _tuning
 
-_DEVICES = {field.name: field for field in fields(_tuning.TUNING) if field.metadata}
+_SAFEGUARDS = {field.name: field for field in fields(_tuning.TUNING) if field.metadata}
 
 
-def _set(device: str, value: float) -> None:
+def _set(safeguard: str, value: float) -> None:
     """Through the module: a worker would get a copy of a name that was imported here."""
-    object.__setattr__(_tuning.TUNING, device, value)
+    object.__setattr__(_tuning.TUNING, safeguard, value)
 
 
 def _errors(seed: int, name: str) -> dict[str, float]:
@@ -37,28 +37,28 @@ def _errors(seed: int, name: str) -> dict[str, float]:
     }
 
 
-def _without(seed: int, name: str, device: str) -> dict[str, float]:
-    _set(device, _DEVICES[device].metadata["without"])
+def _without(seed: int, name: str, safeguard: str) -> dict[str, float]:
+    _set(safeguard, _SAFEGUARDS[safeguard].metadata["without"])
     try:
         return _errors(seed, name)
     finally:
-        _set(device, getattr(type(_tuning.TUNING), device))
+        _set(safeguard, getattr(type(_tuning.TUNING), safeguard))
 
 
-def devices(run: Namespace) -> None:
+def safeguards(run: Namespace) -> None:
     rows = []
-    for device, field in _DEVICES.items():
+    for safeguard, field in _SAFEGUARDS.items():
         name = field.metadata["fails_in"]
-        kept, lost = trials(run, _errors, 20, name), trials(run, _without, 20, name, device)
+        kept, lost = trials(run, _errors, 20, name), trials(run, _without, 20, name, safeguard)
         ratios = (
             np.sqrt((lost[k] ** 2).sum() / (kept[k] ** 2).sum()) for k in ("error", "std_err")
         )
         regret = mean_with_error(lost["regret"] - kept["regret"], 4)
         switches = f"{kept['switches'].mean():.0%} to {lost['switches'].mean():.0%}"
-        rows.append([device, name, *(f"{ratio:.3g}" for ratio in ratios), regret, switches])
+        rows.append([safeguard, name, *(f"{ratio:.3g}" for ratio in ratios), regret, switches])
     columns = ["Without", "Design", "RMSE ratio", "SE ratio", "More regret", "Fits that switch"]
-    publish(run, "devices", pd.DataFrame(rows, columns=columns))
+    publish(run, "safeguards", pd.DataFrame(rows, columns=columns))
 
 
 if __name__ == "__main__":
-    main(__doc__, {"devices": devices})
+    main(__doc__, {"safeguards": safeguards})
