@@ -64,7 +64,7 @@ def effects(run: Namespace) -> None:
                 *(_interval(fit.params["ate"], fit.conf_int().loc["ate"]) for fit in fits),
             ]
         )
-    columns = ["Setting", "Weakest F", "Least squares", "2sls", "dr", "Adaptive"]
+    columns = ["Setting", "Weakest F", "Uncorrected", "2sls", "dr", "Adaptive"]
     publish(run, "rhc_effects", pd.DataFrame(rows, columns=columns))
 
 

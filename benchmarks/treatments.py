@@ -172,8 +172,10 @@ def _confounded_trial(seed: int) -> dict[str, float]:
     kept = rng.random(len(trial)) < expit(np.array([1.5, -1.5, -0.7, 0.7])[trial["arms"]] * hidden)
     roles = "cd420", "arms", ["age", "karnof", "symptom"], "z", "w"
     fit = ps.ProximalATE(trial[kept], *roles, reference=0).fit(seed=seed, n_jobs=1)
-    plain = fit._facts.essentials.unadjusted[0]
-    return dict(fit.params) | {f"plain[{arm}]": plain[arm - 1] for arm in _TRIAL}
+    plain = fit.diagnostics().effects["estimate"]
+    return dict(fit.params) | {
+        f"plain[{arm}]": plain[f"ignoring_confounding[{arm}]"] for arm in _TRIAL
+    }
 
 
 def actg(run: Namespace) -> None:
@@ -182,7 +184,7 @@ def actg(run: Namespace) -> None:
         ours, plain = found[f"ate[{arm}]"], found[f"plain[{arm}]"]
         numbers = mean_with_error(ours, 1), f"{ours.std():.1f}", mean_with_error(plain, 1)
         rows.append([arm, truth, *numbers, verdict(abs(ours.mean() - truth) <= 10)])
-    columns = ["Arm", "The trial", "Proximal", "Its SD", "Least squares on X, Z and W", "Target"]
+    columns = ["Arm", "The trial", "Proximal", "Its SD", "Uncorrected", "Target"]
     publish(run, "treatments_actg", pd.DataFrame(rows, columns=columns))
 
 

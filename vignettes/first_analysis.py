@@ -43,8 +43,8 @@ print(results.summary())
 # Each row is a regime: a way of deciding whom to treat. Its value is the mean outcome if everybody
 # were treated that way. Start with `zw` and its `vs none` columns.
 #
-# The last note shows why proxies were needed. Adjusting for every measured column suggests that the
-# drug costs about 3 points on average. In truth it adds 1, which the proximal interval holds.
+# The last note shows why proxies were needed. Adjusting for the covariates alone suggests that the
+# drug costs nearly 7 points on average. In truth it adds 1, which lies in the proximal interval.
 
 # %%
 ax = ps.plots.plot_values(results)

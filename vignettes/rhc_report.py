@@ -46,8 +46,8 @@ print(checks.confounding_tests, checks.confounding_gap, sep="\n\n")
 # diagnose(fit)[c("confounding_tests", "confounding_gap")]
 # ```
 #
-# The treatment is unrelated to W, but Z is related to survival. That is a sign of a hidden confounder, or
-# else of a direct effect of Z. The correction moves the estimate by less than its standard error.
+# Neither test rejects at the 5% level, though the one of Z and survival comes close. That does not show
+# that there is no hidden confounding. The correction moves the estimate by less than its standard error.
 #
 # ## Who benefits?
 #
