@@ -2,7 +2,7 @@
 # # From negative controls to a rule
 #
 # In this invented study a vaccine cuts the days in hospital by about 0.5 on average. The frail are
-# vaccinated less often, and nobody recorded their frailty, so it looks far better than it is.
+# vaccinated less often, and nobody recorded their frailty, so the vaccine looks far better than it is.
 #
 # ## Is there bias?
 #
@@ -39,8 +39,9 @@ ax = ps.plots.plot_slopes(one)
 #
 # ## Several controls need no stated slope
 #
-# Each shows how much of the others is noise. `visits` looks the cleanest in the forest plot, but
-# only because a vaccination takes a visit, which hides its bias. It disagrees with the others.
+# Each shows how much of the others is noise. `visits` shows the least bias in the forest plot, but
+# it is invalid: a vaccination adds a visit, which offsets the bias. It disagrees with the others, and
+# is set aside.
 
 # %%
 signs = ["summer", "falls", "grip", "gait", "visits"]

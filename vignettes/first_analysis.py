@@ -41,7 +41,8 @@ print(results.summary())
 # ```
 #
 # Each row is a regime: a way of deciding whom to treat. Its value is the mean outcome if everybody
-# were treated that way. Start with `zw` and its `vs none` columns.
+# were treated that way. Start with `zw`, the default learned rule. Its `vs none` columns give its gain
+# over treating nobody.
 #
 # The last note shows why proxies were needed. Adjusting for the covariates alone suggests that the
 # drug costs nearly 7 points on average. In truth it adds 1, which lies in the proximal interval.

@@ -47,7 +47,7 @@ with tempfile.TemporaryDirectory() as folder:
 #
 # This is for Python only. Install the `cluster` extra, and proxstat itself, on every worker.
 # Give each worker one thread. For a real cluster, pass its scheduler's address to `Client`. The numbers
-# are the same as alone, and `fit(inference="refit")` spreads in the same way.
+# are the same as on one machine, and `fit(inference="refit")` spreads in the same way.
 
 # %%
 local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
