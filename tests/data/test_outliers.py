@@ -11,12 +11,23 @@ from tests.helpers import model, quick
 
 @pytest.mark.parametrize(("column", "size"), [("x1", 1e3), ("x2", -1e6), ("z", -1e3), ("w", 1e3)])
 def test_an_outlier_is_named_and_barely_moves_the_effect(data, column, size):
-    clean = model(data, ps.ProximalATE).fit()
-    data.loc[17, column] = size * data[column].std()
-    with pytest.warns(OutlierWarning, match=rf"'{column}' \(row 17\)"):
-        spoilt = model(data, ps.ProximalATE).fit()
-    assert abs(spoilt.params["ate"] - clean.params["ate"]) < 0.5 * clean.bse["ate"]
-    assert spoilt.bse["ate"] == pytest.approx(clean.bse["ate"], rel=0.2)
+    clean, fits = model(data, ps.ProximalATE).fit(), []
+
+    def fit_with(row, value):
+        table = data.copy()
+        table.loc[row, column] = value
+        return model(table, ps.ProximalATE).fit()
+
+    for row in range(17, 22):
+        with pytest.warns(OutlierWarning, match=rf"'{column}' \(row {row}\)"):
+            spoilt = fit_with(row, size * data[column].std())
+        others = data[column].drop(row)
+        edge = fit_with(row, others.max() if size > 0 else others.min())
+        assert_allclose([spoilt.params, spoilt.bse], [edge.params, edge.bse], rtol=1e-9)
+        fits.append(spoilt)
+    assert abs(fits[0].params["ate"] - clean.params["ate"]) < 0.5 * clean.bse["ate"]
+    # At the edge of a proxy's range, one row in twenty moves the standard error by more.
+    assert np.median([fit.bse["ate"] for fit in fits]) == pytest.approx(clean.bse["ate"], rel=0.15)
 
 
 def test_the_fit_is_that_of_the_winsorised_table_in_new_data_too(data, tmp_path):
