@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 import proxstat as ps
 from proxstat._data import limits
 from proxstat.exceptions import DroppedColumnWarning, SmallSampleWarning
-from tests.helpers import MODELS, ONE_SPLIT, model, numbers
+from tests.helpers import LEARNED, MODELS, ONE_SPLIT, model, numbers
 
 pytestmark = pytest.mark.parametrize("kind", MODELS)
 
@@ -110,7 +110,28 @@ def test_weights_have_no_scale_and_zero_means_absent(data, kind):
 def test_repeated_rows_with_groups_do_not_shrink_the_errors(data, kind):
     repeated = pd.concat([data] * 5).reset_index(names="id")
     assert_allclose(numbers(repeated, kind, groups="id")[1], numbers(data, kind)[1], rtol=0.25)
-    assert (numbers(repeated, kind)[1] / numbers(data, kind)[1]).mean() < 0.6
+    if kind is ps.ProximalATE:  # a fit that selects no terms has exact ratios
+        once, apart, grouped = (
+            model(table, kind, groups=groups).fit("2sls").bse
+            for table, groups in ((data, None), (repeated, None), (repeated, "id"))
+        )
+        assert_allclose(apart, once / np.sqrt(5), rtol=0.002)
+        assert_allclose(grouped, once, rtol=0.002)
+
+
+def test_errors_count_the_groups_or_else_the_rows(data, kind):
+    """Copies lead an adaptive fit to select other terms, so each is set against its own scores."""
+    repeated = pd.concat([data] * 5).reset_index(names="id")
+
+    def relative_errors(groups):
+        results = model(repeated, kind, groups=groups).fit(seed=0, **ONE_SPLIT)
+        return results.bse / (results.scores.std() / np.sqrt(len(data)))
+
+    assert (relative_errors("id") > 0.93).all()
+    # The ratio is 1 / sqrt(5) = 0.45 before the drift, which is large only for a learned rule.
+    apart = relative_errors(None)
+    assert (apart.drop(LEARNED, errors="ignore") < 0.6).all()
+    assert (apart < 0.9).all()
 
 
 def test_few_groups_warn(data, kind):
