@@ -19,13 +19,35 @@ def regret(results, new):
     return (new["effect"].clip(0) - new["effect"] * results.predict(new)).mean()
 
 
+def cut_columns(thresholds):
+    """Each box's covariates, by position."""
+    bounded = np.isfinite(thresholds.lower) | np.isfinite(thresholds.upper)
+    return sorted(np.flatnonzero(box).tolist() for box in bounded)
+
+
+def test_most_samples_give_the_planted_boxes_and_no_other():
+    """Of 300 samples, 262 gave exactly these and 299 the effect's, so each bound has a 1% risk."""
+    samples = (sample_of(designs.draw("steps", seed)) for seed in range(40))
+    found = [cut_columns(fit_sieve(sample).second.thresholds) for sample in samples]
+    assert found.count([[1, 4, 5], [2, 3]]) >= 30
+    assert sum([1, 4, 5] in boxes for boxes in found) >= 39
+
+
+@pytest.mark.xfail(
+    strict=True,
+    reason="find_boxes tests the halves' boxes, but keeps one grown anew on all rows: here in x7",
+)
+def test_no_box_is_kept_in_a_covariate_that_does_nothing(steps):
+    data, _ = steps
+    results = ps.ProximalRegime(data, **designs.roles(data)).fit(seed=0, inference=None)
+    assert max(map(max, cut_columns(results._fit.thresholds))) <= 5
+
+
 def test_planted_thresholds_are_found_valued_and_saved(steps, tmp_path):
     data, new = steps
     results = ps.ProximalRegime(data, **designs.roles(data)).fit(seed=0, **ONE_SPLIT)
-    bounded = np.isfinite(results._fit.thresholds.lower) | np.isfinite(
-        results._fit.thresholds.upper
-    )
-    assert {tuple(np.flatnonzero(box)) for box in bounded[:3]} >= {(1, 4, 5), (2, 3)}
+    assert [1, 4, 5] in cut_columns(results._fit.thresholds)
+    assert [2, 3] in cut_columns(results._fit.thresholds)
     assert "and x6 <= 0." in " ".join(str(results.summary()).split())
     results.save(tmp_path / "fit")
     assert regret(ps.load(tmp_path / "fit"), new) < 0.03
