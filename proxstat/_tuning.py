@@ -1,4 +1,4 @@
-"""The default estimator's constants. ``python -m benchmarks.devices`` tries it without each."""
+"""The default estimator's constants. ``python -m benchmarks.safeguards`` tries it without each."""
 
 from dataclasses import dataclass, field
 from math import inf

@@ -29,6 +29,7 @@ from proxstat._inference.estimates import Estimates
 from proxstat._regime.fit import RegimeFit
 from proxstat._regime.recipes import name_of
 from proxstat._regime.rule.inputs import inputs
+from proxstat._regime.rule.readable import condition_text
 from proxstat.rules._switch import SmoothedPreference
 
 
@@ -142,7 +143,7 @@ def _threshold_notes(facts: Facts, fit: RegimeFit) -> list[str]:
     columns = inputs(facts.encoding, "x")
     boxes = (
         " and ".join(
-            column.condition(cut, above)
+            condition_text(column.split(cut, above))
             for column, *cuts in zip(columns, *box, strict=True)
             for cut, above in zip(cuts, (True, False), strict=True)
             if np.isfinite(cut)
@@ -237,7 +238,7 @@ def _whom(facts: Facts, fit: RegimeFit) -> str:
     for at, higher in fit.profile or []:
         column = columns[at]
         if column.two_valued:
-            traits.append(column.condition(0, higher))
+            traits.append(condition_text(column.split(0, higher)))
         else:
             traits.append(f"{column.name} is {'high' if higher else 'low'}")
     return f"{share:.1%} of people" + f", more often where {' or '.join(traits)}" * bool(traits)

@@ -11,11 +11,11 @@ from numpy.random import Generator
 from proxstat._analyses.evaluation import call_rule
 from proxstat._checks import check_choice, check_count
 from proxstat._data.tables import as_frame, check_present
-from proxstat._data.treatment.arms import Treatment
+from proxstat._data.treatment.arms import TwoLevels
 from proxstat._typing import Array
 from proxstat.datasets._simulate import design_of, draw_table, independent_noise, matching
 
-_TREATMENT = Treatment("a", -1, 1, None, False)
+_TREATMENT = TwoLevels("a", -1, 1, None, False)
 # The value of treating nobody is most of any value's variance, and is the same for every rule.
 _BASELINE_BLOCKS, _BASELINE_ROWS = 20, 100_000
 

@@ -32,7 +32,7 @@ def test_a_doses_basis_holds_lines_and_has_orthogonal_codes(seed):
     assert_allclose(loads.sum(axis=0), 1)
     line = np.linalg.lstsq(loads.T, received)[0]
     assert_allclose(line @ loads / scale, received / scale, atol=1e-8)
-    assert_allclose(line @ doses.derivatives(received), 1)
+    assert_allclose(line @ doses.own_effects(received)["slope"], 1)
     products = np.cov(codes, ddof=0)
     assert_allclose(products, np.diag(np.diag(products)), atol=1e-8)
     assert abs(np.corrcoef(codes[0], received)[0, 1]) == pytest.approx(1)
@@ -42,4 +42,4 @@ def test_a_doses_basis_holds_every_cubic_spline_on_its_knots():
     doses = Doses.fit(np.random.default_rng(0).normal(size=5000), np.ones(5000))
     spline, at = CubicSpline(doses.knots, np.cos(doses.knots)), np.linspace(-2, 2, 50)
     coef = np.linalg.lstsq(doses.basis_at(at).T, spline(at))[0]
-    assert_allclose(coef @ doses.derivatives(at), spline(at, 1), atol=1e-9)
+    assert_allclose(coef @ doses.own_effects(at)["slope"], spline(at, 1), atol=1e-9)

@@ -39,12 +39,6 @@ class Input:
         with_missing = self.fill is not None and (self.fill > value) == above
         return Condition(self, above, float(value), bool(with_missing))
 
-    def condition(self, threshold: float, above: bool) -> str:
-        """The same condition as ``split`` gives, in words."""
-        from proxstat._regime.rule.readable import condition_text  # that module imports this one
-
-        return condition_text(self.split(threshold, above))
-
 
 class Condition(NamedTuple):
     """An input is above a threshold, or else at or below it. An indicator is above where true."""
