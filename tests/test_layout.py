@@ -55,9 +55,10 @@ def test_no_modules_import_each_other_in_a_circle():
         return ".".join(parts).removesuffix(".__init__")
 
     paths = {name(p.relative_to(ROOT.parent).with_suffix("").parts): p for p in ROOT.rglob("*.py")}
+    known = {*paths, "proxstat._kernels"}  # which is compiled
     graph = {
         module: {
-            name(parts) if name(parts) in paths else name(parts[:-1]) for parts in imports(path)
+            name(parts) if name(parts) in known else name(parts[:-1]) for parts in imports(path)
         }
         for module, path in paths.items()
     }

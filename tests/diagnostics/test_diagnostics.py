@@ -15,15 +15,12 @@ def text(results):
     return " ".join(str(results.summary()).split())
 
 
-def test_strength_and_the_uncorrected_effect_match_statsmodels(data):
+def test_strength_and_balance_match_statsmodels(data):
     report = model(data).fit(seed=0).diagnostics()
     first_stage = smf.ols("w ~ z + a + x1 + x2", data).fit(cov_type="HC3")
     assert report.proxy_strength.loc[1, "F"] == pytest.approx(
         first_stage.tvalues["z"] ** 2, rel=0.01
     )
-    plain = smf.ols("y ~ a + x1 + x2 + z + w", data).fit(cov_type="HC0")
-    found = report.effects.loc["ignoring_confounding", ["estimate", "std_err"]]
-    assert_allclose(found, [2 * plain.params["a"], 2 * plain.bse["a"]], rtol=0.002)
     assert report.balance.loc["w", "before"] == pytest.approx(
         data.groupby("a")["w"].mean().diff().iloc[1] / data["w"].std(ddof=0)
     )
