@@ -161,7 +161,7 @@ def subgroup_table(
     if reason := tested.attrs.get("withheld"):
         note = f"No test is given, since {reason}."
     elif not np.isnan(test["pvalue"]):
-        each = " for each arm" * (found.n_effects > 1)
+        each = " for each arm" if found.n_effects > 1 else ""
         note = (
             f"Test that the effects are equal{each}: F = {test['statistic']:.2f} on {test['df']} "
             f"df, p = {test['pvalue']:.3g}."
@@ -201,7 +201,8 @@ def projection_table(effect: AverageEffect, columns: list[Modifier], alpha: floa
         compared = np.append(np.ones(len(own) + 1 - len(kept), dtype=bool), kept[1:])
         sound = [sound[0] and kept[0], *sound[1:], *(compared & kept[0])]
         names, terms, roles = names + own, [*terms, values], roles + [column.role] * len(own)
-        gaps += [len(names) - 1] * bool(np.isnan(column.values).any())
+        if np.isnan(column.values).any():
+            gaps.append(len(names) - 1)
     design, shown = np.vstack(terms), np.array(sound)
     # As in the fit, the terms are standardised, and columns with the same gaps share their mark.
     weights = sample.weights * effect.member

@@ -104,8 +104,9 @@ def finding(
 
 def _finding_of_weak_proxies(form: ReducedForm, alpha: float, show: Show) -> str:
     parts = [" to ".join(map(show, ends)) for ends in form.confidence_set(alpha)]
+    rejected = "" if parts else ", which the data reject"
     return (
         f" In place of the table's interval, use the {100 * (1 - alpha):g}% Anderson-Rubin one "
         f"from weak_proxy_interval(): {', or '.join(parts) or 'it is empty'}. It assumes "
-        f"{form.assumption}" + ", which the data reject" * (not parts) + "."
+        f"{form.assumption}{rejected}."
     )

@@ -114,7 +114,8 @@ class NegativeControls(EffectModel):
         ]
         kept = {name: plain(given) for name, given in options.items() if name not in lost}
         lost += [role for side, role in CONTROLS.items() if not _is_plain(blocks[side])]
-        lost += [] if self._data.outcome else ["outcome"]
+        if not self._data.outcome:
+            lost.append("outcome")
         outcome = self._data.outcome.name if self._data.outcome else encoding.outcome
         treatment, covariates = encoding.treatment.name, blocks["x"].sources
         roles = {"outcome": outcome, "treatment": treatment, "covariates": covariates}
@@ -149,7 +150,8 @@ class NegativeControls(EffectModel):
             fit = ControlFit.of(
                 adjusted, data.encoding, target, inference=done, **self._arguments()
             )
-            q = None if sample.arms.degree else inverse_weights(Fold.whole(setup)).sum(axis=0)
+            has_propensity = "treatment_bridge" in sample.arms.bridges
+            q = inverse_weights(Fold.whole(setup)).sum(axis=0) if has_propensity else None
             names = data.encoding.treatment.stratum_names
             doubts = thin_arms(replace(sample, w=sample.w[:, :0]), names, q, target)
             facts = self._table_facts(data, setup, doubts, caveats)

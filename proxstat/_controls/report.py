@@ -82,12 +82,7 @@ def _test_notes(fit: ControlFit, gate: Gate, alpha: float, show: Show) -> list[s
     return notes
 
 
-def _suffixes(fit: ControlFit) -> list[str]:
-    names = fit.uncorrected.names
-    return [f" for {name}" * (len(names) > 1) for name in names]
-
-
-def _bounds_notes(fit: ControlFit, alpha: float, show: Show) -> list[str]:
+def _bounds_notes(fit: ControlFit, suffixes: list[str], alpha: float, show: Show) -> list[str]:
     (name,), (calibrations,) = fit.outcome_controls, fit.calibrations
     if not calibrations[0].related:
         return [
@@ -96,7 +91,7 @@ def _bounds_notes(fit: ControlFit, alpha: float, show: Show) -> list[str]:
     bounds = [single.bounds(alpha) for single in calibrations]
     found = [
         f"{show(b['smallest'])} to {show(b['largest'])}{suffix} ({interval_text(b, alpha, show)})"
-        for b, suffix in zip(bounds, _suffixes(fit), strict=True)
+        for b, suffix in zip(bounds, suffixes, strict=True)
     ]
     return [
         f"Bounds on the effect: {'; '.join(found)}. They assume one hidden confounder, which acts "
@@ -104,7 +99,9 @@ def _bounds_notes(fit: ControlFit, alpha: float, show: Show) -> list[str]:
     ]
 
 
-def _pooling_notes(fit: ControlFit, gate: Gate, alpha: float, show: Show) -> list[str]:
+def _pooling_notes(
+    fit: ControlFit, gate: Gate, suffixes: list[str], alpha: float, show: Show
+) -> list[str]:
     assert fit.pooling
     whole, kept, set_aside = fit.pooling.whole, fit.pooling.kept, fit.pooling.set_aside
 
@@ -113,7 +110,7 @@ def _pooling_notes(fit: ControlFit, gate: Gate, alpha: float, show: Show) -> lis
 
     found = [
         f"{show(row['estimate'])}{suffix} ({interval_text(row, alpha, show)})"
-        for row, suffix in zip(kept.effects.rows(alpha), _suffixes(fit), strict=True)
+        for row, suffix in zip(kept.effects.rows(alpha), suffixes, strict=True)
     ]
 
     def tests(pool: Pool) -> str:
@@ -139,14 +136,16 @@ def summarise(facts: TableFacts, fit: ControlFit, alpha: float) -> Report:
     show = formatter(fit.uncorrected.values.tolist(), fit.uncorrected.errors.tolist())
     gate = facts.gate.quietly()
     notes = _test_notes(fit, gate, alpha, show)
+    suffixes = facts.encoding.treatment.arms.effect_suffixes(" for ate[{}]")
     if len(fit.outcome_controls) == 1:
-        notes += _bounds_notes(fit, alpha, show)
+        notes += _bounds_notes(fit, suffixes, alpha, show)
     if fit.pooling:
-        notes += _pooling_notes(fit, gate, alpha, show)
+        notes += _pooling_notes(fit, gate, suffixes, alpha, show)
     notes += [f"Warning: {caveat.message}" for caveat in facts.caveats + fit.pooling_caveats()]
     score = facts.encoding.treatment.wording.adjustment
     about = [["Method:", f"{score} scores, cross-fitted; seed {facts.seed}"]]
-    about += [["Target:", f"the {fit.target}"]] * (fit.target != "all")
+    if fit.target != "all":
+        about.append(["Target:", f"the {fit.target}"])
     return Report(
         "Negative controls",
         _finding(fit, gate, alpha),

@@ -108,7 +108,7 @@ class Essentials:
             lines[0] += (
                 f" The two sets are clearly related in {strong} of {directions} directions, which "
                 f"is enough if the hidden confounder has no more than {strong} "
-                f"dimension{'s' * (strong > 1)}."
+                f"{'dimensions' if strong > 1 else 'dimension'}."
             )
         if self.weights is not None and self.balance is not None:
             rows = [f"{count:,.0f}" for count in self.weights["effective_rows"]]

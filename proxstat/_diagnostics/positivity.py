@@ -187,5 +187,6 @@ def one_treatment_regions(data: Prepared, target: int | None) -> list[str]:
             for at in searched
             for text, rows in _pure_regions(data, at, inside=False)
         ]
-    more = len(found) - _MOST_NAMED
-    return found[:_MOST_NAMED] + [f"and so do {more} more groups"] * (more > 0)
+    if len(found) > _MOST_NAMED:
+        return [*found[:_MOST_NAMED], f"and so do {len(found) - _MOST_NAMED} more groups"]
+    return found

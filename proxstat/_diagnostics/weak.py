@@ -150,7 +150,9 @@ class ReducedForm:
         plain = self.coef[0, -1] + covariance[0, -1, 0, -1] ** 0.5 * _GRID[25:-25]
         grid = np.union1d(centre + error * _GRID, plain)
         inside = np.array([excess(effect) <= 0 for effect in grid])
-        ends = [-np.inf] * int(inside[0])
-        ends += [brentq(excess, *grid[at : at + 2]) for at in np.flatnonzero(np.diff(inside))]
-        ends += [np.inf] * int(inside[-1])
+        ends = [brentq(excess, *grid[at : at + 2]) for at in np.flatnonzero(np.diff(inside))]
+        if inside[0]:
+            ends.insert(0, -np.inf)
+        if inside[-1]:
+            ends.append(np.inf)
         return list(pairwise(self.scale * end for end in ends))[::2]
