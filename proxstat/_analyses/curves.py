@@ -63,10 +63,8 @@ def curves(
     effects = dict(zip(arms.effects, arms.contrasts @ [*means.values()], strict=True))
 
     def curve(name: str) -> dict[str, Array]:
-        own, centre = (
-            numbered.named(np.flatnonzero(names == name).tolist()),
-            (means | effects)[name],
-        )
+        own = numbered.named(np.flatnonzero(names == name).tolist())
+        centre = (means | effects)[name]
         ends = {
             end: _as_survival(centre + margin) if name in means else np.clip(centre + margin, -1, 1)
             for end, margin in own.margins(alpha, rng, _ROUNDING).items()

@@ -36,10 +36,10 @@ class Levels(NamedTuple):
     @classmethod
     def crossed(cls, parts: list["Levels"]) -> tuple["Levels", Array]:
         """Each combination that has rows, and its position (levels, parts) in each part."""
-        codes = np.array([part.members.argmax(axis=0) for part in parts]).T
-        cells, cell = np.unique(codes, axis=0, return_inverse=True)
-        labels = [tuple(part.labels[at] for part, at in zip(parts, c, strict=True)) for c in cells]
-        return cls(labels, cell.ravel() == np.arange(len(cells))[:, None]), cells
+        by_row = np.array([part.members.argmax(axis=0) for part in parts]).T
+        found, subgroup = np.unique(by_row, axis=0, return_inverse=True)
+        labels = [tuple(part.labels[at] for part, at in zip(parts, c, strict=True)) for c in found]
+        return cls(labels, subgroup.ravel() == np.arange(len(found))[:, None]), found
 
 
 @dataclass(frozen=True)

@@ -84,11 +84,9 @@ def ranking_table(
     columns["effect"] = effects["estimate"].to_numpy()
     columns |= {f"effect_{end}": effects[end].to_numpy() for end in ("lower", "upper")}
     area = gate.row(found.contrast(AUTOC, None, alpha))
-    note = (
-        f"Area under the curve: {area['estimate']:.3g} ({area['lower']:.3g} to "
-        f"{area['upper']:.3g}), "
-        + (f"but {gate.reason}." if gate.reason else f"p = {area['pvalue']:.3g}.")
-    )
+    test = f"but {gate.reason}" if gate.reason else f"p = {area['pvalue']:.3g}"
+    interval = f"{area['lower']:.3g} to {area['upper']:.3g}"
+    note = f"Area under the curve: {area['estimate']:.3g} ({interval}), {test}."
     table = pd.DataFrame(columns, pd.Index(shares, name="share"))
     return NotedFrame.of(table, note=note, plot="ranking", about=about, alpha=alpha)
 

@@ -48,13 +48,11 @@ def _joint_moments(of_z: Array, of_w: Array, fold: Fold) -> dict[int, Array]:
     contrasts, y = _contrasts(fold.setup)[..., None, None, None], fold.sample.y
     scores = -contrasts.sum(axis=1) * (of_z & of_w)[:, None] * np.array([y, np.ones_like(y)])
     for arm in np.flatnonzero(contrasts.any(axis=0)):
-        assigned = (np.outer(np.arange(contrasts.shape[1]) == arm, members) for members in of_z)
-        means = [
-            Functional(
-                s & cell, ProxyClasses(cell.astype(np.int8), np.array([np.zeros_like(s), s]))
-            )
-            for s, cell in zip(assigned, of_w, strict=True)
-        ]
+        means = []
+        for in_z, in_w in zip(of_z, of_w, strict=True):
+            assigned = np.outer(np.arange(contrasts.shape[1]) == arm, in_z)
+            by_class = np.array([np.zeros_like(assigned), assigned])
+            means.append(Functional(assigned & in_w, ProxyClasses(in_w.astype(np.int8), by_class)))
         scores += contrasts[:, arm] * np.array([*fold.scorer(dict(enumerate(means))).values()])
     return dict(enumerate(np.vstack(scores)))
 
@@ -127,12 +125,7 @@ def _for_column(given: Any, column: Modifier, several: bool) -> Any:
 
 
 def subgroup_table(
-    effect: AverageEffect,
-    by: list[Modifier],
-    n_groups: Any,
-    cuts: Any,
-    alpha: float,
-    about: str,
+    effect: AverageEffect, by: list[Modifier], n_groups: Any, cuts: Any, alpha: float, about: str
 ) -> pd.DataFrame:
     """``about`` names the effect, for a plot."""
     names, several = [column.series.name for column in by], len(by) > 1
@@ -141,22 +134,24 @@ def subgroup_table(
             raise ValueError(
                 f"n_groups and cuts may name only columns in by, not {listed(others)}."
             )
-    parts = [
-        c.subgroups(
-            effect.setup.sample.weights, *(_for_column(g, c, several) for g in (n_groups, cuts))
-        )
-        for c in by
-    ]
-    levels, cells = (
-        Levels.crossed(parts) if several else (parts[0], np.arange(len(parts[0].labels))[:, None])
-    )
-    kept, caveats = estimable(effect.setup.sample, ", ".join(map(str, names)), levels)
+    sample, title = effect.setup.sample, ", ".join(map(str, names))
+    parts = []
+    for column in by:
+        settings = _for_column(n_groups, column, several), _for_column(cuts, column, several)
+        parts.append(column.subgroups(sample.weights, *settings))
+    if several:
+        levels, positions = Levels.crossed(parts)
+        index: pd.Index = pd.MultiIndex.from_tuples(levels.labels, names=names)
+    else:
+        levels, positions = parts[0], np.arange(len(parts[0].labels))[:, None]
+        index = pd.Index(levels.labels, name=names[0])
+    kept, caveats = estimable(sample, title, levels)
     factors = [
-        (part.members[at[kept]], c.role) for c, part, at in zip(by, parts, cells.T, strict=True)
+        (part.members[at[kept]], c.role) for c, part, at in zip(by, parts, positions.T, strict=True)
     ]
     found = effect.subgroup_means(factors)
     test = found.equality_test()
-    tested = effect.gate.about(*effect.setup.sample.arms.effects).quietly().row(test)
+    tested = effect.gate.about(*sample.arms.effects).quietly().row(test)
     test["pvalue"], note = float(tested["pvalue"]), "There are too few subgroups to compare."
     if reason := tested.attrs.get("withheld"):
         note = f"No test is given, since {reason}."
@@ -166,25 +161,12 @@ def subgroup_table(
             f"Test that the effects are equal{each}: F = {test['statistic']:.2f} on {test['df']} "
             f"df, p = {test['pvalue']:.3g}."
         )
-    index = (
-        pd.MultiIndex.from_tuples(levels.labels, names=names)
-        if several
-        else pd.Index(levels.labels, name=names[0])
-    )
-    table, means = (
-        effect.table(found, kept, index, alpha),
-        effect.setup.sample.mean(effect.scores.values),
-    )
+    table = effect.table(found, kept, index, alpha)
+    means = sample.mean(effect.scores.values)
     overall = None if table.index.nlevels > len(names) else float(means[0])
     sizes = levels.members.sum(axis=1).tolist() * len(means)
     rows = dict(zip(map(level_text, table.index), sizes, strict=True))
-    attrs = {
-        "note": note,
-        "test": test,
-        "overall": overall,
-        "rows": rows,
-        "by": ", ".join(map(str, names)),
-    }
+    attrs = {"note": note, "test": test, "overall": overall, "rows": rows, "by": title}
     noted = NotedFrame.of(table, **attrs, plot="subgroups", about=about, alpha=alpha)
     return effect.passed(noted, caveats)
 

@@ -62,19 +62,13 @@ def method_notes(facts: Facts, fit: ATEFit, uncorrected: Estimates, show: Show) 
 
 
 def summarise(facts: Facts, fit: ATEFit, uncorrected: Estimates, alpha: float) -> Report:
-    arms = facts.encoding.treatment.arms
+    treatment, arms = facts.encoding.treatment, facts.encoding.treatment.arms
     table = effect_table(facts, facts.gate.quietly(), fit.estimates, alpha)
     effects = fit.estimates.named(arms.effects)
     show = formatter(effects.values.tolist(), effects.errors.tolist())
-    treatment, among = (
-        facts.encoding.treatment,
-        "" if fit.target == "all" else f"among the {fit.target}, ",
-    )
-    words = {
-        "among": among,
-        "value": facts.encoding.value_name,
-        "reference": label(treatment.untreated),
-    }
+    among = "" if fit.target == "all" else f"among the {fit.target}, "
+    reference = label(treatment.untreated)
+    words = {"among": among, "value": facts.encoding.value_name, "reference": reference}
     meaning = treatment.wording.meaning.format(**words)
     subjects = [
         treatment.wording.subject.format(arm=label(arm), **words) for arm in treatment.levels[1:]
@@ -97,9 +91,9 @@ def finding(
     passed = facts.gate.quietly().row(row)
     conclusion = conclusion_text(facts, passed, "effect", "which is distinguishable from no effect")
     text = f"{subject} {change_text(facts, passed, alpha, show)}{conclusion}"
-    return text + (
-        _finding_of_weak_proxies(form, alpha, show) if facts.essentials.verdict.weak else ""
-    )
+    if facts.essentials.verdict.weak:
+        text += _finding_of_weak_proxies(form, alpha, show)
+    return text
 
 
 def _finding_of_weak_proxies(form: ReducedForm, alpha: float, show: Show) -> str:

@@ -145,9 +145,8 @@ class ATEResults(EffectResults, Analyses, kind="ate"):
         assert rows.follow_up
         self._gate().warn()
         with one_thread():
-            return survival_table(
-                self._setup("survival_curves", n_jobs), rows.follow_up, grid, alpha
-            )
+            setup = self._setup("survival_curves", n_jobs)
+            return survival_table(setup, rows.follow_up, grid, alpha)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         return summarise(self._facts, self._fit, self._uncorrected(), alpha)

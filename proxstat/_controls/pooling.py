@@ -70,10 +70,8 @@ def _least_squares(each: Estimates, n_effects: int) -> Estimates:
 
     The weights ignore any groups, whose own covariance is too noisy to invert.
     """
-    design, by_row = (
-        np.tile(np.eye(n_effects), (len(each.names) // n_effects, 1)),
-        each.ungrouped or each,
-    )
+    design = np.tile(np.eye(n_effects), (len(each.names) // n_effects, 1))
+    by_row = each.ungrouped or each
     freedom, spent = by_row.freedom.min(), len(each.names) - n_effects
     if freedom <= 4 * spent:
         return each.combined([*range(n_effects)], np.linalg.pinv(design))
@@ -140,9 +138,8 @@ class _Trial(NamedTuple):
         return float(np.nansum([test["statistic"] * test["df"] for test in self.tests(member)]))
 
     def pool(self) -> Pool:
-        return Pool(
-            self.members, self.weak, _least_squares(self.each, self.n_effects), *self.tests()
-        )
+        effects = _least_squares(self.each, self.n_effects)
+        return Pool(self.members, self.weak, effects, *self.tests())
 
     def of_another_confounder(self, adjusted: Adjusted) -> list[int]:
         """The controls outside the pool that have links of their own with outcome and treatment."""

@@ -52,9 +52,9 @@ def _table(fit: ControlFit, gate: Gate, outcome: str, alpha: float, show: Show) 
     tests = fit.table(gate, alpha)
     for at, (name, test) in enumerate(tests.iterrows()):
         own = formatter([test["estimate"]], [test["std_err"]])
-        _, (_, *cells) = printed_table(tests.iloc[[at]], [name], alpha, own)
+        _, (_, *numbers) = printed_table(tests.iloc[[at]], [name], alpha, own)
         title = f"effect on {name}" if at < fit.n_outcome_tests else f"{outcome} on {name}"
-        rows.append([title, *cells, own(test["detectable"])])
+        rows.append([title, *numbers, own(test["detectable"])])
     return rows
 
 
@@ -71,10 +71,9 @@ def _test_notes(fit: ControlFit, gate: Gate, alpha: float, show: Show) -> list[s
             f"even the best test could have missed a bias of {show(missed.min())}. A control that "
             "it moves less could miss far more."
         )
-    if links := [
-        f"{name} ({p_equals(pvalue)})"
-        for name, pvalue in tests.get("treatment_pvalue", pd.Series())[count:].items()
-    ]:
+    if fit.exposure_controls:
+        pvalues = tests["treatment_pvalue"][count:]
+        links = [f"{name} ({p_equals(pvalue)})" for name, pvalue in pvalues.items()]
         notes.append(
             "An exposure control shows confounding only if it is also related to the treatment. "
             f"Tests of that: {', '.join(links)}."

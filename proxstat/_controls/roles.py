@@ -27,9 +27,8 @@ def sorted_roles(fit: ControlFit, encoding: Encoding) -> dict[str, Any]:
         members = fit.pooling.kept.members
         w = [fit.outcome_controls[at] for at in members]
         if not z:
-            sizes = [
-                np.max([c.associations for c in fit.calibrations[at]], axis=0) for at in members
-            ]
+            by_member = (fit.calibrations[at] for at in members)
+            sizes = [np.max([c.associations for c in each], axis=0) for each in by_member]
             order = picked_in_turn(pd.DataFrame(sizes, w))
             z, w = order[::2], order[1::2]
     per = encoding.blocks["w"].per

@@ -127,13 +127,10 @@ def _observed_and_copies(sample: Sample, bridge: Bridge, run: Run) -> Array:
     coef = for_each_arm(fitted, lambda pair: logistic(design, pair, np.ones(len(design))))
     chances = expit(coef @ with_constant(points).T)
     residuals, kernel = chances * (1 - held.in_arm * q), _pair_weights(points, held.seed)
-    of_q = sum(
-        _statistics(
-            kernel, residual, _treatment_directions(bridges, adaptive, held, chance), held, signs
-        )
-        for residual, chance in zip(residuals, chances, strict=True)
-    )
-
+    of_q = np.zeros_like(of_h)
+    for residual, chance in zip(residuals, chances, strict=True):
+        directions = _treatment_directions(bridges, adaptive, held, chance)
+        of_q += _statistics(kernel, residual, directions, held, signs)
     return np.array([of_h, of_q])
 
 

@@ -7,13 +7,7 @@ import numpy as np
 from proxstat import exceptions
 from proxstat._arms import Arms
 from proxstat._caveats import WEAK_PROXIES, Caveat
-from proxstat._diagnostics.strength import (
-    WEAK_F,
-    Verdict,
-    pooled_strength,
-    strength_by_arm,
-    strong_directions,
-)
+from proxstat._diagnostics.strength import WEAK_F, Verdict, pooled_strength, strength_by_arm
 from proxstat._diagnostics.weights import balance, overlap, target_weights, weight_spread
 from proxstat._inference.fold import Overview, Setup
 from proxstat._inference.scores import TARGETS
@@ -87,23 +81,23 @@ class Essentials:
         return self.needed or Verdict(float(self.strength["F"][0]), Arms.pooled_place)
 
     def caveats(self) -> list[Caveat]:
-        found = []
-        if self.verdict.weak:
-            message = (
-                "The proxies are weak: given the covariates, the two sets are barely related "
-                f"{self.verdict.place} (F = {self.verdict.statistic:.1f}, under {WEAK_F:.0f}). "
-                "They cannot be trusted to remove confounding, so do not rely on these estimates, "
-                "intervals or decisions. No p-values are given."
-            )
-            found.append(Caveat.of(exceptions.WeakProxyWarning, message, **WEAK_PROXIES))
-        return found
+        if not self.verdict.weak:
+            return []
+        message = (
+            "The proxies are weak: given the covariates, the two sets are barely related "
+            f"{self.verdict.place} (F = {self.verdict.statistic:.1f}, under {WEAK_F:.0f}). "
+            "They cannot be trusted to remove confounding, so do not rely on these estimates, "
+            "intervals or decisions. No p-values are given."
+        )
+        return [Caveat.of(exceptions.WeakProxyWarning, message, **WEAK_PROXIES)]
 
     def sentences(self) -> list[str]:
         lines = [
             f"Proxy strength: F = {self.verdict.statistic:.1f} {self.verdict.place}, the least of "
             f"those that the estimates need (under {WEAK_F:.0f} is weak)."
         ]
-        strong, directions = strong_directions(self.strength["F"]), len(self.strength["F"])
+        directions = len(self.strength["F"])
+        strong = np.cumprod(self.strength["F"] >= WEAK_F).sum()  # those before the first weak one
         if 0 < strong < directions:
             lines[0] += (
                 f" The two sets are clearly related in {strong} of {directions} directions, which "

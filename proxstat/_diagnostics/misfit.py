@@ -71,9 +71,8 @@ def _finding(method: str, tests: BridgeTests, comparison: dict[str, float]) -> s
         return "The data reject the linear model behind"
     if np.isnan(pvalues).all():
         return "The sample is too small to test the linear model behind"
-    if "treatment_bridge" in relied_on and (
-        comparison["own_std_err"] < _LEAST_ERROR_RATIO * comparison["std_err"]
-    ):
+    too_narrow = comparison["own_std_err"] < _LEAST_ERROR_RATIO * comparison["std_err"]
+    if "treatment_bridge" in relied_on and too_narrow:
         return "Held-out rows show far more uncertainty than the sandwich does for"
     return None
 

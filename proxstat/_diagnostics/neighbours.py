@@ -36,9 +36,8 @@ def switch_neighbours(policy: Policy, seed: int) -> float | None:
 def few_neighbours(sample: Sample, recipe: Recipe, in_switch: float | None) -> list[Caveat]:
     counts = {"paper's switch": in_switch}
     if isinstance(recipe.bridge, NeuralBridge):
-        counts["neural bridge"] = effective_neighbours(
-            outcome_points(sample), recipe.bridge.bandwidth, sample.seed
-        )
+        points = outcome_points(sample)
+        counts["neural bridge"] = effective_neighbours(points, recipe.bridge.bandwidth, sample.seed)
     return [
         Caveat.of(
             FewNeighboursWarning,

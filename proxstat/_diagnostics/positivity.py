@@ -35,9 +35,8 @@ class _Search:
         sample, self.arm = data.sample, (data.sample.arm == arm).astype(int)
         centred = (self.arm - self.arm.mean())[None]
         # Where whole groups are treated alike, their rows count for less.
-        self.clustering = max(
-            1, (group_sums(centred, sample.groups) ** 2).sum() / (centred**2).sum()
-        )
+        design_effect = (group_sums(centred, sample.groups) ** 2).sum() / (centred**2).sum()
+        self.clustering = max(1, design_effect)
         self.thinned = subsample(sample.n, _MOST_ROWS, sample.seed)
         self.columns = [(c, c.read(data.table[c.name])) for c in data.encoding.blocks["x"].columns]
 
@@ -54,11 +53,8 @@ class _Search:
             inside, outside = self.arm[rows], self.arm[~rows]
             if len(inside) and inside.min() == inside.max():
                 counts = len(inside), (outside == inside[0]).sum(), len(outside)
-                yield _Region(
-                    float(self._significance(inside[0], *counts, _OF_LEVELS / len(found))),
-                    text,
-                    rows,
-                )
+                significance = self._significance(inside[0], *counts, _OF_LEVELS / len(found))
+                yield _Region(float(significance), text, rows)
 
     def ranges(self) -> Iterator[_Region]:
         """In each numeric column, the most significant run of consecutive values."""
@@ -80,9 +76,8 @@ class _Search:
             treated = below[high] - below[stop] + below[start] - below[low]
             neighbours = high - low - size
             alike = np.where(shares[first], treated, neighbours - treated)
-            significance = self._significance(
-                shares[first], size, alike, neighbours, _OF_REGIONS / (len(arm) * len(numeric))
-            )
+            level = _OF_REGIONS / (len(arm) * len(numeric))
+            significance = self._significance(shares[first], size, alike, neighbours, level)
             best = significance.argmax()
             least, most = points[first[best]], points[last[best] - 1]
             text = _range_text(column, least, most, least == points[0], most == points[-1])
@@ -99,9 +94,8 @@ class _Search:
 
         def association(conditions: list[tuple[str, Array, Array]]) -> float:
             masks = (mask for *_, mask in conditions)
-            return max(
-                (centred[m].sum() ** 2 / (m.sum() * (~m).sum() + 1) for m in masks), default=0
-            )
+            scores = (centred[m].sum() ** 2 / (m.sum() * (~m).sum() + 1) for m in masks)
+            return max(scores, default=0)
 
         chosen = sorted(by_column, key=association, reverse=True)[:_PAIRED_COLUMNS]
         owner = np.repeat(np.arange(len(chosen)), [len(conditions) for conditions in chosen])
@@ -113,14 +107,12 @@ class _Search:
         for pure, (own, other) in enumerate([counts, counts[::-1]]):
             # The neighbours meet the first condition and not the second, or the reverse.
             alike, neighbours = (np.diag(part)[:, None] - part for part in (own, own + other))
-            significance = self._significance(
-                pure, own, alike, neighbours, 2 * _OF_REGIONS / own.size
-            )
+            level = 2 * _OF_REGIONS / own.size
+            significance = self._significance(pure, own, alike, neighbours, level)
             significance = np.minimum(significance, significance.T)
             significance[(other > 0) | (owner[:, None] == owner)] = -np.inf
-            first, second = (
-                conditions[at] for at in np.unravel_index(significance.argmax(), own.shape)
-            )
+            best = np.unravel_index(significance.argmax(), own.shape)
+            first, second = conditions[best[0]], conditions[best[1]]
             yield _Region(significance.max(), f"{first[0]} and {second[0]}", first[1] & second[1])
 
 

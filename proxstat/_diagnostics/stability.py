@@ -23,9 +23,8 @@ def unstable_rules(sample: Sample, found: CrossFitted, regimes: Sequence[str]) -
     gains, in_sample = found.first.gains(sample.arms, *regimes), found.in_sample
     held_out, returned = sample.mean(gains.values), sample.mean(gains.values - gains.drift)
     flattered = np.array([in_sample[name] - in_sample[sample.arms.means[0]] for name in regimes])
-    of_gain, of_gap = (
-        np.sqrt(np.diag(covariance_of_means(sample, part))) for part in (gains.values, gains.drift)
-    )
+    of_gain = np.sqrt(np.diag(covariance_of_means(sample, gains.values)))
+    of_gap = np.sqrt(np.diag(covariance_of_means(sample, gains.drift)))
     gaps = np.abs(returned - np.clip(returned, *np.sort([held_out, flattered], axis=0)))
     differs = gaps > np.maximum(_BEYOND_CHANCE * of_gap, of_gain) + 1e-9 * np.abs(held_out).max()
     if not differs.any():
@@ -53,9 +52,8 @@ def another_share(gain: Mapping[str, float], in_folds: float, returned: float) -
     standard error.
     """
     moved = abs(gain["estimate"] * (returned - in_folds))
-    if not (
-        differ_widely(in_folds, returned) and moved > gain["std_err"] * max(in_folds, returned)
-    ):
+    matters = moved > gain["std_err"] * max(in_folds, returned)
+    if not (differ_widely(in_folds, returned) and matters):
         return []
     message = (
         f"The rule 'zw' treats {returned:.1%} of people, but its reported gain is that of the "

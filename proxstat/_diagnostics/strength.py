@@ -55,9 +55,9 @@ def _rank_tests(sample: Sample, net: Array, n_fitted: int) -> dict[str, Array]:
         by_group = lost * covariance_of_means(sample, products) + lacking
         spread = concentration(weights[None], sample.groups) * np.ones_like(by_group)
         found = Estimates(names, found.values, by_group, sample.n_units, spread, ungrouped=found)
-    cell, rows = np.arange(coef.size).reshape(coef.shape), []
+    position, rows = np.arange(coef.size).reshape(coef.shape), []
     for rank in range(len(correlations)):
-        block, proxies = cell[rank:, rank:].ravel().tolist(), max(coef.shape) - rank
+        block, proxies = position[rank:, rank:].ravel().tolist(), max(coef.shape) - rank
         test = found.named(block).joint_test()
         excess = np.nan_to_num(test["statistic"]) - 1
         rows.append((max(0, 1 + excess * len(block) / proxies), test["pvalue"]))
@@ -110,7 +110,3 @@ class Verdict:
     @property
     def weak(self) -> bool:
         return not self.statistic >= WEAK_F
-
-
-def strong_directions(statistics: Array) -> int:
-    return int(np.cumprod(statistics >= WEAK_F).sum())

@@ -102,7 +102,7 @@ class ReducedForm:
     testable: bool = True  # False if there are too few groups, or a column is idle in an arm
 
     @classmethod
-    def fit(cls, sample: Sample, members: Array | None, at: int = 0) -> "ReducedForm":
+    def fit(cls, sample: Sample, members: Array | None, at: int) -> "ReducedForm":
         """With ``members``, the arms' slopes differ, and the effect is those rows' mean."""
         scale = float(sample.y.std())
         scaled = replace(sample, y=sample.y / scale)

@@ -87,9 +87,8 @@ class ProximalDose(EffectModel):
         inference, n_folds, n_repeats, n_boot, seed, n_jobs, progress
             As in :meth:`ProximalATE.fit`.
         """
-        method, bridge = method_and_bridge(
-            check_choice("method", method, ["adaptive", "2sls"]), None
-        )
+        method = check_choice("method", method, ["adaptive", "2sls"])
+        method, bridge = method_and_bridge(method, None)
         plan, seed = checked_plan(inference, n_folds, n_repeats, n_boot, seed)
         straight, run = method == "2sls", Run.checked(seed, n_jobs, progress)
         data, setup, caveats = self._start(run, winsorise=not straight)

@@ -12,9 +12,8 @@ from proxstat._inference.estimates import Estimates
 def summarise(facts: Facts, fit: DoseFit, uncorrected: Estimates, alpha: float) -> Report:
     name, slope = facts.encoding.treatment.name, fit.estimates.named(["slope"])
     show = formatter(slope.values.tolist(), slope.errors.tolist())
-    table = printed_table(
-        effect_table(facts, facts.gate.quietly(), slope, alpha), ["slope"], alpha, show
-    )
+    effects = effect_table(facts, facts.gate.quietly(), slope, alpha)
+    table = printed_table(effects, ["slope"], alpha, show)
     curve = fit.at(fit.quartiles)
     means = pd.DataFrame(curve.rows(alpha), [f"{name} = {dose:.4g}" for dose in fit.quartiles])
     show_mean = formatter(curve.values.tolist(), curve.errors.tolist())

@@ -37,16 +37,14 @@ class DoseResults(EffectResults, kind="dose"):
 
     def _seen(self, argument: str, given: Any) -> Array:
         amounts = [self._amount(argument, dose) for dose in each(given)]
-        return checked_doses(
-            argument, amounts, self._facts.encoding.treatment.name, self._fit.doses
-        )
+        name = self._facts.encoding.treatment.name
+        return checked_doses(argument, amounts, name, self._fit.doses)
 
     def _gate_at(self, doses: Array) -> Gate:
         """For a claim about the mean outcome at each of these."""
         name, means = self._facts.encoding.treatment.name, [[dose] for dose in doses.tolist()]
-        return self._gate(*doses.tolist()).knowing(
-            unsupported(self._fit.support, doses, name, means)
-        )
+        caveats = unsupported(self._fit.support, doses, name, means)
+        return self._gate(*doses.tolist()).knowing(caveats)
 
     def curve(self, doses: Any = None, alpha: float = 0.05) -> pd.DataFrame:
         """The mean outcome if everybody got each dose.

@@ -67,13 +67,11 @@ def shift_estimates(fit: DoseFit, setup: Setup, slope: Scores, doses: Array) -> 
         change = cross_fit(setup, partial(_change, moved)).scores
     else:  # the slope times the mean step, with the slope's scores as variable as the fit found it
         step, found = doses - sample.arm, fit.estimates.named(["slope"])
-        errors = (
-            (slope.values - found.values) * found.errors / (slope.means(sample).errors + 1e-300)
-        )
+        unscaled_error = slope.means(sample).errors + 1e-300
+        errors = (slope.values - found.values) * found.errors / unscaled_error
         values = found.values * step + sample.mean(step) * errors
         change = Scores(["change"], values, slope.drift, sample.mean(step) * slope.representer)
     both = change.join(Scores(["observed"], sample.y[None], np.zeros((1, sample.n)), 1.0))
     values = both.combined({"changed": {"observed": 1, "change": 1}, "observed": {"observed": 1}})
-    return values.means(
-        sample, setup.plan.n_boot if setup.method == "adaptive" else None, setup.run
-    )
+    n_boot = setup.plan.n_boot if setup.method == "adaptive" else None
+    return values.means(sample, n_boot, setup.run)

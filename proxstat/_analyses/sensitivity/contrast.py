@@ -38,11 +38,9 @@ NOT_COVERED = (
 
 def _without(setup: Setup, sizes: Sizes) -> Setup:
     """Its bridges are fitted to the corrected sample."""
-    return (
-        replace(setup, sample=corrected(setup.sample, sizes).sample)
-        if any(sizes.values())
-        else setup
-    )
+    if not any(sizes.values()):
+        return setup
+    return replace(setup, sample=corrected(setup.sample, sizes).sample)
 
 
 class _Values:
@@ -93,9 +91,8 @@ def remaining_strength(setup: Setup, sizes: Sizes) -> float:
     """The F of the verdict on the proxies, once the violations are taken out."""
     sample = _without(setup, sizes).sample
     sample = on_scales(sample, *choose_scales(sample))
-    return Verdict.of(
-        strength_by_arm(sample)["F"], pooled_strength(sample)["F"][0], setup
-    ).statistic
+    by_arm, pooled = strength_by_arm(sample)["F"], pooled_strength(sample)["F"][0]
+    return Verdict.of(by_arm, pooled, setup).statistic
 
 
 def _weakened(setup: Setup, sizes: Sizes) -> bool:
