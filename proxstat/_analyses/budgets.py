@@ -18,7 +18,7 @@ from proxstat._typing import Array
 
 
 def _assignment(budgets: list[float], fold: Fold) -> dict[Any, Decisions]:
-    """The regime's decisions under each budget whose estimate still needs this fold."""
+    """Return the regime's decisions under each budget whose estimate still needs this fold."""
     (regime,), rows, found = fold.setup.regimes, fold.for_rules(fold.sample), {}
     for at, budget in enumerate(budgets):
         if fold.wanted is None or (at, "rule") in fold.wanted:

@@ -23,14 +23,17 @@ _ROUNDING = 1e-8  # a probability's standard error under this is zero
 
 
 def _as_survival(values: Array) -> Array:
-    """The nearest curve that never rises, within 0 and 1. It keeps the order of two curves."""
+    """Return the nearest curve that never rises and lies within 0 and 1.
+
+    If one curve lies above another, it still does afterwards.
+    """
     from sklearn.isotonic import isotonic_regression
 
     return np.clip(isotonic_regression(values, increasing=False), 0, 1)
 
 
 def _arm_means(outcomes: Array, fold: Fold) -> dict[tuple[int, str], Array]:
-    """Of each of some outcomes (m, n), by the bridges of the fit's own outcome."""
+    """Score each arm's mean of each outcome (m, n), by the bridges of the fit's own outcome."""
     scores = fold.scorer.of_outcomes(outcomes)
     return {
         (at, name): scores[at, arm]
@@ -40,7 +43,7 @@ def _arm_means(outcomes: Array, fold: Fold) -> dict[tuple[int, str], Array]:
 
 
 def _estimated(setup: Setup, outcomes: Array, events: list[EventCounts | None]) -> Estimated:
-    """The effects and the arms' means, for each outcome in turn."""
+    """Estimate the effects and the arms' means, for each outcome in turn."""
     if setup.method != "adaptive":
         return parametric_effects(setup, outcomes, events)
     by_time = cross_fit(setup, partial(_arm_means, outcomes)).scores
@@ -56,7 +59,10 @@ def _estimated(setup: Setup, outcomes: Array, events: list[EventCounts | None]) 
 def curves(
     estimates: Estimates, arms: Arms, alpha: float, rng: np.random.Generator
 ) -> dict[str, dict[str, Array]]:
-    """``estimates`` has the effects and the arms' means at each time, in order of time."""
+    """Return each arm's survival curve and each difference, with intervals and bands.
+
+    ``estimates`` has the effects and the arms' means at each time, in order of time.
+    """
     names = np.array(estimates.names)
     numbered = replace(estimates, names=[*range(len(names))])
     means = {name: _as_survival(estimates.values[names == name]) for name in arms.means}

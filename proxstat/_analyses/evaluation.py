@@ -28,7 +28,7 @@ from proxstat.rules._policy import LEARNED
 def call_rule(
     rule: Callable[[pd.DataFrame], Any], table: pd.DataFrame, treatment: Treatment
 ) -> Array:
-    """The arm that the rule gives to each row."""
+    """Return the arm that the rule gives to each row."""
     if not callable(rule):
         raise TypeError(f"rule must be a function of a table, not a {type(rule).__name__}.")
     try:
@@ -96,7 +96,7 @@ def user_decisions(
 
 
 def extrapolated_by(decisions: Decisions, sample: Sample) -> list[Caveat]:
-    """Doubts about a rule that gives people doses which nobody like them got."""
+    """Return a warning if a rule gives people doses that nobody like them got."""
     if not isinstance(sample.arms, Doses) or sample.arms.candidates is None:
         return []
     doses = sample.arms.candidates[decisions.arm]
@@ -106,7 +106,10 @@ def extrapolated_by(decisions: Decisions, sample: Sample) -> list[Caveat]:
 def rule_estimates(
     setup: Setup, decisions: Decisions, against: str | None, kept: Scores | None
 ) -> Estimated:
-    """The value of a fixed "rule" and of any regime, whose scores the fit may have ``kept``."""
+    """Estimate the value of a fixed "rule", and of any regime that it is set ``against``.
+
+    A learned regime's scores are taken from those that the fit ``kept``, if it has any.
+    """
     setup, fixed = replace(setup, regimes=[against] if against else []), {"rule": decisions}
     known = kept.named(against) if kept and against in LEARNED else None
     unknown = replace(setup, regimes=[]) if known else setup

@@ -35,7 +35,10 @@ class Levels(NamedTuple):
 
     @classmethod
     def crossed(cls, parts: list["Levels"]) -> tuple["Levels", Array]:
-        """Each combination that has rows, and its position (levels, parts) in each part."""
+        """Cross several columns' subgroups, and keep the combinations that have rows.
+
+        Also return each combination's position in each of the parts, as (levels, parts).
+        """
         by_row = np.array([part.members.argmax(axis=0) for part in parts]).T
         found, subgroup = np.unique(by_row, axis=0, return_inverse=True)
         labels = [tuple(part.labels[at] for part, at in zip(parts, c, strict=True)) for c in found]
@@ -79,7 +82,7 @@ class Modifier:
         return Levels([*labels, name], np.vstack([members, ~self._seen]))
 
     def _each_value(self) -> Levels:
-        """Under the user's own labels, and in a category's own order."""
+        """Return a subgroup for each value, with the user's labels and in a category's order."""
         values, first = np.unique(self.values[self._seen], return_index=True)
         examples = self.series[self._seen].iloc[first]
         if isinstance(examples.dtype, pd.CategoricalDtype):
@@ -88,7 +91,7 @@ class Modifier:
         return self._with_missing(distinct(examples)[1], self.values == values[:, None])
 
     def _quantiles(self, count: int, weights: Array) -> list[float]:
-        """Weighted, and with no more digits than it takes to place them."""
+        """Return cuts at the weighted quantiles, with no more digits than are needed."""
         values, position = np.unique(self.values[self._seen], return_inverse=True)
         reached = np.cumsum(np.bincount(position, weights[self._seen]))
         at = np.searchsorted(reached, reached[-1] * (np.arange(1, count) / count - 1e-12))
@@ -130,9 +133,10 @@ class Modifier:
         return self._between(sorted(set(points)))
 
     def terms(self, weights: Array) -> tuple[list[str], Array, Levels]:
-        """Names and values (k, n), and the groups that the last terms set against the first.
+        """Return the names and values (k, n) of the column's terms, and the subgroups they compare.
 
-        If any rows lack the column, the very last term marks them.
+        The last terms set each later subgroup against the first. If any rows lack the column, the
+        very last term marks them.
         """
         name, seen = self.series.name, self._seen
         if self.column.levels:

@@ -38,14 +38,17 @@ def checked_shares(shares: Any, n_rows: int) -> list[float]:
 
 
 def _priority(fold: Fold, regime: str) -> tuple[Array, Array]:
-    """Each row's (n,), and the weights (size, n) of the effect that it stands for."""
+    """Return each row's largest estimated effect (n,), and that effect's weights (size, n)."""
     applied, contrasts = fold.applied, fold.sample.arms.contrasts
     gains = np.atleast_2d(applied.decided.scores[applied.policy.side_of(regime)])
     return gains.max(axis=0), contrasts.T.take(gains.argmax(axis=0), axis=1)
 
 
 def rank_weighted(fold: Fold, regime: str, shares: Sequence[float] = ()) -> dict[Any, Functional]:
-    """The AUTOC of a regime's ranking, and then each share's excess, by its position."""
+    """Return the functionals for a ranking's AUTOC, and for the excess effect in each top share.
+
+    The excesses are named by their positions in ``shares``.
+    """
     priority, contrast = _priority(fold, regime)
     weights = rank_weights(priority, fold.sample.weights, shares)
     # The weights have mean zero in all rows but not in a fold, so a constant effect is taken out.
@@ -63,7 +66,10 @@ def _with_effect(regime: str, shares: Sequence[float], fold: Fold) -> dict[Any, 
 
 
 def ranking_estimates(setup: Setup, regime: str, shares: Sequence[float] = ()) -> Estimates:
-    """Those of ``rank_weighted``, and each share's own effect, named ("effect", position)."""
+    """Estimate the AUTOC, each top share's excess effect, and the effect within that share.
+
+    The names are those of ``rank_weighted``, and ("effect", position) for the last.
+    """
     estimand, places = partial(_with_effect, regime, shares), range(len(shares))
     scores = cross_fit(replace(setup, regimes=[regime]), estimand).scores
     parts = scores.named(AUTOC, *places).degenerate(setup.plan.n_folds).join(scores.named("ate"))
@@ -74,7 +80,7 @@ def ranking_estimates(setup: Setup, regime: str, shares: Sequence[float] = ()) -
 def ranking_table(
     setup: Setup, regime: str, shares: list[float], alpha: float, about: str, gate: Gate
 ) -> pd.DataFrame:
-    """``about`` names the effect, for a plot."""
+    """Tabulate the excess effect in each top share. ``about`` names the effect, for a plot."""
     found, places = ranking_estimates(setup, regime, shares), list(range(len(shares)))
     excess, rng = found.named(places), setup.run.child("band").rng()
     ends = excess.margins(alpha, rng, 1e-8 * excess.errors.max())
@@ -92,9 +98,10 @@ def ranking_table(
 
 
 def rank_weights(priority: Array, masses: Array, shares: Sequence[float]) -> Array:
-    """w (1 + len(shares), n): -log(u) - 1 for the area, and 1{u < q} / q - 1 for each share q.
+    """Return the weights w (1 + len(shares), n) for the area and then for each share.
 
-    Each row gets w's mean over the ranks that it and its ties occupy.
+    They are -log(u) - 1 for the area, and 1{u < q} / q - 1 for a share q. Each row gets w's mean
+    over the ranks that it and its ties occupy.
     """
     _, block = np.unique(-priority, return_inverse=True)
     widths = np.bincount(block, masses) / masses.sum()

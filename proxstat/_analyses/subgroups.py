@@ -24,7 +24,7 @@ from proxstat._typing import Array
 
 
 def _contrasts(setup: Setup) -> Array:
-    """The weights (effects, size) of the arms whose outcomes the target's people do not show.
+    """Return each effect's weights (effects, size) on the arms, with zero on a target arm.
 
     With a target arm the effect counts as zero in the other. Then the target's own outcome is
     observed, and E[b (Y(1) - Y(0)) A] is E[b Y] - E[b Y(0)].
@@ -34,7 +34,10 @@ def _contrasts(setup: Setup) -> Array:
 
 
 def _moments(terms: Array, by_z: Array, fold: Fold) -> dict[int, Array]:
-    """E[b effect], for each effect and each term b (m, n), which is of (Z, X) or else of (W, X)."""
+    """Score E[b effect] for each effect and each of the terms b (m, n).
+
+    A term is a function of (Z, X) where ``by_z`` says so, and otherwise of (W, X).
+    """
     moments = [
         Functional(np.outer(contrast, term), of_z, own=-contrast.sum() * term)
         for contrast in _contrasts(fold.setup)
@@ -44,7 +47,7 @@ def _moments(terms: Array, by_z: Array, fold: Fold) -> dict[int, Array]:
 
 
 def _joint_moments(of_z: Array, of_w: Array, fold: Fold) -> dict[int, Array]:
-    """The same for indicators (m, n) of (Z, X) times indicators of W."""
+    """Score E[b effect], where each b is an indicator of (Z, X) times one of W. Both are (m, n)."""
     contrasts, y = _contrasts(fold.setup)[..., None, None, None], fold.sample.y
     scores = -contrasts.sum(axis=1) * (of_z & of_w)[:, None] * np.array([y, np.ones_like(y)])
     for arm in np.flatnonzero(contrasts.any(axis=0)):
@@ -59,12 +62,15 @@ def _joint_moments(of_z: Array, of_w: Array, fold: Fold) -> dict[int, Array]:
 
 class AverageEffect(NamedTuple):
     setup: Setup
-    scores: Scores  # of each effect among the target, before any cost
+    scores: Scores  # each effect's scores among the target, before any cost
     gate: Gate
     treatment: Treatment
 
     def table(self, found: Projection, kept: Array, index: pd.Index, alpha: float) -> pd.DataFrame:
-        """With a row for each of the index. Several effects are a first level of it."""
+        """Return a row for each label of the index, which is missing unless it was ``kept``.
+
+        With several effects, the effect is a first level of the index.
+        """
         arms = self.setup.sample.arms
         values = np.full((len(arms.effects), len(index), len(COLUMNS)), np.nan)
         rows = pd.DataFrame(found.estimates.rows(alpha), columns=COLUMNS).to_numpy(float)
@@ -73,7 +79,10 @@ class AverageEffect(NamedTuple):
         return self.treatment.stacked(tables)
 
     def passed(self, table: pd.DataFrame, caveats: list[Caveat]) -> pd.DataFrame:
-        """The table through the gate. The caveats are about subgroups that are left out or thin."""
+        """Return the table less any p-values that the gate withholds, and give the warnings.
+
+        The caveats are about subgroups that are left out or have few units.
+        """
         effects = self.setup.sample.arms.effects
         table = self.gate.table(table, zip(np.repeat(effects, len(table) // len(effects)).tolist()))
         warn(caveats)
@@ -87,9 +96,10 @@ class AverageEffect(NamedTuple):
         return members_of(self.setup.sample, self.setup.target)
 
     def projection(self, terms: Array, roles: Array, to_units: Array) -> Projection:
-        """On terms (k, n), each of which is a function of the role "x", "z" or "w".
+        """Project the effect on terms (k, n), whose ``roles`` are each "x", "z" or "w".
 
-        A function of X times the effect's score is a score. One of a proxy needs its own.
+        A function of X times the effect's score is itself a score. A function of a proxy needs a
+        cross-fit of its own.
         """
         sample = self.setup.sample
         share, effect = sample.mean(self.member), sample.mean(self.scores.values)[:, None]
@@ -104,7 +114,10 @@ class AverageEffect(NamedTuple):
         return moments.projected(sample, terms * self.member, to_units)
 
     def subgroup_means(self, factors: list[tuple[Array, str]]) -> Projection:
-        """In subgroups that are the products of some indicators (k, n), each of one role."""
+        """Estimate the effect in k subgroups, each of which is a product of indicators.
+
+        Each factor holds one column's indicators (k, n), and that column's role.
+        """
         everybody = np.ones_like(factors[0][0])
         of_z, of_w = (
             np.all([everybody, *(part for part, role in factors if role in roles)], axis=0)
@@ -118,7 +131,11 @@ class AverageEffect(NamedTuple):
 
 
 def _for_column(given: Any, column: Modifier, several: bool) -> Any:
-    """A setting is by column, or else is for each column that could need it."""
+    """Return the value of ``n_groups`` or ``cuts`` that applies to one column.
+
+    A mapping gives it by name. With several columns, a single value applies only to those with too
+    many values for each to be a subgroup.
+    """
     if isinstance(given, Mapping):
         return given.get(column.series.name)
     return given if column.is_graded or not several else None
@@ -127,7 +144,7 @@ def _for_column(given: Any, column: Modifier, several: bool) -> Any:
 def subgroup_table(
     effect: AverageEffect, by: list[Modifier], n_groups: Any, cuts: Any, alpha: float, about: str
 ) -> pd.DataFrame:
-    """``about`` names the effect, for a plot."""
+    """Tabulate the effect in each subgroup. ``about`` names the effect, for a plot."""
     names, several = [column.series.name for column in by], len(by) > 1
     for given in (n_groups, cuts):
         if isinstance(given, Mapping) and (others := [key for key in given if key not in names]):
@@ -186,7 +203,8 @@ def projection_table(effect: AverageEffect, columns: list[Modifier], alpha: floa
         if np.isnan(column.values).any():
             gaps.append(len(names) - 1)
     design, shown = np.vstack(terms), np.array(sound)
-    # As in the fit, the terms are standardised, and columns with the same gaps share their mark.
+    # As in the fit, the terms are standardised, and columns that are missing in the same rows
+    # share one indicator.
     weights = sample.weights * effect.member
     centre = np.append(0, np.average(design[1:], axis=1, weights=weights))
     design -= centre[:, None]

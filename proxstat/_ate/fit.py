@@ -14,9 +14,9 @@ class ATEFit:
     target: str
     estimates: Estimates
     inference: Inference
-    reduced_form: ReducedForm  # of the first effect
-    comparison: dict[str, float] | None  # of a parametric method with the adaptive one
-    penalty: float | None = None  # of a parametric q
+    reduced_form: ReducedForm  # for the first effect's Anderson-Rubin set
+    comparison: dict[str, float] | None  # a parametric method's result from ``against_adaptive``
+    penalty: float | None = None  # the ridge on a parametric q
     further_forms: tuple[ReducedForm, ...] = ()
 
     @property

@@ -29,7 +29,10 @@ from proxstat.bridges._protocol import Bridge
 
 
 def method_and_bridge(method: str | None, penalty: float | None) -> tuple[str, Bridge]:
-    """A penalty belongs to the parametric bridges, so on its own it asks for "dr"."""
+    """Return the method's name and its bridge's settings.
+
+    A penalty belongs to the parametric bridges, so with no method it selects "dr".
+    """
     if method is None:
         method = "adaptive" if penalty is None else "dr"
     if check_choice("method", method, ["adaptive", *METHODS]) != "adaptive":
@@ -50,7 +53,7 @@ class EffectModel(Model):
     def _effects(
         self, data: Prepared, setup: Setup, bridge: Bridge, caveats: list[Caveat]
     ) -> tuple[Facts, ATEFit, Training]:
-        """By the setup's method, with its checks."""
+        """Estimate the effects by the setup's method, and run that method's diagnostics."""
         sample, method, comparison = setup.sample, setup.method, None
         tested = setup.run.start(bridge_tests, replace(sample), bridge, setup.run.seed)
         (effect, overview), tests = average_effect(setup), tested()
@@ -73,7 +76,10 @@ class EffectModel(Model):
 def checked_plan(
     inference: str, n_folds: int, n_repeats: int | None, n_boot: int, seed: int | None
 ) -> tuple[Inference, int | None]:
-    """With the seed, which is 0 for a sandwich unless it is given."""
+    """Check the arguments for inference, and return the plan and the seed.
+
+    If no seed is given, the sandwich takes 0 so that a fit repeats.
+    """
     check_choice("inference", inference, ["sandwich", "bootstrap"])
     n_boot = check_count("n_boot", n_boot, 2)
     draws = n_boot if inference == "bootstrap" else None

@@ -25,7 +25,7 @@ from proxstat._inference.parametric import METHODS
 
 
 def effect_table(facts: Facts, gate: Gate, estimates: Estimates, alpha: float) -> pd.DataFrame:
-    """Only the effects have a p-value."""
+    """Return a row for each estimate. Only the effects have a p-value."""
     table = pd.DataFrame(estimates.rows(alpha), estimates.names)
     table["pvalue"] = table["pvalue"].where(table.index.isin(facts.encoding.treatment.arms.effects))
     return gate.table(table, zip(estimates.names))

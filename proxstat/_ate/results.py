@@ -18,7 +18,7 @@ from proxstat._parallel import one_thread
 
 
 class EffectResults(Results):
-    """Of a model that learns no rule."""
+    """The results of a model that learns no rule."""
 
     _fit: ATEFit
 

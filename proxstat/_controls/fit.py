@@ -25,7 +25,7 @@ POWER = 0.8
 
 
 def _names(block: Block) -> list[Hashable]:
-    """A control that codes to one column keeps its own name."""
+    """Return the controls' names. One that is encoded as a single column keeps the user's name."""
     own = {
         block.divisor.named(c.names[0]): plain(c.name) for c in block.columns if len(c.names) == 1
     }
@@ -40,11 +40,11 @@ class ControlFit:
     exposure_controls: list[Hashable]
     tests: Estimates
     uncorrected: Estimates  # the effects on the outcome, given the covariates alone
-    on_exposure_controls: list[Estimates]  # likewise
+    on_exposure_controls: list[Estimates]  # the same effects on each exposure control
     spreads: Array  # each column's residual standard deviation
     calibrations: list[list[SingleControl]]  # by outcome control, and then by effect
     pooling: Pooling | None
-    arguments: dict[str, Any]  # of the model, for ``roles``
+    arguments: dict[str, Any]  # the model's arguments, which ``roles`` passes on
     lost_arguments: list[str]  # those that were given as terms or as values, and not by name
 
     @classmethod
@@ -74,7 +74,7 @@ class ControlFit:
 
     @property
     def test_spreads(self) -> Array:
-        """What divides each test into an effect in residual SDs, or a partial correlation."""
+        """The divisors that put each test in residual SDs, or make it a partial correlation."""
         y, w, z = np.split(self.spreads, [1, 1 + len(self.outcome_controls)])
         return np.append(w.repeat(len(self.uncorrected.names)), y / z)
 
@@ -83,7 +83,10 @@ class ControlFit:
         return len(self.tests.names) - len(self.exposure_controls)
 
     def joint_test(self, count: int | None = None) -> dict[str, float]:
-        """Of the first so many tests, or all. Each is in units of its own, so is standardised."""
+        """Test that the first ``count`` of the tested effects, or all of them, are zero.
+
+        Each is in units of its own, so they are standardised first.
+        """
         weights = np.diag(1 / self.tests.errors)[:count]
         return self.tests.combined(self.tests.names[:count], weights).joint_test()
 

@@ -30,7 +30,7 @@ _AS_CONTROLS = {ROLES[side]: CONTROLS[side] for side in "zw"}
 
 
 def _is_plain(block: Block) -> bool:
-    """Whether its columns would be coded alike if they were merely named."""
+    """Whether the block would have the same terms if its columns were given by name alone."""
     terms = set(compress(block.names, block.kept >= 0))  # and not one that the fit added
     terms -= set(block.filling.names if block.filling else [])
     columns = {str(column.name) for column in block.columns}
@@ -103,7 +103,7 @@ class NegativeControls(EffectModel):
             raise ValueError("Name at least one column in outcome_controls or exposure_controls.")
 
     def _arguments(self) -> dict[str, Any]:
-        """Those that another model could be given, and the names of any that it could not."""
+        """Return the arguments that another model could be given, and the names of the others."""
         encoding, blocks = self._data.encoding, self._data.encoding.blocks
         options = {k: v.value if isinstance(v, Presumed) else v for k, v in self._options.items()}
         lost = [

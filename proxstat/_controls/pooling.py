@@ -23,7 +23,7 @@ def _scales(adjusted: Adjusted) -> Array:
 
 
 def _standardised(adjusted: Adjusted) -> Scores:
-    """Return those residuals with unit variance, named by each control's number."""
+    """Return the outcome controls' residuals at unit variance, named by each control's number."""
     scales = _scales(adjusted)
     residuals = adjusted.residuals.named(*range(1, 1 + len(scales))).scaled(1 / scales)
     return replace(residuals, names=[*range(len(scales))])
@@ -66,7 +66,7 @@ def _as_outcome_proxies(adjusted: Adjusted, members: list[int]) -> Estimates:
 
 
 def _least_squares(each: Estimates, n_effects: int) -> Estimates:
-    """Generalised least squares, or a plain mean if there are too few rows to weight by.
+    """Pool the members' effects by generalised least squares, or with few rows by their mean.
 
     The weights ignore any groups, whose own covariance is too noisy to invert.
     """
@@ -81,7 +81,7 @@ def _least_squares(each: Estimates, n_effects: int) -> Estimates:
 
 
 def _test_apart_from(estimates: Estimates, allowed: Array) -> dict[str, float]:
-    """That the estimates are zero, but for a combination of the allowed columns."""
+    """Test that the estimates are zero, apart from a combination of the ``allowed`` columns."""
     contrasts = null_space(allowed.T).T
     return estimates.combined([*range(len(contrasts))], contrasts).joint_test()
 
@@ -92,7 +92,7 @@ class Pool:
     weak: bool  # no two of them predict each other, so all are used, in vain
     effects: Estimates
     agreement: dict[str, float]  # the test that each member gives the same effects
-    exclusion: dict[str, float] | None = None  # that none has a link of its own with the outcome
+    exclusion: dict[str, float] | None = None  # the test that none has its own link to the outcome
 
     @property
     def disagrees(self) -> bool:
@@ -101,13 +101,13 @@ class Pool:
 
 
 class _Trial(NamedTuple):
-    """A pool, with what its tests were made from."""
+    """A candidate pool of controls, with the estimates that its tests are made from."""
 
     members: list[int]
     weak: bool
     each: Estimates  # the effects from each member
     tetrads: Tetrads
-    links: Estimates  # of every control, with the outcome
+    links: Estimates  # every control's tetrad sum for its link with the outcome
 
     @classmethod
     def of(cls, adjusted: Adjusted, controls: list[int]) -> "_Trial":
@@ -124,7 +124,10 @@ class _Trial(NamedTuple):
         return len(self.each.names) // len(self.members)
 
     def tests(self, excused: int | None = None) -> list[dict[str, float]]:
-        """Of agreement and, with three members or more, of exclusion. One may be excused."""
+        """Test that the members agree and, if there are three or more, the exclusion restriction.
+
+        The ``excused`` member, if there is one, is allowed to violate both.
+        """
         members, own = self.members, np.array([[at == excused] for at in self.members])
         alike = np.kron(np.c_[np.ones(len(members)), own], np.eye(self.n_effects))
         found = [_test_apart_from(self.each, alike)]
@@ -142,7 +145,7 @@ class _Trial(NamedTuple):
         return Pool(self.members, self.weak, effects, *self.tests())
 
     def of_another_confounder(self, adjusted: Adjusted) -> list[int]:
-        """The controls outside the pool that have links of their own with outcome and treatment."""
+        """Return the controls outside the pool with their own links to outcome and treatment."""
         outside = sorted(set(self.links.names) - set(self.members))
         found = [at for at in outside if self.links.contrast(at, None, 0.05)["pvalue"] <= REJECTION]
         of_controls, sums = adjusted.effects[1 : 1 + len(self.links.names)], []
@@ -167,7 +170,10 @@ class Pooling:
 
     @classmethod
     def fit(cls, adjusted: Adjusted) -> "Pooling":
-        """While they disagree, set aside the one that most stands out, if a majority is left."""
+        """Pool the controls, and set aside the most discordant one for as long as they disagree.
+
+        A majority of the first pool's members must be left.
+        """
         trial = _Trial.of(adjusted, [*range(adjusted.sample.w.shape[1])])
         whole = kept = trial.pool()
         set_aside = []

@@ -51,7 +51,7 @@ class ControlResults(Fitted, kind="controls"):
 
     @property
     def joint_pvalue(self) -> float:
-        """Of the test that all of those effects are zero."""
+        """The p-value of the joint test that all of the effects in :attr:`tests` are zero."""
         return float(self._gate().row(self._fit.joint_test())["pvalue"])
 
     def _effect_number(self, arm: Any) -> int:

@@ -22,7 +22,7 @@ _EXACT = {"control": (_YW, _WW), "outcome": (_YY, _YW)}
 
 
 def _fieller(pair: Estimates, critical: float) -> Array:
-    """The ends of an interval for the first estimate over the second."""
+    """Return the ends of Fieller's interval for the first estimate over the second."""
     form = np.outer(pair.values, pair.values) - critical**2 * pair.covariance
     if form[1, 1] <= 0:
         return np.array([-np.inf, np.inf])
@@ -31,14 +31,14 @@ def _fieller(pair: Estimates, critical: float) -> Array:
 
 
 def _quotient(pair: Estimates) -> Estimates:
-    """The first estimate over the second, linearised."""
+    """Return the first estimate over the second, with its variance by the delta method."""
     estimate = pair.values[0] / pair.values[1]
     linear = pair.combined([0], np.array([[1, -estimate]]) / pair.values[1])
     return replace(linear, values=np.array([estimate]))
 
 
 def _limits(pair: Estimates, critical: float) -> Array:
-    """Fieller's, with each margin stretched as few events would stretch a Wald interval's."""
+    """Return Fieller's limits, with each margin stretched as few events stretch a Wald one."""
     estimate, margins = _quotient(pair).margins_of(np.ones(1))
     stretch = np.array(margins(critical)) / (critical * margins.std_err)
     return estimate + (_fieller(pair, critical) - estimate) * stretch
@@ -46,7 +46,7 @@ def _limits(pair: Estimates, critical: float) -> Array:
 
 @record("calibration")
 class SingleControl:
-    """For one control and one effect."""
+    """The moments from which one outcome control corrects or bounds one effect."""
 
     moments: Estimates  # t_Y, t_W, and the means of r_Y^2, r_Y r_W and r_W^2
 
@@ -71,7 +71,7 @@ class SingleControl:
 
     @property
     def least_reliability(self) -> float:
-        """The residuals' squared correlation."""
+        """The least reliability that the control can have: the residuals' squared correlation."""
         return self.slope_if_exact("control") / self.slope_if_exact("outcome")
 
     @property
@@ -87,7 +87,7 @@ class SingleControl:
         return self.moments.interval(_T_Y - slope * _T_W, alpha)
 
     def _fraction(self, column: str, reliability: float) -> Estimates:
-        """The effect's numerator and denominator, if that column has this reliability."""
+        """Return the effect's numerator and denominator, if the column has this reliability."""
         (over, under), at = _EXACT[column], self.moments.values
         form = reliability * np.outer(_T_Y, under) - np.outer(_T_W, over)
         pair = self.moments.combined([0, 1], np.array([(form + form.T) @ at, reliability * under]))
@@ -97,7 +97,7 @@ class SingleControl:
         return _quotient(self._fraction(column, reliability)).rows(alpha)[0]
 
     def bounds(self, alpha: float) -> dict[str, float]:
-        """Frisch's bounds, with Imbens and Manski's critical value for Fieller's intervals."""
+        """Return Frisch's bounds, and Fieller's limits at Imbens and Manski's critical value."""
         freedom = self.moments.freedom[:2].min()
         ends = [self.at_reliability(column, 1, alpha) for column in _EXACT]
         smallest, largest = sorted(end["estimate"] for end in ends)

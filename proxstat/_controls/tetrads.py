@@ -14,7 +14,7 @@ from proxstat._typing import Array
 
 
 class Tetrads(NamedTuple):
-    """Each control's equations, summed over every pair of the other members of a pool."""
+    """Each control's tetrad equations, summed over every pair of the other members of a pool."""
 
     sample: Sample
     residuals: Array  # (controls, n), each of unit variance
@@ -38,7 +38,7 @@ class Tetrads(NamedTuple):
         mean_links = self.sample.mean(links.values)[:, None]
 
         def shared_times(vector: Array) -> Array:
-            """Each row's products of two different residuals, as a matrix, times a vector."""
+            """Multiply a vector by each row's outer product of residuals, less its diagonal."""
             return residuals * (vector.T @ residuals) - residuals**2 * vector
 
         # The covariances are estimates too.

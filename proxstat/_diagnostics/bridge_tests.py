@@ -35,7 +35,7 @@ BridgeTests = dict[str, dict[str, float]]
 
 
 def _pair_weights(points: Array, seed: int) -> Array:
-    """A Gaussian kernel between each two rows, of which only the upper triangle is filled in."""
+    """Return the Gaussian kernel matrix of the rows, filled in only above the diagonal."""
     points = (points - points.mean(axis=0)) / (median_distance(points, seed) / 2)
     half, ones = (points**2).sum(axis=1) / 2, np.ones(len(points))
     left, right = np.column_stack([points, half, ones]), np.column_stack([points, -ones, -half])
@@ -49,7 +49,10 @@ def _pair_weights(points: Array, seed: int) -> Array:
 
 
 def _orthonormal(columns: Array) -> Array:
-    """A basis of their span, by pivoted Cholesky, which takes a fraction of an SVD's time."""
+    """Return an orthonormal basis of the columns' span.
+
+    It uses a pivoted Cholesky factor, which takes a fraction of an SVD's time.
+    """
     gram = columns.T @ columns
     root, order, rank, _ = lapack.dpstrf(gram, tol=1e-11 * gram.diagonal().max(), lower=1)
     return blas.dtrsm(1.0, root[:rank, :rank], columns[:, order[:rank] - 1].T, lower=1).T
@@ -58,7 +61,7 @@ def _orthonormal(columns: Array) -> Array:
 def _statistics(
     kernel: Array, residual: Array, directions: Array, held: Sample, signs: Array
 ) -> Array:
-    """The U-statistic of the residuals, followed by its multiplier-bootstrap copies.
+    """Return the U-statistic of the residuals, followed by its multiplier-bootstrap copies.
 
     With so many copies, one triangular product is several times as fast as ``pairwise_loss``.
     """
@@ -80,7 +83,10 @@ def _statistics(
 
 
 def _outcome_directions(bridges: Bridges, adaptive: SieveFit, held: Sample) -> Array:
-    """``held`` is on the adaptive fit's scales, here and below."""
+    """Return the directions (n, k) in which the fit of h could move the held-out residuals.
+
+    The held-out rows, ``held``, must be on the adaptive fit's scales.
+    """
     expected = adaptive.instruments.first_stage(held.x, held.z, held.arm)
     codes = held.treatment.codes
     if not isinstance(bridges.outcome, LinearBridge):
@@ -94,7 +100,11 @@ def _outcome_directions(bridges: Bridges, adaptive: SieveFit, held: Sample) -> A
 def _treatment_directions(
     bridges: Bridges, adaptive: SieveFit, held: Sample, chance: Array
 ) -> Array:
-    """``chance`` is that of the arm. The exponent acts through the other arms' chance."""
+    """Return the directions (n, k) in which the fit of q could move one arm's residuals.
+
+    ``held`` is on the adaptive fit's scales, and ``chance`` is each row's probability of that arm.
+    The coefficients in q's exponent act through the probability of the other arms.
+    """
     own = chance[:, None]
     if isinstance(bridges.treatment, ExponentialBridge):
         return with_constant(with_constant(held.x, held.w) * own * (1 - own))
@@ -135,7 +145,7 @@ def _observed_and_copies(sample: Sample, bridge: Bridge, run: Run) -> Array:
 
 
 def bridge_tests(sample: Sample, bridge: Bridge, seed: int) -> BridgeTests:
-    """The statistics are in bootstrap standard deviations."""
+    """Test each bridge on held-out rows. The statistics are in bootstrap standard deviations."""
     try:
         with one_thread():
             both = _observed_and_copies(sample, bridge, Run(seed).child("diagnostics"))

@@ -1,4 +1,4 @@
-"""Is there hidden confounding at all? The uncorrected effect, its gap, and the tests for bias."""
+"""Signs of hidden confounding: the uncorrected effect, its gap to the proximal one, and tests."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Doubts about a dose: a pile of rows at the lowest, and doses that some people never got."""
+"""Warnings about doses that lie outside the range that similar people received."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import chain, compress
@@ -19,7 +19,7 @@ _REASON = "a dose is too far from those that people got"
 
 
 def fit_support(sample: Sample) -> Support:
-    """Given the covariates, and what the proxies show of the confounder."""
+    """Estimate the range of doses that people get, given their covariates and both proxies."""
     return Support.fit(sample.space, sample.arm, sample.rows.proxies("joint"))
 
 
@@ -30,7 +30,10 @@ def unsupported(
     estimates: Sequence[Iterable[Hashable]] = (),
     advice: str = "",
 ) -> list[Caveat]:
-    """Doubts about giving everybody one dose. For each dose, the ``estimates`` that rest on it."""
+    """Return a warning if the mean outcome at any of these doses is extrapolated.
+
+    ``estimates`` lists, for each dose, the names of the estimates that rest on it.
+    """
     shares = support.extrapolated(doses)
     if not (doubted := shares > MOST_EXTRAPOLATED).any():
         return []
@@ -44,7 +47,7 @@ def unsupported(
 
 
 def unsupported_rows(support: Support, sample: Sample, doses: Array, subject: str) -> list[Caveat]:
-    """Doubts about giving each row a dose of its own."""
+    """Return a warning if too many rows are given a dose (n,) that nobody like them got."""
     share = sample.mean(~support.covers(sample.x, sample.rows.proxies("joint"), doses))
     if share <= MOST_EXTRAPOLATED:
         return []

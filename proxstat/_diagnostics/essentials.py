@@ -19,7 +19,7 @@ from proxstat.bridges._scales import on_scales
 
 
 def units_by_arm(sample: Sample) -> Array:
-    """The effective number of independent rows or groups in each."""
+    """Return the effective number of independent rows or groups in each arm."""
     masses = group_sums(sample.in_arm * sample.weights, sample.groups)
     return masses.sum(axis=1) ** 2 / (masses**2).sum(axis=1)
 
@@ -43,7 +43,7 @@ def _poor_overlap(sample: Sample, q: Array, target: str) -> list[Caveat]:
 
 
 def thin_arms(sample: Sample, names: list[str], q: Array | None, target: str) -> list[Caveat]:
-    """Doubts about arms that overlap poorly under the weights q, or that have few units."""
+    """Return warnings if the arms overlap poorly under the weights q, or one has few units."""
     found = [] if q is None else _poor_overlap(sample, q, target)
     if (units := units_by_arm(sample)).min() < SMALLEST_ARM:
         message = (
@@ -57,15 +57,18 @@ def thin_arms(sample: Sample, names: list[str], q: Array | None, target: str) ->
 @record("essentials")
 class Essentials:
     strength: dict[str, Array]
-    weights: dict[str, Array] | None  # with ``balance``: None where the method has no q
+    weights: dict[str, Array] | None  # this and ``balance`` are None where the method has no q
     balance: dict[str, Array] | None
     unadjusted: Array | None  # before format 4: least squares' effects and their standard errors
-    by_arm: dict[str, Array] | None = None  # with ``needed``: None before format 3
+    by_arm: dict[str, Array] | None = None  # this and ``needed`` are None before format 3
     needed: Verdict | None = None
 
     @classmethod
     def measure(cls, sample: Sample, setup: Setup, overview: Overview) -> "Essentials":
-        """``sample.y`` is on the outcome's own scale."""
+        """Measure the proxies' strength and, if the method has a q, its weights and their balance.
+
+        ``sample.y`` is on the outcome's own scale.
+        """
         modelled = on_scales(sample, *overview.scales) if overview.scales else sample
         q, target, spread, gaps = overview.q, setup.target, None, None
         if q is not None:
@@ -77,7 +80,7 @@ class Essentials:
 
     @property
     def verdict(self) -> Verdict:
-        """On the proxies' strength. Every output follows it."""
+        """The verdict on the proxies' strength, which every output follows."""
         return self.needed or Verdict(float(self.strength["F"][0]), Arms.pooled_place)
 
     def caveats(self) -> list[Caveat]:

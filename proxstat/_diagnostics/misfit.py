@@ -24,7 +24,10 @@ _LEAST_ERROR_RATIO = 0.5**0.5
 
 
 def adaptive_misfit(tests: BridgeTests) -> list[Caveat]:
-    """The weights balance only the terms that the bridges found, so cannot mend what h lacks."""
+    """Return a warning if the data clearly reject the adaptive outcome bridge.
+
+    The weights balance only the terms that the bridges found, so they cannot mend what h lacks.
+    """
     if not tests["outcome_bridge"]["pvalue"] <= _CLEAR_REJECTION:
         return []
     message = (
@@ -36,10 +39,11 @@ def adaptive_misfit(tests: BridgeTests) -> list[Caveat]:
 
 
 def against_adaptive(setup: Setup, winsorised: Sample) -> dict[str, float]:
-    """The adaptive effect with its standard error, the method's own, and Hausman's test of the gap.
+    """Compare a parametric method's effect with the adaptive one, by Hausman's test.
 
-    All come from paired scores of the same rows, and are NaN if the adaptive fit fails. Of several
-    effects, the test takes them all, and the rest is of the first.
+    Return the adaptive effect, both methods' standard errors, and the p-value. All come from paired
+    scores of the same rows, and are NaN if either fit fails. With several effects, the test is of
+    them all, and the other numbers are for the first.
     """
     rows = setup.sample.at_most(_MOST_COMPARED, setup.run.child("comparison").rng())
     given, of_adaptive = setup.sample.take(rows), winsorised.take(rows)
@@ -61,7 +65,10 @@ def against_adaptive(setup: Setup, winsorised: Sample) -> dict[str, float]:
 
 
 def _finding(method: str, tests: BridgeTests, comparison: dict[str, float]) -> str | None:
-    """A test that could not run has a missing p-value, and never counts as passed."""
+    """Return the opening words of a warning about a parametric method, if one is due.
+
+    A test that could not run has a missing p-value, and never counts as passed.
+    """
     relied_on = METHODS[method][1]
     pvalues = np.array([tests[bridge]["pvalue"] for bridge in relied_on])
     # One right bridge is enough for "dr", but q's test has little power. So a pass excuses the

@@ -17,7 +17,7 @@ _PROBES = 100
 
 
 def effective_neighbours(points: Array, bandwidth: float, seed: int) -> float:
-    """The median over rows of the effective number of other rows that the kernel weights."""
+    """Return the median over rows of the effective number of others that the kernel weights."""
     counts = []
     for row in np.arange(len(points))[subsample(len(points), _PROBES, seed)]:
         distances = np.delete(cdist(points[[row]], points, "sqeuclidean")[0], row)

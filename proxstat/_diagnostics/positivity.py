@@ -15,7 +15,8 @@ from proxstat._regression.space import group_sums
 from proxstat._regression.subsample import subsample
 from proxstat._typing import Array
 
-# Significance levels. Treatment's rate drifts along a numeric column, which lengthens its runs.
+# Significance levels. That for ranges and pairs is stricter, because the rate of treatment drifts
+# along a numeric column, which lengthens its runs.
 _OF_LEVELS, _OF_REGIONS = 0.005, 0.0001
 _MOST_ROWS = 20_000  # for ranges of numbers and for pairs. Levels are counted in all rows
 _PAIRED_COLUMNS = 12
@@ -29,7 +30,7 @@ class _Region(NamedTuple):
 
 
 class _Search:
-    """For regions whose rows are all in one arm, or all out of it."""
+    """A search for regions of the covariates whose rows are all in one arm, or all out of it."""
 
     def __init__(self, data: Prepared, arm: int) -> None:
         sample, self.arm = data.sample, (data.sample.arm == arm).astype(int)
@@ -41,13 +42,17 @@ class _Search:
         self.columns = [(c, c.read(data.table[c.name])) for c in data.encoding.blocks["x"].columns]
 
     def _significance(self, arm: Any, size: Any, alike: Any, neighbours: Any, level: float) -> Any:
-        """Of a region whose rows are all in ``arm``, as are ``alike`` of its ``neighbours``."""
+        """Return the log of ``level`` over the probability of so pure a region by chance.
+
+        The region has ``size`` rows, all with the indicator ``arm``, as have ``alike`` of its
+        ``neighbours``. A positive value is significant.
+        """
         share = self.arm.mean()
         rate = np.maximum((alike + 1) / (neighbours + 2), np.where(arm, share, 1 - share))
         return -size / self.clustering * np.log(rate) + np.log(level)
 
     def levels(self) -> Iterator[_Region]:
-        """Each level, each value of a two-valued column, and each column's missing rows."""
+        """Yield the pure regions among levels, values of two-valued columns, and missing rows."""
         found = [pair for column, values in self.columns for pair in _levels(column, values)]
         for text, rows in found:
             inside, outside = self.arm[rows], self.arm[~rows]
@@ -57,7 +62,7 @@ class _Search:
                 yield _Region(float(significance), text, rows)
 
     def ranges(self) -> Iterator[_Region]:
-        """In each numeric column, the most significant run of consecutive values."""
+        """Yield the most significant pure run of consecutive values in each numeric column."""
         numeric = [(c, values) for c, values in self.columns if not _is_discrete(c, values)]
         for column, values in numeric:
             seen = ~np.isnan(values[self.thinned])
@@ -84,7 +89,10 @@ class _Search:
             yield _Region(significance[best], text, (values >= least) & (values <= most))
 
     def pairs(self) -> Iterator[_Region]:
-        """The most significant pair of conditions, in the columns most related to treatment."""
+        """Yield the most significant pairs of conditions, in the arm and out of it.
+
+        Only the columns that are most related to the treatment are searched.
+        """
         arm = self.arm[self.thinned]
         by_column = [
             [(text, rows, rows[self.thinned]) for text, rows in _conditions(column, values)]
@@ -148,7 +156,10 @@ def _range_text(column: Column, least: float, most: float, lowest: bool, highest
 
 
 def _pure_regions(data: Prepared, arm: int, inside: bool | None) -> Iterator[tuple[str, Array]]:
-    """Each one's text and rows. ``inside`` keeps only those in the arm, or only those out of it."""
+    """Yield the description and the rows of each significant pure region.
+
+    If ``inside`` is True, only regions in the arm are kept, and if False, only those out of it.
+    """
     search, covered = _Search(data, arm), np.zeros(data.sample.n, dtype=bool)
     simple = sorted([*search.levels(), *search.ranges()], key=lambda region: -region.significance)
     for significance, text, rows in [*simple, *search.pairs()]:
@@ -162,7 +173,7 @@ def _pure_regions(data: Prepared, arm: int, inside: bool | None) -> Iterator[tup
 
 
 def one_treatment_regions(data: Prepared, target: int | None) -> list[str]:
-    """Describe the regions in which everybody got one arm, or of several, nobody did.
+    """Describe the regions in which everybody got one of two arms, or nobody got one of several.
 
     With a ``target`` arm, regions in which everybody got the other do no harm.
     """

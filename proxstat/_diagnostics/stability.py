@@ -16,7 +16,8 @@ from proxstat._inference.scores import covariance_of_means
 from proxstat._sample import Sample
 from proxstat.exceptions import UnstableRuleWarning
 
-_BEYOND_CHANCE = 3.0  # standard errors of the gap. It must also exceed one of the gain itself
+# A gap must exceed this many of its own standard errors, and also one standard error of the gain.
+_BEYOND_CHANCE = 3.0
 
 
 def unstable_rules(sample: Sample, found: CrossFitted, regimes: Sequence[str]) -> list[Caveat]:
@@ -46,7 +47,7 @@ def differ_widely(share: float, other: float) -> bool:
 
 
 def another_share(gain: Mapping[str, float], in_folds: float, returned: float) -> list[Caveat]:
-    """A doubt if the gain of "zw" comes from rules that treat quite another share of people.
+    """Warn if the gain of "zw" comes from rules that treat quite another share of people.
 
     It is raised if the gain, at the same rate for each person treated, would move by over a
     standard error.

@@ -19,7 +19,7 @@ WEAK_F = 10.0
 
 
 def _shortfall(covariance: Array, least: Array) -> Array:
-    """What a covariance lacks of being at least diag(least), in every direction."""
+    """Return what must be added to a covariance to make it at least diag(least) everywhere."""
     root = np.sqrt(least.clip(min=1e-300))
     spectrum, axes = np.linalg.eigh(covariance / np.outer(root, root))
     axes = axes * root[:, None]
@@ -27,12 +27,12 @@ def _shortfall(covariance: Array, least: Array) -> Array:
 
 
 def _rank_tests(sample: Sample, net: Array, n_fitted: int) -> dict[str, Array]:
-    """Each partial canonical correlation, with a robust test that it and the smaller ones are 0.
+    """Return the partial canonical correlations, and test that each and all smaller ones are 0.
 
-    ``net`` is (Z, W) less a fit of so many terms. The test is a rank test in the manner of
-    Kleibergen and Paap. F is one plus its excess over chance for each proxy, which is the
-    first-stage F when one side has a single proxy. With groups it is Montiel Olea and Pflueger's
-    effective F: that of independent rows, over the mean design effect.
+    ``net`` holds the residuals of (Z, W) from a regression on ``n_fitted`` terms. The test is a
+    robust rank test in the manner of Kleibergen and Paap. F is one plus its excess over chance for
+    each proxy, which is the first-stage F when one side has a single proxy. With groups it is
+    Montiel Olea and Pflueger's effective F: that of independent rows, over the mean design effect.
     """
     weights, (z, w) = sample.weights, np.hsplit(net, [sample.z.shape[1]])
     correlations, of_z, of_w = canonical(z, w, weights)
@@ -66,14 +66,18 @@ def _rank_tests(sample: Sample, net: Array, n_fitted: int) -> dict[str, Array]:
 
 
 def pooled_strength(sample: Sample) -> dict[str, Array]:
-    """In each direction, with one link for all arms or doses."""
+    """Return the proxies' strength in each canonical direction, with all arms or doses pooled."""
     given = replace(sample, x=np.column_stack([sample.x, sample.treatment.codes.T]))
     net = given.net_of_covariates(np.hstack([sample.z, sample.w]))
     return _rank_tests(sample, net, given.x.shape[1])
 
 
 def strength_by_arm(sample: Sample) -> dict[str, Array]:
-    """In the strongest direction. A small arm adjusts the pooled fit only where it clearly must."""
+    """Return the proxies' strength within each arm, in the strongest canonical direction.
+
+    The covariates are regressed out in all rows first. An arm then adjusts that fit only where its
+    own rows clearly call for it, since it may be small.
+    """
     proxies = np.hstack([sample.z, sample.w])
     net, found = sample.net_of_covariates(proxies), []
     for rows in sample.in_arm:

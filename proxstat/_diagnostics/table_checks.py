@@ -1,4 +1,4 @@
-"""Doubts that the table raises before anything is fitted."""
+"""Warnings that the table calls for before anything is fitted."""
 
 from collections.abc import Iterator
 
@@ -66,7 +66,7 @@ def _outlying_outcomes(data: Prepared) -> Iterator[Caveat]:
 
 
 def _pile(column: Array) -> tuple[str, float] | None:
-    """The end at which a column is piled up, if either, and the pile's share of the rows."""
+    """Return the end at which a column is piled up and the pile's share of the rows, or None."""
     counts = np.unique(column, return_counts=True)[1]
     if len(counts) <= _PILE_RATIO:  # a few classes
         return None

@@ -27,9 +27,9 @@ _GRID = np.sinh(np.linspace(-14, 14, 71))
 
 
 def _least_statistic(coef: Array, covariance: Array, enough: float = 0) -> tuple[float, Array]:
-    """The smallest Wald statistic that a mixture of the responses can have, and that mixture.
+    """Return the least Wald statistic of a linear combination of responses, and its weights.
 
-    Were the errors' variances equal, the mixture would be an eigenvector, as in LIML. The search
+    Were the errors' variances equal, the weights would be an eigenvector, as in LIML. The search
     starts from the best two of those, unless the first is already small ``enough``.
     """
 
@@ -49,10 +49,11 @@ def _least_statistic(coef: Array, covariance: Array, enough: float = 0) -> tuple
 
 
 def _shared(sample: Sample, at: int) -> tuple[Array, Array, Array]:
-    """The coefficients, each row's share (1 + k_w, k_z + 1, n) of their errors, and the weight
-    (k_z + 1, n) of each row's response in them.
+    """Regress (Y, W) on Z and one treatment column, with slopes that the arms share.
 
-    The effect is the one at this position. Any other arms are covariates.
+    Return the coefficients, each row's influence on them (1 + k_w, k_z + 1, n), and the weight (k_z
+    + 1, n) of each row's response in them. ``at`` is the position of the effect, and any other arms
+    are covariates.
     """
     linear = sample.arms.linear(sample.arm)
     given = replace(sample, x=np.c_[sample.x, np.delete(linear, at, axis=0).T])
@@ -62,7 +63,10 @@ def _shared(sample: Sample, at: int) -> tuple[Array, Array, Array]:
 
 
 def _by_arm(sample: Sample, at: int, members: Array) -> tuple[Array, Array, Array]:
-    """The same with each column split by arm, and centred so that the effect is the members'."""
+    """Return what ``_shared`` does, for a regression in which each arm has its own slopes.
+
+    The columns are centred among the ``members``, so that the effect is those rows' average.
+    """
     shares = sample.weights * members / (sample.weights @ members)
     centred = [part - shares @ part for part in (sample.x, sample.z, sample.w)]
     x, z, w = (np.hstack([part * rows[:, None] for rows in sample.in_arm]) for part in centred)
@@ -96,25 +100,31 @@ class ReducedForm:
     covariance: Array
     scale: float
     n_units: int
-    freedom: int | None = None  # None before format 3, whose test spent none on the slopes
+    # The test's degrees of freedom. Before format 3 this is None, and none are spent on the slopes.
+    freedom: int | None = None
     by_arm: bool = False  # each arm has its own slopes, and so its own columns of Z and W
 
-    testable: bool = True  # False if there are too few groups, or a column is idle in an arm
+    testable: bool = True  # False if there are too few groups, or an arm's columns are collinear
 
     @classmethod
     def fit(cls, sample: Sample, members: Array | None, at: int) -> "ReducedForm":
-        """With ``members``, the arms' slopes differ, and the effect is those rows' mean."""
+        """Fit the reduced form for the effect at position ``at``.
+
+        If ``members`` marks some rows, each arm has its own slopes, and the effect is those rows'
+        average.
+        """
         scale = float(sample.y.std())
         scaled = replace(sample, y=sample.y / scale)
         by_arm = members is not None
         found = _shared(scaled, at) if members is None else _by_arm(scaled, at, members)
         coef, influence, weights = found
         covariance = sandwich(sample, influence.reshape(-1, sample.n)).reshape(2 * coef.shape)
-        if sample.events:  # with no events, an interval then spans about four, as Wilson's does
+        if sample.events:
+            # With this variance, an interval for no events spans about four, as Wilson's does.
             steps = np.abs(weights * sample.events.size / scale)
             covariance[0, :, 0] += np.diag(2 * (steps**2).sum(axis=1) / steps.sum(axis=1)) ** 2
         freedom, units = max(1 + coef.shape[1] - len(coef), 1), sample.n_units
-        if sample.groups is not None:  # Hotelling's correction, for the effective number of them
+        if sample.groups is not None:  # Hotelling's correction, on the effective number of groups
             units = round(1 / concentration(sample.weights[None], sample.groups).item())
             covariance *= max(units - 1, 1) / max(units - freedom, 1)
         testable = units > coef.shape[1] and (not by_arm or _varied_in_each_arm(sample))
@@ -127,7 +137,7 @@ class ReducedForm:
         return "a linear outcome bridge, and the same effect for everybody"
 
     def confidence_set(self, alpha: float) -> list[tuple[float, float]]:
-        """Its intervals, in order. There are none if the data reject the model."""
+        """Return the set's intervals, in order. There are none if the data reject the model."""
         freedom = self.freedom or self.coef.shape[1]
         critical = freedom * fdtri(freedom, max(self.n_units - freedom, 1), 1 - check_alpha(alpha))
         if not self.testable:
@@ -141,7 +151,7 @@ class ReducedForm:
             coef[0, -1] -= effect
             return _least_statistic(coef, covariance, critical)[0] - critical
 
-        # The best mixture for Z alone gives the best effect, given what Z's coefficients say of it.
+        # The grid is centred on the effect under the combination that best fits Z's coefficients.
         mix = _least_statistic(self.coef[:, :-1], covariance[:, :-1, :, :-1])[1]
         mix /= mix[0] if abs(mix[0]) > 1e-9 else 1e-9
         precision = np.linalg.inv(mix @ np.tensordot(mix, covariance, 1))[-1]

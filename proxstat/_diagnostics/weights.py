@@ -10,12 +10,19 @@ _LARGE_GAP = 0.5
 
 
 def target_weights(sample: Sample, q: Array, arm: int | None) -> Array:
-    """q makes each arm stand for everybody. For the other arm alone, it needs q - 1."""
+    """Return the weights that make each arm stand for everybody, or for the people of ``arm``.
+
+    For everybody they are q. Otherwise they are 1 in that arm, and q - 1 in the other.
+    """
     return q if arm is None else np.where(sample.arm == arm, 1.0, q - 1)
 
 
 def overlap(sample: Sample, q: Array, arm: int | None) -> tuple[bool, float, float]:
-    """Whether a target's weights are sound, the share of rows they keep, and the worst gap."""
+    """Return whether a target's weights are sound, and the two numbers that decide it.
+
+    Those are the smallest effective share of rows that an arm keeps, and the largest imbalance that
+    is left, in standard deviations.
+    """
     weights = target_weights(sample, q, arm)
     spread = weight_spread(sample, weights)
     rows = spread["rows"] if arm is None else np.minimum(spread["rows"], spread["rows"][arm])
@@ -25,7 +32,7 @@ def overlap(sample: Sample, q: Array, arm: int | None) -> tuple[bool, float, flo
 
 
 def weight_spread(sample: Sample, q: Array) -> dict[str, Array]:
-    """For each arm: rows, effective rows, and q's extremes."""
+    """Return each arm's rows, effective rows, extremes of q, and largest share on one row."""
     weights = sample.in_arm * sample.weights * q
     return {
         "rows": sample.in_arm.sum(axis=1),
@@ -37,7 +44,7 @@ def weight_spread(sample: Sample, q: Array) -> dict[str, Array]:
 
 
 def balance(sample: Sample, q: Array) -> dict[str, Array]:
-    """Gaps in the means of the standardised (X, W), before and after weighting by q.
+    """Return the gaps in the means of the standardised (X, W), before and after weighting by q.
 
     They are one arm's less the reference's, for each other arm in turn.
     """

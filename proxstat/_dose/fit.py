@@ -22,7 +22,7 @@ _BARS = 40
 
 @record("dose_fit")
 class DoseFit(ATEFit):
-    """Its estimates are the "slope", and then the curve's coefficients on the basis."""
+    """A fit whose estimates are the mean "slope", and then the curve's spline coefficients."""
 
     doses: Doses = field(kw_only=True)
     support: Support = field(kw_only=True)
@@ -32,13 +32,13 @@ class DoseFit(ATEFit):
     bars: Array = field(kw_only=True)  # a histogram of the doses: (left, right, share) by bar
 
     def at(self, doses: Array) -> Estimates:
-        """The mean outcome if everybody got each dose, named by position."""
+        """Estimate the mean outcome if everybody got each dose. The names are positions."""
         curve = self.estimates.named(self.doses.means)
         return curve.combined([*range(len(doses))], self.doses.basis_at(doses).T)
 
 
 def usual_doses(received: Array) -> Array:
-    """Even steps over all but the extreme doses, or each dose if there are few."""
+    """Return even steps over all but the extreme doses, or each dose if there are few."""
     if len(distinct := np.unique(received)) <= _POINTS:
         return distinct
     low, high = np.quantile(received, _USUAL)
@@ -46,7 +46,7 @@ def usual_doses(received: Array) -> Array:
 
 
 def histogram(sample: Sample, grid: Array) -> Array:
-    """Of the doses up to a little beyond a grid."""
+    """Return each bar's edges and share (bars, 3), for doses up to a little beyond the grid."""
     margin = np.ptp(grid) / 10
     span = max(grid[0] - margin, sample.arm.min()), min(grid[-1] + margin, sample.arm.max())
     masses, edges = np.histogram(sample.arm, _BARS, span, weights=sample.weights)

@@ -41,7 +41,7 @@ class DoseResults(EffectResults, kind="dose"):
         return checked_doses(argument, amounts, name, self._fit.doses)
 
     def _gate_at(self, doses: Array) -> Gate:
-        """For a claim about the mean outcome at each of these."""
+        """Return the gate for a claim about the mean outcome at each of these doses."""
         name, means = self._facts.encoding.treatment.name, [[dose] for dose in doses.tolist()]
         caveats = unsupported(self._fit.support, doses, name, means)
         return self._gate(*doses.tolist()).knowing(caveats)
@@ -62,7 +62,8 @@ class DoseResults(EffectResults, kind="dose"):
             Indexed by dose. ``estimate`` has its ``std_err``, ``lower`` and ``upper``, and a mean
             has no ``pvalue``. ``band_lower`` and ``band_upper`` hold at all of these doses at
             once. ``uncorrected`` ignores the hidden confounder. ``extrapolated`` is the share of
-            people like whom nobody got that dose: over a quarter, there is a warning.
+            people for whom nobody similar got that dose. If it is over a quarter, there is a
+            warning.
         """
         fit, alpha = self._fit, check_alpha(alpha)
         grid = fit.grid if doses is None else self._seen("doses", doses)

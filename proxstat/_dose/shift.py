@@ -60,12 +60,14 @@ def _change(moved: Array, fold: Fold) -> dict[str, Array]:
 
 
 def shift_estimates(fit: DoseFit, setup: Setup, slope: Scores, doses: Array) -> Estimates:
-    """The mean outcome as "observed", and with the doses "changed"."""
+    """Estimate the mean outcome as it was "observed", and with the doses "changed"."""
     sample = setup.sample
     if setup.method == "adaptive":
         moved = sample.arms.basis_at(doses) - sample.arms.basis_at(sample.arm)
         change = cross_fit(setup, partial(_change, moved)).scores
-    else:  # the slope times the mean step, with the slope's scores as variable as the fit found it
+    else:
+        # The change is the slope times the mean step. The slope's scores are rescaled to give the
+        # standard error that the fit reported.
         step, found = doses - sample.arm, fit.estimates.named(["slope"])
         unscaled_error = slope.means(sample).errors + 1e-300
         errors = (slope.values - found.values) * found.errors / unscaled_error

@@ -37,14 +37,14 @@ NOT_COVERED = (
 
 
 def _without(setup: Setup, sizes: Sizes) -> Setup:
-    """Its bridges are fitted to the corrected sample."""
+    """Return the setup with the violations taken out of its sample, so its bridges are refitted."""
     if not any(sizes.values()):
         return setup
     return replace(setup, sample=corrected(setup.sample, sizes).sample)
 
 
 class _Values:
-    """The estimand: both regimes' scores, under each set of sizes."""
+    """An estimand that scores both regimes under each set of sizes of the violations."""
 
     def __init__(self, setup: Setup, stated: list[Sizes]) -> None:
         self._cases = [(_without(setup, sizes), corrected(setup.sample, sizes)) for sizes in stated]
@@ -68,7 +68,7 @@ def _on_target(setup: Setup, scores: Scores, sizes: Sizes) -> Scores:
 
 
 def estimated(setup: Setup, stated: list[Sizes]) -> list[Estimates]:
-    """Both values under each set of sizes, as the fit would estimate them."""
+    """Estimate both regimes' values under each set of sizes, as the fit would."""
     if setup.method != "adaptive":
         return [average_effect(_without(setup, sizes))[0].estimates for sizes in stated]
     scores = cross_fit(setup, _Values(setup, stated)).scores
@@ -78,7 +78,7 @@ def estimated(setup: Setup, stated: list[Sizes]) -> list[Estimates]:
 
 
 def quick_scores(setup: Setup, sizes: Sizes) -> Array:
-    """The contrast's scores (n,) from one fit to all rows."""
+    """Return the contrast's scores (n,) from one fit to all rows."""
     if setup.method != "adaptive":
         scores = parametric_scores(_without(setup, sizes))[0]
     else:
@@ -88,7 +88,7 @@ def quick_scores(setup: Setup, sizes: Sizes) -> Array:
 
 
 def remaining_strength(setup: Setup, sizes: Sizes) -> float:
-    """The F of the verdict on the proxies, once the violations are taken out."""
+    """Return the F statistic that the proxies are judged by, once the violations are taken out."""
     sample = _without(setup, sizes).sample
     sample = on_scales(sample, *choose_scales(sample))
     by_arm, pooled = strength_by_arm(sample)["F"], pooled_strength(sample)["F"][0]
@@ -101,7 +101,7 @@ def _weakened(setup: Setup, sizes: Sizes) -> bool:
 
 
 def _left_weak(setup: Setup, rows: list[Sizes]) -> list[Caveat]:
-    """A caveat that invalidates, by position, each row whose sizes leave the proxies weak."""
+    """Return a caveat that invalidates, by position, each row that leaves the proxies weak."""
     weak = [at for at, sizes in enumerate(rows) if _weakened(setup, sizes)]
     found = "; ".join(", ".join(map("{:g}".format, rows[at].values())) for at in weak)
     reason = "what is left of the link between the proxies is weak"
