@@ -103,11 +103,11 @@ class Arms:
         return np.where(assigned.any(axis=0), assigned.argmax(axis=0), self.nearest(received))
 
     def indicators(self, arm: Array) -> Array:
-        """From each row's arm (n,), whether it is each arm, as (count, n)."""
+        """Return indicators (count, n) of the arms, from each row's arm (n,)."""
         return arm == np.arange(self.count)[:, None]
 
     def coordinates(self, by_arm: Array) -> Array:
-        """From weights (..., count, n) on the arms, those (..., size, n) on the basis."""
+        """Convert weights (..., count, n) on the arms to weights (..., size, n) on the basis."""
         return by_arm
 
     @property
@@ -131,12 +131,16 @@ class Arms:
         return self.size - self.degree
 
     def stratum(self, received: Array) -> Array:
-        """The first of the ``degree + 1`` basis functions that are not zero at each row."""
+        """Return each row's stratum: its arm, or the interval between knots that holds its dose.
+
+        That is the position of the first of the ``degree + 1`` basis functions that are active
+        there.
+        """
         return received
 
     @property
     def strata(self) -> "Arms":
-        """Arms that stand for the strata."""
+        """A treatment with one arm for each stratum."""
         return self
 
     def amounts(self, received: Array) -> list[Array]:
@@ -152,7 +156,7 @@ class Arms:
         return self.indicators(received)
 
     def observed(self, coefficients: Array, received: Array) -> Array:
-        """Each row's function (..., size, n) at the row's own treatment."""
+        """Evaluate each row's function (..., size, n) at the treatment that the row received."""
         return pick_arm(coefficients, received)
 
     def linear(self, received: Array) -> Array:
@@ -165,15 +169,15 @@ class Arms:
 
     @property
     def n_plain(self) -> int:
-        """How many of the codes, from the first, are always modelled. The others are curves."""
+        """The number of leading effect-coded columns that are always modelled, unlike curves."""
         return self.count - 1
 
     @cached_property
     def coding(self) -> Array:
-        """The coefficients (size, size) of a constant and of each code, which regressions use.
+        """The basis coefficients (size, size) of a constant and of each effect-coded column.
 
-        A code's own coefficient is half the gap between an arm and the base, and the constant's is
-        the mean over arms. The one code of two arms is -1 or 1.
+        In a regression on these, a column's coefficient is half the gap between its arm and the
+        base, and the constant's is the mean over arms. Two arms have one column, of -1 or 1.
         """
         others = np.delete(np.eye(self.count), self.base, axis=1)
         return np.column_stack([np.ones(self.count), 2 * (others - 1 / self.count)])
@@ -182,12 +186,16 @@ class Arms:
         return Coded(self, self.coding.T[1:].take(received.astype(int, copy=False), axis=1))
 
     def gaps(self, coefficients: Array) -> Array:
-        """From a function (size, n), twice its coefficient (size - 1, n) on each code."""
+        """Return twice a function's coefficients (size - 1, n) on the effect-coded columns.
+
+        The function is given on the basis, as (size, n). For arms, the result is the difference
+        between each other arm and the base.
+        """
         return 2 * np.linalg.inv(self.coding)[1:] @ coefficients
 
 
 class Coded(NamedTuple):
-    """The treatments of some rows, as regressors."""
+    """The treatments of some rows, as effect-coded columns for a regression."""
 
     arms: Arms
     codes: Array  # (size - 1, n)
@@ -228,11 +236,11 @@ TWO_ARMS = TwoArms(2)
 
 
 def effect_coded(arm: Array) -> Array:
-    """The code (n,) of two arms."""
+    """Recode two arms (n,) from 0 and 1 to -1 and 1."""
     return 2.0 * arm - 1
 
 
 def pick_arm(by_arm: Array, arm: Array) -> Array:
-    """From values (..., arms, n), those of the arm whose number is given for each row."""
+    """Pick from values (..., arms, n) each row's value in the arm that is given for it."""
     at = np.arange(len(arm)) + len(arm) * arm.astype(int, copy=False)
     return by_arm.reshape(*by_arm.shape[:-2], -1).take(at, axis=-1)

@@ -24,7 +24,7 @@ def _splines(knots: Array, degree: int) -> Any:
 
 
 def _basis_at(knots: Array, degree: int, doses: Array) -> Array:
-    """They go on as straight lines beyond the outer knots."""
+    """Evaluate the B-splines (size, n), which continue as straight lines beyond the outer knots."""
     splines, inside = _splines(knots, degree), doses.clip(knots[0], knots[-1])
     values, outside = splines(inside), np.flatnonzero(inside != doses)
     values[outside] += splines(inside[outside], 1) * (doses - inside)[outside, None]
@@ -36,7 +36,7 @@ def _derivatives(knots: Array, degree: int, doses: Array) -> Array:
 
 
 def _shape(doses: Array, size: int) -> tuple[Array, int]:
-    """The knots and degree of the largest basis, up to a size, that the doses can tell apart."""
+    """Return the knots and degree of the largest basis, up to ``size``, that the doses identify."""
     if size > 2:
         degree, tail = min(3, size - 1), TUNING.dose_tail
         shares = np.linspace(0, 1, size - degree + 1).clip(tail, 1 - tail)
@@ -51,12 +51,15 @@ def _shape(doses: Array, size: int) -> tuple[Array, int]:
 
 
 def spanning(knots: Array, size: int) -> Array:
-    """Doses that lie evenly between the knots, and are enough to tell a spline by."""
+    """Return a grid of doses, even between the knots, at which a spline's values determine it."""
     return np.interp(np.linspace(0, len(knots) - 1, 4 * size), np.arange(len(knots)), knots)
 
 
 def _coding(knots: Array, degree: int, weighted_basis: Array) -> Array:
-    """A constant, the line, and ever rougher and smaller curves, all orthogonal in these rows."""
+    """Return the basis coefficients of a constant, a line, and ever rougher and smaller curves.
+
+    These functions are orthogonal in the weighted rows.
+    """
     size, unit = len(weighted_basis), (knots - knots.mean()) / np.ptp(knots)
     points = spanning(unit, size)
     powers = [points**power for power in range(degree + 1)]
@@ -69,18 +72,18 @@ def _coding(knots: Array, degree: int, weighted_basis: Array) -> Array:
 
 @record("doses")
 class Doses(Arms):
-    """The arms are the ``candidates``. With none they are the basis functions themselves.
+    """A continuous treatment, whose functions are splines.
 
-    Then the ``means`` are the coefficients of the dose-response curve, and the effect is its slope.
+    Its arms are the ``candidates``, the doses that a rule may give. If there are none, the basis
+    functions stand in for arms. The ``means`` are then the coefficients of the dose-response curve,
+    and the effect is the mean slope.
     """
 
     knots: Array = field(kw_only=True)
     order: int = field(kw_only=True)  # the degree of the splines, plus 1
     seen: tuple[float, float] = field(kw_only=True)  # the least and the greatest dose
-    margin: float = field(
-        kw_only=True
-    )  # beyond those, within which a dose may still be asked about
-    codes: Array = field(kw_only=True)
+    margin: float = field(kw_only=True)  # how far beyond those a dose may still be asked about
+    codes: Array = field(kw_only=True)  # (size, size): see ``_coding``
     mean_derivatives: Array = field(kw_only=True)
     candidates: Array | None = field(kw_only=True, default=None)
 
@@ -92,7 +95,7 @@ class Doses(Arms):
 
     @classmethod
     def fit(cls, doses: Array, weights: Array, straight: bool = False) -> "Doses":
-        """The basis grows as n^(1/5) up to a limit, unless it is for a ``straight`` line."""
+        """Choose the basis, whose size grows as n^(1/5) up to a limit, or is 2 if ``straight``."""
         size = 2 if straight else min(2 + round(len(doses) ** 0.2), TUNING.most_splines)
         knots, degree = _shape(doses, size)
         shares, values = weights / weights.sum(), _basis_at(knots, degree, doses)
@@ -121,7 +124,7 @@ class Doses(Arms):
         return {"slope": _derivatives(self.knots, self.degree, received)}
 
     def reassigned(self, decide: Callable[[Array], Array], received: Array) -> Array:
-        """Return where the rule puts each row. None keeps exactly its own dose."""
+        """Return the dose that the rule gives each row. No row is taken to keep its own."""
         return self.indicators(decide(received))
 
     def coordinates(self, by_arm: Array) -> Array:
@@ -133,7 +136,10 @@ class Doses(Arms):
 
     @property
     def contrasts(self) -> Array:
-        """Those of the slope hold only where it is the same for everybody at a given dose."""
+        """The effects' weights on the basis.
+
+        The mean slope's weights are right only if the slope at a dose is the same for everybody.
+        """
         return self.mean_derivatives[None] if self.candidates is None else super().contrasts
 
     @property
@@ -171,7 +177,7 @@ class Doses(Arms):
         return received[None]
 
     def partially_linear(self, received: Array) -> tuple[Array, Array]:
-        """For the mean slope, it is a straight line."""
+        """Return the dose as the only regressor for a mean slope, and otherwise the splines."""
         if self.candidates is None:
             return received[None], np.eye(1)
         return super().partially_linear(received)

@@ -20,7 +20,7 @@ SMALLEST_ARM = 10
 
 
 def take_rows(columns: Array, index: Array) -> Array:
-    """``columns[index]``, with each column contiguous."""
+    """Return ``columns[index]``, with each column contiguous in memory."""
     return columns.T.take(np.flatnonzero(index) if index.dtype == bool else index, axis=-1).T
 
 
@@ -52,12 +52,12 @@ class Sample:
     z: Array
     w: Array
     weights: Array  # mean 1
-    groups: Array | None  # codes from 0, with no gaps
+    groups: Array | None  # numbered from 0, with no gaps
     # For "x", "z" and "w": the centres and scales (2, k) that the user's columns had.
     standardisation: dict[str, Array] | None = None
     seed: int = 0  # of the subsamples that a step takes where it has no random stream of its own
     arms: Arms = TWO_ARMS
-    events: EventCounts | None = None  # if the outcome is made of them
+    events: EventCounts | None = None  # if the outcome is binary or a count of events
 
     @property
     def n(self) -> int:
@@ -91,7 +91,7 @@ class Sample:
         return self.arms.coded(self.arm)
 
     def against_rest(self, arm: int) -> "Sample":
-        """The same rows in two arms, of which this one is the treated."""
+        """Return the same rows in two arms, with this arm as treated and the rest as untreated."""
         return self.with_columns(arm=(self.arm == arm).astype(int), arms=TWO_ARMS)
 
     @cached_property
@@ -104,18 +104,18 @@ class Sample:
         return sample
 
     def with_columns(self, **changes: Any) -> "Sample":
-        """The same rows with other columns beside x, whose space the two samples share."""
+        """Replace fields other than x. The new sample shares this one's basis of the covariates."""
         return self._on(self.space, **changes)
 
     def with_thresholds(self, thresholds: Thresholds | None) -> "Sample":
         return self if thresholds is None else self._on(self.space.extended(thresholds))
 
     def narrowed(self, covariates: Array | None) -> "Sample":
-        """With only the covariates at these positions, if any are given."""
+        """Keep only the covariates at these positions, or all of them if that is None."""
         return self if covariates is None else replace(self, x=self.x.T[covariates].T)
 
     def observed(self, coefficients: Array) -> Array:
-        """Each row's function of the treatment (size, n), at the row's own."""
+        """Evaluate each row's function (size, n) at the treatment that the row received."""
         return self.arms.observed(coefficients, self.arm)
 
     def mean(self, values: Array) -> Any:
@@ -174,7 +174,7 @@ class Sample:
         return fold[self.units]
 
     def part(self, rows: Array) -> "Sample":
-        """The marked rows, to be fitted. They keep this sample's basis functions."""
+        """Return the marked rows as a training sample, which keeps this one's basis functions."""
         kept = self.take(rows)
         if not kept.in_arm.any(axis=1).all():
             raise CannotFitError(
@@ -184,7 +184,10 @@ class Sample:
         return kept._on(Space(kept.x, kept.weights, kept.groups, self.seed, self.space.basis))
 
     def resample(self, rng: np.random.Generator) -> tuple["Sample", Array]:
-        """Units drawn with replacement, and their rows. All copies of a unit form one group."""
+        """Draw units with replacement, and return the resample and the positions of its rows.
+
+        All copies of a unit form one group.
+        """
         counts = np.bincount(rng.integers(self.n_units, size=self.n_units), minlength=self.n_units)
         rows = np.repeat(np.arange(self.n), counts[self.units])
         drawn = replace(self, groups=self.units).take(rows)

@@ -15,7 +15,7 @@ from proxstat.bridges._odds import for_each_arm, log_odds_prior, logistic
 
 
 def _relaxed(train: Sample, y: Array, treatment: Coded | None) -> SmoothFit:
-    """An adaptive regression, with the curves and products that it chose left unshrunk.
+    """Fit an adaptive regression, and leave the curves and products that it chose unshrunk.
 
     Two regressions would shrink a shared curve alike, and the product of their errors is a bias.
     """

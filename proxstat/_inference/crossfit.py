@@ -20,12 +20,12 @@ Estimand = Callable[[Fold], dict[Any, Array]]
 
 
 class CrossFitted(NamedTuple):
-    """All on the scale of the user's own outcome."""
+    """The result of cross-fitting an estimand, on the scale of the user's own outcome."""
 
     scores: Scores  # averaged over the splits
     plan: Inference  # with the number of splits that were made
     first: Scores  # of the first split alone
-    in_sample: dict[Any, float]  # its folds' average estimates from their own fitted rows
+    in_sample: dict[Any, float]  # that split's estimates from the fitted rows, averaged over folds
 
 
 def _folds(setup: Setup, split: int, wanted: Collection[Hashable] | None = None) -> list[Fold]:
@@ -36,7 +36,7 @@ def _folds(setup: Setup, split: int, wanted: Collection[Hashable] | None = None)
 
 
 def scores_of(fold: Fold, estimand: Estimand) -> Scores:
-    """One fold's scores of every row, with no drift. The outcome's own sign is restored here."""
+    """Score every row with one fold's fit, and restore the outcome's sign. The drift is zero."""
     named = {k: s for k, s in estimand(fold).items() if fold.wanted is None or k in fold.wanted}
     values, representer = np.stack(list(named.values()), axis=1)
     fold.release()
@@ -52,7 +52,10 @@ def _held_out(fold: Fold, estimand: Estimand) -> tuple[list[Any], Array, Array]:
 def _summed(
     setup: Setup, estimand: Estimand, folds: list[Fold]
 ) -> tuple[dict[Any, Array], dict[Any, float]]:
-    """The held-out scores (2, n), summed over the folds, and their mean in-sample estimates."""
+    """Return the held-out scores (2, n), summed over the folds, and the mean in-sample estimates.
+
+    The second row of each array is the representer.
+    """
     totals: dict[Any, Array] = defaultdict(partial(np.zeros, (2, setup.sample.n)))
     in_sample: dict[Any, float] = defaultdict(float)
     results = setup.run.map(_held_out, [(fold, estimand) for fold in folds], "Folds")
@@ -66,10 +69,10 @@ def _summed(
 def cross_fit(
     whole: Fold | Setup, estimand: Estimand, repeats: Callable[[Scores], Any] | None = None
 ) -> CrossFitted:
-    """An estimand's scores, on the splits that any fit with this setup makes.
+    """Cross-fit an estimand's scores, on the same splits as any other fit with this setup.
 
-    The drift is measured from the ``whole`` sample's fold. If the plan has no number of splits,
-    ``repeats`` chooses it from the first split: one number, or one for each score.
+    The drift is measured against the fit to the ``whole`` sample. If the plan has no number of
+    splits, ``repeats`` chooses it from the first split: one number, or one for each score.
     """
     whole = whole if isinstance(whole, Fold) else Fold.whole(whole)
     setup, plan, reference = whole.setup, whole.setup.plan, scores_of(whole, estimand)
@@ -87,13 +90,13 @@ def cross_fit(
 
 
 def one_split(setup: Setup, estimand: Estimand) -> Array:
-    """The estimates alone, as a resample needs them."""
+    """Return the point estimates from one split, which is all that a resample needs."""
     totals = _summed(setup, estimand, _folds(setup, 0))[0]
     return setup.sample.mean(np.array([scores for scores, _ in totals.values()]))
 
 
 def repeats_needed(sample: Sample, scores: Scores) -> int:
-    """The splits that hold the seed's part in each estimate to ``seed_share`` standard errors.
+    """Return how many splits hold each estimate's seed noise to ``seed_share`` standard errors.
 
     The mean drift varies at least as much as one split's estimate does with the seed. The squared
     standard error is the sum of the two variances, of which averaging takes about half the drift's

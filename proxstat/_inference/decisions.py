@@ -29,9 +29,9 @@ class Decisions:
     """One regime's decisions, and what they depend on."""
 
     arm: Array
-    # (arms, n): where each row is assigned, to be valued by h. Unless the rule reads the treatment,
-    # that is its ``arm``. Then of two arms it is where the row would go if it had received the
-    # other, and of more it is nowhere for a row that keeps its own.
+    # Indicators (arms, n) of the arm under which h values each row, which is usually its ``arm``.
+    # If the rule reads the treatment and there are two arms, they mark the rows that would move to
+    # each arm from the other. With more arms, a row that keeps its own is not marked at all.
     assigned: Array
     # A function of X alone that is true where the decision ignores W, and false where it ignores Z.
     # A rule that may use both has classes instead.
@@ -39,7 +39,7 @@ class Decisions:
 
     @classmethod
     def of(cls, arms: Arms, arm: Array, by_z: Array | ProxyClasses | bool = True) -> "Decisions":
-        """Of a rule that does not read the treatment."""
+        """Build the decisions of a rule that does not read the treatment received."""
         by_z = np.full(len(arm), by_z) if isinstance(by_z, bool) else by_z
         return cls(arm.astype(np.int8), arms.indicators(arm), by_z)
 
@@ -54,7 +54,8 @@ Assignment = dict[str, Decisions]
 # beside a standard error.
 _NEGLIGIBLE = 0.25
 
-# Gives the arms (arms, m) of some rows, from their positions and those of the rows that lend W.
+# Such a function takes the positions of m rows, and those of the rows whose W they are to be given.
+# It returns indicators (arms, m) of the arms that the rule would then assign.
 Assign = Callable[[Array, Array], Array]
 
 
@@ -83,7 +84,7 @@ def find_classes(assign: Assign, assigned: Array, rng: np.random.Generator) -> P
 
 
 def unlearned(sample: Sample) -> Assignment:
-    """The regimes that give everybody one arm, and current practice, which moves nobody."""
+    """Return the regimes that give everybody one arm, and current practice, which moves nobody."""
     arms, nobody = sample.arms, np.zeros((sample.arms.count, sample.n), dtype=bool)
     same = {name: Decisions.of(arms, np.full(sample.n, arm)) for arm, name in enumerate(arms.means)}
     kept = Decisions(arms.nearest(sample.arm), nobody, np.ones(sample.n, dtype=bool))
@@ -102,7 +103,7 @@ class Applied:
         self.decided = policy.decide_all(rows)
 
     def by_z(self, regime: str) -> Array:
-        """Where a regime other than "joint" ignores W."""
+        """Mark the rows in which a regime ignores W. The regime must not be "joint"."""
         if regime == "zw":
             return self.decided.by_z
         return np.full(len(self.rows.x), self.policy.side_of(regime) != "w")

@@ -33,7 +33,7 @@ class Estimated(NamedTuple):
 
 
 def regime_values(fold: Fold, fixed: Assignment | None = None) -> dict[str, Array]:
-    """The values of any ``fixed`` regimes, and then of the setup's."""
+    """Score the values of any ``fixed`` regimes, and then those of the setup's regimes."""
     return fold.scorer(fold.values((fixed or {}) | fold.assignment(fold.setup.regimes)))
 
 
@@ -62,7 +62,10 @@ def _values_again(setup: Setup, fixed: Assignment, sample: Sample, rows: Array, 
 
 
 def value_estimates(setup: Setup, scores: Scores, fixed: Assignment) -> Estimated:
-    """From the scores of ``regime_values``, by the plan's kind of inference."""
+    """Turn scores into estimates, with the kind of covariance that the plan asks for.
+
+    The "refit" bootstrap repeats ``regime_values`` on each resample, with the ``fixed`` regimes.
+    """
     if setup.plan.method == "refit":
         estimator = partial(_values_again, setup, fixed)
         estimates = scores.means(setup.sample)
@@ -84,7 +87,7 @@ def _means_again(setup: Setup, outcomes: Array, sample: Sample, rows: Array, run
 def parametric_effects(
     setup: Setup, outcomes: Array, events: list[EventCounts | None], scores: Scores | None = None
 ) -> Estimated:
-    """The effect and the arms' means for each of some outcomes (m, n) in turn."""
+    """Estimate the effect and the arms' means by a parametric method, for each outcome (m, n)."""
     sample, scores = setup.sample, scores or _parametric_scores(setup, outcomes)
     estimates = scores.means(sample, outcomes=events)
     plan = Inference("sandwich", None, None, setup.plan.n_boot)
@@ -98,7 +101,7 @@ def parametric_effects(
 
 
 def average_effect(setup: Setup) -> tuple[Estimated, Overview]:
-    """The effect and the arms' means among the target, by the setup's method."""
+    """Estimate the effect and the arms' means in the target population, by the setup's method."""
     (found, overview), arms = _effect_and_means(setup), setup.sample.arms
     if arms.effects == ["slope"]:
         return found, overview
@@ -129,7 +132,10 @@ def _effect_and_means(setup: Setup) -> tuple[Estimated, Overview]:
 
 
 def equal_means_test(means: Estimates, arms: Arms) -> dict[str, float]:
-    """That all arms have one mean. They are set against the base, so the reference has no part."""
+    """Test that all arms have the same mean.
+
+    The arms are compared with the base arm, so the choice of reference does not affect the test.
+    """
     each = np.eye(arms.count)
     gaps = np.delete(each - each[arms.base], arms.base, axis=0)
     return means.named(arms.means).combined(arms.effects, gaps).joint_test()

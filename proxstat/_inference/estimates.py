@@ -19,14 +19,20 @@ _BAND_DRAWS = 20_000
 
 
 def critical_value(alpha: float, freedom: float) -> float:
-    """It is infinite for an estimate that rests on one unit, whose variance cannot be known."""
+    """Return the two-sided critical value of the t distribution.
+
+    It is infinite for an estimate that rests on one unit, whose variance cannot be known.
+    """
     level = 1 - check_alpha(alpha) / 2
     return float(stdtrit(freedom, level)) if freedom > alpha else np.inf
 
 
 @record("estimates")
 class Estimates:
-    """Files before format 4 lack the last three fields, and so keep their Wald intervals."""
+    """Named estimates, their covariance, and what their small-sample corrections need.
+
+    Files before format 4 lack the last three fields, and so keep their Wald intervals.
+    """
 
     names: list[Any]
     values: Array
@@ -45,7 +51,7 @@ class Estimates:
         return replace(chosen, values=self.values[at], covariance=self.covariance[np.ix_(at, at)])
 
     def combined(self, names: list[Any], weights: Array) -> "Estimates":
-        """Linear combinations, each with a row of weights."""
+        """Return linear combinations of the estimates, one for each row of ``weights``."""
         concentration = self.concentration
         if concentration is not None:
             concentration = units.of_combinations(concentration, self.errors**2, weights)
@@ -76,7 +82,7 @@ class Estimates:
         )
 
     def margins_of(self, weights: Array) -> tuple[float, Margins]:
-        """One linear combination's estimate, and its margins."""
+        """Return the estimate of one linear combination, and its margins of error."""
         estimate, variance = weights @ self.values, weights @ self.covariance @ weights
         # Two regimes that decide alike differ by rounding alone, which is no evidence.
         if variance <= 1e-12 * weights**2 @ np.diag(self.covariance):
@@ -86,7 +92,7 @@ class Estimates:
         return float(estimate + 0.0), Margins(variance, counts)
 
     def interval(self, weights: Array, alpha: float) -> dict[str, float]:
-        """For one linear combination, with the two-sided p-value for zero."""
+        """Return the interval for one linear combination, and the two-sided p-value for zero."""
         (estimate, margins), freedom = self.margins_of(weights), self._freedom_of(weights)
         below, above = margins(critical_value(alpha, freedom))
         return {
@@ -98,7 +104,7 @@ class Estimates:
         }
 
     def contrast(self, first: Hashable, second: Hashable, alpha: float) -> dict[str, float]:
-        """The interval for one estimate, less another if one is given."""
+        """Return the interval for the first estimate, less the second unless that is None."""
         return self.interval(self._weights(first, second), alpha)
 
     def rows(self, alpha: float) -> list[dict[str, float]]:
@@ -111,7 +117,7 @@ class Estimates:
         return np.array([margins.statistic(estimate) for estimate, margins in each])
 
     def margins(self, alpha: float, rng: np.random.Generator, rounding: float) -> dict[str, Array]:
-        """What to add to the estimates for each end of their intervals, and of a band for them all.
+        """Return the offsets from the estimates to their pointwise and simultaneous limits.
 
         The band uses the quantile of the largest absolute t statistic. A standard error under
         ``rounding`` counts as zero.
@@ -136,7 +142,9 @@ class Estimates:
         return found
 
     def joint_test(self) -> dict[str, float]:
-        """That all are zero. Any that follow from the others, as many doses' do, add nothing.
+        """Test that all the estimands are zero.
+
+        One that is a linear combination of the others, as among many doses, adds nothing.
 
         It is Hotelling's F test for independent rows, with Rao and Scott's correction for any
         groups. That needs only traces of the groups' covariance, which is never inverted.
@@ -166,7 +174,7 @@ class Estimates:
         return {"statistic": float(statistic), "df": count, "pvalue": float(pvalue)}
 
     def ratio(self, first: str, second: str, alpha: float) -> dict[str, float]:
-        """One estimate over another, with the test of 1."""
+        """Return the interval for the ratio of two estimates, and the p-value for a ratio of 1."""
         pair = self.named([first, second])
         for name, row in zip(pair.names, pair.rows(alpha), strict=True):
             # A mean of events may be estimated just under zero when there were none.
@@ -186,16 +194,17 @@ def _ratio_on_log_scale(pair: Estimates, alpha: float) -> dict[str, float]:
 
 
 def _ratio_of_events(pair: Estimates, alpha: float) -> dict[str, float]:
-    """Fieller's interval: each ratio r at which the first less r times the second could be zero.
+    """Return Fieller's interval for the ratio of two means of events.
 
-    It needs no logarithm, so an arm with no events gives an end at zero or at infinity.
+    It holds each ratio r at which the first mean less r times the second could be zero. It needs no
+    logarithm, so an arm with no events gives an end at zero or at infinity.
     """
     means = map(pair.margins_of, np.eye(2))
     over, under = (0.0 if margins.is_eventless(mean) else max(mean, 0.0) for mean, margins in means)
     multiple = critical_value(alpha, pair._freedom_of(np.array([1.0, -1.0])))
 
     def end(share: float, upper: bool) -> float:
-        """Of the interval for that difference, at the ratio share / (1 - share)."""
+        """Return one confidence limit for that difference, at r = share / (1 - share)."""
         estimate, margins = pair.margins_of(np.array([1 - share, -share]))
         below, above = margins(multiple)
         return estimate + above if upper else estimate - below
@@ -212,13 +221,13 @@ def _ratio_of_events(pair: Estimates, alpha: float) -> dict[str, float]:
 
 
 class Projection(NamedTuple):
-    """Coefficients on some terms: all of them for one effect, and then for the next."""
+    """The effects' coefficients on some terms, ordered by effect and then by term."""
 
     estimates: Estimates
     n_effects: int
 
     def equality_test(self) -> dict[str, float]:
-        """That each effect has one coefficient for all the terms."""
+        """Test that, within each effect, all the terms have the same coefficient."""
         n_terms = len(self.estimates.names) // self.n_effects
         gaps = np.kron(np.eye(self.n_effects), np.diff(np.eye(n_terms), axis=0))
         return self.estimates.combined([*range(len(gaps))], gaps).joint_test()

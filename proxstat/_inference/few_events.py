@@ -26,7 +26,10 @@ _FARTHEST = -float(ndtri(np.finfo(float).eps))
 
 
 def _lower_limit(events: float, others: float, tail: float) -> float:
-    """Of a binomial share, with half of Clopper and Pearson's correction: nearly the mid-p one."""
+    """Return a lower confidence limit for a binomial proportion.
+
+    It has half of Clopper and Pearson's continuity correction, and so is nearly the mid-p limit.
+    """
     if events <= 0:
         return 0.0
     return min(float(betaincinv(events + 0.25, others + 0.75, tail)), events / (events + others))
@@ -42,7 +45,7 @@ class WeightedCount(NamedTuple):
     step: float  # what one more event would typically add
 
     def margins(self, multiple: float) -> tuple[float, float]:
-        """How far below and above its estimate the contrast could be, by this count alone."""
+        """Return how far below and above its estimate this count alone could put the contrast."""
         share = min(self.total / self.most, 1.0)
         # The step joins the events that were seen, so that there is a unit even with none.
         unit = (self.variance + self.step**2) / (self.total * (1 - share) + self.step)
@@ -55,7 +58,7 @@ class WeightedCount(NamedTuple):
 
 
 def _thinned(steps: Array) -> tuple[Array, Array]:
-    """The positions of some rows, and how many rows each stands for.
+    """Draw a subsample, and return its positions and how many rows each drawn row stands for.
 
     Rows are drawn in proportion to their leverage, so that no contrast is left without its own.
     The draw is systematic, and depends neither on a seed nor on the order of the rows.
@@ -72,15 +75,15 @@ def _thinned(steps: Array) -> tuple[Array, Array]:
 class EventWeights:
     """The weights that some estimates give to the events of one outcome, in a sample of rows."""
 
-    loadings: Array  # (estimates, r): each estimate, as a combination of the r that have steps
+    loadings: Array  # (estimates, r): each estimate, as a combination of r original estimates
     steps: Array  # (r, m): what one event in each row adds to each of those
     counts: Array  # (m,): the events in each row
-    stands_for: Array  # (m,): rows of the whole sample
-    most: float  # events in one row
+    stands_for: Array  # (m,): how many rows of the whole sample each row represents
+    most: float  # the greatest number of events in one row, and at least 1
 
     @classmethod
     def of(cls, loadings: Array, weights: Array, events: EventCounts) -> "EventWeights":
-        """``weights`` (r, n) are those of each row's outcome."""
+        """Keep, for a subsample, the weights (r, n) that r estimates give to the rows' outcomes."""
         steps, kept, stands_for = weights * events.size, [], []
         for rows in map(np.flatnonzero, (events.counts > 0, events.counts == 0)):
             drawn, multiples = _thinned(steps[:, rows])
@@ -109,7 +112,7 @@ class EventWeights:
                 yield WeightedCount(raises, total, self.most * weight, variance, step)
 
     def covariance_of_one_more(self) -> Array:
-        """What about one more event for each estimate would add to their covariance."""
+        """Return what about one more event for each estimate would add to their covariance."""
         return (
             self.loadings @ (self.steps @ self.steps.T) @ self.loadings.T / TUNING.rows_per_estimate
         )
@@ -119,7 +122,7 @@ class Margins:
     """How far the true value of one contrast may lie below and above its estimate."""
 
     def __init__(self, variance: float, counts: Iterable[WeightedCount] = ()) -> None:
-        """The counts share out the variance. What they leave of it is taken as normal."""
+        """Divide the variance among the counts, and treat any remainder as a normal error."""
         counts = list(counts)
         of_counts = sum(count.variance for count in counts)
         shrinkage = variance / of_counts if of_counts > variance else 1.0
@@ -128,7 +131,7 @@ class Margins:
         self.std_err = float(np.sqrt(variance))
 
     def __call__(self, multiple: float) -> tuple[float, float]:
-        """Both margins, at the level at which a Wald interval spans so many standard errors."""
+        """Return the lower and upper margins, at the level whose critical value is ``multiple``."""
         parts = np.reshape([count.margins(multiple) for count in self._counts], (-1, 2))
         below, above = np.sqrt(multiple**2 * self._rest + (parts**2).sum(axis=0))
         return float(below), float(above)
@@ -139,7 +142,7 @@ class Margins:
         return bool(main and main.raises and not main.total and estimate < main.step)
 
     def statistic(self, estimate: float) -> float:
-        """The multiple at which the interval reaches zero, with the estimate's sign.
+        """Return the critical value at which the interval reaches zero, with the estimate's sign.
 
         With no events to count, it is the estimate over its standard error.
         """

@@ -52,12 +52,12 @@ class Setup:
 
     @cached_property
     def bridges(self) -> SieveFit:
-        """Of all rows."""
+        """The adaptive bridges, fitted to all rows."""
         return fit_sieve(self.sample)
 
     @cached_property
     def support(self) -> Support | None:
-        """Of a dose, given what the rules may see of the covariates."""
+        """Which doses occur given the covariates that rules see. Only a rule of doses has it."""
         if not (self.recipe and self.sample.arms.degree):
             return None
         seen = self.sample.narrowed(self.recipe.covariates)
@@ -74,7 +74,7 @@ class Overview(NamedTuple):
 
 @dataclass(frozen=True)
 class Fold:
-    """It scores every row of the sample, but sees the outcomes of the ``fitted`` rows alone."""
+    """A fit that scores every row of the sample, but sees only the ``fitted`` rows' outcomes."""
 
     setup: Setup
     fitted: Array
@@ -94,7 +94,7 @@ class Fold:
         return self.sample if self.fitted.all() else self.sample.part(self.fitted)
 
     def of(self, setup: Setup) -> "Fold":
-        """The same rows of a setup that differs only in its outcome and its outcome proxies."""
+        """Return this fold for another setup, which differs only in its outcome and in W."""
         if setup is self.setup:
             return self
         fold, y, w = replace(self, setup=setup), setup.sample.y, setup.sample.w
@@ -130,7 +130,10 @@ class Fold:
         return sample.narrowed(self.setup.recipe.covariates if self.setup.recipe else None).rows
 
     def assignment(self, regimes: Iterable[str], applied: Applied | None = None) -> Assignment:
-        """The learned ones follow the fold's own policy, unless another is ``applied``."""
+        """Return each regime's decisions.
+
+        The learned regimes follow the fold's own policy, unless another is given as ``applied``.
+        """
         fixed, arms, run = unlearned(self.sample), self.sample.arms, self.run
         return {
             name: fixed.get(name) or (applied or self.applied).decisions(name, arms, run)
@@ -144,7 +147,7 @@ class Fold:
         }
 
     def overview(self) -> Overview:
-        """With the q that the rules were learned from, if there are any."""
+        """Summarise the bridges. If rules are learned, q is the one that they were learned from."""
         fit = self.bridges
         q = self.learner.q if self.setup.recipe else fit.balance.q
         return Overview(q, (fit.z_scales, fit.w_scales), fit.second.thresholds)

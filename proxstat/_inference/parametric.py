@@ -29,7 +29,7 @@ METHODS = {
 
 
 def _arm_scores(sample: Sample, arm: int, method: str, penalty: float) -> list[Array]:
-    """The scores, their representer, and q on this arm's rows."""
+    """Return the scores of one arm's mean, their representer, and q, which is 0 in other arms."""
     share = sample.weights / sample.n
     of_w, of_z = with_constant(sample.x, sample.w), with_constant(sample.x, sample.z)
     q = excess = np.zeros(sample.n)
@@ -52,12 +52,15 @@ def _arm_scores(sample: Sample, arm: int, method: str, penalty: float) -> list[A
 
 
 def _with_influence(sample: Sample, plug_in: Array, influence: Array) -> Array:
-    """``influence`` is each row's share of the error. It sums to zero but for q's penalty."""
+    """Add the influence function of the bridges' coefficients to the plug-in scores.
+
+    ``influence`` is each row's share of the error. It would sum to zero but for the penalty on q.
+    """
     return plug_in + influence * sample.n / sample.weights - influence.sum()
 
 
 def _additive_scores(sample: Sample) -> Iterator[list[Array]]:
-    """Each arm's scores, and their representer."""
+    """Yield each arm's scores and their representer, under two-stage least squares."""
     fit = additive_bridge(sample)
     for treatment_basis in np.eye(sample.arms.size):
         design = with_constant(sample.x, sample.w, np.tile(treatment_basis[1:], (sample.n, 1)))
@@ -67,7 +70,7 @@ def _additive_scores(sample: Sample) -> Iterator[list[Array]]:
 
 
 def parametric_scores(setup: Setup) -> tuple[Scores, Array | None]:
-    """The scores among the target, and q in each row's own arm if the method has one."""
+    """Return the scores in the target population, and q in each row's own arm if there is a q."""
     sample, method, penalty = setup.sample, setup.method, setup.penalty
     if penalty is None:
         raise ValueError("This fit is from a release that did not keep its settings. Fit again.")

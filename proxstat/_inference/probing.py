@@ -11,12 +11,13 @@ from proxstat._typing import Array
 
 _RANDOM_PROBES = 6
 
-# ``Decisions.assigned`` for rows whose X, Z and W are borrowed from the rows at these positions.
+# A probe takes three arrays of positions: those of the rows from which to take X, Z and W. It
+# returns the rule's ``Decisions.assigned`` for the rows that are so put together.
 Probe = Callable[[Array, Array, Array], Array]
 
 
 def _probe_rows(proxies: Array, rng: np.random.Generator) -> Array:
-    """Rows with each proxy's extremes, which cross any threshold, and a few at random."""
+    """Choose rows with each proxy's extremes, which cross any threshold, and a few at random."""
     extremes = np.unique([proxies.argmin(axis=0), proxies.argmax(axis=0)])
     return np.append(extremes, rng.integers(len(proxies), size=_RANDOM_PROBES))
 
@@ -24,7 +25,10 @@ def _probe_rows(proxies: Array, rng: np.random.Generator) -> Array:
 def _by_z(
     assign: Assign, assigned: Array, sample: Sample, rng: np.random.Generator
 ) -> Array | None:
-    """Where the rule ignores W, if it ignores Z elsewhere. ``assign`` borrows Z, and then W."""
+    """Mark the rows in which the rule ignores W, or return None if it also uses Z in the others.
+
+    ``assign`` takes the positions of the rows from which to take Z, and then those for W.
+    """
     own = np.arange(sample.n)
     z_probes, w_probes = (
         [np.full(sample.n, row) for row in _probe_rows(proxies, rng)]
@@ -47,7 +51,10 @@ def _by_z(
 def _classes(
     probe: Probe, assigned: Array, sample: Sample, rng: np.random.Generator
 ) -> ProxyClasses:
-    """ProxyClasses are found by lending proxies, which would move a median of the table, say."""
+    """Find the classes of W for a joint rule, after checking that it decides row by row.
+
+    The search swaps proxies between rows, which would move a median or other summary of the table.
+    """
     for proxies in (sample.z, sample.w):
         for rows in np.array_split(proxies.sum(axis=1).argsort(), 2):
             if not np.array_equal(probe(rows, rows, rows), assigned[:, rows]):
@@ -59,7 +66,10 @@ def _classes(
 
 
 def identify(probe: Probe, treats: Array, sample: Sample, rng: np.random.Generator) -> Decisions:
-    """``treats`` is what the rule decides for the rows as they are."""
+    """Return a user's rule as ``Decisions``, having found which proxies it depends on.
+
+    ``treats`` is what the rule decides for the rows as they are.
+    """
     own = np.arange(sample.n)
     assigned = probe(own, own, own)
     if not np.array_equal(treats, sample.arms.ending_in(assigned, sample.arm)):

@@ -9,7 +9,7 @@ from proxstat._parallel import Run
 from proxstat._sample import Sample
 from proxstat._typing import Array
 
-# From a part of a sample, and the positions of that part's rows in the whole.
+# An estimator takes a resample, and the positions of its rows in the original sample.
 Estimator = Callable[[Sample, Array, Run], Array]
 
 
@@ -24,7 +24,7 @@ def _one_refit(estimator: Estimator, sample: Sample, run: Run) -> Array | str:
 def refit_draws(
     estimator: Estimator, sample: Sample, n_boot: int, run: Run
 ) -> tuple[Array, list[str]]:
-    """The estimator on each resample where it works, and the reason for each failure."""
+    """Return the estimates from each resample that can be fitted, and why each other one failed."""
     jobs = [(estimator, sample, run.child(draw)) for draw in range(n_boot)]
     results = list(run.map(_one_refit, jobs, "Resamples"))
     failures = [result for result in results if isinstance(result, str)]
@@ -43,7 +43,7 @@ def _without(estimator: Estimator, sample: Sample, unit: int, run: Run) -> Array
 
 
 def jackknife(estimator: Estimator, sample: Sample, run: Run) -> Array:
-    """The covariance from leaving out each unit in turn."""
+    """Return the jackknife covariance, from leaving out each unit in turn."""
     jobs = [(estimator, sample, unit, run) for unit in range(sample.n_units)]
     estimates = np.array(list(run.map(_without, jobs, "Groups")))
     return (sample.n_units - 1) * np.cov(estimates.T, ddof=0)
@@ -53,17 +53,17 @@ def jackknife(estimator: Estimator, sample: Sample, run: Run) -> Array:
 # half a percent and keeps the cost from growing.
 MOST_UNITS = 20_000
 
-_BLOCK_CELLS = 2**17
+_BLOCK_ENTRIES = 2**17
 
 
 def errors_of_means(sample: Sample, values: Array, n_boot: int, run: Run) -> Array:
-    """Draws (n_boot, k) of the error in the weighted means of values (k, n)."""
+    """Return bootstrap draws (n_boot, k) of the error in the weighted means of values (k, n)."""
     rng, units, count = run.rng(), sample.units, sample.n_units
     if count > MOST_UNITS:
         units, count = (rng.permutation(count) % MOST_UNITS)[units], MOST_UNITS
     centred = (sample.weights * (part - sample.mean(part)) for part in values)
     sums = np.column_stack([np.bincount(units, part) for part in (sample.weights, *centred)])
-    totals, step = [], max(1, _BLOCK_CELLS // count)
+    totals, step = [], max(1, _BLOCK_ENTRIES // count)
     for start in range(0, n_boot, step):
         size = min(step, n_boot - start)
         picks = rng.integers(count, size=(size, count)) + count * np.arange(size)[:, None]

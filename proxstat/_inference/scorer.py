@@ -11,8 +11,8 @@ the arm's rows. b is the outcome bridge of (g - E g) e. An error in h or b is ca
 and an error in alpha by them, so only products of errors bias the mean.
 
 Where a regime follows a rule in Z, f = s and g = 1. Where it follows one in W, f = 1 and g = s. A
-joint rule has a product for each cell of W, in which g marks the cell and f is the decision there.
-What those leave of s, in the few rows that their cell misplaces, is taken for a rule in W.
+joint rule has a product for each class of W: g marks the class, and f is the decision there.
+What those leave of s, in the few rows that their class misplaces, is scored as a rule in W.
 
 If a rule reads the treatment, the arm's own rows are valued by their outcomes. So s is the decision
 for a row of the other arm, and (the actual decision - s) Y is added on the arm's own rows.
@@ -43,7 +43,7 @@ class Functional(NamedTuple):
 
     @classmethod
     def value(cls, regime: Decisions, sample: Sample, costs: Array | None = None) -> "Functional":
-        """Net of the cost of each row's arm."""
+        """Return the functional for a regime's value, net of the cost of each row's arm."""
         arms, by_z, received = sample.arms, regime.by_z, sample.arms.nearest(sample.arm)
         own = 1.0 * (regime.arm == received) - pick_arm(regime.assigned, received)
         if isinstance(by_z, ProxyClasses):
@@ -53,7 +53,7 @@ class Functional(NamedTuple):
 
 
 def _by_arm(g: Array) -> list[Product]:
-    """For each arm's g (arms, n), a product that assigns everybody to that arm."""
+    """Return a product for each arm, with that arm's g (arms, n) and an f that marks the arm."""
     to_each = np.eye(len(g), dtype=bool)[..., None].repeat(g.shape[1], axis=2)
     return list(map(Product, to_each, g))
 
@@ -77,7 +77,7 @@ class Scorer(Protocol):
         """Return each functional's scores and representer (2, n). Fitted rows' are overfitted."""
 
     def of_outcomes(self, outcomes: Array) -> Array:
-        """Return the same (m, arms, 2, n) for each arm's mean of other outcomes (m, n)."""
+        """Return the scores and representers (m, arms, 2, n) of the arms' means of m outcomes."""
 
 
 class BridgeScorer:
@@ -92,7 +92,7 @@ class BridgeScorer:
         self.residual = sample.y - sample.observed(self.h)
 
     def _summed(self, groups: list[list[Product]], outcome: Array) -> Array:
-        """The terms of each group of products, and its representer, as (groups, 2, n)."""
+        """Sum the correction terms and the representers in each group, as (groups, 2, n)."""
         totals = np.zeros((len(groups), 2, self.sample.n))
         if products := [product for group in groups for product in group]:
             owner = np.eye(len(groups)).repeat([len(group) for group in groups], axis=1)
@@ -110,7 +110,11 @@ class BridgeScorer:
         return dict(zip(named, found, strict=True))
 
     def of_outcomes(self, outcomes: Array) -> Array:
-        """Each is a multiple of Y, which has its score already, plus a rest with a bridge b."""
+        """Score the arms' means of other outcomes.
+
+        Each outcome is split into a multiple of Y, whose score is known already, and a remainder,
+        which gets an outcome bridge b of its own.
+        """
         sample, weights = self.sample, self.sample.weights * self.fitted
         centres = outcomes @ weights[:, None] / weights.sum()
         centre = weights @ sample.y / weights.sum()

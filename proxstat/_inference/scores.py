@@ -55,7 +55,10 @@ class Scores:
         return replace(self, values=self.values + constant)
 
     def times(self, other: "Scores") -> "Scores":
-        """Return the scores of the means of products. Their outcome is the other's."""
+        """Return the row-by-row products of two sets of scores.
+
+        The representer of a product is the weight that it gives to the outcome of ``other``.
+        """
         values = self.values * other.values
         drift = self.values * other.drift + self.drift * other.values
         return Scores([*range(len(values))], values, drift, self.values * other.representer)
@@ -70,20 +73,20 @@ class Scores:
         return Scores(list(names), *(layer[at] for layer in self.layers))
 
     def at(self, point: Hashable) -> "Scores":
-        """Those that are named (point, name), under their names alone."""
+        """Return the scores that are named (point, name), renamed to the name alone."""
         found = self.named(*(key for key in self.names if key[0] == point))
         return replace(found, names=[name for _, name in found.names])
 
     def gains(self, arms: Arms, *names: Hashable) -> "Scores":
-        """Each regime's value, less that of giving everybody the reference."""
+        """Return the scores of each regime's value, less that of giving everybody the reference."""
         return self.combined({name: {name: 1, arms.means[0]: -1} for name in names})
 
     def less(self, other: "Scores", names: list[Any] | None = None) -> "Scores":
-        """Each estimand less the other's in the same place, on the same rows."""
+        """Subtract another set of scores for the same rows, matching the estimands by position."""
         return Scores(names or self.names, *map(np.subtract, self.layers, other.layers))
 
     def degenerate(self, n_folds: int | None) -> "Scores":
-        """For an estimate that under its null hypothesis is only a product of two errors.
+        """Inflate the drift, for an estimate that under the null is a product of two errors.
 
         The folds' covariance is then as large as their variance. The drift shows what one fold
         adds to a fit, and each fold is correlated with all of the others.
@@ -97,7 +100,7 @@ class Scores:
         return Scores([name for part in parts for name in part.names], *map(np.vstack, layers))
 
     def among(self, sample: Sample, target: str) -> "Scores":
-        """From the arms' means, the effects and those means among the target's people.
+        """Turn scores of the arms' means into those of the effects and means in the target group.
 
         E[Y(a)] is the sum over two arms t of E[Y(a) 1{A = t}], and that with t = a is observed. So
         the other part needs only arm a's bridges. Dividing by P(A = t) is linearised.
@@ -126,10 +129,10 @@ class Scores:
         run: Run | None = None,
         outcomes: Sequence[EventCounts | None] | None = None,
     ) -> Estimates:
-        """Their covariance is the bootstrap's, or with no ``n_boot`` the sandwich.
+        """Return the means, with a bootstrap covariance, or without ``n_boot`` a sandwich one.
 
-        The estimands are about the sample's own outcome, or else about each of some ``outcomes``
-        in turn, in runs of equal length.
+        The estimands concern the sample's own outcome. If ``outcomes`` are given, the estimands
+        instead form consecutive blocks of equal length, one for each outcome.
         """
         parts = {"scores": self.values, "drift": self.drift}
         if n_boot and run:  # the two are resampled independently
@@ -153,12 +156,15 @@ class Scores:
         return Estimates(self.names, sample.mean(self.values), covariance, sample.n_units, *spread)
 
     def projected(self, sample: Sample, terms: Array, to_units: Array) -> Projection:
-        """Least squares on terms (k, n), where these are scores of E[term times effect].
+        """Regress the effects on terms (k, n), given these scores of E[term times effect].
 
-        They go through all the terms for one effect, and then for the next.
-        The terms are zero outside the target, and the coefficients are mapped ``to_units`` (k, k).
-        Few units may carry one. Its variance is corrected as that of a mean of as many as Carter,
-        Schnepel and Steigerwald (2017) count, which for a subgroup is its size.
+        The scores are ordered by effect and then by term. The terms are zero outside the target
+        population, and the matrix ``to_units`` (k, k) converts the coefficients to the user's
+        units.
+
+        A coefficient may rest on few units. Its variance is multiplied by m / (m - 1), where m is
+        the effective number of units of Carter, Schnepel and Steigerwald (2017). For an unweighted
+        subgroup, that is its size.
         """
         weighted = terms * (sample.weights / sample.n)
         inverse = np.linalg.inv(weighted @ terms.T)

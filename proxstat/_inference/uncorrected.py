@@ -38,14 +38,18 @@ class Adjusted(NamedTuple):
 
     @property
     def tests(self) -> Scores:
-        """The treatment's effects on each outcome control, then Y's slope on each exposure one."""
+        """The scores of the tests for bias.
+
+        The treatment's effects on each outcome control come first, and then the outcome's slope on
+        each exposure control.
+        """
         count, y = self.sample.w.shape[1], self.residuals.named(0)
         exposures = map(self.residuals.named, self.residuals.names[1 + count :])
         parts = *self.effects[1 : 1 + count], *(slopes(self.sample, y, z, z) for z in exposures)
         return y.named().join(*parts)
 
     def tested(self, names: list[Any] | None = None) -> Estimates:
-        """Return the estimates of those, each of which is zero if nothing is hidden."""
+        """Return the estimates of ``tests``, which are zero if there is no hidden confounding."""
         count, n_effects = self.sample.w.shape[1], len(self.effects[0].names)
         events = [each for each in self.events[1 : 1 + count] for _ in range(n_effects)]
         events += [self.events[0] for _ in self.sample.z.T]

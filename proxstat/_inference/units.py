@@ -11,7 +11,9 @@ from proxstat._typing import Array
 
 
 def concentration(weights: Array, groups: Array | None) -> Array:
-    """For estimates with these weights (k, n) on the rows, the products (k, k) of their shares.
+    """Return the inner products (k, k) of the units' shares in the variances of k estimates.
+
+    ``weights`` (k, n) are those that the estimates give to the rows.
 
     One over a diagonal entry is that estimate's effective number of units. A group's variance is
     taken as the geometric mean of what it would be for independent rows, and for identical ones.
@@ -24,7 +26,7 @@ def concentration(weights: Array, groups: Array | None) -> Array:
 
 
 def of_combinations(products: Array, variances: Array, weights: Array) -> Array:
-    """The same for linear combinations, in which each estimate counts as its variance does."""
+    """Return the concentration of linear combinations, weighting each estimate by its variance."""
     parts = weights**2 * (variances + 1e-300)
     parts[~parts.any(axis=1)] = 1.0
     parts /= parts.sum(axis=1, keepdims=True)
@@ -32,5 +34,5 @@ def of_combinations(products: Array, variances: Array, weights: Array) -> Array:
 
 
 def for_covariance(products: Array) -> float:
-    """The units of a plain sample whose covariance would be as noisy (Tipton and Pustejovsky)."""
+    """Return the effective sample size of a covariance matrix (Tipton and Pustejovsky, 2015)."""
     return float(len(products) * (len(products) + 1) / (products.trace() + products.sum()))

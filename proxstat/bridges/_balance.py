@@ -19,9 +19,9 @@ from proxstat.bridges._sieve import Block, Sieve, SieveDesign, SieveEquations, s
 
 @record("balanced_bridge")
 class BalancedBridge:
-    """A first guess at q, plus what it takes to meet the sieve's moment equations."""
+    """An initial estimate of q, plus the linear correction that balances the sieve's terms."""
 
-    guess: InitialWeights
+    guess: InitialWeights  # the initial estimate. Saved files know it by this name
     sieve: Sieve
     coef: Array  # (arms, p)
 
@@ -30,18 +30,18 @@ class BalancedBridge:
         return self.guess(x, z, arm) + pick_arm(corrections, arm)
 
 
-def _sieve_terms(second: SecondStage, guess: InitialWeights) -> tuple[Terms, Array]:
-    """Every term that either bridge was offered, whether or not it was shrunk away.
+def _sieve_terms(second: SecondStage, initial: InitialWeights) -> tuple[Terms, Array]:
+    """Return every term that either bridge was offered, whether or not it was shrunk away.
 
-    A term and its products with the treatment's codes are one term here. Also returns the ridge
-    that h chose for each of them, as (size, p).
+    A term and its products with the effect-coded treatment columns count as one term here. The
+    second result is the ridge penalty that h chose for each of them, as (size, p).
     """
     h = second.bridge.fit
-    offered = Terms.join([h.terms, guess.terms])
-    code, factor = (part[offered.factor] for part in second.bridge.layout)
+    offered = Terms.join([h.terms, initial.terms])
+    column, factor = (part[offered.factor] for part in second.bridge.layout)
     terms, position = replace(offered, factor=factor).unique()
     prior, of_h = np.zeros((second.bridge.arms.size, len(terms))), slice(len(h.terms))
-    np.add.at(prior, (code[of_h], position[of_h]), h.prior)
+    np.add.at(prior, (column[of_h], position[of_h]), h.prior)
     return terms, second.noise / (prior + 1e-12 * second.noise)
 
 
@@ -49,17 +49,21 @@ class Product(NamedTuple):
     """The sum over arms of E[f g outcome(a)]."""
 
     f: Array  # (size, n): a function of (Z, A, X)
-    g: Array  # (n,): one of (W, X)
+    g: Array  # (n,): a function of (W, X)
 
 
 def _at(products: list[Product], rows: Array) -> tuple[Array, Array]:
-    """f (m, arms, rows) and g (m, rows)."""
+    """Stack m products at some rows, and return f as (m, arms, rows) and g as (m, rows)."""
     f = np.array([product.f.take(rows, axis=1) for product in products], dtype=float)
     return f, np.array([product.g.take(rows) for product in products], dtype=float)
 
 
 class Balance:
-    """The ``second`` stage gives the sieve its terms and their ridge. No equation reads Y."""
+    """The balance equations, whose solutions are q and the other Riesz representers.
+
+    The ``second`` stage of h supplies the terms to balance and their ridge penalties. The equations
+    themselves do not involve the outcome.
+    """
 
     bridge: BalancedBridge | None = None  # a dose has no q
     q: Array | None = None
@@ -71,28 +75,32 @@ class Balance:
         linear = slice(1, 1 + sample.w.shape[1])
         factors, expected = instruments.factors[linear], instruments.expected[linear]
         clustering = sample.space.clustering(factors - expected, expected)
-        guess = fit_initial_weights(sample, clustering)
-        terms, precision = _sieve_terms(second, guess)
+        initial = fit_initial_weights(sample, clustering)
+        terms, precision = _sieve_terms(second, initial)
         sieve = Sieve(sample.space.basis, terms, instruments.first_stage)
         self._design = design = SieveDesign(sieve, sample, instruments)
         ridge = clustering * sieve_ridge(precision, design)
         self._equations = SieveEquations(sample.arms, design.cross_products(), ridge)
-        self._initial, self._weights = guess(sample.x, sample.z, sample.arm), sample.weights
+        self._initial, self._weights = initial(sample.x, sample.z, sample.arm), sample.weights
         self._shape = ridge.shape
         if not sample.arms.degree:
-            self.bridge, self.q = self._treatment_bridge(guess)
+            self.bridge, self.q = self._treatment_bridge(initial)
 
-    def _treatment_bridge(self, guess: InitialWeights) -> tuple[BalancedBridge, Array]:
-        """With its values (n,). In each arm, q is the representer of that arm's mean."""
+    def _treatment_bridge(self, initial: InitialWeights) -> tuple[BalancedBridge, Array]:
+        """Return q and its values (n,). In each arm, q is the representer of that arm's mean."""
         to_each, q = np.eye(self._shape[0], dtype=bool), self._initial.copy()
         sums = np.sum([self._shortfall(to_each[..., None], part) for part in self._design], axis=0)
         coef = self._equations.solve(sums, transposed=True)[to_each]
         for block in self._design:
             q[block.rows] += coef[block.arm] @ block.instruments
-        return BalancedBridge(guess, self._design.sieve, coef), q
+        return BalancedBridge(initial, self._design.sieve, coef), q
 
     def _shortfall(self, assigned: Array, block: Block) -> Array:
-        """For s (m, arms, rows): each function's sum times s, less that times the first guess."""
+        """Return the imbalance that the initial weights leave in one block of rows.
+
+        For each assignment s (m, arms, rows) and each sieve function, it is the sum of s times the
+        function, less the same sum over the arm's own rows under the initial weights.
+        """
         product, arm = np.nonzero(assigned.any(axis=2))  # few of a dose's are not zero in a block
         values = assigned[product, arm] * self._weights[block.rows]
         values[arm == block.arm] *= 1 - self._initial[block.rows]
@@ -103,9 +111,10 @@ class Balance:
     def scores(
         self, products: list[Product], outcome: Array, fitted: Array
     ) -> Iterator[tuple[Array, Array, Array]]:
-        """Some rows, their scores and their representers (products, rows), a block at a time.
+        """Yield each block's rows, and the products' scores and representers (products, rows).
 
-        A product's bridge is that of the outcome times g less its mean, in the ``fitted`` rows.
+        A product's bridge b is the outcome bridge of (g - E g) times ``outcome``. It is estimated
+        from the ``fitted`` rows.
         """
         shares = self._weights * fitted / (self._weights @ fitted)
         centres = np.array([[shares @ product.g] for product in products])

@@ -23,7 +23,10 @@ _RANK = 80
 
 
 def localised(h: Array, second: SecondStage, sample: Sample) -> Array:
-    """``h`` (size, n) is the second stage's at the rows of a sample."""
+    """Return h (size, n), with its surface in (A, W) smoothed by a kernel if it is far from linear.
+
+    ``h`` holds the second stage's values at the sample's rows. For arms it is returned unchanged.
+    """
     doses, bridge, terms = sample.arms, second.bridge, second.bridge.fit.terms
     if not isinstance(doses, Doses) or not len(bridge.expansion.curves):
         return h

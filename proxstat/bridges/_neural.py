@@ -52,7 +52,7 @@ def _training() -> ModuleType:
 
 
 def outcome_points(sample: Sample) -> Array:
-    """Where the kernel of h's loss is taken."""
+    """Return the columns (X, Z, A), on which the kernel in the loss of h is evaluated."""
     return np.column_stack([sample.x, sample.z, sample.treatment.plain.T])
 
 
@@ -131,7 +131,7 @@ class NeuralBridge(Bridge):
         return Bridges(NeuralOutcomeBridge(h), NeuralTreatmentBridge(q))
 
     def _networks(self, sample: Sample, run: Run) -> list[Network]:
-        """h, and then each arm's q."""
+        """Train the network for h, and then one for each arm's q."""
         equation, ones = _training().Equation, np.ones(sample.n)
         of_w, of_z = np.hstack([sample.x, sample.w]), np.hstack([sample.x, sample.z])
         inputs = np.column_stack([of_w, effect_coded(sample.arm)])

@@ -1,4 +1,4 @@
-"""A convex first guess at q, by logistic regression on the predicted treatment proxies.
+"""An initial estimate of q, by logistic regression on the predicted treatment proxies.
 
 If q = 1 + exp(t Z + f(X)) and the noise of Z given (W, A, X) is independent of them, then the log
 odds of treatment given (W, X) are linear in E[Z | W, A, X], with the same coefficients t.
@@ -45,7 +45,7 @@ class OddsBridge:
 
 @record("odds_by_arm")
 class OddsByArm:
-    """q in several arms: each one's is that of the treated, when all the others are untreated."""
+    """The initial q for several arms, from one bridge for each arm against all the others."""
 
     against_rest: list[OddsBridge]
 
@@ -60,9 +60,9 @@ class OddsByArm:
 
 @record("no_odds")
 class NoOdds:
-    """A dose has none, so its representers start from zero."""
+    """The initial weights for a dose, which are zero since a dose has no odds of treatment."""
 
-    terms: Terms  # of the covariates that predict it
+    terms: Terms  # the terms in the covariates that predict the dose
 
     def __call__(self, x: Array, z: Array, arm: Array) -> Array:
         return np.zeros(len(x))
@@ -72,7 +72,7 @@ InitialWeights = OddsBridge | OddsByArm | NoOdds
 
 
 def logistic(design: Array, sample: Sample, precision: Array) -> Array:
-    """Coefficients of the log odds of treatment on a design (p, n), with a ridge on each."""
+    """Fit a logistic regression of the treatment on a design (p, n), with a ridge on each term."""
     coef = np.zeros(len(design))
     for _ in range(_NEWTON_STEPS):
         p = expit(coef @ design)
@@ -87,14 +87,17 @@ def logistic(design: Array, sample: Sample, precision: Array) -> Array:
 
 
 def for_each_arm(sample: Sample, log_odds: Callable[[Sample], Array]) -> Array:
-    """Each arm's log odds against the rest, or their coefficients, from a function of two arms."""
+    """Apply ``log_odds``, which fits two arms, to each arm against the rest, and stack the results.
+
+    It may return the log odds themselves, or their coefficients.
+    """
     if sample.arms.labels:
         return np.array([log_odds(sample.against_rest(arm)) for arm in sample.arms.numbers])
     return np.outer([-1, 1], log_odds(sample))
 
 
 def log_odds_prior(pilot: AdaptiveFit, sample: Sample) -> Array:
-    """The prior variances of a linear probability model's terms, as those of log odds."""
+    """Convert the prior variances of a linear probability model's terms to the log-odds scale."""
     to_log_odds = 1 / sample.mean(sample.in_arm).prod()
     return np.append(1e4, np.minimum(pilot.prior[1:] * to_log_odds**2, 1.0))
 

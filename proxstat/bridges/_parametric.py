@@ -69,14 +69,14 @@ def two_stage(y: Array, regressors: Array, instruments: Array, weights: Array) -
 
 
 def linear_bridge(sample: Sample, arm: int) -> LinearEstimate:
-    """One arm's h, with coefficients on (1, x, w)."""
+    """Fit one arm's h, with coefficients on (1, x, w)."""
     check_order_condition(sample.z.shape[1], sample.w.shape[1])
     regressors, instruments = with_constant(sample.x, sample.w), with_constant(sample.x, sample.z)
     return two_stage(sample.y, regressors, instruments, sample.weights * sample.in_arm[arm])
 
 
 def additive_bridge(sample: Sample) -> LinearEstimate:
-    """One h for all arms, on (1, x, w) and the treatment's basis less its first function."""
+    """Fit one h for all arms, on (1, x, w) and all but the first of the treatment's basis."""
     check_order_condition(sample.z.shape[1], sample.w.shape[1])
     treatment_basis = sample.arms.basis_at(sample.arm)[1:].T
     regressors, instruments = (
@@ -90,11 +90,11 @@ def odds(design: Array, coef: Array, cap: float = _LARGEST_EXPONENT) -> Array:
 
 
 def exponential_bridge(sample: Sample, arm: int, penalty: float) -> Estimate:
-    """One arm's q, with coefficients on (1, x, z).
+    """Fit one arm's q, with coefficients on (1, x, z).
 
-    Minimises n times the squared imbalance in whitened (1, x, w), plus a ridge on the slopes.
-    It is slight for a few slopes, and grows with their number, as the fit becomes less stable.
-    The plain equations may have no root; this always has a minimum.
+    This minimises n times the squared imbalance in whitened (1, x, w), plus a ridge on the slopes.
+    The ridge is slight for a few slopes, and grows with their number, as the fit becomes less
+    stable. The unpenalised equations may have no root, but this always has a minimum.
     """
     in_arm, weights = sample.in_arm[arm], sample.weights * sample.n_units**0.5 / sample.n
     balanced = with_constant(sample.x, sample.w)
@@ -145,8 +145,8 @@ class ParametricBridge(Bridge):
     Parameters
     ----------
     penalty : float
-        Times the squared number of q's standardised slopes, the ridge on each. It is weighed
-        against n times the squared imbalance.
+        The ridge on each of q's standardised slopes is this times the square of their number. It
+        is weighed against n times the squared imbalance.
 
     Examples
     --------

@@ -12,12 +12,12 @@ from proxstat._typing import Array
 
 class OutcomeBridge(Protocol):
     def __call__(self, x: Array, w: Array, /) -> Array:
-        """h as a function of the treatment (size, n): for arms, its value in each."""
+        """Return h as a function of the treatment (size, n), which for arms is h in each."""
 
 
 class TreatmentBridge(Protocol):
     def __call__(self, x: Array, z: Array, arm: Array, /) -> Array:
-        """q in each row's own arm, as (n,)."""
+        """Return q in each row's own arm, as (n,)."""
 
 
 @record("bridges")
@@ -29,7 +29,7 @@ class Bridges:
 class Bridge(ABC):
     """Settings for fitting h and q."""
 
-    _kinds: ClassVar[tuple[str, ...]] = (TwoArms.kind, Arms.kind)  # of treatment that it takes
+    _kinds: ClassVar[tuple[str, ...]] = (TwoArms.kind, Arms.kind)  # the treatments that it takes
 
     @abstractmethod
     def _fit(self, sample: Sample, run: Run) -> Bridges: ...

@@ -21,7 +21,10 @@ _BLOCK_PAIRS = 2**18
 
 
 def _kernel_weights(fitted: Array, x: Array, bandwidth: float) -> Iterator[tuple[slice, Array]]:
-    """Blocks of weights (queries, n), relative to the nearest row, so that none is 0 / 0."""
+    """Yield Gaussian kernel weights (queries, n), for a block of queries at a time.
+
+    They are relative to the nearest row's weight, so that no weighted mean is 0 / 0.
+    """
     step = max(1, _BLOCK_PAIRS // len(fitted))
     for start in range(0, len(x), step):
         distances = cdist(x[start : start + step], fitted, "sqeuclidean")

@@ -35,7 +35,7 @@ REGIMES = TWO_ARMS.regimes(LEARNED)
 
 
 def roles_of(side: str) -> str:
-    """The roles, of "x", "z" and "w", whose columns a side or "zw" reads."""
+    """Return the roles, among "x", "z" and "w", whose columns a regime reads."""
     return {"x": "x", "joint": "xzw"}.get(side, "x" + side)
 
 
@@ -47,14 +47,14 @@ class Recipe:
     rule: Rule
     switch: Switch
     printed_contrast: bool
-    cost: Any  # beyond the reference's: a number for two arms, and else (other arms, 1)
+    cost: Any  # less the reference's cost: a number for two arms, or else (other arms, 1)
     budget: float | None
     covariates: Array | None = None  # the positions of those that rules may see, if not all
     reference_cost: float = 0.0
 
     @property
     def costs(self) -> Array:
-        """Of each arm."""
+        """The cost of each arm, the reference included."""
         return self.reference_cost + np.append(0, self.cost)
 
 
@@ -68,7 +68,7 @@ class Decided(NamedTuple):
 
 @record("policy")
 class Policy:
-    """Its methods take rows with the recipe's covariates alone."""
+    """The fitted rules and switch. Its methods take rows with only the recipe's covariates."""
 
     deciders: dict[str, Decider]  # for "z", "w", "x" and, unless it is from format 1, "joint"
     preference: Preference
@@ -86,7 +86,7 @@ class Policy:
         return "z" if self.preference.advantage >= 0 else "w"
 
     def decider(self, regime: str, side: str) -> Decider:
-        """A side's rule as the regime applies it."""
+        """Return one side's rule. Within "zw", its threshold is moved to meet any budget."""
         own = self.deciders[side]
         return replace(own, cut=max(0.0, own.cut + self.combined_shift)) if regime == "zw" else own
 
@@ -130,7 +130,11 @@ class Learner:
         support: Support | None,
         run: Run,
     ) -> None:
-        """``whole`` has every covariate, and is the marked ``rows`` of the bridges' sample."""
+        """Compute the contrasts from which each side's rule is learned.
+
+        ``whole`` is the training sample, with every covariate. ``rows`` marks its rows within the
+        sample at which the ``adaptive`` bridges were evaluated.
+        """
         self.whole, self.recipe, self.support, self.run = whole, recipe, support, run
         self.bridges = bridges_by(recipe.bridge, whole, adaptive, run)
         if is_adaptive := isinstance(recipe.bridge, AdaptiveBridge):  # their values are known
@@ -156,7 +160,10 @@ class Learner:
         self._switches: dict[tuple[float, ...], tuple[Preference, float]] = {}
 
     def _rule(self, side: str, budget: float | None) -> tuple[Decider, Array, Array, float]:
-        """A decider, its scores, each row's gain from treatment, and the budget's price."""
+        """Fit one side's rule under a budget.
+
+        Returns the rule, its scores, each row's gain from treatment, and the budget's shadow price.
+        """
         task, rule, weights, price = self.tasks[side], self.recipe.rule, self.sample.weights, 0.0
         if (arms := self.sample.arms).labels:  # several arms have no budget
             score = fit_several(rule, task, self.recipe.cost, self.run.child(side))
@@ -180,7 +187,7 @@ class Learner:
         return decider, scores, task.contrast, price
 
     def policy(self, budget: float | None) -> Policy:
-        """A rule for each side's task, then the switch, and last the combined rule."""
+        """Learn each side's rule, then the switch, and last the combined rule's threshold."""
         sample, recipe, deciders, scores, gains, prices = self.sample, self.recipe, {}, {}, {}, {}
         for side in self.tasks:
             deciders[side], scores[side], gains[side], prices[side] = self._rule(side, budget)

@@ -19,7 +19,7 @@ from proxstat.bridges._protocol import Bridges
 
 class Score(Protocol):
     def __call__(self, x: Array, proxies: Array, /) -> Array:
-        """Positive where treatment is better than the reference: (n,), or (other arms, n)."""
+        """Return scores (n,) or (other arms, n), positive where an arm beats the reference."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Rule(ABC):
 
 
 def with_reference(gains: Array) -> Array:
-    """From the other arms' gains, every arm's (arms, n)."""
+    """Put the reference's gain of zero before the other arms' gains, to give (arms, n)."""
     return np.vstack([np.zeros(gains.shape[-1]), gains])
 
 
@@ -104,7 +104,7 @@ class RulePair:
 
 class Preference(Protocol):
     def __call__(self, x: Array, /) -> Array:
-        """The estimated advantage of the rule in Z, which is followed where this is >= 0."""
+        """Return the estimated advantage of the rule in Z, which is followed where it is >= 0."""
 
 
 @record("constant_preference")
@@ -118,11 +118,11 @@ class ConstantPreference:
 class Switch(ABC):
     """Settings for learning which rule to follow at each x."""
 
-    _kinds: ClassVar[tuple[str, ...]] = EVERY_KIND  # of treatment that it takes
+    _kinds: ClassVar[tuple[str, ...]] = EVERY_KIND  # the treatments that it takes
 
     def _check_size(self, n_rows: int) -> None:  # noqa: B027
         """Refuse, before any work, a sample that is too large."""
 
     @abstractmethod
     def _fit(self, pair: RulePair, run: Run) -> tuple[Preference, float]:
-        """The advantage of the rule in Z as a function of x, and on average."""
+        """Return the advantage of the rule in Z as a function of x, and its average."""
