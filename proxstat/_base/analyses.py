@@ -21,7 +21,7 @@ from proxstat._parallel import one_thread
 class Analyses(Results):
     @property
     def _before_cost(self) -> Estimates:
-        """Estimates among which are the arms' means, with no cost taken off."""
+        """Estimates that include the arms' means, with no cost taken off."""
         return self._estimates
 
     def joint_test(self) -> pd.Series:

@@ -32,20 +32,20 @@ class TableFacts:
 
     @property
     def gate(self) -> Gate:
-        """For claims that rest on adjusting for the covariates."""
+        """The gate that withholds p-values from claims that rest on ordinary adjustment."""
         return Gate(self.caveats, (ADJUSTED,))
 
 
 @record("facts")
 class Facts(TableFacts):
-    """Those of a proximal fit."""
+    """The facts of a proximal fit, which include its checks of the proxies and the bridges."""
 
     essentials: Essentials
     bridge_tests: BridgeTests | None  # of the bridges that the estimates rest on
 
     @property
     def gate(self) -> Gate:
-        """For claims that rest on the bridges."""
+        """The gate that withholds p-values from claims that rest on the bridges."""
         return Gate(self.caveats, (PROXIMAL,))
 
 

@@ -36,7 +36,7 @@ class Fitted(ABC):
     def _estimates(self) -> Estimates: ...
 
     def _gate(self, *estimates: Hashable) -> Gate:
-        """For a claim that rests on the fit's method, and on any estimates that are named."""
+        """Return the gate for a claim that rests on the fit's method and on the named estimates."""
         return self._facts.gate.about(*estimates)
 
     @abstractmethod
@@ -112,7 +112,7 @@ class Fitted(ABC):
         return self._training
 
     def _more_to_save(self, include_data: bool) -> dict[str, Any]:
-        """Any further arguments of the constructor."""
+        """Return any further arguments of the constructor that a saved file must hold."""
         return {}
 
     def _dumps(self, include_data: bool) -> bytes:

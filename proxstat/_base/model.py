@@ -114,7 +114,7 @@ class Model:
         return roles
 
     def _start(self, run: Run, winsorise: bool = True) -> tuple[Prepared, Setup, list[Caveat]]:
-        """The data as a fit sees them, with any censoring transformed away, and its first doubts.
+        """Return the data with any censoring transformed away, the setup, and the first caveats.
 
         The setup's outcome is signed here, so that estimators may take a larger one as better.
         """
@@ -142,7 +142,7 @@ class Model:
     def _table_facts(
         self, data: Prepared, setup: Setup, first: list[Caveat], last: list[Caveat]
     ) -> TableFacts:
-        """The table's own warnings are given between the others."""
+        """Warn of the ``first`` caveats, the table's own and the ``last``, and record the facts."""
         sample, caveats = data.sample, first + table_caveats(self._as_given, setup.target) + last
         warn(caveats)
         return TableFacts(

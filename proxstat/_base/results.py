@@ -27,7 +27,7 @@ from proxstat._parallel import Run, one_thread
 def compared(
     gate: Gate, estimates: Estimates, first: str, second: str, alpha: float, scale: str
 ) -> pd.Series:
-    """One estimate less another, or over it."""
+    """Return the interval for the difference of two estimates, or for their ratio."""
     if check_choice("scale", scale, ["difference", "ratio"]) == "ratio":
         return gate.row(estimates.ratio(first, second, alpha), f"{first} / {second}")
     return gate.row(estimates.contrast(first, second, alpha), f"{first} - {second}")
@@ -51,11 +51,11 @@ class Results(Fitted):
 
     @abstractmethod
     def _average_effects(self) -> Estimates:
-        """Among the target, before any cost."""
+        """Return the average effects in the target population, before any cost."""
 
     @abstractmethod
     def _effect_scores(self, purpose: str) -> Scores:
-        """Of those effects."""
+        """Return the scores of the average effects."""
 
     @property
     def _arms(self) -> Arms:
@@ -63,10 +63,10 @@ class Results(Fitted):
 
     @abstractmethod
     def _checked(self, argument: str, regime: str) -> str:
-        """A regime that this fit can compare."""
+        """Return the fit's own name for a regime, and refuse one that it cannot compare."""
 
     def _setup(self, purpose: str, n_jobs: int | None = None) -> Setup:
-        """The fit's own, for a further analysis."""
+        """Rebuild the fit's setup, for a further analysis."""
         sample = replace(self._rows(purpose).sample)  # what is worked out on it is not kept
         return self._fit.setup(sample, Run.checked(self.seed, n_jobs, None))
 

@@ -49,7 +49,8 @@ class RuleModel(Model):
         super().__init__(data, columns, Levels(treated, reference, doses), question, design)
         self._rule_columns = None  # their positions among the covariates, if they are not all
         sample, encoding = self._data.sample, self._data.encoding
-        if names is not None or person_time is not None:  # which a new patient does not have
+        # The log of the person-time is a covariate, but a new patient has none for a rule to read.
+        if names is not None or person_time is not None:
             block, self._rule_columns = rule_block(
                 names, encoding.blocks["x"], self._data.table, sample.x, sample.weights
             )

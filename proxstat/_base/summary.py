@@ -34,7 +34,7 @@ def _latex(text: str) -> str:
 
 
 def _inert(cell: str) -> str:
-    """A cell that a spreadsheet will not take for a formula."""
+    """Quote a table's entry if a spreadsheet would otherwise take it for a formula."""
     number = re.fullmatch(r"-([\d.]+(e[-+]\d+)?)?", cell)
     return f"'{cell}" if re.match(r"\s*[-+=@]", cell) and not number else cell
 
@@ -137,7 +137,7 @@ def p_equals(pvalue: float) -> str:
 
 
 def test_text(test: pd.Series) -> str:
-    """Of a test that has been through the gate."""
+    """Describe an F test, or say why the gate withheld it."""
     if reason := test.attrs.get("withheld"):
         return f"none is given, since {reason}"
     return f"F = {test['statistic']:.2f} on {test['df']:g} df, {p_equals(test['pvalue'])}"
@@ -237,13 +237,13 @@ def interval_text(row: dict[str, float] | pd.Series, alpha: float, show: Show) -
 
 
 def change_text(facts: Facts, row: pd.Series, alpha: float, show: Show) -> str:
-    """The row has been through the gate, as below."""
+    """Describe an estimated change, with its interval unless the gate withheld the p-value."""
     change = f"changes the {facts.encoding.estimand} by {show(row['estimate'])}"
     return change if "withheld" in row.attrs else f"{change} ({interval_text(row, alpha, show)})"
 
 
 def joint_text(facts: Facts, means: Estimates) -> str:
-    """A sentence on the joint test of several arms."""
+    """Return a sentence on the joint test of several arms, or nothing if there are two."""
     if not (arms := facts.encoding.treatment.arms).labels:
         return ""
     test = facts.gate.about(*arms.effects).quietly().row(equal_means_test(means, arms))

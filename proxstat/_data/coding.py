@@ -32,8 +32,8 @@ class Needs(NamedTuple):
     """The columns of a table that one role uses."""
 
     read: list[Hashable]
-    expanded: Collection[Hashable]  # of those, the ones whose every level gets a column
-    inputs: list[Hashable]  # others, from which some of them were computed
+    expanded: Collection[Hashable]  # those that it reads whose every level gets a column
+    inputs: list[Hashable]  # further columns, from which some that it reads were computed
 
 
 class RoleFormula(ABC):

@@ -75,7 +75,7 @@ class Block:
 
     @property
     def divisor(self) -> Outcome:
-        """What divides any of the columns that are counts."""
+        """The person-time that divides any counts among the columns, or else ``PLAIN``."""
         return self.per or PLAIN
 
     def times(self, table: pd.DataFrame) -> list[Array | float]:
@@ -84,15 +84,15 @@ class Block:
         return [time if name in self.divisor.rate_names else 1.0 for name in self.names]
 
     def taking(self, at: Array) -> "Block":
-        """With only the marked ones of its coded columns."""
+        """Return the block with only those numeric columns that the mask ``at`` marks."""
         parts: dict[str, Any] = {name: getattr(self, name)[at] for name in _BY_COLUMN}
         parts["limits"] = None if self.limits is None else self.limits[:, at]
         return replace(self, names=list(compress(self.names, at)), **parts)
 
     def with_column(self, name: str, values: Array, weights: Array) -> tuple["Block", Array]:
-        """With a last column that only adjusts the fit, and so is never encoded again.
+        """Append a column that only adjusts the fit, and so is never encoded for new data.
 
-        Also returns that column, standardised.
+        Returns the new block, and that column standardised.
         """
         centre = np.average(values, weights=weights)
         scale = np.sqrt(np.average((values - centre) ** 2, weights=weights))
@@ -125,7 +125,7 @@ class Block:
         return self.divisor.rates(values, frame)
 
     def encode(self, values: Mapping[Hashable, Array], n: int) -> Array:
-        """Standardised columns (n, k). A term that cannot be computed for a row is NaN there."""
+        """Return standardised columns (n, k), with NaN where a term cannot be computed."""
         if not n or not self.names:
             return np.empty((n, len(self.names)))
         values = {**values, **{name: np.full(n, v) for name, v in (self.stand_ins or {}).items()}}
@@ -142,7 +142,7 @@ class Block:
 
 
 def standardised(raw: Array, kept: Array, centre: Array, scale: Array) -> Array:
-    """The kept columns, each contiguous in memory, as the regressions read them."""
+    """Standardise the kept columns, and make each contiguous in memory for the regressions."""
     out = raw.T[kept].T
     out -= centre
     out /= scale
@@ -158,7 +158,9 @@ class Encoding:
     r_state: str | None = None  # the R package's note of its formula and column types, as R text
     rule_block: Block | None = None  # the covariates that rules may see, if not all
     endpoint: Endpoint | None = None  # where the outcome is a time that may be censored
-    outcome_kind: str = "days"  # of a change in it: "number" or "duration". Either before format 3
+    # Whether a change in the outcome is a "number" or a "duration". Files before format 3 did not
+    # say, and their "days" accepts either.
+    outcome_kind: str = "days"
 
     @property
     def kind_of_outcome(self) -> Outcome:
@@ -182,7 +184,7 @@ class Encoding:
         return replace(self, blocks=self.blocks | {"x": self.rule_block or self.blocks["x"]})
 
     def encode(self, new: Any, sides: str) -> tuple[Rows, Array, pd.Index]:
-        """The complete rows of new data, which rows those are, and the table's index."""
+        """Encode new data, and return its complete rows, a mask of those rows, and its index."""
         frame = as_frame(new, "new")
         values, complete = {}, np.ones(len(frame), dtype=bool)
         for side in sides:

@@ -16,10 +16,13 @@ from proxstat._regression.subsample import subsample
 from proxstat._sample import SMALLEST_ARM
 from proxstat._typing import Array
 
-_FIRST_LOOK = 256  # rows, which clear nearly every pair of columns
+_FIRST_LOOK = 256  # this many rows are enough to rule out nearly every pair of columns
 _WIDE_GAP = 50  # times the usual spacing of a column's values
-_COARSE = 20  # values. Classes of a proxy may be a covariate, and classes of a covariate a proxy
-_STEPS_PER_TURN = 5  # at least, in a function of the dose. Noise turns at two steps in three
+# A covariate may be a proxy grouped into fewer classes than this, or the other way round.
+_COARSE = 20
+# A smooth function of the dose takes more steps than this for each change of direction. Noise
+# changes direction at two steps in three.
+_STEPS_PER_TURN = 5
 
 
 class Named(NamedTuple):
@@ -28,14 +31,14 @@ class Named(NamedTuple):
 
 
 def _ranges(target: Array, columns: Array) -> tuple[Array, Array]:
-    """Each column's least and greatest value at each value of the target, in the target's order."""
+    """Return each column's minimum and maximum at each value of the target, in rising order."""
     order = np.argsort(target, kind="stable")
     starts = np.flatnonzero(np.diff(target[order], prepend=-np.inf))
     return np.minimum.reduceat(columns[order], starts), np.maximum.reduceat(columns[order], starts)
 
 
 def _in_step(low: Array, high: Array, strictly: bool) -> Any:
-    """Which columns never fall as the target rises, or never rise."""
+    """Mark the columns that are monotone in the target, given their ``_ranges``."""
     below = np.less if strictly else np.less_equal
     return below(high[:-1], low[1:]).all(axis=0) | below(high[1:], low[:-1]).all(axis=0)
 
@@ -46,13 +49,17 @@ def _well_spread(values: Array) -> bool:
 
 
 def _is_cut(values: Array, between: Array) -> bool:
-    """Classes with empty ground ``between`` them come from a large effect, and not from a cut."""
+    """Say whether the classes look like cuts of the sorted values.
+
+    ``between`` marks the gaps that part two classes. If all of those are wide, the classes come
+    from a large effect instead.
+    """
     gaps = np.diff(values)
     return bool(gaps[between].min() <= _WIDE_GAP * np.median(gaps[~between]))
 
 
 def _gives_away(target: Array, column: Array, least_values: int) -> bool:
-    """Whether either one determines the other, which has at least so many values."""
+    """Say whether one is a monotone function of the other, with ``least_values`` or more values."""
     low, high = _ranges(target, column)
     if not (_in_step(low, high, strictly=False) and _well_spread(target) and _well_spread(column)):
         return False
@@ -75,7 +82,7 @@ def _monotone_leak(target: Array, source: Named, least_values: int) -> str | Non
 
 
 def _names_the_arm(arm: Array, column: Array) -> bool:
-    """Whether the column is a code for the treatment.
+    """Say whether the column merely relabels the treatment.
 
     One that merely takes higher values in one arm shows poor overlap, which has its own warnings.
     """

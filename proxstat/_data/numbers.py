@@ -23,7 +23,7 @@ _QUANTITY = re.compile(
 
 
 def shared_unit(texts: Sequence[str]) -> str:
-    """The unit or currency sign that every one of the texts has beside its number, if any."""
+    """Return the unit or currency sign that all of the texts share, or "" if there is none."""
     units = set()
     for text in texts:
         if not (found := _QUANTITY.fullmatch(text)):

@@ -110,7 +110,7 @@ def _standardise(
     for_rules: list[Hashable],
     frame: pd.DataFrame,
 ) -> tuple[list[Array], list[str]]:
-    """The columns of x, z and w, and the names of collinear covariates left out of x."""
+    """Return the standardised x, z and w, and the names of covariates dropped as collinear."""
     x, z, w = (role.standardise() for role in roles.values())
     linear = treatment.arms.linear(arm).T
     centred = linear - outcome.weights @ linear / len(arm)

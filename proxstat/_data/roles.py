@@ -38,7 +38,10 @@ def _varies(raw: Array) -> Array:
 
 
 def _outcome_column(series: pd.Series, bare: bool) -> Column:
-    """A column of the outcome. One that a formula computes with may hold labels, too."""
+    """Decide how to read a column of the outcome. Unless it is ``bare``, it may hold labels.
+
+    A column is bare if it is the outcome itself, and not an input to a formula's expression.
+    """
     column = Column.learn(series, numeric=True)
     try:
         column.read(series)
@@ -58,7 +61,7 @@ def _outcome_column(series: pd.Series, bare: bool) -> Column:
 
 
 class Role:
-    """One role's columns, on their way to a Block."""
+    """The columns of one role, read and coded as numbers, from which its ``Block`` is made."""
 
     def __init__(
         self,
@@ -152,7 +155,10 @@ class Role:
         return standardised(self.raw, kept, self.centre[kept], self.scale[kept])
 
     def _without_idle_columns(self) -> tuple[list[Column], Filling | None, Array]:
-        """A column that adds nothing is not needed in new data."""
+        """Drop the user's columns that feed no kept term, so that new data need not have them.
+
+        Returns the remaining columns, their filling, and the mask of their kept terms.
+        """
         indicated: list[Hashable] = self.filling.indicated if self.filling else []
         position = {column.name: at for at, column in enumerate(self.columns)}
         owner = np.array(

@@ -21,7 +21,7 @@ from proxstat.plots import _controls, _layouts
 
 
 def _described(results: Fitted) -> dict[str, Any]:
-    """The fit itself, and what R can show of it without Python."""
+    """Return the fit itself, and all that R can show of it without calling Python."""
     facts, estimates = results._facts, results._estimates
     treatment, blocks = facts.encoding.treatment, facts.encoding.blocks
     described = {
@@ -58,7 +58,7 @@ def _described(results: Fitted) -> dict[str, Any]:
 def _fit(
     kind: str, roles: dict[str, Any], options: dict[str, Any], r_state: str, n_omitted: int
 ) -> Any:
-    """``n_omitted`` rows were dropped in R, by an ``na.action``."""
+    """Build and fit a model. R has already dropped ``n_omitted`` rows by its ``na.action``."""
     build = _resolve(kind)
     model = build(**build._own_roles(roles))
     model._note_front_end(r_state, n_omitted)
@@ -74,7 +74,7 @@ def _member(fit: Any, name: str, **arguments: Any) -> Any:
 
 
 def _noted(fit: Results, name: str, **arguments: Any) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """A table with its index as columns, and what it holds beside its numbers."""
+    """Call a method that returns a table, and return the table and its ``attrs``."""
     table = getattr(fit, name)(**arguments)
     if name == "subgroup_effects":
         index, several = table.index, bool(fit._arms.labels)
@@ -84,7 +84,7 @@ def _noted(fit: Results, name: str, **arguments: Any) -> tuple[pd.DataFrame, dic
 
 
 def _with_row_names(fit: Results, table: pd.DataFrame) -> pd.DataFrame:
-    """Only a fit that R made, since it began to leave its note, is indexed by R's row names."""
+    """Index the table by R's row names if the fit has R's ``r_state``, or else by position."""
     if fit._facts.encoding.r_state is None:
         return table.reset_index(drop=True)
     return table.set_axis(table.index.astype(str))
@@ -129,7 +129,10 @@ def _condition(problem: BaseException) -> dict[str, str]:
 
 
 def _stop_pool() -> None:
-    """R holds Python's lock between calls. A fork would hang on any thread that awaits it."""
+    """Shut down any worker processes before returning to R.
+
+    R holds Python's lock between calls, so a fork would hang on any thread that awaits it.
+    """
     if multiprocessing.active_children():
         get_reusable_executor(max_workers=1).shutdown()
 
@@ -148,5 +151,8 @@ def call(name: str, arguments: Any) -> dict[str, Any]:
 
 
 def stop_workers() -> None:
-    """Older reticulate never finalises Python, so joblib would report its files as leaked."""
+    """Run Python's exit handlers.
+
+    Older reticulate never finalises Python, so joblib would report its files as leaked.
+    """
     atexit._run_exitfuncs()

@@ -38,7 +38,7 @@ def _string_bytes(values: Iterable[Any]) -> bytearray:
 
 
 def value_labels(values: Iterable[Any]) -> list[str]:
-    """The text by which each of a column's values is known, which R writes in its own way."""
+    """Return Python's label for each value of a column, since R would write it differently."""
     return [label(value) for value in pd.Series(values).tolist()]
 
 
@@ -46,14 +46,16 @@ def _doubles(content: bytes) -> Array:
     return np.frombuffer(content, dtype="<f8").copy()
 
 
-def _column_from_r(sent: dict[str, Any]) -> pd.Series:
-    kind, values = sent["kind"], _doubles(sent["values"])
+def _column_from_r(message: dict[str, Any]) -> pd.Series:
+    kind, values = message["kind"], _doubles(message["values"])
     missing = np.isnan(values)
     if kind == "time":
         times = pd.Series(pd.to_datetime(values, unit="s"))
         with suppress(LookupError, ValueError):  # a date has no zone, and R knows some others
             times = (
-                times.dt.tz_localize("UTC").dt.tz_convert(sent["zone"]) if sent["zone"] else times
+                times.dt.tz_localize("UTC").dt.tz_convert(message["zone"])
+                if message["zone"]
+                else times
             )
         return times
     if kind == "duration":
@@ -64,9 +66,9 @@ def _column_from_r(sent: dict[str, Any]) -> pd.Series:
     packed = {
         "values": values.astype(_DTYPES[kind]),
         "missing": missing,
-        "levels": _strings(sent["levels"]),
+        "levels": _strings(message["levels"]),
     }
-    return unpack_column(sent | packed)
+    return unpack_column(message | packed)
 
 
 def _column_to_r(series: pd.Series) -> dict[str, Any]:
@@ -100,15 +102,19 @@ def _formula_part(variables: list[dict[str, Any]], products: list[Any]) -> RForm
     return RFormulaPart([RVariable(**fields) for fields in variables], terms)
 
 
-def from_r(sent: Any) -> Any:
-    match sent:
-        case float() if sent.is_integer() and abs(sent) < 2**53:  # R writes 1 for a count, too
-            return int(sent)
+def from_r(message: Any) -> Any:
+    match message:
+        case float() if (
+            message.is_integer() and abs(message) < 2**53
+        ):  # R writes 1 for a count, too
+            return int(message)
         case {"type": "column"}:
-            return _column_from_r(sent).array
+            return _column_from_r(message).array
         case {"type": "frame", "names": names, "columns": columns, "n": n}:
             frame = pd.DataFrame(dict(enumerate(map(_column_from_r, columns))), index=range(n))
-            return frame.set_axis(_strings(names), axis=1).set_axis(pd.Index(from_r(sent["rows"])))
+            return frame.set_axis(_strings(names), axis=1).set_axis(
+                pd.Index(from_r(message["rows"]))
+            )
         case {"type": "terms", "parts": parts}:
             return _formula_part(**from_r(parts))
         case {"type": "matrix", "values": values, "rows": rows, "columns": columns}:
@@ -130,7 +136,7 @@ def from_r(sent: Any) -> Any:
             if zipfile.is_zipfile(io.BytesIO(state)):
                 return archive.loads(bytes(state), True, "The baseline")
             return format_1.baseline(bytes(state))
-    return sent
+    return message
 
 
 def _labels(index: pd.Index) -> dict[str, bytearray]:

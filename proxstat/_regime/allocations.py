@@ -72,7 +72,9 @@ def compare_allocations(
     for z, w in pairs:
         rest = [name for name in pool if name not in z + w]
         own = dict(settings)
-        if (named := own.get("rule_covariates")) is not None:  # a proxy is seen as that
+        if (
+            named := own.get("rule_covariates")
+        ) is not None:  # rules see a proxy without its being named
             own["rule_covariates"] = [
                 n for n in as_names("rule_covariates", named) if n not in z + w
             ]

@@ -84,7 +84,7 @@ class Deciding(Results):
         return self._facts.encoding.treatment.per_effect(effects, index, "effect")
 
     def _effects_of(self, regime: str) -> tuple[str, Callable[[Rows], Array]]:
-        """A regime's side, and its effects as a function."""
+        """Return the side that a regime follows, and a function from rows to their effects."""
         fit, largest = self._fit, self._facts.encoding.outcome_gap
         if not fit.recipe.rule._gives_effects:
             raise ValueError(
@@ -114,7 +114,10 @@ class Deciding(Results):
             return importance(effects, setup, table, encoding)
 
     def _regime_for_effects(self, new: Any) -> str:
-        """Programs written when "z" was the default may pass no outcome proxies."""
+        """Choose "zw", or "z" with a warning if the new data lack the outcome proxies.
+
+        Programs written when "z" was the default may pass none.
+        """
         proxies = self._facts.encoding.blocks["w"].sources
         if new is None or as_frame(new, "new").columns.isin(proxies).any():
             return "zw"

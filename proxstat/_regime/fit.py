@@ -24,19 +24,17 @@ class RegimeFit:
     policy: Policy
     estimates: Estimates | None  # each regime's value, on the outcome's own scale
     inference: Inference | None
-    treated: dict[
-        str, float
-    ]  # each regime's weighted share of the fitted sample, not in the reference
+    treated: dict[str, float]  # the weighted share that each regime does not give the reference
     disputed: float  # the share on which the rules in Z and in W disagree
     settled_for_z: float  # the share on which they do, and the switch picks Z's
     neighbours: float | None  # effective neighbours in the paper's switch
     overruled: float = 0.0  # the share on which a budget parts zw from the rule that it follows
-    # What best tells whom zw treats: positions among its inputs, and whether it is high values.
+    # The inputs that best predict whom zw treats: each one's position, and whether high values do.
     profile: list[tuple[int, bool]] | None = None
     thresholds: Thresholds | None = None  # the boxes that the adaptive bridges found
     ranking: Estimates | None = None  # the area under the ranking curve of zw
     shares: dict[str, Array] | None = None  # each regime's share in each arm
-    treated_in_folds: dict[str, float] | None = None  # by the rules that were valued
+    treated_in_folds: dict[str, float] | None = None  # the shares that the folds' rules treat
 
     def setup(self, sample: Sample, run: Run) -> Setup:
         plan = self.inference or ONE_SPLIT
@@ -44,11 +42,11 @@ class RegimeFit:
         return Setup(sample, run, plan, self.sign, "all", "adaptive", None, *rules)
 
     def benefit(self, change: Any) -> Any:
-        """A change in the outcome as one in which larger is better, or the reverse."""
+        """Sign a change in the outcome so that larger is better, or undo that signing."""
         return self.sign * change
 
     def effects(self, scores: Array, largest: float | None) -> Array:
-        """A rule's scores as effects on the outcome's own scale, before any cost."""
+        """Convert a rule's scores to effects on the outcome's own scale, before any cost."""
         limit = np.inf if largest is None else largest
         return np.clip(self.benefit(scores + self.recipe.cost), -limit, limit)
 
@@ -62,7 +60,7 @@ class RegimeFit:
         return self.shares or {name: np.array([1 - p, p]) for name, p in self.treated.items()}
 
     def checked(self, regime: str, learned: bool = False) -> str:
-        """The name of one of the fit's regimes, or of its learned ones."""
+        """Return the regime's name, or refuse it if it is not the fit's, or not ``learned``."""
         check_choice("regime", regime, LEARNED if learned else self.shares or REGIMES)
         if regime not in self.treated:
             raise ValueError(
@@ -76,7 +74,7 @@ _LEAST_EXPLAINED = 0.05  # of the decisions' variance, by a column that is worth
 
 
 def _profile(sample: Sample, treats: Array) -> list[tuple[int, bool]]:
-    """Forward selection in a linear regression of the decisions."""
+    """Find the columns that best predict the decisions, by forward selection in a regression."""
     thinned = subsample(sample.n, 20_000, sample.seed)
     root = np.sqrt(sample.weights[thinned])
     columns = np.hstack([part[thinned] for part in (sample.x, sample.z, sample.w)]).T * root

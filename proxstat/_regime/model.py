@@ -29,7 +29,7 @@ from proxstat.rules._policy import LEARNED
 
 
 def _values_and_autoc(fold: Fold) -> dict[Any, Array]:
-    """And for each learned regime, whether it treats each row."""
+    """Score the regimes' values, the AUTOC of "zw", and the share that each learned rule treats."""
     assignment = fold.assignment(fold.setup.regimes)
     scores = fold.scorer(fold.values(assignment) | rank_weighted(fold, "zw"))
     unsigned = [fold.setup.sign, 0]

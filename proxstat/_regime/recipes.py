@@ -63,7 +63,7 @@ def name_of(kind: str, step: Any) -> str:
 
 
 def _costs(cost: Any, encoding: Encoding) -> Array:
-    """Of each arm. One number is that of every arm but the reference."""
+    """Return each arm's cost. A single number is the cost of every arm but the reference."""
     treatment = encoding.treatment
     means, costs = treatment.arms.means, np.zeros(treatment.arms.count)
     if not isinstance(cost, Mapping | pd.Series):
@@ -83,7 +83,7 @@ def _costs(cost: Any, encoding: Encoding) -> Array:
 def make_recipe(
     preset: str | None, steps: dict[str, Any], cost: Any, budget: float | None, encoding: Encoding
 ) -> Recipe:
-    """A step that is given replaces the preset's."""
+    """Check the arguments and build the recipe. A step that is given replaces the preset's."""
     defaults, arms = _PRESETS[check_choice("preset", preset, _PRESETS)], encoding.treatment.arms
     if preset or budget is not None:
         arms.require_two(f"preset={preset!r}" if preset else "A budget")

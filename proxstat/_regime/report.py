@@ -34,7 +34,7 @@ from proxstat.rules._switch import SmoothedPreference
 
 
 def better_single_rule(fit: RegimeFit) -> str:
-    """Of "z" and "w", the one with the better estimated value."""
+    """Return whichever of "z" and "w" has the better estimated value."""
     if fit.estimates is None:
         return fit.policy.union_side
     values = dict(zip(fit.estimates.names, fit.benefit(fit.estimates.values), strict=True))
@@ -103,7 +103,7 @@ def _switch_note(
 def _held_out_notes(
     fit: RegimeFit, estimates: Estimates, reference: str, show: Callable[[float], str]
 ) -> list[str]:
-    """Why zw can differ from the rule that it follows, in its decisions or in its value."""
+    """Explain any gap between zw and the rule that it follows, in its decisions or its value."""
     values, side = dict(zip(estimates.names, estimates.values, strict=True)), fit.policy.only_side
     if fit.overruled:
         return [
@@ -122,7 +122,7 @@ def _held_out_notes(
 
 
 def _valued_otherwise(fit: RegimeFit, regimes: Iterable[str]) -> str:
-    """A sentence on those whose value is that of rules which treat quite another share."""
+    """Return a sentence on any regimes whose folds' rules treat a very different share."""
     in_folds = fit.treated_in_folds or {}
     found = [
         f"{in_folds[name]:.1%} for {name}, against {fit.treated[name]:.1%}"

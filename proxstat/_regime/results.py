@@ -82,7 +82,7 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
 
     @property
     def treated_share(self) -> pd.Series:
-        """The share of the fitted sample that each regime treats: does not give the reference."""
+        """The share of the fitted sample that each regime gives an arm other than the reference."""
         return pd.Series(self._fit.treated, name="treated_share")
 
     @property

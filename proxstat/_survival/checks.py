@@ -15,12 +15,12 @@ from proxstat.exceptions import FollowUpWarning
 
 _LEAST_FOLLOWED = 0.2  # an arm's chance of being uncensored; the level at which grf warns too
 _SLIM_CHANCE, _MOST_WITH_SLIM_CHANCE = 0.05, 0.1
-_SAFELY_UNDER = 0.7  # of each limit, at a suggested horizon: the hazards are fitted anew there
+_SAFELY_UNDER = 0.7  # a suggested horizon stays under this share of each limit, as a refit varies
 _MOST_ROWS = 20_000
 
 
 def _slim_share(sample: Sample, hazards: Hazards, times: Array) -> Array:
-    """Of those who would reach each time with no event, the share all but sure to be lost."""
+    """Return, for each time, the share of the event-free who are almost sure to be censored."""
     rows = subsample(sample.n, _MOST_ROWS, sample.seed)
     event, competing, lost = (
         hazard.on_grid(times, rows, inclusive=False)

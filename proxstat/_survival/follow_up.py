@@ -19,19 +19,22 @@ class FollowUp:
     horizon: float
 
     def rounded_to(self, times: Array) -> "FollowUp":
-        """With each time that differs from one of these by rounding alone made equal to it."""
+        """Set each time that differs from one of ``times`` by rounding alone equal to it."""
         time = self.time.copy()
         for exact in times:
             time[np.abs(time - exact) <= ROUNDING * exact] = exact
         return FollowUp(time, self.status, self.horizon)
 
     def until(self, horizon: float) -> "FollowUp":
-        """A row that is censored at the horizon is known to have passed it."""
+        """Cut follow-up at the horizon. A row that is censored just then counts as passing it."""
         passed = (self.time > horizon) | ((self.time == horizon) & (self.status == LOST))
         status = np.where(passed, FOLLOWED, self.status).astype(np.int8)
         return FollowUp(np.minimum(self.time, horizon), status, horizon)
 
     def outcome(self, estimand: str) -> Array:
-        """The time spent free of the event, or being free of it. Lost rows count as free."""
+        """Return the time free of the event, or an indicator of being free of it at the horizon.
+
+        Censored rows count as free of it throughout.
+        """
         free = self.status != EVENT
         return np.where(free, self.horizon, self.time) if estimand == "rmst" else 1.0 * free

@@ -27,7 +27,7 @@ class Hazards:
 
 
 def _fold(sample: Sample, risk_sets: list[RiskSets], held_out: Array, run: Run) -> list[Array]:
-    """The held-out rows' relative hazards (periods, m), for each way of ending."""
+    """Return the held-out rows' relative hazards (periods, m), for each way that follow-up ends."""
     rows = np.flatnonzero(~held_out)
     rows = rows[sample.take(rows).at_most(max(_AMPLE_ROWS, sample.n // _FOLDS), run.rng())]
     space, x, arm = sample.take(rows).space, sample.x[held_out], sample.arm[held_out]
@@ -38,7 +38,7 @@ def _fold(sample: Sample, risk_sets: list[RiskSets], held_out: Array, run: Run) 
 
 
 def fit_hazards(sample: Sample, follow_up: FollowUp, run: Run) -> Hazards:
-    """A row's relative hazards come from the other folds, and the baselines from all rows.
+    """Fit the hazards, with relative hazards from the other folds and baselines from all rows.
 
     A dose is one more regressor, and each of its strata has a baseline as an arm would.
     """

@@ -18,7 +18,7 @@ from proxstat._typing import Array
 
 
 def _check_reach(follow_up: FollowUp, in_arm: Array, treatment: Treatment) -> None:
-    """Past an arm's longest time, its lost rows have nobody to stand for them."""
+    """Refuse a horizon past an arm's longest time, where nobody can stand for its censored rows."""
     ends = {
         name: follow_up.time[rows].max()
         for name, rows in zip(treatment.stratum_names, in_arm, strict=True)
@@ -34,7 +34,7 @@ def _check_reach(follow_up: FollowUp, in_arm: Array, treatment: Treatment) -> No
 
 
 def _times(data: Prepared) -> tuple[pd.Series, bool]:
-    """The times followed, and whether they were durations."""
+    """Return the times followed, and whether they were given as durations."""
     time = pd.Series(data.sample.y, data.table.index, name=data.encoding.outcome)
     if data.outcome_kind == "date":
         raise ValueError(

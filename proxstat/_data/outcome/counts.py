@@ -14,7 +14,7 @@ from proxstat._sample import Sample
 from proxstat._typing import Array
 from proxstat.exceptions import PersonTimeWarning
 
-# Log likelihood ratios. Chance passes a ratio r at most once in exp(r) tables of true counts.
+# These are log likelihood ratios. True counts exceed r with a probability of at most exp(-r).
 _DOUBTFUL, _CERTAIN = 7, 14
 # Time that ends at the event gives about half a unit for each event. A hidden confounder that both
 # shortens follow-up and raises the rate gives far less.
@@ -57,7 +57,10 @@ def _early_ends(name: str, per: PersonTime, sample: Sample, time: Array) -> list
 
 
 def _doubts(name: str, values: Array, per: PersonTime, sample: Sample, time: Array) -> list[Caveat]:
-    """Doubts about the outcome. The sample has its rates, and does not yet adjust for the time."""
+    """Return any caveats about whether the outcome is a count.
+
+    The sample's outcome must already be a rate, and its covariates must not yet include the time.
+    """
     if not is_whole(values):
         message = (
             f"The outcome {name!r} was divided by the person-time {per.column.name!r}, but it does "

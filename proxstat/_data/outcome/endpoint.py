@@ -40,13 +40,13 @@ class Endpoint(Outcome):
     event: str
     values: list[list[str]]  # those of the event column that mean EVENT, COMPETING and LOST
     counts: Array  # (arms, 4), by status
-    rows: dict[str, int] | None = None  # with each of those values, at any time
+    rows: dict[str, int] | None = None  # how many rows have each of those values, at any time
 
     def show(self, time: float) -> str:
         return f"{time:g}" + " days" * self.in_days
 
     def times(self, given: Any) -> Array:
-        """The distinct times of a curve, in order."""
+        """Return the distinct times at which to draw a curve, in order."""
         if given is None:
             return np.linspace(0, self.horizon, 1 + _CURVE_STEPS)
         times = [read_time("times", t, self.in_days) for t in each(given)]

@@ -1,7 +1,7 @@
 """Read an event column: which rows are censored, and which kind of event the others had.
 
-The user can say which values mean censored. Otherwise the reading is a guess, which passes without
-a warning only where the words are plain. A word that these lists lack costs a warning, and no more.
+The user can say which values mean censored. Otherwise that is inferred from the labels, with a
+warning unless they are plain. A word that these lists lack costs a warning, and no more.
 """
 
 import re
@@ -41,18 +41,18 @@ class Events(NamedTuple):
     name: str
     status: Array  # EVENT, COMPETING or LOST
     values: list[list[str]]  # the column's values that stand for each of those
-    rows: dict[str, int]  # with each value
+    rows: dict[str, int]  # how many rows have each value
     caveats: list[Caveat]
 
 
 def _text(value: Any) -> str:
-    """1, 1.0 and "1" are one code."""
+    """Return a value as text, in which 1, 1.0 and "1" are the same."""
     (number,) = numbers.parsed([label(value)])
     return label(value).strip() if np.isnan(number) else f"{number:.15g}"
 
 
 def _code(value: Any) -> str:
-    """So are 1 and True."""
+    """Return a value as text for comparisons, in which True is also the same as 1."""
     return _ALIASES.get(_text(value).casefold(), _text(value))
 
 
@@ -78,7 +78,7 @@ def _stated(name: str, values: list[str], declared: list[str], censored: Any) ->
 
 
 def _ambiguity(name: str, values: list[str], cause: str | None, presumed: str | None) -> str | None:
-    """Why no guess can be made, if none can."""
+    """Return the reason why the censoring value cannot be inferred, or None if it can."""
     codes, plain = numbers.parsed(values), list(filter(_is_no_event, values))
     if _MARKS_CENSORING.fullmatch(name.casefold()) and not _TEST.search(name):
         return "its name says that it marks the censored rows, and not the events"
@@ -98,7 +98,10 @@ def _ambiguity(name: str, values: list[str], cause: str | None, presumed: str | 
 
 
 def _doubts(name: str, meaning: list[list[str]], marks: list[str], has_cause: bool) -> list[str]:
-    """Of a guess. ``marks`` are the values, in use or not, that were taken to mean censored."""
+    """List the doubts about a reading that was inferred.
+
+    ``marks`` are the values that were taken to mean censored, whether or not any row has them.
+    """
     events, competing, _ = meaning
     doubts = []
     if not has_cause and events and not _TEST.search(name):
@@ -139,8 +142,8 @@ def read_events(series: pd.Series, cause: Any, censored: Any) -> Events:
     texts = [_text(value) for value in found]
     values, cause = sorted(set(texts)), None if cause is None else _code(cause)
     declared = [_text(level) for level in getattr(series.dtype, "categories", [])]
-    guessed = censored is None or isinstance(censored, Presumed)
-    if guessed:
+    inferred = censored is None or isinstance(censored, Presumed)
+    if inferred:
         presumed = censored and _text(censored.value)
         if why := _ambiguity(name, values, cause, presumed):
             raise ValueError(
@@ -153,7 +156,7 @@ def read_events(series: pd.Series, cause: Any, censored: Any) -> Events:
     status = {v: EVENT if v in chosen else LOST if v in marks else COMPETING for v in values}
     meaning = [[v for v in values if status[v] == end] for end in (EVENT, COMPETING, LOST)]
 
-    doubts = _doubts(name, meaning, marks, cause is not None) if guessed else []
+    doubts = _doubts(name, meaning, marks, cause is not None) if inferred else []
     message = (
         f"In the event column {name!r}, {'; '.join(doubts)}. If that is wrong, so are the "
         f"estimates. {_REMEDY}"

@@ -64,7 +64,7 @@ class PersonTime(Outcome):
         proxies: list[Hashable],
         counted: list[Hashable] | None,
     ) -> "PersonTime":
-        """Unless the user says which proxies are ``counted``, it is those that grow with time."""
+        """Read the person-time. By default the ``counted`` proxies are those that grow with it."""
         column = Column.learn(frame[name], numeric=True)
         if column.kind == "date":
             raise ValueError(f"The person-time {name!r} holds dates. Subtract each row's first.")

@@ -16,7 +16,7 @@ from proxstat._typing import Array
 
 
 class Outcome:
-    """Each kind knows its words, its transformation and its count of events."""
+    """A plain outcome. Each kind describes itself, transforms itself and counts its events."""
 
     @property
     def rate_names(self) -> Sequence[str]:

@@ -28,7 +28,7 @@ _CONTROL = re.compile(
 
 
 def _suggestion(values: list[Any]) -> str:
-    """The level that is not plainly a control. Where that cannot be told, both."""
+    """Suggest ``treated=`` for the level that is not plainly a control, or for both if unclear."""
     active = [value for value in values if not _CONTROL.search(label(value).casefold())]
     written = (v if isinstance(v, int | float) else label(v) for v in active or values)
     return " or ".join(f"treated={value!r}" for value in written)
@@ -91,7 +91,7 @@ class Treatment:
 
     name: Hashable
     untreated: Any  # the reference
-    treated: Any  # or of several arms, the next
+    treated: Any  # with several arms, the first one after the reference
     categories: list[Any] | None  # when the column was categorical
     ordered: bool
     further: tuple[Any, ...] = ()
@@ -129,7 +129,7 @@ class Treatment:
 
     @property
     def arm_names(self) -> list[str]:
-        """In the user's words, such as "drug = yes"."""
+        """Each arm in the user's words, such as "drug = yes"."""
         return [f"{self.name} = {label(level)}" for level in self.levels]
 
     @property
@@ -195,7 +195,7 @@ class Treatment:
         return labels.index(label(given)) if label(given) in labels else None
 
     def regime(self, given: Any, taken: Collection[str] = ()) -> Any:
-        """The name of a regime that gives everybody one arm, from any other way to say it.
+        """Translate an arm's label, or an alias, to the regime that gives everybody that arm.
 
         Our own names, and those ``taken`` by other regimes, win over an arm's label. That arm is
         then reached as "treat_all[label]".
@@ -220,7 +220,7 @@ class Treatment:
         return {}, f"one of {listed(self.levels, len(self.levels))}"
 
     def read(self, series: pd.Series) -> Array:
-        """A rule's decisions as arms. They are labels, or for two arms booleans that say treat.
+        """Convert a rule's decisions to arms. They are labels, or for two arms True to treat.
 
         Where False is the treated label, booleans are labels only under the treatment's own name,
         which is how ``predict`` returns them.
@@ -243,7 +243,7 @@ class Treatment:
         return np.array([meaning[label(value)] for value in values], dtype=int)[codes]
 
     def received(self, table: pd.DataFrame) -> pd.Series:
-        """A table's own treatments, as decisions."""
+        """Return the treatments that a table records, in the form of decisions."""
         if self.name not in table.columns:
             warn_user(
                 f"'observed' is the treatment that was given, and the table has no {self.name!r}, "
@@ -258,11 +258,11 @@ class Treatment:
         return self.decisions(self.read(given[known]), known, given.index)
 
     def labelled(self, received: Array, index: pd.Index) -> pd.Series:
-        """The treatments of a sample, as the user gave them."""
+        """Return a sample's treatments in the user's own labels."""
         return self.decisions(received, np.ones(len(index), dtype=bool), index)
 
     def decisions(self, treats: Array, complete: Array, index: pd.Index) -> pd.Series:
-        """Labels for the complete rows, and missing values for the others."""
+        """Return the arms' labels for the complete rows, and missing values for the others."""
         labels = pd.Series(self.levels)
         if self.categories is not None:
             labels = labels.astype(pd.CategoricalDtype(self.categories, self.ordered))

@@ -29,7 +29,7 @@ _PLAIN_NUMBERS = Column("dose", "number", [])  # the only kind of dose that olde
 
 
 def dose_column(series: pd.Series) -> Column:
-    """How to read a dose, which is as any column of numbers or durations is read."""
+    """Decide how to read a dose, as for any other column of numbers or durations."""
     column = Column.learn(series, numeric=True)
     if column.kind == "date":
         raise ValueError(f"The dose {series.name!r} holds dates. Subtract each row's first.")
@@ -42,13 +42,13 @@ def dose_column(series: pd.Series) -> Column:
 
 
 def read_doses(series: pd.Series, fitted: Column) -> Array:
-    """Doses that come after the fit: in the fitted column's own terms, or as plain numbers."""
+    """Read doses given after the fit, written as in the fitted column or as plain numbers."""
     in_days = fitted.is_time and time_kind(series) is None
     return replace(fitted, name=series.name, kind="number" if in_days else fitted.kind).read(series)
 
 
 def one_dose(argument: str, given: Any, column: Column) -> float:
-    """An argument that is a number, or is written as the column's own values are."""
+    """Read an argument that is one dose, written as a number or as the column's values are."""
     # pandas would take text that has no unit for nanoseconds.
     if isinstance(given, str | bytes) and not (column.is_time and np.isnan(parsed([given])[0])):
         given = read_doses(pd.Series([given], name=argument), column)[0]
@@ -56,7 +56,7 @@ def one_dose(argument: str, given: Any, column: Column) -> float:
 
 
 def category_caveats(series: pd.Series) -> list[Caveat]:
-    """For an unordered category that was given as a dose, though its labels may be mere codes."""
+    """Warn that an unordered category was given as a dose, or refuse it if its labels are text."""
     found = (
         f"The treatment {series.name!r} is a category, but a dose is an amount. If its labels are "
         "amounts, make it a column of numbers. If they are codes of arms, use ProximalATE or "
@@ -68,7 +68,7 @@ def category_caveats(series: pd.Series) -> list[Caveat]:
 
 
 def checked_doses(argument: str, given: Any, name: Hashable, basis: Doses) -> Array:
-    """One dose or several, within those that were seen or just beyond them."""
+    """Return one dose or several as an array, and refuse any well outside the observed range."""
     doses = np.array([check_number(argument, dose) for dose in each(given)])
     if not len(doses):
         raise ValueError(f"{argument} needs at least one dose.")
@@ -83,14 +83,14 @@ def checked_doses(argument: str, given: Any, name: Hashable, basis: Doses) -> Ar
 
 @record("dose")
 class Dose(Treatment):
-    """Its levels are those that a rule may give, if there is one."""
+    """A continuous treatment. Its levels are the doses that a rule may give, if there is a rule."""
 
     arms: Doses = field(kw_only=True)
     column: Column = field(kw_only=True, default=_PLAIN_NUMBERS)
 
     @classmethod
     def fit(cls, series: pd.Series, weights: Array, candidates: Any) -> tuple["Dose", Array]:
-        """With each row's dose."""
+        """Read a column of doses, and return the treatment and each row's dose."""
         name, column = series.name, dose_column(series)
         received = column.read(series)
         if not np.isfinite(received).all() or not np.ptp(received):
@@ -113,11 +113,11 @@ class Dose(Treatment):
         return dose, received
 
     def amount(self, argument: str, given: Any) -> float:
-        """A dose that is asked about, as a number."""
+        """Convert a dose that the user asks about to a number."""
         return one_dose(argument, given, self.column)
 
     def arm_of(self, given: Any) -> int | None:
-        """A rule's dose may be written in any way that gives its amount."""
+        """Return the position of a candidate dose, however its amount is written, or None."""
         with suppress(TypeError, ValueError):
             # A duration is kept to the microsecond, so equal amounts can differ by rounding.
             gaps = np.abs(np.asarray(self.arms.candidates) - self.amount("dose", given))

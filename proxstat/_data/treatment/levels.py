@@ -24,12 +24,13 @@ class Levels(NamedTuple):
     treated: Any = None
     reference: Any = None
     doses: Any = None
-    is_dose: bool | None = False  # even with no ``doses``. None: if it cannot be arms
-    as_category: bool = False  # by a formula
-    dose_stated: bool = False  # by dose=True, which holds for a category too
+    # True makes it a dose even without ``doses``. None does so if it has too many values for arms.
+    is_dose: bool | None = False
+    as_category: bool = False  # a formula wrote it as C(name)
+    dose_stated: bool = False  # the user passed dose=True, which holds for a category too
     for_a_dose: str = "use ProximalDose, or ProximalRegime with doses="  # what to advise
 
-    def _guessed_dose(self, series: pd.Series) -> bool:
+    def _looks_like_dose(self, series: pd.Series) -> bool:
         count = len(distinct(series)[1])
         if count > MOST_ARMS and (self.as_category or series.dtype == "category"):
             raise ValueError(
@@ -40,10 +41,10 @@ class Levels(NamedTuple):
         return count > MOST_ARMS
 
     def read(self, series: pd.Series, weights: Array) -> tuple[Treatment, Array, list[Caveat]]:
-        """The treatment, each row's arm or dose, and any doubt about that reading."""
+        """Return the treatment, each row's arm or dose, and any caveats about that reading."""
         of_arms, is_dose = self.treated is not None or self.reference is not None, self.is_dose
         if is_dose is None and not of_arms:
-            is_dose = self._guessed_dose(series)
+            is_dose = self._looks_like_dose(series)
         if not is_dose and self.doses is None:
             return *Treatment.learn(series, self.treated, self.reference, self.for_a_dose), []
         if of_arms:
