@@ -93,7 +93,8 @@ class Analyses(Results):
             raise ValueError("by needs at least one column.")
         effect, columns = self._modified("subgroup_effects", names, n_jobs)
         about = f"Effect on the {self._facts.encoding.estimand}"
-        about += f", among the {effect.setup.target}" * (effect.setup.target != "all")
+        if effect.setup.target != "all":
+            about += f", among the {effect.setup.target}"
         with one_thread():
             return subgroup_table(effect, columns, n_groups, cuts, alpha, about)
 

@@ -191,7 +191,7 @@ def inference_facts(inference: Inference) -> list[list[str]]:
     }
     rows = [["Inference:", sources[inference.method]]]
     if inference.n_repeats:
-        splits = f"{inference.n_repeats} split{'s' * (inference.n_repeats > 1)}"
+        splits = f"{inference.n_repeats} splits" if inference.n_repeats > 1 else "1 split"
         rows.insert(0, ["Cross-fitting:", f"{splits} into {inference.n_folds} folds"])
     return rows
 
@@ -256,4 +256,4 @@ def conclusion_text(facts: Facts, row: pd.Series, noun: str, clear: str) -> str:
     unclear = row["lower"] <= 0 <= row["upper"]
     verdict = f"which cannot be distinguished from no {noun}" if unclear else clear
     doubts = any(caveat.category != "DroppedColumnWarning" for caveat in facts.caveats)
-    return f", {verdict}" + ", subject to the warnings below" * doubts + "."
+    return f", {verdict}, subject to the warnings below." if doubts else f", {verdict}."

@@ -58,12 +58,8 @@ def _method_facts(facts: Facts, fit: RegimeFit) -> list[list[str]]:
     steps = ", ".join(
         f"{name_of(kind, getattr(recipe, kind))} {kind}" for kind in ("bridge", "rule", "switch")
     )
-    rows = [
-        [
-            "Method:",
-            "the paper's preset; " * recipe.printed_contrast + f"{steps}; seed {facts.seed}",
-        ]
-    ]
+    preset = "the paper's preset; " if recipe.printed_contrast else ""
+    rows = [["Method:", f"{preset}{steps}; seed {facts.seed}"]]
     unvalued = "none (inference=None), so values are not estimated"
     rows += inference_facts(fit.inference) if fit.inference else [["Inference:", unvalued]]
     if block := facts.encoding.rule_block:
@@ -206,18 +202,16 @@ def summarise(
         versus = [""] * 4 if regime == arms.means[0] else [*versus, pvalue_text(row["pvalue"])]
         table.append([regime, f"{row['treated_share']:.1%}", *own, *versus])
     effects = fit.estimates and average_effects(fit, estimates, arms)
-    joint = joint_text(facts, before_cost(fit, estimates, arms)).strip() if effects else ""
+    joint = joint_text(facts, before_cost(fit, estimates, arms)) if effects else ""
     in_headline = {"zw"} if fit.treated["zw"] >= 1e-9 else set()
-    others = _valued_otherwise(
-        fit, (name for name in fit.regimes if name not in in_headline)
-    ).strip()
+    others = _valued_otherwise(fit, [name for name in fit.regimes if name not in in_headline])
     notes = [
         *_glossary(facts, fit),
-        *[joint] * bool(joint),
+        joint.strip(),
         *_threshold_notes(facts, fit),
         _switch_note(facts, fit, estimates, alpha, show),
         *_held_out_notes(fit, estimates, arms.means[0], show),
-        *[others] * bool(others),
+        others.strip(),
         *check_notes(facts, uncorrected, effects),
     ]
     direction = f" ({'larger' if fit.benefit(1) > 0 else 'smaller'} is better)"
@@ -226,7 +220,7 @@ def summarise(
         _finding_of_regime(facts, fit, alpha, show) + _finding_of_ranking(facts, fit, alpha),
         data_facts(facts, direction) + _method_facts(facts, fit),
         table,
-        notes,
+        [note for note in notes if note],
     )
 
 
@@ -241,7 +235,8 @@ def _whom(facts: Facts, fit: RegimeFit) -> str:
             traits.append(condition_text(column.split(0, higher)))
         else:
             traits.append(f"{column.name} is {'high' if higher else 'low'}")
-    return f"{share:.1%} of people" + f", more often where {' or '.join(traits)}" * bool(traits)
+    where = f", more often where {' or '.join(traits)}" if traits else ""
+    return f"{share:.1%} of people{where}"
 
 
 def _finding_of_regime(facts: Facts, fit: RegimeFit, alpha: float, show: Show) -> str:
@@ -256,12 +251,11 @@ def _finding_of_regime(facts: Facts, fit: RegimeFit, alpha: float, show: Show) -
     gain = gate.row(fit.estimates.contrast("zw", arms.means[0], alpha))
     better = fit.benefit(gain["estimate"]) > 0
     clear = f"a {'gain' if better else 'loss'} that is distinguishable from nothing"
-    return (
-        f"The rule zw {does}. Compared with {baseline}, it "
-        f"{change_text(facts, gain, alpha, show)}{' net of cost' * bool(fit.recipe.costs.any())}"
-        + conclusion_text(facts, gain, "gain", clear)
-        + _valued_otherwise(fit, ["zw"])
-    )
+    change = change_text(facts, gain, alpha, show)
+    if fit.recipe.costs.any():
+        change += " net of cost"
+    ending = conclusion_text(facts, gain, "gain", clear) + _valued_otherwise(fit, ["zw"])
+    return f"The rule zw {does}. Compared with {baseline}, it {change}{ending}"
 
 
 def _finding_of_ranking(facts: Facts, fit: RegimeFit, alpha: float) -> str:

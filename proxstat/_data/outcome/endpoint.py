@@ -43,7 +43,7 @@ class Endpoint(Outcome):
     rows: dict[str, int] | None = None  # how many rows have each of those values, at any time
 
     def show(self, time: float) -> str:
-        return f"{time:g}" + " days" * self.in_days
+        return f"{time:g} days" if self.in_days else f"{time:g}"
 
     def times(self, given: Any) -> Array:
         """Return the distinct times at which to draw a curve, in order."""

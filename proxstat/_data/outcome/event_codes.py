@@ -109,7 +109,8 @@ def _doubts(name: str, meaning: list[list[str]], marks: list[str], has_cause: bo
             plain = _is_event(name)
         else:
             plain = _is_event(events[0]) or any("censor" in mark.casefold() for mark in marks)
-        doubts += [f"{events[0]!r} was read as the event, though it may mean none"] * (not plain)
+        if not plain:
+            doubts.append(f"{events[0]!r} was read as the event, though it may mean none")
     if competing and not marks:
         rows = f"the rows with {', '.join(competing)}"
         doubts.append(f"no value marks censoring, so {rows} count as competing events")
@@ -161,11 +162,7 @@ def read_events(series: pd.Series, cause: Any, censored: Any) -> Events:
         f"In the event column {name!r}, {'; '.join(doubts)}. If that is wrong, so are the "
         f"estimates. {_REMEDY}"
     )
+    caveats = [Caveat.of(FollowUpWarning, message)] if doubts else []
+    by_row = np.array([status[text] for text in texts], dtype=np.int8)[codes]
     counts = pd.Series(np.bincount(codes)).groupby(np.array(texts)).sum()
-    return Events(
-        name,
-        np.array([status[text] for text in texts], dtype=np.int8)[codes],
-        meaning,
-        {value: int(counts[value]) for value in values},
-        [Caveat.of(FollowUpWarning, message)] * bool(doubts),
-    )
+    return Events(name, by_row, meaning, {value: int(counts[value]) for value in values}, caveats)

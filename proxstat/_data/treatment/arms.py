@@ -76,7 +76,7 @@ def _reference(name: Hashable, values: list[Any], treated: Any, reference: Any) 
                 f"treatment, as in {_suggestion(values)}."
             )
         treated = next(v for v in values if label(v).strip().casefold() in ("1", "true"))
-    return values[values[0] is _level("treated", treated, name, values)]
+    return values[1] if values[0] is _level("treated", treated, name, values) else values[0]
 
 
 def _numbers(series: pd.Series, levels: list[Any]) -> Array:
