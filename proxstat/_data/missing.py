@@ -104,8 +104,9 @@ def usable_rows(
     return usable, counts, [Caveat.of(MissingDataWarning, message)] if unlike else []
 
 
-def typical(column: Column, seen: Array, weights: Array) -> float:
-    """Return the commonest level or the median, by weight. Either is a value that occurs."""
+def typical(column: Column, values: Array, weights: Array) -> float:
+    """Return the commonest level or the median, by weight, of the values that are not missing."""
+    seen, weights = values[~np.isnan(values)], weights[~np.isnan(values)]
     if not len(seen):
         return 0.0
     if column.kind == "levels":
@@ -125,11 +126,8 @@ class Filling:
     def learn(
         cls, columns: Sequence[Column], values: Mapping[Hashable, Array], weights: Array
     ) -> "Filling":
-        seen = {column.name: ~np.isnan(values[column.name]) for column in columns}
-        fills = {
-            c.name: typical(c, values[c.name][seen[c.name]], weights[seen[c.name]]) for c in columns
-        }
-        return cls(fills, [name for name, rows in seen.items() if not rows.all()])
+        fills = {column.name: typical(column, values[column.name], weights) for column in columns}
+        return cls(fills, [name for name in fills if np.isnan(values[name]).any()])
 
     @property
     def names(self) -> list[str]:

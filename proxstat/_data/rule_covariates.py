@@ -26,8 +26,7 @@ def coded_from(
     for column in block.columns:
         inputs = block.computed.get(column.name, [column.name])
         if column.name not in names and not set(names).issuperset(inputs):
-            seen = ~np.isnan(values[column.name])
-            stand_ins[column.name] = typical(column, values[column.name][seen], weights[seen])
+            stand_ins[column.name] = typical(column, values[column.name], weights)
     narrow = replace(block, stand_ins=stand_ins)
     with warnings.catch_warnings(action="ignore"):
         return narrow, np.abs(narrow.encode(values, len(x)) - x).max(axis=0) < 1e-8

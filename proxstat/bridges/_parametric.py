@@ -21,15 +21,6 @@ def with_constant(*parts: Array) -> Array:
     return np.column_stack([np.ones(len(parts[0])), *parts])
 
 
-def check_order_condition(n_treatment_proxies: int, n_outcome_proxies: int) -> None:
-    if n_treatment_proxies < n_outcome_proxies:
-        raise ValueError(
-            "Two-stage least squares needs at least as many treatment_proxies as outcome_proxies, "
-            f"but they code to {n_treatment_proxies} and {n_outcome_proxies} columns. "
-            "Add a treatment proxy, or move an outcome proxy to the covariates."
-        )
-
-
 @dataclass(frozen=True)
 class Estimate:
     """Coefficients whose error is, to first order, the sum over rows of scores @ bread."""
@@ -52,8 +43,19 @@ class LinearEstimate(Estimate):
         return self.instruments @ (self.bread @ direction)
 
 
-def two_stage(y: Array, regressors: Array, instruments: Array, weights: Array) -> LinearEstimate:
-    """Weighted two-stage least squares. A level that the rows lack gets no coefficient."""
+def _two_stage(sample: Sample, weights: Array, *exogenous: Array) -> LinearEstimate:
+    """Regress y on (1, x, w) and any ``exogenous`` columns, with z as the instruments for w.
+
+    This is weighted two-stage least squares. A level that the rows lack gets no coefficient.
+    """
+    y, x, z, w = sample.y, sample.x, sample.z, sample.w
+    if z.shape[1] < w.shape[1]:
+        raise ValueError(
+            "Two-stage least squares needs at least as many treatment_proxies as outcome_proxies, "
+            f"but they code to {z.shape[1]} and {w.shape[1]} columns. "
+            "Add a treatment proxy, or move an outcome proxy to the covariates."
+        )
+    regressors, instruments = with_constant(x, w, *exogenous), with_constant(x, z, *exogenous)
     weighted = instruments * weights[:, None]
     cross = weighted.T @ regressors
     first = pinvh(weighted.T @ instruments, rtol=1e-12) @ cross
@@ -70,19 +72,12 @@ def two_stage(y: Array, regressors: Array, instruments: Array, weights: Array) -
 
 def linear_bridge(sample: Sample, arm: int) -> LinearEstimate:
     """Fit one arm's h, with coefficients on (1, x, w)."""
-    check_order_condition(sample.z.shape[1], sample.w.shape[1])
-    regressors, instruments = with_constant(sample.x, sample.w), with_constant(sample.x, sample.z)
-    return two_stage(sample.y, regressors, instruments, sample.weights * sample.in_arm[arm])
+    return _two_stage(sample, sample.weights * sample.in_arm[arm])
 
 
 def additive_bridge(sample: Sample) -> LinearEstimate:
     """Fit one h for all arms, on (1, x, w) and all but the first of the treatment's basis."""
-    check_order_condition(sample.z.shape[1], sample.w.shape[1])
-    treatment_basis = sample.arms.basis_at(sample.arm)[1:].T
-    regressors, instruments = (
-        with_constant(sample.x, p, treatment_basis) for p in (sample.w, sample.z)
-    )
-    return two_stage(sample.y, regressors, instruments, sample.weights)
+    return _two_stage(sample, sample.weights, sample.arms.basis_at(sample.arm)[1:].T)
 
 
 def odds(design: Array, coef: Array, cap: float = _LARGEST_EXPONENT) -> Array:
