@@ -191,10 +191,8 @@ class Analyses(Results):
         alpha, first = check_alpha(alpha), self._default_first if first is None else first
         names = self._checked("first", first), self._checked("second", second)
         gate = self._gate(*names)
-        setup, encoding = (
-            replace(self._setup("sensitivity", n_jobs), regimes=names),
-            self._facts.encoding,
-        )
+        setup = replace(self._setup("sensitivity", n_jobs), regimes=names)
+        encoding = self._facts.encoding
         if names[0] == names[1]:
             raise ValueError(f"first and second must differ, but both are {second!r}.")
         given = {"z_on_outcome": z_on_outcome, "treatment_on_w": treatment_on_w, "z_on_w": z_on_w}

@@ -83,9 +83,8 @@ def documented(constructor: _Constructor) -> _Constructor:
     entries = re.split(r"\n(?=\w+ : )", inspect.getdoc(documented) or "")[1:]
     by_name = {entry.split()[0]: entry for entry in entries}
     own = [by_name[name] for name in inspect.signature(constructor).parameters if name in by_name]
-    constructor.__doc__ = "\n".join(
-        ["Check the table and encode it.\n\nParameters\n----------", *own]
-    )
+    heading = "Check the table and encode it.\n\nParameters\n----------"
+    constructor.__doc__ = "\n".join([heading, *own])
     return constructor
 
 

@@ -108,6 +108,7 @@ class Results(Fitted):
         proximal = replace(self._average_effects(), names=by_effect("proximal"))
         plain = replace(self._uncorrected(), names=by_effect("ignoring_confounding"))
         order = [name for pair in zip(proximal.names, plain.names, strict=True) for name in pair]
+        balanced = treatment.by_other_arm(columns) if weighting else None
         gaps = pd.DataFrame()
         if signs.gap and by_effect("gap")[0] in signs.gap.names:
             uncorrected, gap = (signs.gap.named(by_effect(k)) for k in ("uncorrected", "gap"))
@@ -116,9 +117,7 @@ class Results(Fitted):
             pd.DataFrame(essentials.strength, directions),
             pd.DataFrame(self._bridge_tests()).T,
             pd.DataFrame(essentials.weights, arms if weighting else None),
-            pd.DataFrame(
-                essentials.balance, treatment.by_other_arm(columns) if weighting else None
-            ),
+            pd.DataFrame(essentials.balance, balanced),
             self._beside_adjustment(plain, proximal, alpha).loc[order],
             Gate(facts.caveats, (ADJUSTED,), quiet=True).table(pd.DataFrame(signs.tests).T),
             gaps,

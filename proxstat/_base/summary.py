@@ -55,11 +55,10 @@ class _Table(SimpleTable):
 
     def _arguments(self, quote: Callable[[str], str]) -> dict[str, Any]:
         rows = [[quote(cell) for cell in row] for row in self._rows]
-        look = (
-            {"title": self._caption, "data_aligns": "l"}
-            if self._caption
-            else {"headers": rows.pop(0)[1:]}
-        )
+        if self._caption:
+            look: dict[str, Any] = {"title": self._caption, "data_aligns": "l"}
+        else:
+            look = {"headers": rows.pop(0)[1:]}
         body = {"data": [row[1:] for row in rows], "stubs": [row[0] for row in rows]}
         return {**body, **look, "ltx_fmt": {"replacements": {}}, "stubs_align": "l"}
 
@@ -88,9 +87,8 @@ class Report(Summary):
         self._title, self._facts, self._estimates, self._notes = title, facts, estimates, notes
         self._finding = finding
         self.tables = [_Table(facts, title), _Table(estimates)]
-        self.extra_txt = "\n".join(
-            textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes
-        )
+        wrapped = (textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes)
+        self.extra_txt = "\n".join(wrapped)
 
     def as_text(self) -> str:
         facts = [
@@ -118,9 +116,8 @@ class Report(Summary):
 
 def formatter(values: Sequence[float], errors: Sequence[float]) -> Callable[[float], str]:
     """A number format that shows about three digits of a typical standard error."""
-    sizes = [
-        abs(size) for size in (errors if any(e > 0 for e in errors) else values) if abs(size) > 0
-    ]
+    guide = errors if any(error > 0 for error in errors) else values
+    sizes = [abs(size) for size in guide if abs(size) > 0]
     order = math.floor(math.log10(max(sizes, default=1.0)))
     spec = f".{max(0, 2 - order)}f" if -6 < order < 9 else ".3e"
     return lambda number: format(number + 0.0, spec) if not math.isnan(number) else "-"
@@ -216,9 +213,8 @@ def check_notes(
     show = formatter(plain.values.tolist(), plain.errors.tolist())
 
     def listing(found: Estimates) -> str:
-        parts = zip(
-            found.values, found.errors, treatment.arms.effect_suffixes(" for {}"), strict=True
-        )
+        suffixes = treatment.arms.effect_suffixes(" for {}")
+        parts = zip(found.values, found.errors, suffixes, strict=True)
         return ", ".join(f"{show(value)} (SE {show(error)}){arm}" for value, error, arm in parts)
 
     effects = f"{treatment.wording.effect} if hidden confounding is ignored: {listing(plain)}."

@@ -193,12 +193,10 @@ class Encoding:
             for column in () if self.blocks[side].filling else values[side].values():
                 complete &= ~np.isnan(column)
         n = int(complete.sum())
-        coded = {
-            side: block.encode({name: read[complete] for name, read in values[side].items()}, n)
-            if side in sides
-            else np.empty((n, 0))
-            for side, block in self.blocks.items()
-        }
+        coded = {side: np.empty((n, 0)) for side in self.blocks}
+        for side, columns in values.items():
+            kept = {name: column[complete] for name, column in columns.items()}
+            coded[side] = self.blocks[side].encode(kept, n)
         undefined: Any = np.hstack([np.isnan(part) for part in coded.values()])
         rows, defined = Rows(**coded), ~undefined.any(axis=1)
         if not defined.all():

@@ -73,12 +73,10 @@ def _gives_away(target: Array, column: Array, least_values: int) -> bool:
 def _monotone_leak(target: Array, source: Named, least_values: int) -> str | None:
     thinned = subsample(len(target), _FIRST_LOOK, seed=0)  # the answer is the same for any rows
     suspects = _in_step(*_ranges(target[thinned], source.values[thinned]), strictly=False)
-    found = (
-        at
-        for at in np.flatnonzero(suspects)
-        if _gives_away(target, source.values[:, at], least_values)
-    )
-    return next((source.names[at] for at in found), None)
+    for at in np.flatnonzero(suspects):
+        if _gives_away(target, source.values[:, at], least_values):
+            return source.names[at]
+    return None
 
 
 def _names_the_arm(arm: Array, column: Array) -> bool:

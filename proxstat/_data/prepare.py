@@ -123,9 +123,8 @@ def _standardise(
     required = np.append(required, independent_columns(without_arm)[-1])
     if not required.all():
         treatments = [treatment.name] * linear.shape[1]
-        name = [*roles["z"].names, *roles["w"].names, *treatments, *outcome.names][
-            required.argmin()
-        ]
+        checked = [*roles["z"].names, *roles["w"].names, *treatments, *outcome.names]
+        name = checked[required.argmin()]
         raise ValueError(
             f"{name!r} is an exact linear function of the other columns, so its part cannot be "
             "told from theirs. Leave out the covariate or proxy that repeats it."

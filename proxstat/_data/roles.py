@@ -121,9 +121,8 @@ class Role:
         assert self.terms
         values = {name: v + (name in moved) for name, v in self._values.items()}
         with warnings.catch_warnings(action="ignore"):
-            return (
-                self.terms(typed_frame(self.columns, values, len(self.raw)))[:, 0] - self.raw[:, 0]
-            )
+            later = self.terms(typed_frame(self.columns, values, len(self.raw)))
+            return later[:, 0] - self.raw[:, 0]
 
     def kind(self) -> str:
         """Whether the role's one term is a "date", a "duration" in days, or some other "number".

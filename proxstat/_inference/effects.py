@@ -70,9 +70,8 @@ def value_estimates(setup: Setup, scores: Scores, fixed: Assignment) -> Estimate
         estimator = partial(_values_again, setup, fixed)
         estimates = scores.means(setup.sample)
         return _refitted(setup, scores, estimates, estimator, setup.run.child("refit"))
-    return Estimated(
-        scores, scores.means(setup.sample, setup.plan.n_boot, setup.run), setup.plan, []
-    )
+    estimates = scores.means(setup.sample, setup.plan.n_boot, setup.run)
+    return Estimated(scores, estimates, setup.plan, [])
 
 
 def _parametric_scores(setup: Setup, outcomes: Array) -> Scores:
@@ -118,15 +117,13 @@ def _effect_and_means(setup: Setup) -> tuple[Estimated, Overview]:
     if setup.method != "adaptive":
         scores, q = parametric_scores(setup)
         return parametric_effects(setup, sample.y[None], [sample.events], scores), Overview(q)
+
+    def repeats(first: Scores) -> int:
+        return repeats_needed(sample, first.among(sample, target).named(*sample.arms.effects))
+
     whole = Fold.whole(setup)
     overview = whole.overview()
-    found = cross_fit(
-        whole,
-        arm_means,
-        lambda first: repeats_needed(
-            sample, first.among(sample, target).named(*sample.arms.effects)
-        ),
-    )
+    found = cross_fit(whole, arm_means, repeats)
     done = replace(setup, plan=found.plan)
     return value_estimates(done, found.scores.among(sample, target), {}), overview
 

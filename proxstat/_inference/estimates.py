@@ -77,9 +77,8 @@ class Estimates:
         return (1 / np.diag(self.concentration) - 1).clip(min=1e-9)
 
     def _freedom_of(self, weights: Array) -> float:
-        return float(
-            replace(self, events=(), ungrouped=None).combined([0], weights[None]).freedom[0]
-        )
+        plain = replace(self, events=(), ungrouped=None)
+        return float(plain.combined([0], weights[None]).freedom[0])
 
     def margins_of(self, weights: Array) -> tuple[float, Margins]:
         """Return the estimate of one linear combination, and its margins of error."""

@@ -113,9 +113,8 @@ class EventWeights:
 
     def covariance_of_one_more(self) -> Array:
         """Return what about one more event for each estimate would add to their covariance."""
-        return (
-            self.loadings @ (self.steps @ self.steps.T) @ self.loadings.T / TUNING.rows_per_estimate
-        )
+        products = self.steps @ self.steps.T
+        return self.loadings @ products @ self.loadings.T / TUNING.rows_per_estimate
 
 
 class Margins:

@@ -62,9 +62,8 @@ def _products(s: Array, by_z: Array | ProxyClasses) -> list[Product]:
     if isinstance(by_z, ProxyClasses):
         in_class = by_z.w_class == np.arange(len(by_z.assigned))[:, None]
         products = list(map(Product, by_z.assigned, in_class))
-        by_w = (
-            np.int8(1) * s - np.take_along_axis(by_z.assigned, by_z.w_class[None, None], axis=0)[0]
-        )
+        by_own_class = np.take_along_axis(by_z.assigned, by_z.w_class[None, None], axis=0)[0]
+        by_w = np.int8(1) * s - by_own_class
     else:
         products, by_w = [Product(s * by_z, np.ones(s.shape[1], dtype=bool))], s * ~by_z
     return [product for product in products + _by_arm(by_w) if product.g.any() and product.f.any()]
@@ -101,9 +100,8 @@ class BridgeScorer:
         return totals
 
     def __call__(self, named: Mapping[Any, Functional]) -> dict[Any, Array]:
-        found = self._summed(
-            [_products(each.s, each.by_z) for each in named.values()], self.residual
-        )
+        products = [_products(each.s, each.by_z) for each in named.values()]
+        found = self._summed(products, self.residual)
         for (scores, representer), (s, _, known, own) in zip(found, named.values(), strict=True):
             scores += np.einsum("an,an->n", s, self.h) + own * self.sample.y + known
             representer += own

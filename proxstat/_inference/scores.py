@@ -146,9 +146,8 @@ class Scores:
         outcomes, events = outcomes or [sample.events], []
         for outcome in filter(None, dict.fromkeys(outcomes)):
             own = np.repeat([each is outcome for each in outcomes], len(weights) // len(outcomes))
-            events.append(
-                EventWeights.of(np.eye(len(own))[:, own], representer[own] * shares, outcome)
-            )
+            loadings = np.eye(len(own))[:, own]
+            events.append(EventWeights.of(loadings, representer[own] * shares, outcome))
         ungrouped = None
         if sample.groups is not None:
             ungrouped = self.means(replace(sample, groups=None, events=None))

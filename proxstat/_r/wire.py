@@ -52,11 +52,8 @@ def _column_from_r(message: dict[str, Any]) -> pd.Series:
     if kind == "time":
         times = pd.Series(pd.to_datetime(values, unit="s"))
         with suppress(LookupError, ValueError):  # a date has no zone, and R knows some others
-            times = (
-                times.dt.tz_localize("UTC").dt.tz_convert(message["zone"])
-                if message["zone"]
-                else times
-            )
+            if message["zone"]:
+                times = times.dt.tz_localize("UTC").dt.tz_convert(message["zone"])
         return times
     if kind == "duration":
         return pd.Series(pd.to_timedelta(values, unit="s"))

@@ -58,12 +58,9 @@ def compare_allocations(
     >>> ps.compare_allocations(data, "y", "a", pairs, ["x1", "x2"], n_repeats=1).index.tolist()
     ['as designed', 'swapped']
     """
-    given = (
-        dict(allocations) if isinstance(allocations, Mapping) else dict(enumerate(allocations, 1))
-    )
-    if not given or any(
-        not isinstance(pair, tuple | list) or len(pair) != 2 for pair in given.values()
-    ):
+    given = dict(allocations if isinstance(allocations, Mapping) else enumerate(allocations, 1))
+    are_pairs = (isinstance(pair, tuple | list) and len(pair) == 2 for pair in given.values())
+    if not given or not all(are_pairs):
         raise ValueError("allocations must hold pairs of (treatment proxies, outcome proxies).")
     pairs = [[as_names("allocations", side) for side in pair] for pair in given.values()]
     pool = dict.fromkeys(as_names("covariates", covariates) + [n for z, w in pairs for n in z + w])
@@ -75,13 +72,12 @@ def compare_allocations(
         if (
             named := own.get("rule_covariates")
         ) is not None:  # rules see a proxy without its being named
-            own["rule_covariates"] = [
-                n for n in as_names("rule_covariates", named) if n not in z + w
-            ]
+            named = as_names("rule_covariates", named)
+            own["rule_covariates"] = [name for name in named if name not in z + w]
         if (named := own.get("counted")) is not None:  # it is divided where it is an outcome proxy
             own["counted"] = [n for n in as_names("counted", named) if n in w or n not in pool]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ProxstatWarning)  # the table lists them by allocation
+        # The table lists the warnings by allocation.
+        with warnings.catch_warnings(action="ignore", category=ProxstatWarning):
             model = ProximalRegime(data, outcome, treatment, rest, z, w, **own)
             results = model.fit(**options)
             gain, effects = results.compare(regime, alpha=alpha), results._average_effects()

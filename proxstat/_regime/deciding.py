@@ -75,9 +75,8 @@ class Deciding(Results):
         Series or DataFrame
             Of several arms or doses, a column for each but the reference.
         """
-        side, compute = self._effects_of(
-            self._regime_for_effects(new) if regime is None else regime
-        )
+        regime = self._regime_for_effects(new) if regime is None else regime
+        side, compute = self._effects_of(regime)
         found, complete, index = self._apply(new, roles_of(side), compute)
         effects = np.full((*found.shape[:-1], len(index)), np.nan)
         effects[..., complete] = found
@@ -134,9 +133,8 @@ class Deciding(Results):
         Under a budget, "zw" ranks people by that rule's score but draws its own line, so that it
         too meets the budget. Near the line it can then differ from that rule, and from both.
         """
-        advantage, complete, index = self._apply(
-            new, "x", lambda rows: self._fit.policy.preference(rows.x)
-        )
+        preference = self._fit.policy.preference
+        advantage, complete, index = self._apply(new, "x", lambda rows: preference(rows.x))
         codes = np.full(len(index), -1)
         codes[complete] = advantage < 0
         return pd.Series(pd.Categorical.from_codes(codes, ["z", "w"]), index, name="switch")

@@ -19,6 +19,7 @@ from proxstat._inference.crossfit import cross_fit, repeats_needed
 from proxstat._inference.effects import DEFAULT_DRAWS, Estimated, value_estimates
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import ONE_SPLIT, Fold, Inference
+from proxstat._inference.scores import Scores
 from proxstat._parallel import Run, one_thread
 from proxstat._regime.fit import RegimeFit, describe_decisions
 from proxstat._regime.recipes import make_recipe
@@ -42,16 +43,13 @@ def _valued(whole: Fold, returned: float) -> tuple[Estimated, Estimates, dict[st
     ``returned`` is the share that "zw" treats when it is learned from all rows.
     """
     setup, sample = whole.setup, whole.sample
-    found = cross_fit(
-        whole,
-        _values_and_autoc,
-        lambda first: repeats_needed(
-            sample, first.gains(sample.arms, "zw", *sample.arms.means[1:])
-        ),
-    )
-    values = value_estimates(
-        replace(setup, plan=found.plan), found.scores.named(*setup.regimes), {}
-    )
+
+    def repeats(first: Scores) -> int:
+        return repeats_needed(sample, first.gains(sample.arms, "zw", *sample.arms.means[1:]))
+
+    found = cross_fit(whole, _values_and_autoc, repeats)
+    of_regimes = found.scores.named(*setup.regimes)
+    values = value_estimates(replace(setup, plan=found.plan), of_regimes, {})
     shares = sample.mean(found.scores.named(*(("treated", name) for name in LEARNED)).values)
     in_folds = dict(zip(LEARNED, shares.tolist(), strict=True))
     gain = values.estimates.contrast("zw", sample.arms.means[0], 0.05)
@@ -155,11 +153,9 @@ class ProximalRegime(RuleModel):
         sample, arms = setup.sample, setup.sample.arms
         setup = replace(setup, recipe=recipe, plan=plan or ONE_SPLIT, regimes=arms.regimes(LEARNED))
         with one_thread():
-            tested = (
-                run.start(bridge_tests, replace(sample), AdaptiveBridge(), run.seed)
-                if plan
-                else None
-            )
+            tested = None
+            if plan:
+                tested = run.start(bridge_tests, replace(sample), AdaptiveBridge(), run.seed)
             whole = Fold.whole(setup)
             policy, overview, decided = whole.policy, whole.overview(), describe_decisions(whole)
             neighbours = switch_neighbours(policy, sample.seed)
@@ -168,16 +164,13 @@ class ProximalRegime(RuleModel):
                 advice = " The rules give nobody a dose that people with such covariates never got."
                 name = data.encoding.treatment.name
                 # Every effect rests on the reference, and the others each on its own dose.
-                resting = [
-                    [arms.means[0], *arms.effects],
-                    *zip(arms.means[1:], arms.effects, strict=True),
-                ]
+                on_others = zip(arms.means[1:], arms.effects, strict=True)
+                resting = [[arms.means[0], *arms.effects], *on_others]
                 caveats += unsupported(fit_support(sample), arms.candidates, name, resting, advice)
             scores = estimates = ranking = done = tests = in_folds = None
             if tested:
-                (scores, estimates, done, doubts), ranking, in_folds = _valued(
-                    whole, decided["treated"]["zw"]
-                )
+                values, ranking, in_folds = _valued(whole, decided["treated"]["zw"])
+                scores, estimates, done, doubts = values
                 tests = tested()
                 caveats += doubts + adaptive_misfit(tests)
             whole.release()

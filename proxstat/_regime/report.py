@@ -1,6 +1,6 @@
 """The summary of a fitted regime model."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -72,9 +72,7 @@ def _method_facts(facts: Facts, fit: RegimeFit) -> list[list[str]]:
     return rows
 
 
-def _switch_note(
-    facts: Facts, fit: RegimeFit, estimates: Estimates, alpha: float, show: Callable[[float], str]
-) -> str:
+def _switch_note(facts: Facts, fit: RegimeFit, alpha: float, show: Show) -> str:
     preference = fit.policy.preference
     note = f"Rules z and w disagree on {fit.disputed:.1%} of the rows. "
     if side := fit.policy.only_side:
@@ -84,21 +82,18 @@ def _switch_note(
             names = [facts.encoding.for_rules.blocks["x"].names[at] for at in preference.columns]
             note += f"The switch looks at {', '.join(names)}, and "
         else:
-            note += (
-                f"The switch has {fit.neighbours:.1f} effective neighbours for the median row, and "
-            )
+            neighbours = f"{fit.neighbours:.1f} effective neighbours"
+            note += f"The switch has {neighbours} for the median row, and "
         note += f"sides with z on {fit.settled_for_z / (fit.disputed or 1):.0%} of those rows."
     if fit.estimates is not None:
         single = better_single_rule(fit)
-        gain = estimates.contrast("zw", single, alpha)
+        gain = fit.estimates.contrast("zw", single, alpha)
         ends = f"{show(gain['lower'])} to {show(gain['upper'])}"
         note += f" Value of zw less that of {single}: {show(gain['estimate'])} ({ends})."
     return note
 
 
-def _held_out_notes(
-    fit: RegimeFit, estimates: Estimates, reference: str, show: Callable[[float], str]
-) -> list[str]:
+def _held_out_notes(fit: RegimeFit, estimates: Estimates, reference: str, show: Show) -> list[str]:
     """Explain any gap between zw and the rule that it follows, in its decisions or its value."""
     values, side = dict(zip(estimates.names, estimates.values, strict=True)), fit.policy.only_side
     if fit.overruled:
@@ -209,7 +204,7 @@ def summarise(
         *_glossary(facts, fit),
         joint.strip(),
         *_threshold_notes(facts, fit),
-        _switch_note(facts, fit, estimates, alpha, show),
+        _switch_note(facts, fit, alpha, show),
         *_held_out_notes(fit, estimates, arms.means[0], show),
         others.strip(),
         *check_notes(facts, uncorrected, effects),

@@ -43,10 +43,8 @@ def fit_hazards(sample: Sample, follow_up: FollowUp, run: Run) -> Hazards:
     A dose is one more regressor, and each of its strata has a baseline as an arm would.
     """
     columns = np.column_stack([sample.x, sample.z, sample.w, *sample.arms.amounts(sample.arm)])
-    sample, run = (
-        replace(sample, arm=sample.stratum, arms=sample.arms.strata),
-        run.child("censoring"),
-    )
+    sample = replace(sample, arm=sample.stratum, arms=sample.arms.strata)
+    run = run.child("censoring")
     for column in columns.T:  # a long tail would be exponentiated
         column[:] = NormalScore.fit(column, sample.weights)(column)
     regressors = replace(sample, x=columns, z=columns[:, :0], w=columns[:, :0])

@@ -126,9 +126,8 @@ class Balance:
             f, g = _at(products, block.rows)
             shortfall += self._shortfall(f, block)
             for j, function in block.treatment_basis.items():
-                moments[bridged, j] += (
-                    (g - centres)[bridged] * (function * weighted[block.rows])
-                ) @ block.instruments.T
+                responses = (g - centres)[bridged] * (function * weighted[block.rows])
+                moments[bridged, j] += responses @ block.instruments.T
         correction = self._equations.solve(shortfall, transposed=True)
         coef = self._equations.solve(moments[bridged], transposed=False)
         coef = coef.reshape(-1, moments.shape[2])

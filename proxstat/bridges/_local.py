@@ -43,10 +43,8 @@ def localised(h: Array, second: SecondStage, sample: Sample) -> Array:
     def points(dose: Array) -> Array:
         return np.column_stack([(dose - sample.arm.mean()) / sample.arm.std(), sample.w])
 
-    surface, rows = (
-        part(np.ones_like(curved)),
-        subsample(sample.n, TUNING.shaping_rows, sample.seed),
-    )
+    surface = part(np.ones_like(curved))
+    rows = subsample(sample.n, TUNING.shaping_rows, sample.seed)
     seen, values = points(sample.arm)[rows], sample.observed(surface)[rows]
     features = nystroem(seen, median_distance(seen, sample.seed) / 2**0.5, _RANK, sample.seed)
     design = features(seen)

@@ -119,9 +119,8 @@ def fit_odds_bridge(sample: Sample, clustering: float) -> OddsBridge:
 
     terms = space.basis.design(pilot.terms, sample.x, np.ones((1, sample.n)))
     precision = np.append(1 / prior, np.full(kept.stop, clustering * TUNING.slope_precision))
-    coef, slopes = np.split(
-        logistic(np.vstack([terms, expected_z.T]), sample, precision), [len(terms)]
-    )
+    design = np.vstack([terms, expected_z.T])
+    coef, slopes = np.split(logistic(design, sample, precision), [len(terms)])
     slopes = link.of_first[:, kept] @ slopes
     # The slopes belong to Z net of the covariates, so that trend joins the covariate terms.
     linear = Terms.of(CONSTANT, np.arange(len(trend)))
@@ -131,9 +130,8 @@ def fit_odds_bridge(sample: Sample, clustering: float) -> OddsBridge:
         np.append(coef, -trend[:, 1 : 1 + n_proxies] @ slopes),
         np.append(prior, np.ones(len(trend))),
     )
-    cap = float(
-        TUNING.odds_cap * np.log(sample.n / clustering) + abs(np.log(shares[0] / shares[1]))
-    )
+    marginal_log_odds = abs(np.log(shares[0] / shares[1]))
+    cap = float(TUNING.odds_cap * np.log(sample.n / clustering) + marginal_log_odds)
     odds = OddsBridge(covariates, slopes, np.ones(2), cap)(sample.x, sample.z, sample.arm) - 1
     return OddsBridge(covariates, slopes, shares[::-1] / sample.mean(sample.in_arm * odds), cap)
 

@@ -167,10 +167,8 @@ class Learner:
         task, rule, weights, price = self.tasks[side], self.recipe.rule, self.sample.weights, 0.0
         if (arms := self.sample.arms).labels:  # several arms have no budget
             score = fit_several(rule, task, self.recipe.cost, self.run.child(side))
-            scores, candidates = (
-                score(self.sample.x, task.proxies),
-                getattr(arms, "candidates", None),
-            )
+            scores = score(self.sample.x, task.proxies)
+            candidates = getattr(arms, "candidates", None)
             return Decider(score, 0.0, self.support, candidates), scores, scores, price
         if budget is not None and not rule._gives_effects:
             # A classifier is accurate only near its boundary, so put that where the budget binds.

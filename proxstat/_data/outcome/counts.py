@@ -88,9 +88,8 @@ def with_person_time(data: Prepared) -> Prepared:
     sample = replace(data.sample, y=counts / time)
     caveats = data.caveats + _doubts(name, counts, per, sample, time)
     if np.ptp(time) > 1e-9 * time.max():
-        blocks["x"], logs = blocks["x"].with_column(
-            f"log({per.column.name})", np.log(time), sample.weights
-        )
+        log_name = f"log({per.column.name})"
+        blocks["x"], logs = blocks["x"].with_column(log_name, np.log(time), sample.weights)
         x = np.vstack([x.T, logs]).T
     encoding = replace(data.encoding, blocks=blocks, outcome_gap=two_valued_gap(sample.y))
     sample = replace(sample, x=x, standardisation=encoding.standardisation)

@@ -313,7 +313,5 @@ class TwoLevels(Treatment):
         return 0
 
     def _decision_words(self) -> tuple[dict[str, int], str]:
-        return {
-            "True": 1,
-            "False": 0,
-        }, f"{self.treated!r} and {self.untreated!r}, or True and False"
+        wanted = f"{self.treated!r} and {self.untreated!r}, or True and False"
+        return {"True": 1, "False": 0}, wanted
