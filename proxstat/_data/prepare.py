@@ -185,7 +185,7 @@ def prepare(
     if "person_time" in roles:
         of_w = needs[by_side["w"]]
         proxies = [name for name in of_w.read if name in of_w.expanded]
-        per = PersonTime.learn(frame, needs["person_time"].read[0], proxies, counted)
+        per = PersonTime.learn(frame, needs["person_time"].read[0], proxies, counted, by_side["w"])
         time = per.read(frame)
     mass = mass[usable] * time / (mass[usable] * time).mean()
     codes = distinct(design["groups"][usable])[0] if "groups" in design else None

@@ -191,5 +191,5 @@ def one_treatment_regions(data: Prepared, target: int | None) -> list[str]:
             for text, rows in _pure_regions(data, at, inside=False)
         ]
     if len(found) > _MOST_NAMED:
-        return [*found[:_MOST_NAMED], f"and so do {len(found) - _MOST_NAMED} more groups"]
+        return [*found[:_MOST_NAMED], f"and {len(found) - _MOST_NAMED} more"]
     return found

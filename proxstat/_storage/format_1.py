@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from proxstat._storage.records import RECORDS, Foreign
+from proxstat._storage.records import RECORDS, Foreign, made_from
 from proxstat._typing import Array
 
 # What format 1 left to the code: the order of its unnamed arrays, and three constants.
@@ -35,7 +35,7 @@ def record(tag: str, fields: dict[str, Any]) -> Any:
         fields["kind"] = "days"
     if tag == "sample":  # the arms were -1 and 1
         fields["arm"] = (fields["arm"] > 0).astype(int)
-    return RECORDS["caveat" if tag == "doubt" else tag](**fields)
+    return made_from("caveat" if tag == "doubt" else tag, fields)
 
 
 def _regime_fit(fit: dict[str, Any], n_units: int) -> Any:

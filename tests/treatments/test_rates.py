@@ -82,7 +82,7 @@ def test_counted_needs_the_time_and_an_outcome_proxy_of_counts(table):
     with pytest.raises(ValueError, match="person_time="):
         with_roles(table, ps.ProximalATE, counted=[])
     for name in ("z1", "y", "W1"):
-        with pytest.raises(ValueError, match=f"'{name}', which is not among the outcome proxies"):
+        with pytest.raises(ValueError, match=f"'{name}', which is not among the outcome_proxies"):
             built(table, counted=[name])
     with pytest.raises(ValueError, match="not among the outcome_controls"):
         ps.NegativeControls(table, "y", "a", "x1", "w1", "z1", person_time="years", counted="z1")

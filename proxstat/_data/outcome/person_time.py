@@ -36,12 +36,12 @@ def _grows_with_time(series: pd.Series, time: Array) -> bool:
     return bool(clear and proportional / 2 < rise < 2 * proportional)
 
 
-def _check_counted(frame: pd.DataFrame, name: Hashable, proxies: list[Hashable]) -> None:
+def _check_counted(frame: pd.DataFrame, name: Hashable, proxies: list[Hashable], role: str) -> None:
     if name not in proxies:
         raise ValueError(
-            f"counted names {name!r}, which is not among the outcome proxies or controls as a "
-            f"column of its own.{nearest(name, proxies)} The outcome is always divided by the "
-            "person-time, and no other role ever is."
+            f"counted names {name!r}, which is not among the {role} as a column of its own."
+            f"{nearest(name, proxies)} The outcome is always divided by the person-time, and no "
+            "other role ever is."
         )
     column = Column.learn(frame[name], expanded=False)
     if column.kind in ("levels", "flag", "date") or (column.read(frame[name]) < 0).any():
@@ -63,6 +63,7 @@ class PersonTime(Outcome):
         name: Hashable,
         proxies: list[Hashable],
         counted: list[Hashable] | None,
+        role: str,
     ) -> "PersonTime":
         """Read the person-time. By default the ``counted`` proxies are those that grow with it."""
         column = Column.learn(frame[name], numeric=True)
@@ -72,7 +73,7 @@ class PersonTime(Outcome):
         if counted is None:
             return cls(column, [proxy for proxy in proxies if _grows_with_time(frame[proxy], time)])
         for proxy in counted:
-            _check_counted(frame, proxy, proxies)
+            _check_counted(frame, proxy, proxies, role)
         return cls(column, [proxy for proxy in proxies if proxy in counted])
 
     @property
