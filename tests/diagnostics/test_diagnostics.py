@@ -3,7 +3,6 @@ import warnings
 import numpy as np
 import pytest
 import statsmodels.formula.api as smf
-from numpy.testing import assert_allclose
 
 import proxstat as ps
 from benchmarks import designs
