@@ -31,8 +31,13 @@ test_that("two-stage least squares matches lm", {
   data$predicted <- stats::fitted(stats::lm(w ~ a + x1 + z, data))
   fit <- proximal_ate(y ~ a | x1 | z | w, data, method = "2sls")
   expect_equal(coef(fit)[["ate"]], 2 * coef(stats::lm(y ~ a + x1 + predicted, data))[["a"]])
-  plain <- 2 * coef(stats::lm(y ~ a + x1 + z + w, data))[["a"]]
-  expect_equal(diagnose(fit)$effects["ignoring_confounding", "estimate"], plain)
+  treated <- data$a == 1
+  arms <- lapply(split(data, treated), function(arm) predict(stats::lm(y ~ x1, arm), data))
+  chance <- stats::fitted(stats::glm(treated ~ x1, "binomial", data))
+  residual <- data$y - ifelse(treated, arms[[2]], arms[[1]])
+  scores <- arms[[2]] - arms[[1]] + (treated - chance) / (chance * (1 - chance)) * residual
+  uncorrected <- diagnose(fit)$effects["ignoring_confounding", ]
+  expect_lt(abs(uncorrected$estimate - mean(scores)), 0.3 * uncorrected$std_err)
   expect_lt(weak_proxy_interval(fit)[["lower"]], confint(fit)["ate", 1])
   expect_error(switch_gain(fit), "Expected a proximal_regime")
 })
