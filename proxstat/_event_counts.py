@@ -6,6 +6,16 @@ from proxstat._storage.records import record
 from proxstat._typing import Array
 
 
+def near_bound(outcome: Array) -> float | None:
+    """Return the end of the outcome's range that is within a standard deviation of its mean.
+
+    That is the event-free value of a risk, a rate or a restricted mean, and the least of a cost.
+    """
+    mean = outcome.mean()
+    end = min(outcome.min(), outcome.max(), key=lambda end: abs(end - mean))
+    return float(end) if abs(end - mean) < outcome.std() else None
+
+
 @record("event_counts")
 class EventCounts:
     """Each row's outcome is its event-free value plus ``counts`` times ``size``.

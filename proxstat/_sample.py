@@ -10,6 +10,7 @@ from scipy.linalg import pinvh
 from proxstat._arms import TWO_ARMS, Arms, Coded
 from proxstat._checks import CannotFitError
 from proxstat._event_counts import EventCounts
+from proxstat._regression.index import Index
 from proxstat._regression.space import Space
 from proxstat._regression.subsample import subsample
 from proxstat._regression.thresholds import Thresholds
@@ -58,6 +59,7 @@ class Sample:
     seed: int = 0  # of the subsamples that a step takes where it has no random stream of its own
     arms: Arms = TWO_ARMS
     events: EventCounts | None = None  # if the outcome is binary or a count of events
+    bound: float | None = None  # the end of the outcome's range, if most of it lies near that end
 
     @property
     def n(self) -> int:
@@ -90,6 +92,10 @@ class Sample:
     def treatment(self) -> Coded:
         return self.arms.coded(self.arm)
 
+    def signed(self, sign: float) -> "Sample":
+        """Return the sample with its outcome times 1 or -1."""
+        return replace(self, y=sign * self.y, bound=self.bound and sign * self.bound)
+
     def against_rest(self, arm: int) -> "Sample":
         """Return the same rows in two arms, with this arm as treated and the rest as untreated."""
         return self.with_columns(arm=(self.arm == arm).astype(int), arms=TWO_ARMS)
@@ -109,6 +115,13 @@ class Sample:
 
     def with_thresholds(self, thresholds: Thresholds | None) -> "Sample":
         return self if thresholds is None else self._on(self.space.extended(thresholds))
+
+    def with_index(self, index: Index | None) -> "Sample":
+        """Return the sample as a regression that uses the index sees it."""
+        if index is None:
+            return self
+        space = self.space.indexed(index)
+        return self._on(space, y=index.relative(self.x, self.y), weights=space.weights)
 
     def narrowed(self, covariates: Array | None) -> "Sample":
         """Keep only the covariates at these positions, or all of them if that is None."""

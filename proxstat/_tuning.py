@@ -96,6 +96,10 @@ class Tuning:
     box_rounds: int = _safeguard(3, 0, "steps")
     box_searches: int = _safeguard(2, 1, "triage")
 
+    # The held-out t statistic at which a plain index is used. It adds little noise where it is not
+    # needed, but each fold must then solve balance equations of its own.
+    index_evidence: float = 2.0
+
     # The rule in Z is followed unless another way gains this many standard errors of a mean of h's
     # residuals. Without it, zw switches on noise, and is no longer one rule that can be read.
     switch_margin: float = _safeguard(0.14, 0, "risk")
@@ -121,7 +125,7 @@ class Tuning:
     box_conditions: int = 4
     box_pool: int = 8  # the covariates that one search may cut
     box_least_rows: int = 20  # the fewest rows inside a box, and outside it
-    box_most_rows: int = 50_000  # the most rows that are searched for a box
+    searched_rows: int = 50_000  # the most rows that are searched for a box or an index
     most_splines: int = 9  # a dose's basis functions: each row's cost grows as their count squared
     most_classes: int = 12  # the most classes of W in a joint rule's score
     rows_per_estimate: int = 100  # an estimate keeps this many weights, to show what an event adds

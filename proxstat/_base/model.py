@@ -121,7 +121,7 @@ class Model:
         data = self._data if winsorise else self._as_given
         sample = replace(data.sample, seed=run.child("subsamples").integer())
         data, caveats = replace(data, sample=sample).transformed(run)
-        setup = Setup(replace(data.sample, y=self._sign * data.sample.y), run, sign=self._sign)
+        setup = Setup(data.sample.signed(self._sign), run, sign=self._sign)
         return data, setup, caveats + outlying_cells(self._outliers, winsorise)
 
     def _facts(

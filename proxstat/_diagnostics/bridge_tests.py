@@ -13,6 +13,7 @@ from scipy.special import expit
 
 from proxstat._checks import UNFITTABLE
 from proxstat._parallel import Run, one_thread
+from proxstat._regression.index import multipliers
 from proxstat._regression.nystroem import median_distance
 from proxstat._regression.smooth import crossed
 from proxstat._sample import Sample
@@ -22,9 +23,11 @@ from proxstat.bridges._neural import outcome_points
 from proxstat.bridges._odds import for_each_arm, logistic
 from proxstat.bridges._parametric import ExponentialBridge, LinearBridge, with_constant
 from proxstat.bridges._protocol import Bridge, Bridges
+from proxstat.bridges._second_stage import SecondStage
 
 _N_BOOT = 499
 _MOST_FITTED, _MOST_TESTED = 10_000, 2000  # the statistic's cost is quadratic in the tested rows
+_STEP = 0.01  # of a finite difference, in standard deviations of an index
 _BAND = 32  # rows of the kernel at a time, to stay in cache
 # The statistics are in single precision, whose error is nothing beside the bootstrap's. The kernel
 # stops here, because subnormal numbers would slow its products.
@@ -82,6 +85,16 @@ def _statistics(
     return np.einsum("mn,nm->m", after, values, dtype=float) * 2 * size**2 / (held.n * (held.n - 1))
 
 
+def _index_directions(second: SecondStage, held: Sample, expected: Array) -> Array:
+    """Return the derivatives (n, d) of the fitted values in the slopes of any index."""
+    if second.index is None:
+        return held.x[:, :0]
+    x = held.x[:, : len(second.index.slopes)]
+    moved = replace(second, index=replace(second.index, intercept=second.index.intercept + _STEP))
+    change = held.observed(moved.h(x, expected) - second.h(x, expected))
+    return x * change[:, None] / (np.abs(change).max() or 1.0)
+
+
 def _outcome_directions(bridges: Bridges, adaptive: SieveFit, held: Sample) -> Array:
     """Return the directions (n, k) in which the fit of h could move the held-out residuals.
 
@@ -91,7 +104,9 @@ def _outcome_directions(bridges: Bridges, adaptive: SieveFit, held: Sample) -> A
     codes = held.treatment.codes
     if not isinstance(bridges.outcome, LinearBridge):
         # Half of the rows may show too little of a covariate's slope for the fit to keep it.
-        return np.hstack([held.x, adaptive.second.bridge.design(held.x, expected, codes).T])
+        design = adaptive.second.bridge.design(held.x, expected, codes).T
+        design = design * multipliers(held.x, adaptive.second.index)[:, None]
+        return np.hstack([held.x, design, _index_directions(adaptive.second, held, expected)])
     linear = with_constant(held.x, expected[1 : 1 + held.w.shape[1]].T)
     shared_slopes = not np.ptp(bridges.outcome.coef[:, 1:], axis=0).any()
     return np.column_stack([linear, (codes if shared_slopes else crossed(codes, linear.T)).T])

@@ -97,7 +97,7 @@ def _constant_blocks(*families: tuple[int, bool, bool]) -> list[_Block]:
 class _Model:
     """A regression under construction: the blocks of terms admitted so far, and their fit."""
 
-    def __init__(self, space: Space, families: list[Family], y: Array) -> None:
+    def __init__(self, space: Space, families: list[Family], y: Array, smooth: bool) -> None:
         self.space, self.y = space, y
         self.factors = stacked(families)
         of_factor = [family for family in families for _ in range(len(family))]
@@ -107,15 +107,20 @@ class _Model:
 
         flexible = np.flatnonzero([family.flexible for family in of_factor])
         self.screening = Screening(space, self.factors, flexible, self.rich, multiplicity)
-        # The rich factors get every slope, as one block. With many covariates, a test decides.
-        self.presumed = self.rich[:0] if space.crowded else self.rich
+        # The rich factors get every slope, as one block. With many covariates, or with an
+        # index that stands for them, a test decides. A ``smooth`` y has too little noise for one.
+        presumes = not space.crowded and (smooth or not space.index)
+        self.presumed = self.rich if presumes else self.rich[:0]
         self.dense: list[int] = self.presumed[:1].tolist()
         self.gram = GrowingGram(space, self.factors, self.presumed, y)
         self.constants = _constant_blocks(*((len(f), f.apart, f.free) for f in families))
         self.found: dict[Key, Candidate] = {}
+        if space.index:  # its slope is presumed too, and is shrunk on its own
+            slopes = (Terms.of(own, 1 + len(space.index.slopes)) for own in self.rich[:, None])
+            self.found = {slope.key: Candidate(slope, 1.0, 0.0) for slope in slopes}
         self.residual = y
         # Covariates adjust for confounding, so they are left unshrunk while the rows allow it.
-        self.free_covariates = families[CONSTANT].free and not space.crowded
+        self.free_covariates = families[CONSTANT].free and presumes
 
     def _other_slopes(self, factor: int) -> Array:
         """Return the feature numbers of a factor's slopes that have no block of their own."""
@@ -188,7 +193,7 @@ def fit_adaptive(
     centre = space.shares @ y if families[CONSTANT].free else 0.0
     scale = np.sqrt(space.shares @ (y - centre) ** 2)
     scale = scale if scale > 1e-12 * abs(centre) else max(abs(centre), 1.0)
-    model = _Model(space, families, (y - centre) / scale)
+    model = _Model(space, families, (y - centre) / scale, smooth=floor > 0)
     model.fit()
     for _ in range(TUNING.rounds):
         before = space.shares @ model.residual**2

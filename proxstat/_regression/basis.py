@@ -66,6 +66,18 @@ class Basis:
         mixing *= np.sqrt(curve_variances(n_curves))[:, None]
         return cls(x.shape[1], curved, centre, width, mixing, TUNING.reach)
 
+    def with_column(self, column: Array, seed: int) -> "Basis":
+        """Return the basis with one more covariate (n,), which has curves of its own."""
+        own = Basis.fit(column[:, None], seed, self.n_curves)
+        return Basis(
+            self.dim + 1,
+            np.append(self.curved, self.dim + own.curved),
+            np.append(self.centre, own.centre),
+            np.append(self.width, own.width),
+            np.append(self.mixing, own.mixing).reshape(-1, self.n_curves, self.n_curves + 2),
+            self.reach,
+        )
+
     @property
     def n_curves(self) -> int:
         return int(self.mixing.shape[1])

@@ -143,7 +143,7 @@ def find_boxes(
     held-out t statistic comes first.
     """
     rng = np.random.default_rng(space.seed)
-    rows, boxes = subsample(len(residual), TUNING.box_most_rows, rng), []
+    rows, boxes = subsample(len(residual), TUNING.searched_rows, rng), []
     x, ones = space.x[rows], np.ones((1, len(residual[rows])))
     units = np.arange(len(x)) if space.groups is None else space.groups[rows]
     for number, factor in factors.items():

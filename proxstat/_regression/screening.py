@@ -128,6 +128,9 @@ class Screening:
         self.space, self.factors, self.flexible, self.rich = space, factors, flexible, rich
         self.multiplicity, self.kinds = multiplicity, _single_kinds(space.basis)
         self.squares = np.einsum("kn,kn,n->k", factors, factors, space.weights)
+        # A multiplier models the variance. Among rare events a robust variance under the modelled
+        # one then shows only that some rows happened to have few.
+        self.least_robust = 1.0 if space.index and space.index.multiplier else TUNING.least_robust
 
     def _independent(self, factor: Array, first: Array, second: Array) -> Array:
         """Return the terms' sums of squares if their factor and two features were independent."""
@@ -140,7 +143,7 @@ class Screening:
         levels = kind.level / max(count, 1) / self.multiplicity[factors]
         least = np.array([[_critical_value(size, level)] for level in levels.tolist()])
         usual = self._independent(factors[:, None, None], kind.first, kind.second).sum(axis=2)
-        at, block = np.nonzero(squared > TUNING.least_robust * noise * least * usual)
+        at, block = np.nonzero(squared > self.least_robust * noise * least * usual)
         return _Promising(kind, factors[at], block, squared[at, block], levels[at])
 
     def _tested(self, found: list[_Promising], variance: Array) -> Iterator[Candidate]:
@@ -149,7 +152,7 @@ class Screening:
         design = _kernels.Design(space.basis, terms, space.x, self.factors)
         robust, classical = design.square_sums(variance, noise * space.weights)
         independent = noise * self._independent(terms.factor, terms.first, terms.second)
-        robust = np.maximum(robust, TUNING.least_robust * np.maximum(classical, independent))
+        robust = np.maximum(robust, self.least_robust * np.maximum(classical, independent))
         by_kind = np.split(robust, edges), np.split(classical, edges)
         for each, *variances in zip(found, *by_kind, strict=True):
             yield from each.passing(*variances)

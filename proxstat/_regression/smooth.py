@@ -99,8 +99,12 @@ def families(
     treatment: Coded | None,
     stringency: float = 1.0,
     arm_stringency: float = 1.0,
+    level: Array | None = None,
 ) -> dict[str, Family]:
-    """Group an ``Expansion``'s factors, and their products with the treatment, into families."""
+    """Group an ``Expansion``'s factors, and their products with the treatment, into families.
+
+    The treatment's own terms are in proportion to the ``level`` (n,), if one is given.
+    """
     free = stringency == 1
     model = {
         "constant": Family(np.ones((1, linear.shape[1])), free, rich=True, stringency=stringency),
@@ -109,9 +113,11 @@ def families(
     }
     if treatment is not None:
         codes, of_curves = treatment.codes, arm_stringency * TUNING.curve_stringency
+        plain, curves = np.split(codes, [treatment.arms.n_plain])
+        base = model["constant"].values if level is None else level[None]
         model |= {
-            "arm": Family(treatment.plain, free, rich=True, stringency=arm_stringency),
-            "dose_curves": Family(codes[treatment.arms.n_plain :], free, stringency=of_curves),
+            "arm": Family(base, free, rich=True, stringency=arm_stringency, codes=plain),
+            "dose_curves": Family(base, free, stringency=of_curves, codes=curves),
             "arm_linear": Family(linear, stringency=arm_stringency, codes=codes),
             "arm_curved": Family(curved, flexible=False, stringency=of_curves, codes=codes),
         }
@@ -128,6 +134,9 @@ class SmoothFit:
     expansion: Expansion
     fit: AdaptiveFit
     arms: Arms = TWO_ARMS
+    # If effects are in proportion to the level: its slopes on the k linear factors, over its mean.
+    # The treatment then multiplies 1 + slopes @ factors, where it would multiply the constant.
+    relative_slopes: Array | None = None
 
     @cached_property
     def layout(self) -> tuple[Array, Array]:
@@ -139,10 +148,22 @@ class SmoothFit:
         """The fit's level, then each treatment column's coefficient, in the expansion's factors."""
         return self.fit.split(*self.layout)
 
+    def _for_effects(self, factors: Array) -> Array:
+        """Return the factors that the treatment multiplies, from the expansion's."""
+        if (slopes := self.relative_slopes) is None:
+            return factors
+        return np.vstack([1 + slopes @ factors[1 : 1 + len(slopes)], factors[1:]])
+
+    def _values(self, parts: list[AdaptiveFit], x: Array, factors: Array) -> Array:
+        """Return the values (parts, n) of the level and of any parts after it."""
+        (level, *effects), for_effects = parts, self._for_effects(factors)
+        return np.array([level.predict(x, factors), *(e.predict(x, for_effects) for e in effects)])
+
     def design(self, x: Array, factors: Array, codes: Array) -> Array:
         """Return the design matrix (p, n), from the expansion's factors and treatment columns."""
         column, factor = self.layout
-        every = np.vstack([np.ones(len(x)), codes])[column] * factors[factor]
+        every = np.vstack([factors, crossed(codes, self._for_effects(factors))])
+        every = every[column * len(factors) + factor]
         return self.fit.basis.design(self.fit.terms, x, every)
 
     def _evaluate(self, parts: list[AdaptiveFit], x: Array, columns: Array) -> Array:
@@ -150,12 +171,12 @@ class SmoothFit:
         out = np.empty((len(parts), len(x)))
         for rows in row_blocks(len(x), _FACTOR_ROWS):
             factors = self.expansion.factors(x[rows], columns[rows])
-            out[:, rows] = [part.predict(x[rows], factors) for part in parts]
+            out[:, rows] = self._values(parts, x[rows], factors)
         return out
 
     def at(self, x: Array, factors: Array) -> Array:
         """Return the fit (size, n) on the treatment's basis, from the expansion's factors."""
-        return self.arms.coding @ np.array([part.predict(x, factors) for part in self.parts])
+        return self.arms.coding @ self._values(self.parts, x, factors)
 
     def level(self, x: Array, columns: Array) -> Array:
         """Return the fitted values (n,), averaged over the treatment if the fit has one."""

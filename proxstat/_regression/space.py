@@ -7,6 +7,7 @@ import numpy as np
 
 from proxstat import _kernels
 from proxstat._regression.basis import Basis, curve_variances
+from proxstat._regression.index import Index, multipliers, with_index
 from proxstat._regression.thresholds import Thresholds, with_thresholds
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
@@ -29,30 +30,63 @@ class Space:
     """Covariates, weights and groups, with the sums that every regression on them shares."""
 
     def __init__(
-        self, x: Array, weights: Array, groups: Array | None, seed: int, basis: Basis | None = None
+        self,
+        x: Array,
+        weights: Array,
+        groups: Array | None,
+        seed: int,
+        basis: Basis | None = None,
+        index: Index | None = None,
     ) -> None:
+        """``index`` is given if it is already among the covariates."""
         self.x, self.weights, self.groups, self.seed = x, weights, groups, seed
         self.shares, self.basis = weights / weights.sum(), basis or Basis.fit(x, seed)
-        self.root = np.sqrt(weights)
+        self.root, self.index = np.sqrt(weights), index
         self._by_factor: list[tuple[Array, Array]] = []
         self._extended: tuple[Thresholds, Space] | None = None
+        self._indexed: Space | None = None
+
+    def of_rows(self, rows: Array) -> "Space":
+        """Return the space of the rows at these positions, with the same basis functions."""
+        weights, groups = self.weights[rows], None if self.groups is None else self.groups[rows]
+        x = self.x.T.take(rows, axis=1).T
+        return Space(x, weights / weights.mean(), groups, self.seed, self.basis)
+
+    def indexed(self, index: Index) -> "Space":
+        """Return the space with the index appended, and with the weights times any multiplier.
+
+        The latest is cached for the rules, whose index differs only in its origin.
+        """
+        known = self._indexed
+        if known and known.index and known.index.is_like(index):
+            return known
+        x, weights = with_index(self.x, index), self.weights * multipliers(self.x, index)
+        basis = self.basis.with_column(x[:, -1], self.seed)
+        space = Space(x, weights / weights.mean(), self.groups, self.seed, basis, index)
+        self._indexed = space
+        return space
 
     def extended(self, thresholds: Thresholds) -> "Space":
         """Return the space with box indicators appended. The latest is cached for the rules."""
         if self._extended is None or self._extended[0] is not thresholds:
             x = with_thresholds(self.x, thresholds)
             basis = replace(self.basis, dim=x.shape[1])
-            self._extended = thresholds, Space(x, self.weights, self.groups, self.seed, basis)
+            space = Space(x, self.weights, self.groups, self.seed, basis, self.index)
+            self._extended = thresholds, space
         return self._extended[1]
 
+    def slope_products(self, weights: Array) -> Array:
+        """Sum weight * (1, x)(1, x)' over the rows, giving (1 + d, 1 + d)."""
+        slopes = np.arange(1 + self.basis.dim)
+        (lower,) = _kernels.product_sums(self.basis, self.x, slopes, weights[None])
+        return np.tril(lower) + np.tril(lower, -1).T
+
     def _slope_products(self, factor: Array) -> Array:
-        """Sum weight * factor * (1, x)(1, x)' over the rows, giving (1 + d, 1 + d)."""
+        """Return those products for the space's own weights times a factor, computing each once."""
         for known, products in self._by_factor:
             if np.array_equal(known, factor):
                 return products
-        slopes = np.arange(1 + self.basis.dim)
-        (lower,) = _kernels.product_sums(self.basis, self.x, slopes, (factor * self.weights)[None])
-        products = np.tril(lower) + np.tril(lower, -1).T
+        products = self.slope_products(factor * self.weights)
         self._by_factor.append((factor, products))
         return products
 

@@ -46,6 +46,18 @@ class Terms:
         """The first term's factor and features, which identify a block of terms."""
         return int(self.factor[0]), int(self.first[0]), int(self.second[0])
 
+    def are_slopes(self, dim: int) -> Array:
+        """Mark the terms that are one of the first ``dim`` covariates, times nothing else."""
+        alone = (self.factor == CONSTANT) & (self.second == CONSTANT)
+        return alone & (self.first != CONSTANT) & (self.first <= dim)
+
+    def widened(self, dim: int, new_dim: int) -> "Terms":
+        """Renumber the curves, for a basis to which covariates have been appended."""
+        first, second = (
+            each + (each > dim) * (new_dim - dim) for each in (self.first, self.second)
+        )
+        return Terms(self.factor, first, second)
+
     def unique(self) -> tuple["Terms", Array]:
         """Return the distinct terms, and each term's position among them."""
         table = np.array([self.factor, self.first, self.second])

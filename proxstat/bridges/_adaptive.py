@@ -5,10 +5,12 @@ from functools import cached_property
 
 from proxstat._doses import EVERY_KIND
 from proxstat._parallel import Run
+from proxstat._regression.index import indexed
+from proxstat._regression.index_search import Adjustment, choose_index, fit_index
 from proxstat._sample import Sample
 from proxstat._storage.records import saved_as
 from proxstat._typing import Array
-from proxstat.bridges._balance import Balance
+from proxstat.bridges._balance import Balance, Start
 from proxstat.bridges._first_stage import Instruments, fit_first_stage
 from proxstat.bridges._local import localised
 from proxstat.bridges._protocol import Bridge, Bridges
@@ -20,49 +22,63 @@ from proxstat.bridges._second_stage import SecondStage, fit_second_stage
 class SieveFit:
     """The adaptive bridges of a sample. Their parts take rescaled proxies, and their own boxes.
 
-    Only the second stage has coefficients that depend on the outcome, so a fold refits that alone.
+    Only the second stage has coefficients that depend on the outcome, so a fold refits that alone,
+    unless there is an index.
     """
 
     z_scales: Scales
     w_scales: Scales
     instruments: Instruments
+    adjustment: Adjustment
     second: SecondStage
     balance: Balance
 
     def refitted(self, train: Sample, rows: Array) -> "SieveFit":
         """Return the fit with h refitted to ``train``, the rows that the mask ``rows`` marks.
 
-        It searches for boxes of its own, unless all the rows together showed none.
+        It searches for boxes of its own, unless all the rows together showed none. Any index is
+        fitted again too, and the weights must then balance that index's terms.
         """
-        boxed = self.second.thresholds is not None
-        return replace(self, second=fit_second_stage(train, self.instruments.take(rows), boxed))
+        boxed, index = self.second.thresholds is not None, self.second.index
+        if index:
+            origin = index.origin if index.multiplier else None
+            index = fit_index(train.space, train.y, self.adjustment.take(rows), origin)
+        second = fit_second_stage(train, self.instruments.take(rows), index, boxed)
+        balance = Balance.of(self.balance.start, second) if index else self.balance
+        return replace(self, second=second, balance=balance)
 
     def rescale(self, sample: Sample) -> Sample:
         sample = on_scales(sample, self.z_scales, self.w_scales)
-        return sample.with_thresholds(self.second.thresholds)
+        return self.second.extended(sample)
 
     @cached_property
     def h(self) -> Array:
         """The outcome bridge at every row of the sample, as (size, n) on the treatment's basis."""
-        sample = self.balance.sample
+        sample = self.balance.start.sample
         return localised(self.second.h(sample.x, self.instruments.factors), self.second, sample)
 
     @property
     def bridges(self) -> Bridges:
         """The bridges as functions of the original covariates and proxies."""
-        q = self.balance.bridge
-        return Bridges(
-            RescaledBridge(self.second.bridge, self.w_scales, self.second.thresholds),
-            q and RescaledBridge(q, self.z_scales, self.balance.thresholds),
-        )
+        index, q = self.second.index, self.balance.bridge
+        h = RescaledBridge(self.second.bridge, self.w_scales, self.second.thresholds)
+        if q is None:
+            return Bridges(indexed(h, index), None)
+        rescaled = RescaledBridge(q, self.z_scales, self.balance.thresholds)
+        return Bridges(indexed(h, index), indexed(rescaled, index and index.as_covariate))
 
 
 def fit_sieve(sample: Sample) -> SieveFit:
     z_scales, w_scales = choose_scales(sample)
     sample = on_scales(sample, z_scales, w_scales)
     instruments = fit_first_stage(sample)
-    second = fit_second_stage(sample, instruments)
-    return SieveFit(z_scales, w_scales, instruments, second, Balance(sample, instruments, second))
+    expected = instruments.expected[1 : 1 + sample.w.shape[1]]
+    adjustment = Adjustment.of(sample.space, sample.treatment.plain, expected)
+    index = choose_index(sample.space, sample.y, adjustment, sample.bound)
+    second = fit_second_stage(sample, instruments, index)
+    start = Start.fit(sample, instruments)
+    balance = Balance.of(start.balanced() if index else start, second)
+    return SieveFit(z_scales, w_scales, instruments, adjustment, second, balance)
 
 
 @saved_as("AdaptiveBridge")

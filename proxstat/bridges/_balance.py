@@ -8,6 +8,7 @@ import numpy as np
 
 from proxstat._arms import pick_arm
 from proxstat._regression.terms import Terms
+from proxstat._regression.thresholds import Thresholds
 from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array
@@ -21,28 +22,65 @@ from proxstat.bridges._sieve import Block, Sieve, SieveDesign, SieveEquations, s
 class BalancedBridge:
     """An initial estimate of q, plus the linear correction that balances the sieve's terms."""
 
-    guess: InitialWeights  # the initial estimate. Saved files know it by this name
+    guess: "InitialWeights | BalancedBridge"  # the initial estimate, under its name in saved files
     sieve: Sieve
     coef: Array  # (arms, p)
 
     def __call__(self, x: Array, z: Array, arm: Array) -> Array:
-        corrections = self.coef @ self.sieve.instruments(x, z, arm)
+        corrections = self.coef @ self.sieve.instruments(x[:, : self.sieve.basis.dim], z, arm)
         return self.guess(x, z, arm) + pick_arm(corrections, arm)
 
 
-def _sieve_terms(second: SecondStage, initial: InitialWeights) -> tuple[Terms, Array]:
+def _sieve_terms(second: SecondStage, start: "Start") -> tuple[Terms, Array]:
     """Return every term that either bridge was offered, whether or not it was shrunk away.
 
     A term and its products with the effect-coded treatment columns count as one term here. The
     second result is the ridge penalty that h chose for each of them, as (size, p).
     """
-    h = second.bridge.fit
-    offered = Terms.join([h.terms, initial.terms])
-    column, factor = (part[offered.factor] for part in second.bridge.layout)
-    terms, position = replace(offered, factor=factor).unique()
-    prior, of_h = np.zeros((second.bridge.arms.size, len(terms))), slice(len(h.terms))
-    np.add.at(prior, (column[of_h], position[of_h]), h.prior)
+    h, dim = second.bridge.fit, start.sample.x.shape[1]
+    offered = replace(h.terms, factor=second.bridge.layout[1][h.terms.factor])
+    column, variances = second.bridge.layout[0][h.terms.factor], h.prior
+    if second.index:  # which stands for the covariates' slopes
+        kept = ~offered.are_slopes(dim)
+        offered, column, variances = offered[kept], column[kept], variances[kept]
+    if second.index and second.index.multiplier:
+        multiples = replace(offered, factor=offered.factor + second.bridge.expansion.n_factors)
+        offered = Terms.join([offered, multiples])
+        column, variances = np.tile(column, 2), np.tile(variances, 2)
+    terms, position = Terms.join([offered, start.terms.widened(dim, h.basis.dim)]).unique()
+    prior = np.zeros((second.bridge.arms.size, len(terms)))
+    np.add.at(prior, (column, position[: len(offered)]), variances)
     return terms, second.noise / (prior + 1e-12 * second.noise)
+
+
+class Start(NamedTuple):
+    """What the balance equations start from. No outcome enters it, so all folds share it."""
+
+    sample: Sample
+    instruments: Instruments
+    clustering: float  # penalties are stated for independent rows, and are multiplied by this
+    weights: InitialWeights | BalancedBridge
+    values: Array  # of those weights, (n,)
+    terms: Terms  # those in the covariates that predict the treatment, and are yet to be balanced
+
+    @classmethod
+    def fit(cls, sample: Sample, instruments: Instruments) -> "Start":
+        linear = slice(1, 1 + sample.w.shape[1])
+        factors, expected = instruments.factors[linear], instruments.expected[linear]
+        clustering = sample.space.clustering(factors - expected, expected)
+        weights = fit_initial_weights(sample, clustering)
+        values = weights(sample.x, sample.z, sample.arm)
+        return cls(sample, instruments, clustering, weights, values, weights.terms)
+
+    def balanced(self) -> "Start":
+        """Balance those terms and W once, for folds that will each balance a few of their own."""
+        sample, bare = self.sample, Terms.of(np.arange(1 + self.sample.w.shape[1]))
+        terms, _ = Terms.join([bare, self.terms]).unique()
+        sieve = Sieve(sample.space.basis, terms, self.instruments.first_stage)
+        balance = Balance(self, sieve, np.zeros((sample.arms.size, len(terms))), sample)
+        if balance.bridge is None or balance.q is None:
+            return self
+        return self._replace(weights=balance.bridge, values=balance.q, terms=bare)
 
 
 class Product(NamedTuple):
@@ -61,39 +99,45 @@ def _at(products: list[Product], rows: Array) -> tuple[Array, Array]:
 class Balance:
     """The balance equations, whose solutions are q and the other Riesz representers.
 
-    The ``second`` stage of h supplies the terms to balance and their ridge penalties. The equations
-    themselves do not involve the outcome.
+    The outcome chooses the terms and their penalties, and reaches the equations in no other way.
     """
 
     bridge: BalancedBridge | None = None  # a dose has no q
     q: Array | None = None
 
-    def __init__(self, sample: Sample, instruments: Instruments, second: SecondStage) -> None:
-        self.sample, self.thresholds = sample, second.thresholds
-        sample = sample.with_thresholds(self.thresholds)
-        # Penalties are stated for independent rows, and grow as groups make a row worth less.
-        linear = slice(1, 1 + sample.w.shape[1])
-        factors, expected = instruments.factors[linear], instruments.expected[linear]
-        clustering = sample.space.clustering(factors - expected, expected)
-        initial = fit_initial_weights(sample, clustering)
-        terms, precision = _sieve_terms(second, initial)
-        sieve = Sieve(sample.space.basis, terms, instruments.first_stage)
-        self._design = design = SieveDesign(sieve, sample, instruments)
-        ridge = clustering * sieve_ridge(precision, design)
+    @classmethod
+    def of(cls, start: Start, second: SecondStage) -> "Balance":
+        """Balance the terms of h, whose ``second`` stage also supplies their ridge penalties."""
+        terms, precision = _sieve_terms(second, start)
+        sieve = Sieve(second.bridge.fit.basis, terms, start.instruments.first_stage, second.index)
+        return cls(start, sieve, precision, second.extended(start.sample), second.thresholds)
+
+    def __init__(
+        self,
+        start: Start,
+        sieve: Sieve,
+        precision: Array,
+        sample: Sample,
+        thresholds: Thresholds | None = None,
+    ) -> None:
+        """The ``sample`` has the sieve's covariates, which include any index and ``thresholds``."""
+        self.start, self.thresholds = start, thresholds
+        self._design = design = SieveDesign(sieve, sample, start.instruments)
+        ridge = start.clustering * sieve_ridge(precision, design)
         self._equations = SieveEquations(sample.arms, design.cross_products(), ridge)
-        self._initial, self._weights = initial(sample.x, sample.z, sample.arm), sample.weights
+        self._initial, self._weights = start.values, sample.weights
         self._shape = ridge.shape
         if not sample.arms.degree:
-            self.bridge, self.q = self._treatment_bridge(initial)
+            self.bridge, self.q = self._treatment_bridge()
 
-    def _treatment_bridge(self, initial: InitialWeights) -> tuple[BalancedBridge, Array]:
+    def _treatment_bridge(self) -> tuple[BalancedBridge, Array]:
         """Return q and its values (n,). In each arm, q is the representer of that arm's mean."""
         to_each, q = np.eye(self._shape[0], dtype=bool), self._initial.copy()
         sums = np.sum([self._shortfall(to_each[..., None], part) for part in self._design], axis=0)
         coef = self._equations.solve(sums, transposed=True)[to_each]
         for block in self._design:
             q[block.rows] += coef[block.arm] @ block.instruments
-        return BalancedBridge(initial, self._design.sieve, coef), q
+        return BalancedBridge(self.start.weights, self._design.sieve, coef), q
 
     def _shortfall(self, assigned: Array, block: Block) -> Array:
         """Return the imbalance that the initial weights leave in one block of rows.

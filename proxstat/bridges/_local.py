@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from proxstat._doses import Doses, spanning
+from proxstat._regression.index import multipliers
 from proxstat._regression.nystroem import median_distance, nystroem
 from proxstat._regression.subsample import subsample
 from proxstat._regression.terms import CONSTANT
@@ -34,7 +35,7 @@ def localised(h: Array, second: SecondStage, sample: Sample) -> Array:
 
     def part(kept: Array) -> Array:
         chosen = replace(bridge, fit=bridge.fit.select(kept & (terms.first == CONSTANT)))
-        return replace(second, bridge=chosen).h(sample.x, factors)
+        return chosen.at(second.covariates(sample.x), factors)
 
     curved = bridge.layout[1][terms.factor] > sample.w.shape[1]
     if sample.observed(part(curved)).var() < TUNING.curved_share * second.noise:
@@ -52,4 +53,5 @@ def localised(h: Array, second: SecondStage, sample: Sample) -> Array:
     smooth = features.combined(np.linalg.solve(gram, design.T @ (values - values.mean())))
     grid = spanning(doses.knots, doses.size)
     at_grid = [values.mean() + smooth(points(np.full(sample.n, dose))) for dose in grid]
-    return h - surface + np.linalg.pinv(doses.basis_at(grid).T) @ at_grid
+    smoothed = np.linalg.pinv(doses.basis_at(grid).T) @ at_grid
+    return h + multipliers(sample.x, second.index) * (smoothed - surface)

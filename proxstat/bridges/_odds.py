@@ -38,8 +38,9 @@ class OddsBridge:
         return self.covariates.terms
 
     def __call__(self, x: Array, z: Array, arm: Array) -> Array:
-        index = self.covariates.predict(x, np.ones((1, len(x)))) + z @ self.slopes
-        against = pick_arm(np.array([index, -index]), arm)
+        x = x[:, : self.covariates.basis.dim]  # without any columns that h appended
+        log_odds = self.covariates.predict(x, np.ones((1, len(x)))) + z @ self.slopes
+        against = pick_arm(np.array([log_odds, -log_odds]), arm)
         return 1 + self.levels[arm] * np.exp(np.minimum(against, self.cap))
 
 

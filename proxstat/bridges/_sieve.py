@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 
 from proxstat._arms import Arms
 from proxstat._regression.basis import Basis, row_blocks
+from proxstat._regression.index import Index, multipliers
 from proxstat._regression.terms import CONSTANT, Terms
 from proxstat._sample import Sample, take_rows
 from proxstat._storage.records import record
@@ -29,12 +30,21 @@ class Sieve:
     basis: Basis
     terms: Terms
     first_stage: FirstStage
+    index: Index | None = None
+
+    def with_multiples(self, x: Array, factors: Array) -> Array:
+        """Return the factors (k, n) of W, followed by the same times any multiplier."""
+        if not (self.index and self.index.multiplier):
+            return factors
+        return np.vstack([factors, factors * multipliers(x, self.index)])
 
     def functions(self, x: Array, w: Array) -> Array:
-        return self.basis.design(self.terms, x, self.first_stage.expansion.factors(x, w))
+        factors = self.first_stage.expansion.factors(x, w)
+        return self.basis.design(self.terms, x, self.with_multiples(x, factors))
 
     def instruments(self, x: Array, z: Array, arm: Array) -> Array:
-        return self.basis.design(self.terms, x, self.first_stage(x, z, arm))
+        expected = self.first_stage(x, z, arm)
+        return self.basis.design(self.terms, x, self.with_multiples(x, expected))
 
 
 class Block(NamedTuple):
@@ -60,7 +70,9 @@ class SieveDesign:
     """A sieve at one sample's rows, a block at a time. A large one is made anew on each pass."""
 
     def __init__(self, sieve: Sieve, sample: Sample, at_rows: Instruments) -> None:
-        self.sieve, self.sample, self._at_rows = sieve, sample, at_rows
+        self.sieve, self.sample = sieve, sample
+        self._factors = sieve.with_multiples(sample.x, at_rows.factors)
+        self._expected = sieve.with_multiples(sample.x, at_rows.expected)
         self._in_x, self._kept = replace(sieve.terms, factor=0 * sieve.terms.factor), list[Block]()
         self._strata = list(_strata(sample))
         if sample.n * len(sieve.terms) <= _MOST_KEPT * sample.arms.size:
@@ -77,7 +89,7 @@ class SieveDesign:
         if self._kept:
             yield from self._kept
             return
-        factor, both = self.sieve.terms.factor, (self._at_rows.factors, self._at_rows.expected)
+        factor, both = self.sieve.terms.factor, (self._factors, self._expected)
         for (arm, rows, treatment_basis), in_x in zip(self._strata, self._parts(), strict=True):
             functions, instruments = (part.take(rows, axis=1)[factor] for part in both)
             functions *= in_x
@@ -87,7 +99,7 @@ class SieveDesign:
     def extremes(self) -> Array:
         """Return each function's absolute value (p,) if its extremes in W and X met in one row."""
         in_x = np.max([np.abs(part).max(axis=1) for part in self._parts()], axis=0)
-        return in_x * np.abs(self._at_rows.factors).max(axis=1)[self.sieve.terms.factor]
+        return in_x * np.abs(self._factors).max(axis=1)[self.sieve.terms.factor]
 
     def cross_products(self) -> Array:
         """Sum weight * phi_j(A) * phi_k(A) * instrument * function, as (size, size, p, p)."""
@@ -107,7 +119,8 @@ def sieve_ridge(precision: Array, design: SieveDesign) -> Array:
     small beside a term's information, which grows as n.
     """
     (n, n_proxies), terms = design.sample.w.shape, design.sieve.terms
-    of_w = terms.factor != CONSTANT
+    multiplied, factor = np.divmod(terms.factor, design.sieve.first_stage.expansion.n_factors)
+    of_w = factor != CONSTANT
     crowding = TUNING.crowding_ridge * len(terms) ** 2 / n
     ridge = TUNING.extreme_ridge * design.extremes() ** 2 + crowding
     ridge = ridge + of_w * np.minimum(precision, n**TUNING.curve_ridge)
@@ -117,9 +130,10 @@ def sieve_ridge(precision: Array, design: SieveDesign) -> Array:
     ridge += curve * n * (precision > n)
     # The constant and the bare proxies carry the correction for confounding. They get only
     # what weak directions call for: each proxy after the first, and the gap between the arms.
-    bare = (terms.first == CONSTANT) & (terms.factor <= n_proxies) & ~(curve & of_w)
+    # Times a multiplier they have long tails, and keep the other terms' ridge as well.
+    bare = (terms.first == CONSTANT) & (factor <= n_proxies) & ~(curve & of_w)
     weak = TUNING.weak_direction * (n_proxies - (np.arange(len(precision)) == 0))
-    return np.where(bare, 1e-6 + np.outer(weak + 0.5, of_w), ridge)
+    return np.where(bare, 1e-6 + np.outer(weak + 0.5, of_w) + multiplied * ridge, ridge)
 
 
 def _stable_inverse(cross: Array, ridge: Array) -> Array:

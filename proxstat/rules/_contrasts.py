@@ -41,13 +41,14 @@ def contrasts(
     """
     by_h = sample.arms.gaps(h)
     signed_q = 0 * by_h if q is None else sample.arms.gaps(sample.in_arm * q)
+    # A rule that was learned with the adaptive q would lean towards the errors of the q that scores
+    # it, and be valued too highly. That q's correction would also add more noise than it removed.
+    for_w, for_x = joint, by_h
     if not adaptive:  # shift the joint contrast to agree with this h given X and Z
         joint = joint + _smoothed(sample, by_h - joint, sample.z, floor=TUNING.fitted_floor)
+        for_x = by_h + signed_q * (sample.y - sample.observed(h))
     if printed:
         for_w = signed_q * sample.y
-    else:
-        # A rule that was learned with the adaptive q would lean towards the errors of the q that
-        # scores it, and be valued too highly.
-        for_w = joint if adaptive else _residualised(sample, by_h, signed_q)
-    for_x = by_h + signed_q * (sample.y - sample.observed(h))
+    elif not adaptive:
+        for_w = _residualised(sample, by_h, signed_q)
     return {"z": by_h, "w": for_w, "x": for_x, "joint": joint}

@@ -8,6 +8,7 @@ import numpy as np
 
 from proxstat._arms import TWO_ARMS
 from proxstat._parallel import Run
+from proxstat._regression.index_search import projected
 from proxstat._regression.smooth import fit_smooth
 from proxstat._regression.support import Support
 from proxstat._sample import Rows, Sample
@@ -149,10 +150,16 @@ class Learner:
             thresholds = thresholds.among(recipe.covariates, self.sample.x)
         joint = adaptive.second.contrast()
         by_side = contrasts(whole, joint, self.h, self.q, is_adaptive, recipe.printed_contrast)
+        # Another bridge's contrasts do not follow the adaptive bridge's index.
+        index = adaptive.second.index if is_adaptive else None
+        if index and recipe.covariates is not None:
+            index = projected(index, whole.x, self.sample.space)
+        index = index and replace(index, origin=0.0)
         if not whole.arms.labels:
             by_side = {side: gap - recipe.cost for side, (gap,) in by_side.items()}
+            index = index and replace(index, origin=-recipe.cost)
         self.tasks = {
-            side: Task(self.sample, self.sample.rows.proxies(side), contrast, thresholds)
+            side: Task(self.sample, self.sample.rows.proxies(side), contrast, thresholds, index)
             for side, contrast in by_side.items()
             if side in ("z", "w", *regimes)
         }

@@ -9,6 +9,7 @@ import numpy as np
 from proxstat._arms import TwoArms
 from proxstat._doses import EVERY_KIND
 from proxstat._parallel import Run
+from proxstat._regression.index import Index
 from proxstat._regression.support import Support
 from proxstat._regression.thresholds import Thresholds
 from proxstat._sample import Sample
@@ -30,6 +31,7 @@ class Task:
     proxies: Array
     contrast: Array
     thresholds: Thresholds | None = None  # boxes in x that the bridges found
+    index: Index | None = None  # their index of x, whose origin is the contrast at no effect
 
     @property
     def inputs(self) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxstat._parallel import Run
+from proxstat._regression.index import indexed
 from proxstat._regression.smooth import SmoothFit, fit_smooth
 from proxstat._regression.thresholds import Thresholds, with_thresholds
 from proxstat._storage.records import record, saved_as
@@ -46,9 +47,13 @@ class RegressionRule(Rule):
     """
 
     def _fit(self, task: Task, run: Run) -> Score:
-        space = task.sample.with_thresholds(task.thresholds).space
-        fit, _ = fit_smooth(space, task.contrast, task.proxies, floor=TUNING.fitted_floor)
-        return SmoothScore(fit, task.thresholds)
+        given = task.sample.with_columns(y=task.contrast)
+        sample = given.with_index(task.index).with_thresholds(task.thresholds)
+        # The floor is a share of the contrast's variance, most of which a multiplier may explain.
+        total, left = (np.cov(each.y, aweights=each.weights, ddof=0) for each in (given, sample))
+        floor = TUNING.fitted_floor * max(1.0, total / (left + 1e-9 * total + 1e-300))
+        fit, _ = fit_smooth(sample.space, sample.y, task.proxies, floor=floor)
+        return indexed(SmoothScore(fit, task.thresholds), task.index)
 
 
 @saved_as("LinearRule")

@@ -6,6 +6,7 @@ import numpy as np
 
 from proxstat._checks import check_count, check_number
 from proxstat._parallel import Run
+from proxstat._regression.index import indexed, with_index
 from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
 from proxstat.rules._protocol import Rule, Score, Task
@@ -61,19 +62,24 @@ class TreeRule(Rule):
     def _fit(self, task: Task, run: Run) -> Score:
         from sklearn.tree import DecisionTreeRegressor
 
-        inputs, weights = task.inputs, task.sample.weights
+        index, weights = task.index and task.index.as_covariate, task.sample.weights
+        inputs = np.hstack([with_index(task.sample.x, index), task.proxies])
         if not inputs.shape[1]:
             root, effect = np.array([-1]), np.asarray(task.sample.mean(task.contrast))[..., None]
             return TreeScore(root, root, root, np.zeros(1), effect, np.ones(1))
-        scale = task.contrast.std() or 1.0  # the solver has absolute tolerances
+        response = task.contrast / (task.contrast.std() or 1.0)  # the solver's tolerances are fixed
+        if task.index and task.index.multiplier:
+            # Squared error would spend every split on the long tail of risk, far from the decision.
+            response = np.arcsinh(response / (np.median(np.abs(response)) or 1.0))
         solver = DecisionTreeRegressor(
             max_depth=self.depth,
             min_weight_fraction_leaf=self.min_share,
             random_state=run.integer(),
         )
-        tree = solver.fit(inputs, task.contrast.T / scale, sample_weight=weights).tree_
+        tree = solver.fit(inputs, response.T, sample_weight=weights).tree_
         nodes = tree.children_left, tree.children_right, tree.feature, tree.threshold
         left, right, column, threshold = map(np.array, nodes)
         share = tree.weighted_n_node_samples / weights.sum()
-        effect = scale * tree.value[:, :, 0].T.reshape(*task.contrast.shape[:-1], -1)
-        return TreeScore(left, right, column, threshold, effect, share)
+        totals = (task.contrast * weights) @ solver.decision_path(inputs)
+        effect = totals / tree.weighted_n_node_samples
+        return indexed(TreeScore(left, right, column, threshold, effect, share), index)

@@ -54,7 +54,7 @@ def plain_scores(whole, sample, fitted, arms, by_z):
         return np.concatenate([values * (arm == 0), values * (arm == 1)])
 
     mean, half_gap = (np.hstack([k * np.eye(size), np.eye(size)]) / 2 for k in (1, -1))
-    precision = _sieve_terms(whole.second, bridge.guess)[1]
+    precision = _sieve_terms(whole.second, whole.balance.start)[1]
     common, gap = sieve_ridge(precision, SieveDesign(bridge.sieve, s, whole.instruments))
     equations = mean.T * common @ mean + half_gap.T * gap @ half_gap
     equations += sum(s.weights[i] * np.outer(at(v[i], s.arm[i]), at(f[i], s.arm[i])) for i in rows)

@@ -11,7 +11,7 @@ from proxstat._checks import each
 from proxstat._data.outcome.plain import Outcome
 from proxstat._data.times import in_units
 from proxstat._data.treatment.arms import Treatment
-from proxstat._event_counts import EventCounts
+from proxstat._event_counts import EventCounts, near_bound
 from proxstat._parallel import Run, one_thread
 from proxstat._sample import Sample
 from proxstat._storage.records import record
@@ -98,4 +98,5 @@ class Endpoint(Outcome):
                 hazards = fit_hazards(sample, follow_up, run)
                 caveats = short_follow_up(sample, follow_up, hazards, self.show)
                 outcome = transformed(follow_up, self.estimand, hazards)
-        return replace(sample, y=outcome, events=EventCounts.of(outcome, sample.y)), caveats
+        events, bound = EventCounts.of(outcome, sample.y), near_bound(sample.y)
+        return replace(sample, y=outcome, events=events, bound=bound), caveats

@@ -8,7 +8,7 @@ import pandas as pd
 
 from proxstat._caveats import Caveat
 from proxstat._data.treatment.arms import Treatment
-from proxstat._event_counts import EventCounts
+from proxstat._event_counts import EventCounts, near_bound
 from proxstat._parallel import Run
 from proxstat._sample import Sample
 from proxstat._survival.follow_up import FollowUp
@@ -58,7 +58,8 @@ class Outcome:
         self, sample: Sample, table: pd.DataFrame, follow_up: FollowUp | None, run: Run
     ) -> tuple[Sample, list[Caveat]]:
         """Return the sample with the outcome that the bridges see, and with its events counted."""
-        return replace(sample, events=EventCounts.of(sample.y, time=self.read(table))), []
+        events = EventCounts.of(sample.y, time=self.read(table))
+        return replace(sample, events=events, bound=near_bound(sample.y)), []
 
 
 PLAIN = Outcome()

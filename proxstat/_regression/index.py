@@ -1,0 +1,101 @@
+"""An index, or risk score: one weighted sum of the covariates, along which a fit may vary."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit
+
+from proxstat._storage.records import record
+from proxstat._typing import Array
+
+
+@record("multiplier")
+class Multiplier:
+    """The logistic curve of ``intercept + slope * index``, divided by its ``mean``.
+
+    For a rare event it is each row's relative risk. It is level beyond ``reach`` standard
+    deviations of the index.
+    """
+
+    intercept: float
+    slope: float
+    reach: float
+    mean: float = 1.0
+
+    def __call__(self, index: Array) -> Array:
+        return expit(self.intercept + self.slope * index.clip(-self.reach, self.reach)) / self.mean
+
+
+@record("index")
+class Index:
+    """A linear combination of the standardised covariates, with mean 0 and variance 1.
+
+    A regression that uses it takes it as one more covariate. If it has a ``multiplier`` m, the
+    regression is that of (y - origin) / m with weights m, as a rate's is on person-time.
+    """
+
+    intercept: float
+    slopes: Array
+    multiplier: Multiplier | None = None
+    origin: float = 0.0
+
+    @classmethod
+    def along(
+        cls, slopes: Array, x: Array, shares: Array, multiplier: Multiplier | None = None
+    ) -> "Index":
+        """Standardise ``x @ slopes``. Any ``multiplier`` is given as a function of that sum."""
+        values = x @ slopes
+        centre = float(shares @ values)
+        spread = float(np.sqrt(shares @ (values - centre) ** 2)) or 1.0
+        if multiplier:
+            intercept = multiplier.intercept + multiplier.slope * centre
+            curve = Multiplier(intercept, multiplier.slope * spread, multiplier.reach)
+            multiplier = replace(curve, mean=float(shares @ curve((values - centre) / spread)))
+        return cls(-centre / spread, slopes / spread, multiplier)
+
+    def __call__(self, x: Array) -> Array:
+        """Return the index (n,). Any columns that were appended to the covariates are ignored."""
+        return self.intercept + x[:, : len(self.slopes)] @ self.slopes
+
+    @property
+    def as_covariate(self) -> "Index":
+        """The same index without its multiplier."""
+        return Index(self.intercept, self.slopes)
+
+    def is_like(self, other: "Index") -> bool:
+        """Whether the two are one fitted index, whatever their origins."""
+        return self.slopes is other.slopes and self.multiplier is other.multiplier
+
+    def relative(self, x: Array, y: Array) -> Array:
+        """Return the response to which a regression with this index is fitted."""
+        return (y - self.origin) / multipliers(x, self)
+
+    def restored(self, x: Array, fitted: Array) -> Array:
+        """Put such a regression's fitted values (..., n) back on the scale of y."""
+        return self.origin + multipliers(x, self) * fitted
+
+
+def multipliers(x: Array, index: Index | None) -> Array:
+    """Return each row's multiplier (n,), which is 1 if there is none."""
+    return index.multiplier(index(x)) if index and index.multiplier else np.ones(len(x))
+
+
+def with_index(x: Array, index: Index | None) -> Array:
+    """Return the covariates, followed by the index if there is one."""
+    return x if index is None else np.vstack([x.T, index(x)]).T
+
+
+@record("indexed")
+class Indexed:
+    """A function that was fitted with an index, but is called with the covariates alone."""
+
+    function: Callable[..., Array]
+    index: Index
+
+    def __call__(self, x: Array, *others: Array) -> Array:
+        return self.index.restored(x, self.function(with_index(x, self.index), *others))
+
+
+def indexed(function: Callable[..., Array], index: Index | None) -> Callable[..., Array]:
+    return Indexed(function, index) if index else function
