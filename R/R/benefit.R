@@ -71,7 +71,8 @@ effect_projection <- function(fit, columns, level = 0.95, n_jobs = NULL) {
 #' @return `ranking_curve()` gives a data frame with a row for each `share`. The `estimate` has
 #'   pointwise intervals and a simultaneous band, and `effect` is the top share's own.
 #'   `ranking_test()` gives a vector like that of [compare_regimes()]. `importance()` gives a named
-#'   vector, largest first. `plot()` draws the curve or the importance.
+#'   vector, largest first. If the rule reads a risk score, the attribute `score_weights` has its
+#'   weights. `plot()` draws the curve or the importance.
 #' @examplesIf proxstat_status()$ready
 #' data <- simulate_scenario(1, seed = 1)
 #' fit <- proximal_regime(y ~ a | x1 + x2 | z | w, data, seed = 1, n_repeats = 1)
@@ -94,7 +95,10 @@ ranking_test <- function(fit, regime = "zw", level = 0.95, n_jobs = NULL) {
 #' @rdname ranking_curve
 #' @export
 importance <- function(fit, regime = "zw") {
-  structure(member(fit, "importance", regime = regime), class = c("proxstat_importance", "numeric"))
+  check_fit(fit, "proximal_regime")
+  found <- python("importance", list(fit = fit, regime = regime))
+  weights <- unlist(found[[2]]$score_weights)
+  structure(found[[1]], score_weights = weights, class = c("proxstat_importance", "numeric"))
 }
 
 #' What if a proxy is invalid?

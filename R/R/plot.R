@@ -128,10 +128,10 @@ advantage_plot <- function(surface, axis, labelled) {
 
 titled_rule_plot <- function(fit, regime) {
   layout <- python("rule_layout", list(results = fit, regime = regime))
-  rule_plot(layout[[1]]) + labs(title = layout[[2]])
+  rule_plot(layout[[1]], layout[[3]]) + labs(title = layout[[2]])
 }
 
-rule_plot <- function(layout) {
+rule_plot <- function(layout, axis) {
   colours <- ggplot2::scale_colour_manual(
     values = c("FALSE" = blue, "TRUE" = orange), aesthetics = c("colour", "fill"), guide = "none"
   )
@@ -140,7 +140,7 @@ rule_plot <- function(layout) {
       ggplot2::geom_col() +
       ggplot2::scale_y_discrete(limits = rev) +
       colours +
-      labs(x = "Coefficient for one standard deviation (positive favours treating)", y = NULL))
+      labs(x = axis, y = NULL))
   }
   above <- layout[pmax(layout$parent, 0) + 1, ]
   layout[c("from_x", "from_y")] <- list(above$x, -above$depth)

@@ -73,8 +73,10 @@ budget_curve <- function(fit, budgets = c(0, 0.1, 0.2, 0.4, 0.6, 0.8, 1), regime
 #' @return `rule_coefficients()` gives a linear rule's coefficients in the columns' own units: it
 #'   treats where their sum is positive. Its `regime` attribute says whose they are. Several arms
 #'   have a column each, and the greatest sum wins, or the reference if none is positive.
+#'   For a default or tree rule that reads a risk score, it gives that score's weights, whose sum
+#'   is the score and not the decision. The `regime` attribute then starts with "risk score".
 #'   `arm_shares()` gives a matrix of the share of the fitted rows that each regime gives each arm.
-#'   `rule_text()` gives a tree's if-then lines.
+#'   `rule_text()` gives a tree's if-then lines, and the weights of any risk score.
 #'   `switch_surface()` gives a grid with the `advantage` of `"z"` over `"w"`, with the other
 #'   covariates at their means.
 #' @examplesIf proxstat_status()$ready

@@ -27,7 +27,8 @@ importance(fit, regime = "zw")
 \code{ranking_curve()} gives a data frame with a row for each \code{share}. The \code{estimate} has
 pointwise intervals and a simultaneous band, and \code{effect} is the top share's own.
 \code{ranking_test()} gives a vector like that of \code{\link[=compare_regimes]{compare_regimes()}}. \code{importance()} gives a named
-vector, largest first. \code{plot()} draws the curve or the importance.
+vector, largest first. If the rule reads a risk score, the attribute \code{score_weights} has its
+weights. \code{plot()} draws the curve or the importance.
 }
 \description{
 The estimand is the effect among the top share of people by estimated benefit, less the average

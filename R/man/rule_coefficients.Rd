@@ -30,8 +30,10 @@ switch looks at.}
 \code{rule_coefficients()} gives a linear rule's coefficients in the columns' own units: it
 treats where their sum is positive. Its \code{regime} attribute says whose they are. Several arms
 have a column each, and the greatest sum wins, or the reference if none is positive.
+For a default or tree rule that reads a risk score, it gives that score's weights, whose sum
+is the score and not the decision. The \code{regime} attribute then starts with "risk score".
 \code{arm_shares()} gives a matrix of the share of the fitted rows that each regime gives each arm.
-\code{rule_text()} gives a tree's if-then lines.
+\code{rule_text()} gives a tree's if-then lines, and the weights of any risk score.
 \code{switch_surface()} gives a grid with the \code{advantage} of \code{"z"} over \code{"w"}, with the other
 covariates at their means.
 }

@@ -109,6 +109,7 @@ _SPECIAL: dict[str, Callable[..., Any]] = {
     "fitted_rows": lambda fit: _with_row_names(fit, fit._rows("Leaving out the new data").table),
     "scores": lambda fit: _with_row_names(fit, fit.scores),
     "coefficients": _coefficients,
+    "importance": lambda fit, regime: (found := fit.importance(regime), found.attrs),
     "arm_colours": _layouts.arm_colours,
     "concordance": _layouts.concordance,
     "dose_layout": _layouts.dose_layout,

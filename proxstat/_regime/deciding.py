@@ -97,7 +97,8 @@ class Deciding(Results):
 
         It is the standard deviation of the estimated effect as that column alone varies, in the
         outcome's units. A category's levels, and all terms made from a column, count together. It
-        describes the fitted rule, and is no test: see :meth:`ranking_test`.
+        describes the fitted rule, and is no test: see :meth:`ranking_test`. A column's part in any
+        risk score counts too, and ``attrs["score_weights"]`` then has that score's weights.
 
         Examples
         --------
@@ -110,7 +111,10 @@ class Deciding(Results):
         effects, encoding = self._effects_of(regime)[1], self._facts.encoding.for_rules
         setup, table = self._setup("importance"), self._rows("importance").table
         with one_thread():
-            return importance(effects, setup, table, encoding)
+            sizes = importance(effects, setup, table, encoding)
+            if (weights := readable.score_weights(encoding, self._fit, regime)) is not None:
+                sizes.attrs["score_weights"] = weights.to_dict()
+        return sizes
 
     def _regime_for_effects(self, new: Any) -> str:
         """Choose "zw", or "z" with a warning if the new data lack the outcome proxies.
@@ -160,6 +164,9 @@ class Deciding(Results):
         The index is named for the regime. "zw" has coefficients if it follows one rule everywhere.
         Several arms give a DataFrame, with a column for each but the reference. The arm of the
         greatest sum is given, or the reference if none is > 0.
+
+        For a default or tree rule that reads a risk score, it gives that score's weights: a Series
+        named "weight", whose sum is the score and not the decision.
         """
         self._fit.checked(regime, learned=True)
         return readable.coefficients(self._facts.encoding.for_rules, self._fit, regime)
@@ -169,6 +176,7 @@ class Deciding(Results):
 
         Each line names the regime. Leaves that decide alike share a line, with their mean effect.
         Where the lines of "zw" say "switch is z", :meth:`switch` tells who that is.
+        If the rule reads a risk score, its weights follow. The default rule then has a text too.
         """
         self._fit.checked(regime, learned=True)
         with one_thread():

@@ -29,8 +29,11 @@ from proxstat._inference.estimates import Estimates
 from proxstat._regime.fit import RegimeFit
 from proxstat._regime.recipes import name_of
 from proxstat._regime.rule.inputs import inputs
-from proxstat._regime.rule.readable import condition_text
+from proxstat._regime.rule.readable import condition_text, heaviest_first
+from proxstat._regime.rule.structure import risk_score
 from proxstat.rules._switch import SmoothedPreference
+
+_MOST_WEIGHTS = 3  # of a risk score, that the summary names
 
 
 def better_single_rule(fit: RegimeFit) -> str:
@@ -147,6 +150,17 @@ def _threshold_notes(facts: Facts, fit: RegimeFit) -> list[str]:
     ]
 
 
+def _score_notes(facts: Facts, fit: RegimeFit) -> list[str]:
+    if (score := risk_score(facts.encoding.for_rules, fit, "zw")) is None:
+        return []
+    heaviest = [f"{term.name} ({weight:+.3g})" for term, weight in heaviest_first(score)]
+    return [
+        "The rules read a risk score, a weighted sum of the covariates that was learned from the "
+        f"data. It rests most on {', '.join(heaviest[:_MOST_WEIGHTS])}. The rule's coefficients "
+        "are all of its weights."
+    ]
+
+
 def value_table(
     facts: Facts, gate: Gate, fit: RegimeFit, estimates: Estimates, alpha: float
 ) -> pd.DataFrame:
@@ -204,6 +218,7 @@ def summarise(
         *_glossary(facts, fit),
         joint.strip(),
         *_threshold_notes(facts, fit),
+        *_score_notes(facts, fit),
         _switch_note(facts, fit, alpha, show),
         *_held_out_notes(fit, estimates, arms.means[0], show),
         others.strip(),

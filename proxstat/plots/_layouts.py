@@ -15,7 +15,7 @@ from proxstat._diagnostics.doses import MOST_EXTRAPOLATED
 from proxstat._dose.results import DoseResults
 from proxstat._regime.results import RegimeResults
 from proxstat._regime.rule import readable
-from proxstat._regime.rule.structure import Node, linear_terms, tree_nodes
+from proxstat._regime.rule.structure import Node, linear_terms, risk_score, tree_nodes
 from proxstat._regime.surface import switch_surface
 
 _MOST_COEFFICIENTS = 20
@@ -96,23 +96,29 @@ def _tree_layout(nodes: list[Node], arm_names: list[str]) -> pd.DataFrame:
     return table.assign(x=x)[_TREE_COLUMNS.split()]
 
 
-def rule_layout(results: RegimeResults, regime: str) -> tuple[pd.DataFrame, str]:
-    """The nodes of a tree, or a linear rule's largest standardised coefficients, and a title."""
+def rule_layout(results: RegimeResults, regime: str) -> tuple[pd.DataFrame, str, str]:
+    """A tree's nodes, or a rule's largest standardised coefficients, with a title and an axis's."""
     encoding, fit = results._facts.encoding.for_rules, results._fit
     side = readable.single_side(fit, fit.checked(regime, learned=True))
-    title = f"Rule of {readable.title(regime, side)}"
+    title, suffixes = f"Rule of {readable.title(regime, side)}", [""]
     if nodes := tree_nodes(encoding, fit, regime, side):
-        return _tree_layout(nodes, encoding.treatment.arm_names), title
-    if (terms := linear_terms(encoding, fit, regime, side)) is None:
+        return _tree_layout(nodes, encoding.treatment.arm_names), title, ""
+    if terms := linear_terms(encoding, fit, regime, side):
+        suffixes = encoding.treatment.arms.effect_suffixes(", for {}")
+        axis = "Coefficient for one standard deviation (positive favours treating)"
+    elif terms := risk_score(encoding, fit, regime):
+        title = f"Risk score of regime {regime}"
+        axis = "Weight for one standard deviation (positive raises the score)"
+    else:
         raise ValueError(
             "Only a linear or tree rule can be drawn. Fit with rule='linear' or 'tree'."
         )
-    suffixes = encoding.treatment.arms.effect_suffixes(", for {}")
     names = [term.name + suffix for suffix in suffixes for term in terms.inputs]
     table = pd.DataFrame({"name": names, "size": terms.standardised.ravel()})
     if len(table) > _MOST_COEFFICIENTS:
         title += f": the {_MOST_COEFFICIENTS} largest of {len(table)}"
-    return table.sort_values("size", key=abs, ascending=False).head(_MOST_COEFFICIENTS), title
+    largest = table.sort_values("size", key=abs, ascending=False).head(_MOST_COEFFICIENTS)
+    return largest, title, axis
 
 
 def switch_layout(results: RegimeResults, covariates: Any) -> tuple[pd.DataFrame, str | None]:

@@ -132,8 +132,9 @@ def _draw_tree(nodes: pd.DataFrame, ax: "Axes") -> None:
 
 
 def plot_rule(results: RegimeResults, regime: str = "z", ax: "Axes | None" = None) -> "Axes":
-    """A tree rule, or the 20 largest standardised coefficients of a linear rule."""
-    table, title = _layouts.rule_layout(checked(results, RegimeResults, "ProximalRegime"), regime)
+    """A tree rule, or the 20 largest standardised coefficients of a linear rule or a risk score."""
+    checked(results, RegimeResults, "ProximalRegime")
+    table, title, axis = _layouts.rule_layout(results, regime)
     if "parent" in table:
         ax = axes_or_new(ax, max(6.4, 1.9 * table["leaf"].sum()))
         _draw_tree(table, ax)
@@ -142,7 +143,7 @@ def plot_rule(results: RegimeResults, regime: str = "z", ax: "Axes | None" = Non
         ax.barh(-np.arange(len(table)), sizes, color=np.where(sizes > 0, ORANGE, BLUE))
         ax.set_yticks(-np.arange(len(table)), map(plain_text, table["name"]))
         ax.axvline(0, color="black", linewidth=0.8)
-        ax.set_xlabel("Coefficient for one standard deviation (positive favours treating)")
+        ax.set_xlabel(axis)
     ax.set_title(title)
     return ax
 

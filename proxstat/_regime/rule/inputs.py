@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from proxstat._data.columns import Column
 from proxstat._data.encoding import Block, Encoding
 from proxstat._data.missing import Filling
@@ -29,6 +31,7 @@ class Input:
     level: str | None = None  # the level that it indicates; None if it indicates a missing value
     fill: float | None = None  # the value that this input takes where the column is missing
     was_missing: bool = False  # whether the column was missing in any fitted row
+    is_score: bool = False  # whether it is the risk score, which the fit makes from the covariates
 
     def standardised(self, values: Array) -> Array:
         return (values - self.centre) / self.scale
@@ -78,3 +81,11 @@ def inputs(encoding: Encoding, side: str) -> list[Input]:
         parts = block.names, block.centre, block.scale, block.low, block.high, block.two_valued
         found += [Input(*own, **origins.get(own[0], {})) for own in zip(*parts, strict=True)]
     return found
+
+
+def score_input(encoding: Encoding) -> Input:
+    """The risk score, in its own standard deviations, under a name that no other input has."""
+    name, others = "risk score", inputs(encoding, "joint")
+    while any(name in (other.name, other.factor) for other in others):
+        name = f"learned {name}"
+    return Input(name, 0.0, 1.0, -np.inf, np.inf, two_valued=False, is_score=True)

@@ -5,13 +5,15 @@ import pandas as pd
 
 from proxstat._data.encoding import Encoding
 from proxstat._regime.fit import RegimeFit
-from proxstat._regime.rule.inputs import Condition, Input
+from proxstat._regime.rule.inputs import Condition, Input, score_input
 from proxstat._regime.rule.structure import (
+    LinearTerms,
     Node,
     Region,
     linear_terms,
     only_side,
     regions,
+    risk_score,
     tree_nodes,
 )
 
@@ -53,15 +55,30 @@ def single_side(fit: RegimeFit, regime: str) -> str:
     )
 
 
+def _names(terms: LinearTerms, name: str) -> pd.Index:
+    return pd.Index(["Intercept", *(term.name for term in terms.inputs)], name=name)
+
+
+def score_weights(encoding: Encoding, fit: RegimeFit, regime: str) -> pd.Series | None:
+    """The weights of the risk score in the columns' own units, if the regime reads one."""
+    if (terms := risk_score(encoding, fit, regime)) is None:
+        return None
+    names = _names(terms, f"risk score of regime {regime}")
+    return pd.Series(terms.coefficients[0], names, name="weight")
+
+
 def coefficients(encoding: Encoding, fit: RegimeFit, regime: str) -> pd.Series | pd.DataFrame:
+    if (weights := score_weights(encoding, fit, regime)) is not None:
+        return weights
     if linear_terms(encoding, fit, "z", "z") is None:
         raise ValueError(
-            "Only a linear rule has coefficients. Fit with rule='linear' or 'linear_hinge'."
+            "Only a linear rule has coefficients, or one that reads a risk score, which this does "
+            "not. Fit with rule='linear' or 'linear_hinge'."
         )
     side = single_side(fit, regime)
     if (terms := linear_terms(encoding, fit, regime, side)) is None:
         raise ValueError(f"The rule of {title(regime, side)} is not linear.")
-    names = pd.Index(["Intercept", *(term.name for term in terms.inputs)], name=title(regime, side))
+    names = _names(terms, title(regime, side))
     return encoding.treatment.per_effect(terms.coefficients, names, "coefficient")
 
 
@@ -75,14 +92,33 @@ def _line(leaf: Node, region: Region, decision: str, regime: str) -> str:
     return f"{test} {decision}  (effect {leaf.effect:+.3g}{share}; {title(regime, region.side)})"
 
 
+def heaviest_first(score: LinearTerms) -> list[tuple[Input, float]]:
+    """A risk score's inputs and their weights, by how much of its spread each one makes."""
+    order = np.argsort(-np.abs(score.standardised[0]), kind="stable")
+    return [(score.inputs[at], score.coefficients[0, 1 + at]) for at in order]
+
+
+def _score_lines(score: LinearTerms, name: str) -> list[str]:
+    heading = f"The {name} has mean 0 and standard deviation 1 in the fitted rows. It is"
+    terms = (f"  {weight:+.5g} * {term.name}" for term, weight in heaviest_first(score))
+    return [heading, f"  {score.coefficients[0, 0]:.5g}", *terms]
+
+
 def rule_text(encoding: Encoding, fit: RegimeFit, regime: str) -> str:
     lines, arms = [], encoding.treatment.arm_names
+    score, name = risk_score(encoding, fit, regime), score_input(encoding).name
     for region in regions(encoding, fit, regime):
-        if (nodes := tree_nodes(encoding, fit, regime, region.side)) is None:
+        if nodes := tree_nodes(encoding, fit, regime, region.side):
+            lines += [_line(node, region, arms[node.arm], regime) for node in nodes if node.leaf]
+        elif score is None:
             raise ValueError("Only a tree rule has if-then lines. Fit with rule='tree'.")
-        lines += [_line(node, region, arms[node.arm], regime) for node in nodes if node.leaf]
+    if not lines:
+        lines.append(
+            f"Regime {regime} decides by a smooth function of the {name} and its other columns. "
+            "For if-then lines, fit with rule='tree'."
+        )
     if fit.policy.deciders["z"].support:
         lines.append(
             "A person gets the next best dose if nobody with such covariates got that one."
         )
-    return "\n".join(lines)
+    return "\n".join(lines + _score_lines(score, name) if score else lines)

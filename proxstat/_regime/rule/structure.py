@@ -1,4 +1,4 @@
-"""A fitted rule as data: linear terms, the nodes of a tree, and the regions of the switch.
+"""A fitted rule as data: linear terms, a risk score, a tree's nodes, and the switch's regions.
 
 A rule's text, its table of coefficients and its plot are all drawn from these.
 """
@@ -11,7 +11,8 @@ import numpy as np
 from proxstat._arms import pick_arm
 from proxstat._data.encoding import Encoding
 from proxstat._regime.fit import RegimeFit
-from proxstat._regime.rule.inputs import Condition, Input, inputs
+from proxstat._regime.rule.inputs import Condition, Input, inputs, score_input
+from proxstat._regression.index import Index, Indexed
 from proxstat._typing import Array
 from proxstat.rules._protocol import Score, with_reference
 from proxstat.rules._regression import LinearScore
@@ -66,14 +67,18 @@ def _standardised_terms(score: Score) -> Array | None:
     return terms
 
 
+def _in_own_units(columns: list[Input], intercepts: Array, standardised: Array) -> LinearTerms:
+    slopes = standardised / [column.scale for column in columns]
+    intercepts = intercepts - slopes @ [column.centre for column in columns]
+    return LinearTerms(columns, np.column_stack([intercepts, slopes]), standardised)
+
+
 def linear_terms(encoding: Encoding, fit: RegimeFit, regime: str, side: str) -> LinearTerms | None:
     """One side's rule as the regime applies it, or None if that rule is not linear."""
-    decider, columns = fit.policy.decider(regime, side), inputs(encoding, side)
+    decider = fit.policy.decider(regime, side)
     if (terms := _standardised_terms(decider.score)) is None:
         return None
-    slopes = terms[:, 1:] / [column.scale for column in columns]
-    intercepts = terms[:, 0] - (decider.cut + slopes @ [column.centre for column in columns])
-    return LinearTerms(columns, np.column_stack([intercepts, slopes]), terms[:, 1:])
+    return _in_own_units(inputs(encoding, side), terms[:, 0] - decider.cut, terms[:, 1:])
 
 
 def tree_nodes(encoding: Encoding, fit: RegimeFit, regime: str, side: str) -> list[Node] | None:
@@ -83,7 +88,10 @@ def tree_nodes(encoding: Encoding, fit: RegimeFit, regime: str, side: str) -> li
     arm, its effect is that of the best other arm.
     """
     decider, columns = fit.policy.decider(regime, side), inputs(encoding, side)
-    if not isinstance(tree := decider.score, TreeScore):
+    if isinstance(tree := decider.score, Indexed):
+        columns.insert(len(tree.index.slopes), score_input(encoding))
+        tree = tree.function
+    if not isinstance(tree, TreeScore):
         return None
     gains = np.atleast_2d(tree.effect)
     arm = with_reference(gains - decider.cut).argmax(axis=0)
@@ -129,3 +137,20 @@ def regions(encoding: Encoding, fit: RegimeFit, regime: str) -> list[Region]:
         bounds = [column.split(points[at - 1 : at + 1].mean(), above) for at, above in ends]
         found.append(Region("z" if by_z[start] else "w", bounds))
     return found
+
+
+def _index_of(score: Score) -> Index | None:
+    parts = score.parts if isinstance(score, MixedScore) else [score]
+    return next((part.index for part in parts if isinstance(part, Indexed)), None)
+
+
+def risk_score(encoding: Encoding, fit: RegimeFit, regime: str) -> LinearTerms | None:
+    """The index of the covariates that a regime's rules read, if any does. They all share one."""
+    for region in regions(encoding, fit, regime):
+        if (index := _index_of(fit.policy.deciders[region.side].score)) is None:
+            continue
+        nodes = tree_nodes(encoding, fit, regime, region.side)
+        if nodes is None or any(step.input.is_score for node in nodes for step in node.path):
+            columns = inputs(encoding, "x")
+            return _in_own_units(columns, np.array([index.intercept]), index.slopes[None])
+    return None
