@@ -6,14 +6,18 @@ from proxstat._storage.records import record
 from proxstat._typing import Array
 
 
-def near_bound(outcome: Array) -> float | None:
+def near_bound(outcome: Array, weights: Array) -> float | None:
     """Return the end of the outcome's range that is within a standard deviation of its mean.
 
     That is the event-free value of a risk, a rate or a restricted mean, and the least of a cost.
     """
-    mean = outcome.mean()
+    mean = np.average(outcome, weights=weights)
     end = min(outcome.min(), outcome.max(), key=lambda end: abs(end - mean))
-    return float(end) if abs(end - mean) < outcome.std() else None
+    return (
+        float(end)
+        if (end - mean) ** 2 < np.average((outcome - mean) ** 2, weights=weights)
+        else None
+    )
 
 
 @record("event_counts")

@@ -60,6 +60,9 @@ class Sample:
     arms: Arms = TWO_ARMS
     events: EventCounts | None = None  # if the outcome is binary or a count of events
     bound: float | None = None  # the end of the outcome's range, if most of it lies near that end
+    # Marks any columns of w that are events during follow-up, over their chance of being seen. Only
+    # their means are free of the treatment, so nothing may take a curve of them.
+    censored_w: Array | None = None
 
     @property
     def n(self) -> int:
@@ -68,6 +71,15 @@ class Sample:
     @property
     def rows(self) -> Rows:
         return Rows(self.x, self.z, self.w)
+
+    @property
+    def is_censored_w(self) -> Array:
+        return np.zeros(self.w.shape[1], dtype=bool) if self.censored_w is None else self.censored_w
+
+    @property
+    def w_at_baseline(self) -> Array:
+        """The outcome proxies that are known when the treatment is chosen."""
+        return self.w if self.censored_w is None else self.w.T[~self.censored_w].T
 
     @property
     def units(self) -> Array:
@@ -124,8 +136,14 @@ class Sample:
         return self._on(space, y=index.relative(self.x, self.y), weights=space.weights)
 
     def narrowed(self, covariates: Array | None) -> "Sample":
-        """Keep only the covariates at these positions, or all of them if that is None."""
-        return self if covariates is None else replace(self, x=self.x.T[covariates].T)
+        """Return what rules may see: any covariates at these positions, and W at baseline."""
+        if covariates is not None:
+            return replace(self, x=self.x.T[covariates].T, w=self.w_at_baseline, censored_w=None)
+        return (
+            self
+            if self.censored_w is None
+            else self.with_columns(w=self.w_at_baseline, censored_w=None)
+        )
 
     def observed(self, coefficients: Array) -> Array:
         """Evaluate each row's function (size, n) at the treatment that the row received."""

@@ -96,8 +96,8 @@ class Tuning:
     box_rounds: int = _safeguard(3, 0, "steps")
     box_searches: int = _safeguard(2, 1, "triage")
 
-    # The held-out t statistic at which a plain index is used. It adds little noise where it is not
-    # needed, but each fold must then solve balance equations of its own.
+    # The held-out t statistic that an index needs: for its gain if it is a covariate, and for its
+    # relation to the outcome if it is a multiplier. A rule would otherwise name weights of noise.
     index_evidence: float = 2.0
 
     # The rule in Z is followed unless another way gains this many standard errors of a mean of h's

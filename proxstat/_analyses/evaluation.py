@@ -71,7 +71,8 @@ def _reads_treatment(
 def user_decisions(
     rule: Callable[[pd.DataFrame], Any], table: pd.DataFrame, encoding: Encoding, setup: Setup
 ) -> Decisions:
-    table, treatment, sample = table.reset_index(drop=True), encoding.treatment, setup.sample
+    table = table.drop(columns=[*encoding.censored_controls]).reset_index(drop=True)
+    treatment, sample = encoding.treatment, setup.sample
 
     def labels(arm: Array) -> pd.Series:
         return treatment.labelled(arm, pd.RangeIndex(len(arm)))
@@ -85,7 +86,7 @@ def user_decisions(
     def probe(x_rows: Array, z_rows: Array, w_rows: Array) -> Array:
         mixed = table.take(x_rows).reset_index(drop=True)
         for side, rows in (("z", z_rows), ("w", w_rows)):
-            for name in encoding.blocks[side].sources:
+            for name in encoding.for_rules.blocks[side].sources:
                 mixed[name] = table[name].array.take(rows)
         received = sample.arm[z_rows]  # it is independent of W, as Z is
         if reads_treatment:

@@ -59,6 +59,11 @@ class Modifier:
                 f"{name!r} is not a covariate or a proxy of the fit.{nearest(name, table.columns)} "
                 "The effect is identified only given those, so fit again with it as a covariate."
             )
+        if name in encoding.censored_controls:
+            raise ValueError(
+                f"{name!r} is an event during follow-up, so it cannot say who benefits. Use a "
+                "column that is known when the treatment is chosen."
+            )
         role = next((side for side in "zw" if name in encoding.blocks[side].sources), "x")
         as_levels = re.compile(rf"(C|(as\.)?factor|ordered|strata)\(`?{re.escape(str(name))}`?[,)]")
         categorical = any(map(as_levels.match, encoding.blocks[role].names))

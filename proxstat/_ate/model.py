@@ -1,8 +1,10 @@
 """The model of the average treatment effect."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from proxstat._ate.fit import ATEFit
 from proxstat._ate.results import ATEResults
@@ -60,7 +62,10 @@ class EffectModel(Model):
         if method == "adaptive":
             caveats = caveats + adaptive_misfit(tests)
         else:
-            winsorised = replace(self._data.sample, y=sample.y, seed=sample.seed)
+            w = np.where(sample.is_censored_w, sample.w, self._data.sample.w)
+            winsorised = replace(
+                self._data.sample, y=sample.y, w=w, seed=sample.seed, bound=sample.bound
+            )
             comparison = against_adaptive(setup, winsorised)
             caveats = caveats + parametric_misfit(method, tests, comparison)
         facts = self._facts(data, setup, overview, tests, caveats + effect.caveats)
@@ -130,11 +135,14 @@ class ProximalATE(EffectModel):
         censored: Any = None,
         person_time: Hashable = None,
         counted: Names = None,
+        control_times: Mapping[Hashable, Hashable] | None = None,
+        prevalence: float | None = None,
         **others: Any,
     ) -> None:
         check_others(self, others)
         columns = outcome, treatment, covariates, treatment_proxies, outcome_proxies
-        question = Question(event, horizon, estimand, cause, censored, person_time, counted)
+        follow_up = event, horizon, estimand, cause, censored, person_time, counted
+        question = Question(*follow_up, control_times, prevalence, others.get("maximize"))
         design = Design(weights, groups, missing)
         super().__init__(data, columns, Levels(treated, reference), question, design)
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from proxstat._checks import check_flag, nearest
+from proxstat._checks import nearest
 
 _Constructor = TypeVar("_Constructor", bound=Callable[..., None])
 _ADVICE = {
@@ -40,8 +40,8 @@ def documented(constructor: _Constructor) -> _Constructor:
         not a category.
     treated : label, optional
         The level that means treated. Not needed for 0/1, -1/1 or booleans.
-    maximize : bool
-        Whether a larger outcome is better.
+    maximize : bool, optional
+        Whether a larger outcome is better. By default it is, except with ``estimand="risk"``.
     weights : column name or array of shape (n,), optional
         Sampling weights. Their scale does not matter.
     groups : column name or array of shape (n,), optional
@@ -59,11 +59,13 @@ def documented(constructor: _Constructor) -> _Constructor:
         hidden confounder itself.
     horizon : number, optional
         Needed with ``event``: the time up to which survival is compared. Durations are in days.
-    estimand : {"rmst", "survival"}
-        With ``event``: the restricted mean survival time, or the chance of passing the horizon.
+    estimand : {"rmst", "survival", "risk"}
+        With ``event``: the restricted mean survival time, the chance of passing the horizon, or
+        the chance of the event by then.
     cause : label, optional
         Of several kinds of event, the one to study. The others are competing events, and the
-        estimand is the time spent free of this one, or the chance of being free of it.
+        estimand is the time free of this one, the chance of being free of it, or its
+        cumulative incidence.
     censored : label or list of labels, optional
         The values of ``event`` that mean censored. Without it they are guessed, with a warning
         if there is any doubt. The summary says how each value was read.
@@ -79,6 +81,13 @@ def documented(constructor: _Constructor) -> _Constructor:
         With ``person_time``: the outcome proxies or controls that are counts over that time,
         and so are divided by it too, or ``[]`` for none. By default they are the counts that
         clearly grow in proportion to the time. The summary says which were divided.
+    control_times : dict, optional
+        With ``event``: for each outcome proxy or control that is an event during follow-up, the
+        column of its times. Where the event was not seen, that is the end of follow-up, or missing.
+        Such a control is corrected for censoring, and no rule reads it.
+    prevalence : float, optional
+        For a sample drawn by a 0/1 outcome, as in a case-control or a test-negative study: the
+        cases' share of the population. The rows are weighted to it.
     """
     entries = re.split(r"\n(?=\w+ : )", inspect.getdoc(documented) or "")[1:]
     by_name = {entry.split()[0]: entry for entry in entries}
@@ -91,15 +100,15 @@ def documented(constructor: _Constructor) -> _Constructor:
 def check_others(model: object, others: Mapping[str, Any]) -> None:
     """Refuse, by name, any argument that is not the model's own.
 
-    One set of roles may be given to every model. So ``maximize`` is let through where it has no
-    part to play, and so is another model's argument if it is None.
+    One set of roles may be given to every model. So ``maximize`` is let through where no rule
+    is learned, and so is another model's argument if it is None.
     """
     title = type(model).__name__
     for name, given in others.items():
         if name == "maximize":
-            check_flag(name, given)
-        elif name not in _ADVICE:
+            continue
+        if name not in _ADVICE:
             hint = nearest(name, inspect.signature(type(model)).parameters)
             raise TypeError(f"{title} got an unexpected keyword argument {name!r}.{hint}")
-        elif given is not None:
+        if given is not None:
             raise TypeError(f"{name} {_ADVICE[name].format(title)}")

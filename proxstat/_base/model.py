@@ -86,7 +86,8 @@ class Model:
             ``"outcome ~ treatment | covariates | treatment proxies | outcome proxies"``, with
             ``1`` for no covariates. The outcome may be arithmetic, such as ``post - pre``, or
             ``Surv(time, event)``. A term ``cluster(id)`` gives the groups, and
-            ``offset(log(t))`` the person-time.
+            ``offset(log(t))`` the person-time. ``Surv(time, event)`` among the outcome proxies is a
+            censored control.
             Or ``"outcome ~ covariates"``, with the other roles as options.
         data : table
         **options

@@ -1,15 +1,14 @@
 """What the models that learn rules share: which way is better, and what a rule may read."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from proxstat._base.arguments import documented
 from proxstat._base.model import Model, Names
-from proxstat._checks import check_flag
 from proxstat._data.outcome.question import Question
 from proxstat._data.prepare import Design
-from proxstat._data.rule_covariates import rule_block
+from proxstat._data.rule_covariates import coded_from, rule_block
 from proxstat._data.tables import as_names
 from proxstat._data.treatment.levels import Levels
 
@@ -28,7 +27,7 @@ class RuleModel(Model):
         treated: Any = None,
         reference: Any = None,
         doses: Any = None,
-        maximize: bool = True,
+        maximize: bool | None = None,
         rule_covariates: Names = None,
         weights: Any = None,
         groups: Any = None,
@@ -40,11 +39,14 @@ class RuleModel(Model):
         censored: Any = None,
         person_time: Hashable = None,
         counted: Names = None,
+        control_times: Mapping[Hashable, Hashable] | None = None,
+        prevalence: float | None = None,
     ) -> None:
-        self._sign = 1.0 if check_flag("maximize", maximize) else -1.0
         names = None if rule_covariates is None else as_names("rule_covariates", rule_covariates)
         columns = outcome, treatment, covariates, treatment_proxies, outcome_proxies
-        question = Question(event, horizon, estimand, cause, censored, person_time, counted)
+        follow_up = event, horizon, estimand, cause, censored, person_time, counted
+        question = Question(*follow_up, control_times, prevalence, maximize)
+        self._sign = 1.0 if question.larger_is_better else -1.0
         design = Design(weights, groups, missing, names)
         super().__init__(data, columns, Levels(treated, reference, doses), question, design)
         self._rule_columns = None  # their positions among the covariates, if they are not all
@@ -54,4 +56,10 @@ class RuleModel(Model):
             block, self._rule_columns = rule_block(
                 names, encoding.blocks["x"], self._data.table, sample.x, sample.weights
             )
-            self._data = replace(self._data, encoding=replace(encoding, rule_block=block))
+            encoding = replace(encoding, rule_block=block)
+        if later := encoding.censored_controls:
+            proxies = encoding.blocks["w"]
+            known = [name for name in proxies.sources if name not in later]
+            block, at = coded_from(known, proxies, self._data.table, sample.w, sample.weights)
+            encoding = replace(encoding, rule_proxies=block.taking(at))
+        self._data = replace(self._data, encoding=encoding)

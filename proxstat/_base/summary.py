@@ -166,7 +166,7 @@ def data_facts(
     rows += "".join(f"; dropped {count:,} {reason}" for reason, count in left_out.items() if count)
     title, outcome = encoding.kind_of_outcome.heading(encoding.outcome)
     return [
-        [title, outcome + direction],
+        [title, outcome + (direction or encoding.kind_of_outcome.direction)],
         ["Treatment:", f"{treatment.name} ({treatment.description})"],
         *(
             [role.replace("_", " ").capitalize() + ":", names_text(encoding.blocks[side].names)]

@@ -1,7 +1,7 @@
 """The model of negative controls."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -77,6 +77,8 @@ class NegativeControls(EffectModel):
         censored: Any = None,
         person_time: Hashable = None,
         counted: Names = None,
+        control_times: Mapping[Hashable, Hashable] | None = None,
+        prevalence: float | None = None,
         **others: Any,
     ) -> None:
         for name in _AS_CONTROLS.keys() & others.keys():
@@ -85,12 +87,13 @@ class NegativeControls(EffectModel):
         stated = dose is not None and check_flag("dose", dose)
         levels = Levels(treated, reference, None, dose, False, stated, "pass dose=True")
         columns = outcome, treatment, covariates, exposure_controls, outcome_controls
-        question = Question(event, horizon, estimand, cause, censored, person_time, counted)
+        follow_up = event, horizon, estimand, cause, censored, person_time, counted
+        question = Question(*follow_up, control_times, prevalence, others.get("maximize"))
         design = Design(weights, groups, missing)
         super().__init__(data, columns, levels, question, design, CONTROLS)
-        # Which controls were counted is kept in the encoding, since only some become proxies.
+        # The encoding says which controls are counted or censored, since only some become proxies.
         given = {"treated": treated, "reference": reference} | design._asdict() | others
-        given |= question._replace(counted=None)._asdict()
+        given |= question._replace(counted=None, control_times=None)._asdict()
         defaults = {"missing": "raise", "estimand": "rmst"}.items()
         self._options = {k: v for k, v in given.items() if v is not None and (k, v) not in defaults}
 

@@ -30,7 +30,16 @@ def sorted_roles(fit: ControlFit, encoding: Encoding) -> dict[str, Any]:
             by_member = (fit.calibrations[at] for at in members)
             sizes = [np.max([c.associations for c in each], axis=0) for each in by_member]
             order = picked_in_turn(pd.DataFrame(sizes, w))
-            z, w = order[::2], order[1::2]
-    per = encoding.blocks["w"].per
-    counted = {"counted": [name for name in w if name in per.counted]} if per else {}
-    return deepcopy(fit.arguments) | {"treatment_proxies": z, "outcome_proxies": w} | counted
+            z = [name for name in order[::2] if name not in encoding.censored_controls]
+            w = [name for name in order if name not in z]
+            if not z:
+                raise ValueError(
+                    "A censored control cannot be a treatment proxy, since it responds to the "
+                    "treatment. Add an exposure control, or a control from before the treatment."
+                )
+    roles = deepcopy(fit.arguments) | {"treatment_proxies": z, "outcome_proxies": w}
+    if per := encoding.blocks["w"].per:
+        roles["counted"] = [name for name in w if name in per.counted]
+    if times := {name: time for name, time in encoding.censored_controls.items() if name in w}:
+        roles["control_times"] = times
+    return roles

@@ -16,6 +16,7 @@ from proxstat._data.missing import Filling
 from proxstat._data.outcome.endpoint import Endpoint
 from proxstat._data.outcome.person_time import PersonTime
 from proxstat._data.outcome.plain import PLAIN, Outcome
+from proxstat._data.outcome.sampled import SampledOutcome
 from proxstat._data.tables import as_frame, check_present
 from proxstat._data.treatment.arms import Treatment
 from proxstat._sample import Rows
@@ -161,10 +162,12 @@ class Encoding:
     # Whether a change in the outcome is a "number" or a "duration". Files before format 3 did not
     # say, and their "days" accepts either.
     outcome_kind: str = "days"
+    sampled: SampledOutcome | None = None  # where the rows were drawn by their outcome
+    rule_proxies: Block | None = None  # the outcome proxies that rules may see, if not all
 
     @property
     def kind_of_outcome(self) -> Outcome:
-        return self.endpoint or self.blocks["w"].divisor
+        return self.endpoint or self.sampled or self.blocks["w"].divisor
 
     @property
     def estimand(self) -> str:
@@ -181,7 +184,16 @@ class Encoding:
 
     @property
     def for_rules(self) -> "Encoding":
-        return replace(self, blocks=self.blocks | {"x": self.rule_block or self.blocks["x"]})
+        seen = {
+            "x": self.rule_block or self.blocks["x"],
+            "w": self.rule_proxies or self.blocks["w"],
+        }
+        return replace(self, blocks=self.blocks | seen)
+
+    @property
+    def censored_controls(self) -> dict[Hashable, Hashable]:
+        """The columns that hold control events during follow-up, each with that of its times."""
+        return self.endpoint.control_times or {} if self.endpoint else {}
 
     def encode(self, new: Any, sides: str) -> tuple[Rows, Array, pd.Index]:
         """Encode new data, and return its complete rows, a mask of those rows, and its index."""

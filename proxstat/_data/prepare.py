@@ -19,13 +19,15 @@ from proxstat._data.labels import distinct
 from proxstat._data.leaks import Named, check_dose_leaks, check_leaks
 from proxstat._data.missing import CHOICES, counts_text, usable_rows
 from proxstat._data.outcome.person_time import PersonTime
+from proxstat._data.outcome.sampled import SampledOutcome
 from proxstat._data.roles import Role, needs_of
 from proxstat._data.rule_covariates import coded_from
 from proxstat._data.tables import as_frame, as_names, check_present, check_roles, row_values
 from proxstat._data.treatment.arms import Treatment
 from proxstat._data.treatment.levels import Levels
-from proxstat._parallel import Run
+from proxstat._parallel import Run, one_thread
 from proxstat._sample import Sample
+from proxstat._survival.controls import CensoredControls
 from proxstat._survival.follow_up import FollowUp
 from proxstat._typing import Array
 
@@ -44,12 +46,20 @@ class Prepared:
     outcome_kind: str  # "number", "duration" or "date"
     events: pd.Series | None  # as the user gave them, where the outcome is a time followed
     weighting: list[tuple[Hashable, Array]]  # the user's weights and person-time, by their names
+    rows: Array  # marks the fitted rows in the user's table
     follow_up: FollowUp | None = None  # the times and events, once they have been read
+    controls: CensoredControls | None = None
 
     def transformed(self, run: Run) -> tuple["Prepared", list[Caveat]]:
         """Return the data with the outcome that the bridges see, and any doubts about it."""
         kind = self.encoding.kind_of_outcome
         sample, caveats = kind.transformed(self.sample, self.table, self.follow_up, run)
+        if self.controls:
+            block, at, w = self.encoding.blocks["w"], sample.is_censored_w, sample.w.copy(order="F")
+            with one_thread():
+                weighted = self.controls.weighted(sample, run)
+            w[:, at] = (weighted.T - block.centre[at]) / block.scale[at]
+            sample = replace(sample, w=w)
         return replace(self, sample=sample), caveats
 
 
@@ -155,6 +165,7 @@ def prepare(
     levels: Levels,
     given: Design,
     counted: list[Hashable] | None = None,
+    prevalence: Any = None,
 ) -> Prepared:
     """Check a table and encode it. The outcome is left as it is.
 
@@ -190,6 +201,16 @@ def prepare(
     mass = mass[usable] * time / (mass[usable] * time).mean()
     codes = distinct(design["groups"][usable])[0] if "groups" in design else None
 
+    def coded(role: str) -> Role:
+        fill = role == "covariates" and missing == "indicate"
+        divisor = per if role == by_side["w"] else None
+        return Role(role, frame, roles[role], needs[role], mass, fill, divisor)
+
+    sampled = None
+    if prevalence is not None:
+        cases = _one_column(coded("outcome"), frame)
+        sampled = SampledOutcome.learn(prevalence, str(cases.name), cases.to_numpy(), mass)
+        mass = mass * sampled.weights(cases.to_numpy())
     try:
         treatment, arm, doubts = levels.read(frame[needs["treatment"].read[0]], mass)
         limits.check_rows(arm, treatment, codes)
@@ -198,11 +219,6 @@ def prepare(
             raise
         cause = f"That is after dropping the rows with missing values ({counts_text(lost)})."
         raise ValueError(f"{error} {cause}") from None
-
-    def coded(role: str) -> Role:
-        fill = role == "covariates" and missing == "indicate"
-        divisor = per if role == by_side["w"] else None
-        return Role(role, frame, roles[role], needs[role], mass, fill, divisor)
 
     outcome, parts = coded("outcome"), {side: coded(role) for side, role in by_side.items()}
     y, events = _one_column(outcome, frame).to_numpy(copy=True), None
@@ -217,7 +233,9 @@ def prepare(
     gap, column = two_valued_gap(y), outcome.columns[0]
     kind = outcome.kind()
     of_change = "number" if kind == "number" else "duration"
-    encoding = Encoding(outcome.names[0], treatment, blocks, gap, outcome_kind=of_change)
+    encoding = Encoding(
+        outcome.names[0], treatment, blocks, gap, outcome_kind=of_change, sampled=sampled
+    )
     kept = [needs[role] for role in (*by_side.values(), "person_time") if role in needs]
     shown = [name for need in kept for name in need.read + need.inputs]
     return Prepared(
@@ -233,4 +251,5 @@ def prepare(
         kind,
         events,
         weighting,
+        usable,
     )

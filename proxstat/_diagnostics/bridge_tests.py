@@ -148,7 +148,8 @@ def _observed_and_copies(sample: Sample, bridge: Bridge, run: Run) -> Array:
         return of_h[None]
 
     # Where an arm is unlikely, q is large and noisy, so its residuals are scaled down.
-    design, points = with_constant(fitted.x, fitted.w).T, np.hstack([held.x, held.w])
+    design = with_constant(fitted.x, fitted.w_at_baseline).T
+    points = np.hstack([held.x, held.w_at_baseline])
     coef = for_each_arm(fitted, lambda pair: logistic(design, pair, np.ones(len(design))))
     chances = expit(coef @ with_constant(points).T)
     residuals, kernel = chances * (1 - held.in_arm * q), _pair_weights(points, held.seed)

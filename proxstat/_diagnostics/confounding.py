@@ -16,7 +16,7 @@ def _as_controls(setup: Setup, z: Array, w: Array) -> Setup:
     sample, plan = setup.sample, setup.plan
     repeats = None if plan.repeats_chosen else plan.n_repeats
     plan = Inference("sandwich", plan.n_folds or ONE_SPLIT.n_folds, repeats, None)
-    sample = replace(sample.signed(setup.sign), z=z, w=w)
+    sample = replace(sample.signed(setup.sign), z=z, w=w, censored_w=None)
     return Setup(sample, setup.run, plan, target=setup.target)
 
 

@@ -1,6 +1,6 @@
 """The model of a dose's effect."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -56,12 +56,15 @@ class ProximalDose(EffectModel):
         censored: Any = None,
         person_time: Hashable = None,
         counted: Names = None,
+        control_times: Mapping[Hashable, Hashable] | None = None,
+        prevalence: float | None = None,
         **others: Any,
     ) -> None:
         levels = Levels(others.pop("treated", None), others.pop("reference", None), is_dose=True)
         check_others(self, others)
         columns = outcome, treatment, covariates, treatment_proxies, outcome_proxies
-        question = Question(event, horizon, estimand, cause, censored, person_time, counted)
+        follow_up = event, horizon, estimand, cause, censored, person_time, counted
+        question = Question(*follow_up, control_times, prevalence, others.get("maximize"))
         super().__init__(data, columns, levels, question, Design(weights, groups, missing))
 
     def fit(

@@ -46,6 +46,22 @@ def _without(part: str, pattern: str) -> tuple[str, list[str]]:
     return " + ".join(t for t, found in terms if not found) if names else part, names
 
 
+def _without_surv(part: str) -> tuple[str, dict[str, str]]:
+    """Put its event in place of each ``Surv(time, event)``. Return the part, and their times."""
+    terms, times = [], {}
+    for term in split_outermost(part, "+"):
+        time, event = split_surv(term)
+        terms.append(event or term)
+        if event is None:
+            continue
+        if not (column_name(time) and column_name(event)):
+            raise ValueError(
+                f"A censored control needs two columns. Compute those of {term} first."
+            )
+        times[event.strip("`")] = time.strip("`")
+    return " + ".join(terms) if times else part, times
+
+
 def formula_roles(
     formula: str, namespace: Mapping[str, Any], columns: Collection[Hashable]
 ) -> dict[str, Any]:
@@ -63,6 +79,9 @@ def formula_roles(
                 roles[argument] = names[0]
         if any(t.startswith("(") and outermost(t[1:-1], "|") for t in split_outermost(part, "+")):
             check_calls(["|"])
+        if role == "outcome_proxies":
+            part, control_times = _without_surv(part)
+            roles |= {"control_times": control_times} if control_times else {}
         called = re.findall(r"(?<![\w.])(\w+)\(", unquoted(part))
         check_calls(name for name in called if not is_own(name, True, namespace))
         if role == "treatment":

@@ -18,6 +18,7 @@ _MEANINGS = {
     "sw sw0 csw csw0 mvsw": "asks for several models. Fit each one with its own formula.",
     "i ^": "is fixest's way to cross categories. Write a:b or a * b, with each made a category.",
     "tt": "is a covariate that changes with time. Only those known before treatment can be used.",
+    "Surv": "is for the outcome, or for an outcome proxy or control as a term on its own.",
     "cluster": "must be a term on its own, of one column, and come once.",
     "offset": (
         "must be offset(log(t)), a term on its own that comes once, where the column t is the "

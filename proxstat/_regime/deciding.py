@@ -121,8 +121,8 @@ class Deciding(Results):
 
         Programs written when "z" was the default may pass none.
         """
-        proxies = self._facts.encoding.blocks["w"].sources
-        if new is None or as_frame(new, "new").columns.isin(proxies).any():
+        proxies = self._facts.encoding.for_rules.blocks["w"].sources
+        if new is None or not proxies or as_frame(new, "new").columns.isin(proxies).any():
             return "zw"
         warn_user(
             "The table lacks the outcome proxies, so these are the effects of regime 'z', and not "

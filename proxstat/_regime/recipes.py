@@ -94,6 +94,9 @@ def make_recipe(
                 f"{kind}={name_of(kind, step)!r} cannot take {arms.kind}. Use the default, or keep "
                 "the rows of two arms."
             )
+    for kind in ("bridge", "switch") if encoding.censored_controls else ():
+        if name_of(kind, steps[kind]) != "adaptive":
+            raise ValueError(f"{kind}={name_of(kind, steps[kind])!r} cannot take control_times.")
     reference, *others = _costs(cost, encoding).tolist()
     return Recipe(
         **steps,

@@ -23,13 +23,14 @@ from proxstat._base.summary import (
     pvalue_text,
 )
 from proxstat._data.labels import label
+from proxstat._data.outcome.plain import better
 from proxstat._diagnostics.stability import differ_widely
 from proxstat._gate import Gate
 from proxstat._inference.estimates import Estimates
 from proxstat._regime.fit import RegimeFit
 from proxstat._regime.recipes import name_of
 from proxstat._regime.rule.inputs import inputs
-from proxstat._regime.rule.readable import condition_text, heaviest_first
+from proxstat._regime.rule.readable import condition_text, heaviest_first, score_meaning
 from proxstat._regime.rule.structure import risk_score
 from proxstat.rules._switch import SmoothedPreference
 
@@ -153,11 +154,11 @@ def _threshold_notes(facts: Facts, fit: RegimeFit) -> list[str]:
 def _score_notes(facts: Facts, fit: RegimeFit) -> list[str]:
     if (score := risk_score(facts.encoding.for_rules, fit, "zw")) is None:
         return []
-    heaviest = [f"{term.name} ({weight:+.3g})" for term, weight in heaviest_first(score)]
+    heaviest = [term.name for term, _ in heaviest_first(score.terms)[:_MOST_WEIGHTS]]
     return [
         "The rules read a risk score, a weighted sum of the covariates that was learned from the "
-        f"data. It rests most on {', '.join(heaviest[:_MOST_WEIGHTS])}. The rule's coefficients "
-        "are all of its weights."
+        f"data. It rests most on {', '.join(heaviest)}. {score_meaning(score)} rule_text() lists "
+        "its weights."
     ]
 
 
@@ -224,7 +225,7 @@ def summarise(
         others.strip(),
         *check_notes(facts, uncorrected, effects),
     ]
-    direction = f" ({'larger' if fit.benefit(1) > 0 else 'smaller'} is better)"
+    direction = better(fit.benefit(1) > 0)
     return Report(
         "Proximal treatment regimes",
         _finding_of_regime(facts, fit, alpha, show) + _finding_of_ranking(facts, fit, alpha),

@@ -54,14 +54,18 @@ class Index:
             multiplier = replace(curve, mean=float(shares @ curve((values - centre) / spread)))
         return cls(-centre / spread, slopes / spread, multiplier)
 
+    @classmethod
+    def level(cls, dim: int, origin: float) -> "Index":
+        """Return the index that is 0 for everybody, with a multiplier of 1."""
+        return cls(0.0, np.zeros(dim), Multiplier(0.0, 0.0, 0.0, mean=0.5), origin)
+
+    @property
+    def is_level(self) -> bool:
+        return not self.slopes.any()
+
     def __call__(self, x: Array) -> Array:
         """Return the index (n,). Any columns that were appended to the covariates are ignored."""
         return self.intercept + x[:, : len(self.slopes)] @ self.slopes
-
-    @property
-    def as_covariate(self) -> "Index":
-        """The same index without its multiplier."""
-        return Index(self.intercept, self.slopes)
 
     def is_like(self, other: "Index") -> bool:
         """Whether the two are one fitted index, whatever their origins."""
@@ -92,10 +96,14 @@ class Indexed:
 
     function: Callable[..., Array]
     index: Index
+    scaled: bool = True  # if not, it takes the index as a covariate alone
 
     def __call__(self, x: Array, *others: Array) -> Array:
-        return self.index.restored(x, self.function(with_index(x, self.index), *others))
+        values = self.function(with_index(x, self.index), *others)
+        return self.index.restored(x, values) if self.scaled else values
 
 
-def indexed(function: Callable[..., Array], index: Index | None) -> Callable[..., Array]:
-    return Indexed(function, index) if index else function
+def indexed(
+    function: Callable[..., Array], index: Index | None, scaled: bool = True
+) -> Callable[..., Array]:
+    return Indexed(function, index, scaled) if index else function

@@ -29,7 +29,8 @@ class Adjustment(NamedTuple):
 
     @classmethod
     def of(cls, space: Space, treatment: Array, proxies: Array) -> "Adjustment":
-        slopes = space.linear_fit(treatment.T)[1:]
+        ridge = _Ridge(space, cls(treatment[:0], proxies[:0], np.empty((space.basis.dim, 0))))
+        slopes = np.transpose([ridge(column, space.weights)[0] for column in treatment])
         return cls(treatment, proxies, slopes / (np.linalg.norm(slopes, axis=0) + 1e-100))
 
     def take(self, rows: Array) -> "Adjustment":
@@ -122,6 +123,13 @@ def fit_index(space: Space, y: Array, adjustment: Adjustment, origin: float | No
     return _multiplier_index(ridge, y, origin)
 
 
+def refitted(index: Index, space: Space, y: Array, adjustment: Adjustment) -> Index:
+    """Fit an index of the same kind to other rows."""
+    if index.is_level:
+        return index
+    return fit_index(space, y, adjustment, index.origin if index.multiplier else None)
+
+
 def projected(index: Index, x: Array, space: Space) -> Index | None:
     """Approximate an index of the covariates x by one of a space that has only some of them."""
     if not space.basis.dim:
@@ -143,6 +151,7 @@ class _Half:
         self.space, self.y = space.of_rows(fitted), y[fitted]
         self.adjustment = adjustment.take(fitted)
         self.held, self.held_x, self.held_y = held, space.x[held], y[held]
+        self.held_weights = space.weights[held]
         self.held_factors = np.vstack([np.ones(len(held)), adjustment.treatment[:, held]])
 
     def _predicted(self, space: Space, y: Array, x: Array, free: bool) -> Array:
@@ -151,8 +160,11 @@ class _Half:
         centre = space.shares @ y
         return centre + fit_adaptive(space, families, y - centre)[0].predict(x, self.held_factors)
 
-    def gains(self, origin: float | None) -> Array:
-        """Return the fall in each held row's squared error, over its variance, from the index.
+    def evidence(self, origin: float | None) -> Array:
+        """Return two scores (2, held rows), whose means are positive if the index helps.
+
+        The first is the fall in the squared error, over its variance. The second is the product of
+        the index with y, in the direction in which they should be related.
 
         An index also shrinks the slopes. That is worth having for rare events. Otherwise it does
         not count, and the slopes of the regression without the index are shrunk too.
@@ -162,7 +174,9 @@ class _Half:
         space, y = self.space.indexed(index), index.relative(self.space.x, self.y)
         fitted = index.restored(x, self._predicted(space, y, with_index(x, index), free=True))
         gains = (self.held_y - without) ** 2 - (self.held_y - fitted) ** 2
-        return gains / multipliers(x, index)
+        mean = np.average(self.held_y, weights=self.held_weights)
+        rise = -1 if origin is None else np.sign(mean - origin)
+        return np.array([gains / multipliers(x, index), rise * (self.held_y - mean) * index(x)])
 
 
 def choose_index(
@@ -172,7 +186,8 @@ def choose_index(
 
     A multiplier is tried first, if y lies near a ``bound``, and is kept if it gains at all. A plain
     index is tried if there are too many covariates for curves and pairs to follow, and must gain
-    more than chance would.
+    more than chance would. A multiplier is level unless its index clearly predicts y: it then gains
+    only by shrinking the slopes, and its own would be noise.
     """
     needed: dict[float | None, float] = {}
     if bound is not None and space.basis.dim:
@@ -189,10 +204,13 @@ def choose_index(
         return None
     halves = [_Half(space, y, adjustment, rows[own], rows[~own]) for own in (first, ~first)]
     for origin, least in needed.items():
-        gains = np.zeros(len(y))
+        scores = np.zeros((2, len(y)))
         for half in halves:
-            gains[half.held] = half.gains(origin)
-        (by_unit,) = group_sums((space.weights * gains)[None], space.groups)
-        if by_unit.sum() > least * np.linalg.norm(by_unit):
+            scores[:, half.held] = half.evidence(origin)
+        by_unit = group_sums(space.weights * scores, space.groups)
+        gain, relation = by_unit.sum(axis=1) / (np.linalg.norm(by_unit, axis=1) + 1e-100)
+        if gain > least:
+            if origin is not None and relation < TUNING.index_evidence:
+                return Index.level(space.basis.dim, origin)
             return fit_index(space, y, adjustment, origin)
     return None

@@ -61,8 +61,11 @@ class Expanded(NamedTuple):
     curved: Array
 
 
-def expand(space: Space, columns: Array) -> Expanded:
-    """Fit the expansion of extra columns (n, k), such as proxies, at the space's rows."""
+def expand(space: Space, columns: Array, straight: Array | None = None) -> Expanded:
+    """Fit the expansion of extra columns (n, k), such as proxies, at the space's rows.
+
+    Any columns that ``straight`` marks get no curves and no products.
+    """
     trend = space.linear_fit(columns)
     basis = Basis.fit(columns, space.seed, space.basis.n_curves // 2)
     net = detrended(columns, space.x, trend)
@@ -70,7 +73,11 @@ def expand(space: Space, columns: Array) -> Expanded:
     later, earlier = np.tril_indices(basis.dim if basis.dim <= TUNING.most_crossed else 0, -1)
     curves = Terms.of(CONSTANT, basis.curve_index.ravel())
     products = Terms.of(CONSTANT, 1 + earlier, 1 + later)
-    expansion = Expansion(trend, scale, basis, Terms.join([curves, products]))
+    terms = Terms.join([curves, products])
+    if straight is not None:
+        owners = basis.covariate_of[[terms.first, terms.second]]
+        terms = terms[np.flatnonzero(~np.isin(owners, np.flatnonzero(straight)).any(axis=0))]
+    expansion = Expansion(trend, scale, basis, terms)
     return Expanded(expansion, net / scale[:, None], expansion.curved(columns))
 
 

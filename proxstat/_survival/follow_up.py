@@ -7,6 +7,8 @@ from proxstat._typing import Array
 
 # How follow-up ends. Of rows that end at the same time, those with a lower number end first.
 EVENT, COMPETING, LOST, FOLLOWED = range(4)
+# The time free of the event; being free of it at the horizon; and having had it by then.
+ESTIMANDS = ("rmst", "survival", "risk")
 # Times this close, as a share of their size, are the same. In single precision, a year's follow-up
 # that is one age less another is out by up to half of it.
 ROUNDING = 2e-5
@@ -32,9 +34,8 @@ class FollowUp:
         return FollowUp(np.minimum(self.time, horizon), status, horizon)
 
     def outcome(self, estimand: str) -> Array:
-        """Return the time free of the event, or an indicator of being free of it at the horizon.
-
-        Censored rows count as free of it throughout.
-        """
-        free = self.status != EVENT
-        return np.where(free, self.horizon, self.time) if estimand == "rmst" else 1.0 * free
+        """Return each row's outcome for one of the ``ESTIMANDS``. The censored are event-free."""
+        had_event = self.status == EVENT
+        if estimand == "rmst":
+            return np.where(had_event, self.time, self.horizon)
+        return 1.0 * (had_event if estimand == "risk" else ~had_event)

@@ -26,6 +26,11 @@ class Hazards:
     lost_in_arm: Hazard  # given the arm alone
 
 
+def inverse_chance(own: Array, in_arm: Array, n: int) -> Array:
+    """Return 1 / G from cumulative hazards, capped at n^(1/3) times the arm's own weight."""
+    return np.exp(np.minimum(own, in_arm + np.log(n) / 3))
+
+
 def _fold(sample: Sample, risk_sets: list[RiskSets], held_out: Array, run: Run) -> list[Array]:
     """Return the held-out rows' relative hazards (periods, m), for each way that follow-up ends."""
     rows = np.flatnonzero(~held_out)
@@ -42,12 +47,14 @@ def fit_hazards(sample: Sample, follow_up: FollowUp, run: Run) -> Hazards:
 
     A dose is one more regressor, and each of its strata has a baseline as an arm would.
     """
-    columns = np.column_stack([sample.x, sample.z, sample.w, *sample.arms.amounts(sample.arm)])
+    columns = np.column_stack(
+        [sample.x, sample.z, sample.w_at_baseline, *sample.arms.amounts(sample.arm)]
+    )
     sample = replace(sample, arm=sample.stratum, arms=sample.arms.strata)
     run = run.child("censoring")
     for column in columns.T:  # a long tail would be exponentiated
         column[:] = NormalScore.fit(column, sample.weights)(column)
-    regressors = replace(sample, x=columns, z=columns[:, :0], w=columns[:, :0])
+    regressors = replace(sample, x=columns, z=columns[:, :0], w=columns[:, :0], censored_w=None)
     risk_sets = [RiskSets.of(sample, follow_up, status) for status in (EVENT, COMPETING, LOST)]
     fold = sample.folds(_FOLDS, run.rng())
     jobs = [(regressors, risk_sets, fold == k, run.child(k)) for k in range(_FOLDS)]

@@ -13,7 +13,7 @@ import numpy as np
 
 from proxstat._regression.basis import row_blocks
 from proxstat._survival.follow_up import EVENT, LOST, FollowUp
-from proxstat._survival.hazards import Hazards
+from proxstat._survival.hazards import Hazards, inverse_chance
 from proxstat._typing import Array
 
 _QUANTILE_NODES, _EVEN_NODES = 40, 10
@@ -28,8 +28,9 @@ def grid(follow_up: FollowUp) -> Array:
 
 def _outcomes_by_step(follow_up: FollowUp, estimand: str, nodes: Array) -> tuple[Array, float]:
     """Return f for an event between each node and the next (nodes - 1,), and f for no event."""
-    if estimand == "survival":
-        return np.zeros(len(nodes) - 1), 1.0
+    if estimand != "rmst":
+        if_event = float(estimand == "risk")
+        return np.full(len(nodes) - 1, if_event), 1 - if_event
     times = follow_up.time[follow_up.status == EVENT]
     step = nodes.searchsorted(times)
     sums, counts = (np.bincount(step, part, len(nodes))[1:] for part in (times, None))
@@ -58,17 +59,14 @@ def transformed(follow_up: FollowUp, estimand: str, hazards: Hazards) -> Array:
         return outcome
     nodes = grid(follow_up)
     edges, by_step = (nodes[1:] + nodes[:-1]) / 2, _outcomes_by_step(follow_up, estimand, nodes)
-
-    def weight(own: Array, in_arm: Array) -> Array:
-        """Return 1 / G from cumulative hazards, capped at n^(1/3) times the arm's own weight."""
-        return np.exp(np.minimum(own, in_arm + np.log(len(time)) / 3))
-
-    both = hazards.lost, hazards.lost_in_arm
-    final_weight, result = seen * weight(*(hazard.before(time) for hazard in both)), 0 * outcome
+    both, result = (hazards.lost, hazards.lost_in_arm), 0 * outcome
+    own, in_arm = (hazard.before(time) for hazard in both)
+    final_weight = seen * inverse_chance(own, in_arm, len(time))
     for rows in row_blocks(len(time)):
         expected = _expected_outcome(hazards, nodes, rows, *by_step)
         reached = edges[:, None] <= time[rows]
-        weights = weight(*(hazard.on_grid(edges, rows, inclusive=False) for hazard in both))
+        own, in_arm = (hazard.on_grid(edges, rows, inclusive=False) for hazard in both)
+        weights = inverse_chance(own, in_arm, len(time))
         changes = reached * np.diff(expected, axis=0)
         final = expected[0] + changes.sum(axis=0)
         result[rows] = expected[0] + (changes * weights).sum(axis=0)

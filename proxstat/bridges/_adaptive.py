@@ -6,7 +6,7 @@ from functools import cached_property
 from proxstat._doses import EVERY_KIND
 from proxstat._parallel import Run
 from proxstat._regression.index import indexed
-from proxstat._regression.index_search import Adjustment, choose_index, fit_index
+from proxstat._regression.index_search import Adjustment, choose_index, refitted
 from proxstat._sample import Sample
 from proxstat._storage.records import saved_as
 from proxstat._typing import Array
@@ -40,9 +40,7 @@ class SieveFit:
         fitted again too, and the weights must then balance that index's terms.
         """
         boxed, index = self.second.thresholds is not None, self.second.index
-        if index:
-            origin = index.origin if index.multiplier else None
-            index = fit_index(train.space, train.y, self.adjustment.take(rows), origin)
+        index = index and refitted(index, train.space, train.y, self.adjustment.take(rows))
         second = fit_second_stage(train, self.instruments.take(rows), index, boxed)
         balance = Balance.of(self.balance.start, second) if index else self.balance
         return replace(self, second=second, balance=balance)
@@ -65,7 +63,7 @@ class SieveFit:
         if q is None:
             return Bridges(indexed(h, index), None)
         rescaled = RescaledBridge(q, self.z_scales, self.balance.thresholds)
-        return Bridges(indexed(h, index), indexed(rescaled, index and index.as_covariate))
+        return Bridges(indexed(h, index), indexed(rescaled, index, scaled=False))
 
 
 def fit_sieve(sample: Sample) -> SieveFit:

@@ -58,7 +58,7 @@ class Instruments(NamedTuple):
 
 
 def fit_first_stage(sample: Sample) -> Instruments:
-    expansion, linear, curves = expand(sample.space, sample.w)
+    expansion, linear, curves = expand(sample.space, sample.w, sample.censored_w)
     strictly = {"arm_stringency": TUNING.arm_stringency, "floor": TUNING.instrument_floor}
     results = [fit_smooth(sample.space, w, sample.z, sample.treatment, **strictly) for w in linear]
     fits, fitted = zip(*results, strict=True)

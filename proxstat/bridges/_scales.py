@@ -72,6 +72,7 @@ def choose_scales(sample: Sample) -> tuple[Scales, Scales]:
     squares leaves the least of Y to be explained by instruments that are curved in Z.
     """
     of_z, of_w = (_offered(columns, sample.weights) for columns in (sample.z, sample.w))
+    of_w = [None if flat else own for own, flat in zip(of_w, sample.is_censored_w, strict=True)]
     if not any(of_z + of_w):
         return of_z, of_w
     z, w, codes = rescaled(sample.z, of_z), rescaled(sample.w, of_w), sample.treatment.codes

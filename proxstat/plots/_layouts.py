@@ -106,8 +106,8 @@ def rule_layout(results: RegimeResults, regime: str) -> tuple[pd.DataFrame, str,
     if terms := linear_terms(encoding, fit, regime, side):
         suffixes = encoding.treatment.arms.effect_suffixes(", for {}")
         axis = "Coefficient for one standard deviation (positive favours treating)"
-    elif terms := risk_score(encoding, fit, regime):
-        title = f"Risk score of regime {regime}"
+    elif score := risk_score(encoding, fit, regime):
+        terms, title = score.terms, f"Risk score of regime {regime}"
         axis = "Weight for one standard deviation (positive raises the score)"
     else:
         raise ValueError(

@@ -62,7 +62,9 @@ class TreeRule(Rule):
     def _fit(self, task: Task, run: Run) -> Score:
         from sklearn.tree import DecisionTreeRegressor
 
-        index, weights = task.index and task.index.as_covariate, task.sample.weights
+        index, weights = task.index, task.sample.weights
+        if index and np.count_nonzero(index.slopes) < 2:  # one covariate is plainer by its own name
+            index = None
         inputs = np.hstack([with_index(task.sample.x, index), task.proxies])
         if not inputs.shape[1]:
             root, effect = np.array([-1]), np.asarray(task.sample.mean(task.contrast))[..., None]
@@ -82,4 +84,5 @@ class TreeRule(Rule):
         share = tree.weighted_n_node_samples / weights.sum()
         totals = (task.contrast * weights) @ solver.decision_path(inputs)
         effect = totals / tree.weighted_n_node_samples
-        return indexed(TreeScore(left, right, column, threshold, effect, share), index)
+        score = TreeScore(left, right, column, threshold, effect, share)
+        return indexed(score, index, scaled=False)

@@ -83,7 +83,7 @@ def test_the_weights_are_those_of_a_standardised_score_in_the_users_units(result
     sizes = results.importance()
     assert sizes.attrs["score_weights"] == weights.to_dict()
     assert sizes["age"] > 3 * sizes["site"]
-    assert f"{weights['age']:+.5g} * age" in results.rule_text()
+    assert f"{weights['age']:+.6g} * age" in results.rule_text()
     assert "It rests most on age" in " ".join(str(results.summary()).split())
     assert ps.plots.plot_rule(results).get_yticklabels()[0].get_text() == "age"
 
@@ -104,6 +104,31 @@ def test_the_score_takes_another_name_if_a_column_has_its_own(cohort):
     model = ps.ProximalRegime(data, "y", "a", ["risk score", *FLAGS], "z", "w", maximize=False)
     text = model.fit(seed=0, cost=COST, rule="tree", inference=None).rule_text()
     assert "if learned risk score" in text
+
+
+def test_no_score_is_named_where_the_covariates_predict_nothing(cohort):
+    named = []
+    for seed in range(6):
+        noise = cohort.head(2500).copy()
+        noise[ROLES[2]] = cohort[ROLES[2]].sample(2500, random_state=seed).set_axis(noise.index)
+        results = fit(noise)
+        named.append("score_weights" in results.importance().attrs)
+        assert results.effects(regime="x").std() < 0.03
+    assert sum(named) <= 1
+
+
+def test_a_flag_that_few_people_have_gets_little_weight(cohort):
+    rare = np.random.default_rng(0).random((len(cohort), 30)) < 0.002
+    data = cohort.join(pd.DataFrame(rare).add_prefix("rare"))
+    model = ps.ProximalRegime(data, "y", "a", [*ROLES[2], *data.filter(like="rare")], "z", "w")
+    weights = model.fit(seed=0, inference=None).coefficients()
+    assert weights.filter(like="rare").abs().max() < weights[FLAGS].max()
+
+
+def test_a_tree_names_a_single_covariate_and_not_its_score(cohort):
+    text = fit(cohort, {"rule_covariates": "age"}, rule="tree").rule_text("x")
+    assert "if age" in text
+    assert "risk score" not in text
 
 
 def test_a_linear_rule_keeps_its_own_coefficients(cohort):

@@ -70,6 +70,7 @@ def corrected(sample: Sample, sizes: Sizes) -> Corrected:
     w[:, moved] -= sample.mean(w[:, moved].T)
     w[:, moved] /= np.sqrt(sample.mean(w[:, moved].T ** 2)) + 1e-12
     for_rules = replace(sample, w=before)
+    link = link[:, ~sample.is_censored_w]
     return Corrected(sample.with_columns(y=y, w=w), for_rules, link if link.any() else None)
 
 

@@ -50,9 +50,12 @@ def _times(data: Prepared) -> tuple[pd.Series, bool]:
 
 
 def with_follow_up(
-    data: Prepared, estimand: str, horizon: Any, cause: Any, censored: Any
-) -> Prepared:
-    """Return the data up to the horizon. Their outcome ignores censoring, until that is fitted."""
+    data: Prepared, estimand: str, horizon: Any, cause: Any, censored: Any, wanted: bool
+) -> tuple[Prepared, FollowUp]:
+    """Return the data up to the horizon, and the whole follow-up.
+
+    The data's outcome ignores censoring, until that is fitted.
+    """
     assert data.events is not None
     sample, encoding = data.sample, data.encoding
     events = read_events(data.events, cause, [*censored] if isinstance(censored, Set) else censored)
@@ -60,16 +63,18 @@ def with_follow_up(
     horizon = read_time("horizon", horizon, in_days)
     if not horizon:
         raise ValueError("horizon must be positive, not 0.")
-    follow_up = FollowUp(time.to_numpy(), events.status, np.inf)
-    follow_up = follow_up.rounded_to(np.array([horizon])).until(horizon)
+    whole = FollowUp(time.to_numpy(), events.status, np.inf)
+    follow_up = whole.rounded_to(np.array([horizon])).until(horizon)
     _check_reach(follow_up, sample.in_arm, encoding.treatment)
     counts = np.array([np.bincount(follow_up.status[rows], minlength=4) for rows in sample.in_arm])
-    endpoint = Endpoint(estimand, horizon, in_days, events.name, events.values, counts, events.rows)
+    endpoint = Endpoint(
+        estimand, horizon, in_days, events.name, events.values, counts, events.rows, wanted
+    )
     outcome = follow_up.outcome(estimand)
     if not np.ptp(outcome[follow_up.status != LOST]):
         problem = (
             f"Everybody had the event by the horizon {horizon:g}. Choose a shorter one"
-            if outcome.min() == 0
+            if follow_up.outcome("survival").min() == 0
             else f"There are no events before the horizon {horizon:g}. Choose a longer one"
         )
         raise ValueError(f"{problem}, and check how {events.name!r} is coded.")
@@ -78,10 +83,11 @@ def with_follow_up(
     check_leaks(named, sample.arm, encoding.treatment)
     gap = two_valued_gap(outcome)
     kind = encoding.outcome_kind if estimand == "rmst" else "number"
-    return replace(
+    data = replace(
         data,
         sample=replace(sample, y=outcome),
         encoding=replace(encoding, endpoint=endpoint, outcome_gap=gap, outcome_kind=kind),
         caveats=data.caveats + events.caveats,
         follow_up=follow_up,
     )
+    return data, whole

@@ -1,5 +1,6 @@
 """An outcome that is a time to an event, which may be censored."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from proxstat._caveats import Caveat
 from proxstat._checks import each
-from proxstat._data.outcome.plain import Outcome
+from proxstat._data.outcome.plain import Outcome, better
 from proxstat._data.times import in_units
 from proxstat._data.treatment.arms import Treatment
 from proxstat._event_counts import EventCounts, near_bound
@@ -34,13 +35,23 @@ def read_time(name: str, given: Any, in_days: bool) -> float:
 class Endpoint(Outcome):
     """What a fit to censored times estimates, and how follow-up ended in each arm."""
 
-    estimand: str  # "rmst" or "survival"
+    estimand: str  # one of ESTIMANDS
     horizon: float
     in_days: bool  # the times were durations
     event: str
     values: list[list[str]]  # those of the event column that mean EVENT, COMPETING and LOST
     counts: Array  # (arms, 4), by status
     rows: dict[str, int] | None = None  # how many rows have each of those values, at any time
+    wanted: bool = False  # whether the user says that a risk's event is a good one
+    control_times: dict[Hashable, Hashable] | None = None  # for each censored control, its times
+
+    @property
+    def is_risk(self) -> bool:  # type: ignore[override]
+        return self.estimand == "risk"
+
+    @property
+    def direction(self) -> str:
+        return better(self.wanted) if self.is_risk else ""
 
     def show(self, time: float) -> str:
         return f"{time:g} days" if self.in_days else f"{time:g}"
@@ -63,16 +74,24 @@ class Endpoint(Outcome):
 
     @property
     def chance(self) -> str:
-        """What a survival curve shows the chance of."""
-        return f"being free of {self.cause}" if self.values[COMPETING] else "surviving"
+        """What a curve shows at each time."""
+        if self.is_risk:
+            return f"{'cumulative incidence' if self.values[COMPETING] else 'risk'} of {self.cause}"
+        return (
+            f"chance of being free of {self.cause}"
+            if self.values[COMPETING]
+            else "chance of surviving"
+        )
 
     def time_label(self, name: str) -> str:
         return f"Time ({'days' if self.in_days else name})"
 
     def meaning(self, name: str) -> str:
         horizon, competing = self.show(self.horizon), self.values[COMPETING]
+        if self.is_risk:
+            return f"{self.chance} by {horizon}"
         if self.estimand == "survival":
-            return f"chance of {self.chance} {'at' if competing else 'past'} {horizon}"
+            return f"{self.chance} {'at' if competing else 'past'} {horizon}"
         time = f"time free of {self.cause}" if competing else "survival time"
         return f"restricted mean {time} up to {horizon}"
 
@@ -87,6 +106,10 @@ class Endpoint(Outcome):
             others = f"{counts[COMPETING]:,} a competing one, " if self.values[COMPETING] else ""
             ends = f"{counts[LOST]:,} were lost, and {counts[FOLLOWED]:,} reached the horizon"
             lines.append([title, f"{arm}{counts[EVENT]:,} had the event, {others}{ends}"])
+        if self.control_times:
+            controls = ", ".join(f"{name} (at {time})" for name, time in self.control_times.items())
+            use = "weighted by the chance of being seen. No rule reads them: a new patient has none"
+            lines.append(["Censored controls:", f"{controls}, {use}"])
         return lines
 
     def transformed(
@@ -98,5 +121,5 @@ class Endpoint(Outcome):
                 hazards = fit_hazards(sample, follow_up, run)
                 caveats = short_follow_up(sample, follow_up, hazards, self.show)
                 outcome = transformed(follow_up, self.estimand, hazards)
-        events, bound = EventCounts.of(outcome, sample.y), near_bound(sample.y)
+        events, bound = EventCounts.of(outcome, sample.y), near_bound(sample.y, sample.weights)
         return replace(sample, y=outcome, events=events, bound=bound), caveats

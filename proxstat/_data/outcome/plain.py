@@ -15,8 +15,19 @@ from proxstat._survival.follow_up import FollowUp
 from proxstat._typing import Array
 
 
+def better(larger: bool) -> str:
+    return f" ({'larger' if larger else 'smaller'} is better)"
+
+
 class Outcome:
     """A plain outcome. Each kind describes itself, transforms itself and counts its events."""
+
+    is_risk = False  # whether the user asked for risks, whose ratio a summary then gives too
+
+    @property
+    def direction(self) -> str:
+        """Which way is better, in words, if that is known without a rule."""
+        return ""
 
     @property
     def rate_names(self) -> Sequence[str]:
@@ -59,7 +70,7 @@ class Outcome:
     ) -> tuple[Sample, list[Caveat]]:
         """Return the sample with the outcome that the bridges see, and with its events counted."""
         events = EventCounts.of(sample.y, time=self.read(table))
-        return replace(sample, events=events, bound=near_bound(sample.y)), []
+        return replace(sample, events=events, bound=near_bound(sample.y, sample.weights)), []
 
 
 PLAIN = Outcome()

@@ -10,6 +10,7 @@ from proxstat._regime.rule.structure import (
     LinearTerms,
     Node,
     Region,
+    RiskScore,
     linear_terms,
     only_side,
     regions,
@@ -61,10 +62,10 @@ def _names(terms: LinearTerms, name: str) -> pd.Index:
 
 def score_weights(encoding: Encoding, fit: RegimeFit, regime: str) -> pd.Series | None:
     """The weights of the risk score in the columns' own units, if the regime reads one."""
-    if (terms := risk_score(encoding, fit, regime)) is None:
+    if (score := risk_score(encoding, fit, regime)) is None:
         return None
-    names = _names(terms, f"risk score of regime {regime}")
-    return pd.Series(terms.coefficients[0], names, name="weight")
+    names = _names(score.terms, f"risk score of regime {regime}")
+    return pd.Series(score.terms.coefficients[0], names, name="weight")
 
 
 def coefficients(encoding: Encoding, fit: RegimeFit, regime: str) -> pd.Series | pd.DataFrame:
@@ -98,10 +99,27 @@ def heaviest_first(score: LinearTerms) -> list[tuple[Input, float]]:
     return [(score.inputs[at], score.coefficients[0, 1 + at]) for at in order]
 
 
-def _score_lines(score: LinearTerms, name: str) -> list[str]:
-    heading = f"The {name} has mean 0 and standard deviation 1 in the fitted rows. It is"
-    terms = (f"  {weight:+.5g} * {term.name}" for term, weight in heaviest_first(score))
-    return [heading, f"  {score.coefficients[0, 0]:.5g}", *terms]
+def score_meaning(score: RiskScore) -> str:
+    if score.risk_ratio is None:
+        return "It rises as the expected outcome gets worse."
+    return (
+        f"One standard deviation more multiplies the risk by about {score.risk_ratio:.2g}. That is "
+        "the risk of the outcome's rarer values."
+    )
+
+
+def _score_lines(score: RiskScore, name: str) -> list[str]:
+    def line(term: Input, weight: float) -> str:
+        is_date = term.factor is None and term.column and term.column.kind == "date"
+        return f"  {weight:+.6g} * {term.name}{' (in days since 1970)' if is_date else ''}"
+
+    return [
+        f"The {name} has mean 0 and standard deviation 1 in the fitted rows.",
+        score_meaning(score),
+        "It is this sum, whose terms are in order of their parts in its spread:",
+        f"  {score.terms.coefficients[0, 0]:.6g}",
+        *(line(term, weight) for term, weight in heaviest_first(score.terms)),
+    ]
 
 
 def rule_text(encoding: Encoding, fit: RegimeFit, regime: str) -> str:

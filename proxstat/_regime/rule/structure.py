@@ -29,6 +29,11 @@ class LinearTerms(NamedTuple):
     standardised: Array  # (other arms, inputs): the slopes for one standard deviation
 
 
+class RiskScore(NamedTuple):
+    terms: LinearTerms
+    risk_ratio: float | None  # for one standard deviation above the mean, if it multiplies the risk
+
+
 class Node(NamedTuple):
     """A node of a tree, with the arm that it gives and that arm's mean effect in its rows."""
 
@@ -144,13 +149,18 @@ def _index_of(score: Score) -> Index | None:
     return next((part.index for part in parts if isinstance(part, Indexed)), None)
 
 
-def risk_score(encoding: Encoding, fit: RegimeFit, regime: str) -> LinearTerms | None:
+def risk_score(encoding: Encoding, fit: RegimeFit, regime: str) -> RiskScore | None:
     """The index of the covariates that a regime's rules read, if any does. They all share one."""
     for region in regions(encoding, fit, regime):
-        if (index := _index_of(fit.policy.deciders[region.side].score)) is None:
+        index = _index_of(fit.policy.deciders[region.side].score)
+        if index is None or index.is_level:
             continue
         nodes = tree_nodes(encoding, fit, regime, region.side)
         if nodes is None or any(step.input.is_score for node in nodes for step in node.path):
             columns = inputs(encoding, "x")
-            return _in_own_units(columns, np.array([index.intercept]), index.slopes[None])
+            terms = _in_own_units(columns, np.array([index.intercept]), index.slopes[None])
+            curve = index.multiplier
+            return RiskScore(
+                terms, float(np.divide(*curve(np.array([1.0, 0.0])))) if curve else None
+            )
     return None

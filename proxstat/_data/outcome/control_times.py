@@ -1,0 +1,112 @@
+"""Read the times of control events that follow-up may have cut short."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from proxstat._checks import nearest
+from proxstat._data.columns import Column
+from proxstat._data.prepare import Prepared
+from proxstat._data.rule_covariates import coded_from
+from proxstat._data.tables import check_present
+from proxstat._survival.controls import CensoredControls
+from proxstat._survival.follow_up import COMPETING, LOST, ROUNDING, FollowUp
+from proxstat._typing import Array
+
+
+def checked_control_times(given: Any) -> dict[Hashable, Hashable]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(v, Hashable) for v in given.values()):
+        raise TypeError(
+            "control_times must map each censored control to the column of its times, as in "
+            "{'fracture': 'fracture_day'}."
+        )
+    return dict(given)
+
+
+def _position(data: Prepared, control: Hashable) -> tuple[int, Array]:
+    """Return a control's position among the coded outcome proxies, and where its event was seen."""
+    block, sample = data.encoding.blocks["w"], data.sample
+    if control not in block.sources:
+        raise ValueError(
+            f"control_times names {control!r}, which is not an outcome proxy or control of this "
+            f"model.{nearest(control, block.sources)}"
+        )
+    others = [name for name in block.sources if name != control]
+    at = np.flatnonzero(~coded_from(others, block, data.table, sample.w, sample.weights)[1])
+    series = data.table[control]
+    if len(at) == 1 and series.isin([0, 1]).all():
+        seen = series.to_numpy(bool)
+        if np.allclose(sample.w[:, at[0]] * block.scale[at[0]] + block.centre[at[0]], seen):
+            return int(at[0]), seen
+    raise ValueError(
+        f"The censored control {control!r} must be a term on its own, which is 1 or True where its "
+        "event was seen, and 0 or False elsewhere."
+    )
+
+
+def _read_times(series: pd.Series, seen: Array, own: FollowUp, in_days: bool) -> Array:
+    """Return when each row's control event was seen, or else until when it could have been."""
+    column = Column.learn(series, numeric=True)
+    if column.kind == "date" or (column.kind == "duration") != in_days:
+        raise ValueError(
+            f"The control's times {series.name!r} must be {'durations' if in_days else 'numbers'} "
+            "from the start of follow-up, as the times followed are."
+        )
+    time = column.read(series)
+    faults = {
+        "is missing, though the control event was seen,": seen & np.isnan(time),
+        "is negative or infinite": (time < 0) | np.isinf(time),
+        # After an event of the outcome, a row may be watched further for its controls.
+        "is past the row's own follow-up": (own.status == LOST)
+        & (time > own.time * (1 + ROUNDING)),
+        "is before the end of follow-up, though no control event was seen,": (
+            ~seen & (time < own.time * (1 - ROUNDING))
+        ),
+    }
+    for fault, rows in faults.items():
+        if rows.any():
+            raise ValueError(
+                f"The control's time {series.name!r} {fault} in {rows.sum():,} of the rows (the "
+                f"first is {series.index[rows].tolist()[0]!r}). Give the time of the control event "
+                "where it was seen. Elsewhere give the end of follow-up, or leave it missing."
+            )
+    return np.where(np.isnan(time), own.time, time)
+
+
+def with_control_times(
+    data: Prepared, frame: pd.DataFrame, names: dict[Hashable, Hashable], own: FollowUp
+) -> Prepared:
+    """Mark the censored controls. ``own`` is the outcome's follow-up, past the horizon too."""
+    endpoint = data.encoding.endpoint
+    assert endpoint
+    check_present(frame, list(names.values()), "in control_times")
+    positions, events = zip(*(_position(data, control) for control in names), strict=True)
+    times = np.array(
+        [
+            _read_times(frame[name][data.rows], seen, own, endpoint.in_days)
+            for name, seen in zip(names.values(), events, strict=True)
+        ]
+    )
+    # Watching ends with an unseen control's time. If all were seen, its end may be unknown.
+    ended = (own.status == LOST) | ~np.all(events, axis=0)
+    watched = FollowUp(
+        np.maximum(own.time, times.max(axis=0)), np.where(ended, LOST, COMPETING), np.inf
+    )
+    watched = watched.rounded_to(np.array([endpoint.horizon])).until(endpoint.horizon)
+    in_time = np.array(events) & (times <= endpoint.horizon * (1 + ROUNDING))
+    for control, any_seen in zip(names, in_time.any(axis=1), strict=True):
+        if not any_seen:
+            raise ValueError(f"The control {control!r} has no events by the horizon. Leave it out.")
+    times = np.where(in_time, np.minimum(times, watched.time), np.inf)[np.argsort(positions)]
+    censored = np.isin(np.arange(data.sample.w.shape[1]), positions)
+    return replace(
+        data,
+        sample=replace(data.sample, censored_w=censored),
+        encoding=replace(data.encoding, endpoint=replace(endpoint, control_times=names)),
+        controls=CensoredControls(times, watched),
+    )
