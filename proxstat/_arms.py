@@ -87,9 +87,18 @@ class Arms:
         """In words, each set of rows in which the proxies must be strong for its own bridge."""
         return [f"in the arm {label}" for label in self.labels]
 
+    @property
+    def compares_means(self) -> bool:
+        """Whether each effect compares two means, and so has a ratio. A mean slope does not."""
+        return True
+
     def own_effects(self, received: Array) -> dict[str, Array]:
         """Return the weights (size, n) of any effect that is not a contrast of the means."""
         return {}
+
+    def effect_weights(self, received: Array) -> Array:
+        """Return every effect's weights on the basis, as (effects, size, n or 1)."""
+        return self.contrasts[..., None]
 
     def reassigned(self, decide: Callable[[Array], Array], received: Array) -> Array:
         """Return where a rule that reads the treatment moves each row, as (count, n).

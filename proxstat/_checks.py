@@ -94,6 +94,10 @@ def check_grid(name: str, values: float | Sequence[float]) -> tuple[float, ...]:
     return grid
 
 
+def is_ratio(scale: str) -> bool:
+    return check_choice("scale", scale, ["difference", "ratio"]) == "ratio"
+
+
 def check_alpha(alpha: Any) -> float:
     if not 0 < check_number("alpha", alpha) < 1:
         raise ValueError(f"alpha must lie between 0 and 1 (0.05 for a 95% interval), not {alpha}.")

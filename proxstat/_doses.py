@@ -120,8 +120,17 @@ class Doses(Arms):
     def effects(self) -> list[str]:
         return ["slope"] if self.candidates is None else super().effects
 
+    @property
+    def compares_means(self) -> bool:
+        return self.candidates is not None
+
     def own_effects(self, received: Array) -> dict[str, Array]:
         return {"slope": _derivatives(self.knots, self.degree, received)}
+
+    def effect_weights(self, received: Array) -> Array:
+        if self.compares_means:
+            return super().effect_weights(received)
+        return self.own_effects(received)["slope"][None]
 
     def reassigned(self, decide: Callable[[Array], Array], received: Array) -> Array:
         """Return the dose that the rule gives each row. No row is taken to keep its own."""

@@ -33,7 +33,11 @@ class EventCounts:
 
     @classmethod
     def of(
-        cls, outcome: Array, seen: Array | None = None, time: Array | float = 1.0
+        cls,
+        outcome: Array,
+        seen: Array | None = None,
+        time: Array | float = 1.0,
+        rising: bool = False,
     ) -> "EventCounts | None":
         """The events, if the outcome's commonest value is its least or its greatest.
 
@@ -44,8 +48,10 @@ class EventCounts:
         if max(rows[0], rows[-1]) < max(rows.max(), 2):
             return None
         event_free = values[0] if rows[0] >= rows[-1] else values[-1]
-        # An outcome with one value only is that of a curve before anybody's event.
-        direction = -1.0 if event_free == values[-1] else 1.0
+        # An outcome with one value only is that of a curve before anybody's event. That
+        # curve goes on to fall, unless it is said to be ``rising``.
+        falls = event_free == values[-1] and not (rising and len(values) == 1)
+        direction = -1.0 if falls else 1.0
         amounts = np.where(seen == event_free, 0, direction * (outcome - event_free) * time)
         amounts = amounts.clip(min=0)
         typical = amounts @ amounts / amounts.sum() if amounts.any() else 1.0

@@ -1,4 +1,4 @@
-"""Survival curves, by the method and the inference of a fitted effect."""
+"""Curves of survival or of risk, by the method and the inference of a fitted effect."""
 
 from dataclasses import replace
 from functools import partial
@@ -14,6 +14,7 @@ from proxstat._inference.effects import Estimated, parametric_effects
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Fold, Setup
 from proxstat._inference.scores import Scores
+from proxstat._inference.uncorrected import uncorrected_means
 from proxstat._survival.follow_up import FollowUp
 from proxstat._survival.hazards import fit_hazards
 from proxstat._survival.transformation import transformed
@@ -22,14 +23,14 @@ from proxstat._typing import Array
 _ROUNDING = 1e-8  # a probability's standard error under this is zero
 
 
-def _as_survival(values: Array) -> Array:
-    """Return the nearest curve that never rises and lies within 0 and 1.
+def _monotone(values: Array, rising: bool) -> Array:
+    """Return the nearest curve that never falls, or never rises, and lies within 0 and 1.
 
     If one curve lies above another, it still does afterwards.
     """
     from sklearn.isotonic import isotonic_regression
 
-    return np.clip(isotonic_regression(values, increasing=False), 0, 1)
+    return np.clip(isotonic_regression(values, increasing=rising), 0, 1)
 
 
 def _arm_means(outcomes: Array, fold: Fold) -> dict[tuple[int, str], Array]:
@@ -57,22 +58,24 @@ def _estimated(setup: Setup, outcomes: Array, events: list[EventCounts | None]) 
 
 
 def curves(
-    estimates: Estimates, arms: Arms, alpha: float, rng: np.random.Generator
+    estimates: Estimates, arms: Arms, alpha: float, rng: np.random.Generator, rising: bool = False
 ) -> dict[str, dict[str, Array]]:
-    """Return each arm's survival curve and each difference, with intervals and bands.
+    """Return each arm's curve and each difference, with intervals and bands.
 
     ``estimates`` has the effects and the arms' means at each time, in order of time.
     """
     names = np.array(estimates.names)
     numbered = replace(estimates, names=[*range(len(names))])
-    means = {name: _as_survival(estimates.values[names == name]) for name in arms.means}
+    means = {name: _monotone(estimates.values[names == name], rising) for name in arms.means}
     effects = dict(zip(arms.effects, arms.contrasts @ [*means.values()], strict=True))
 
     def curve(name: str) -> dict[str, Array]:
         own = numbered.named(np.flatnonzero(names == name).tolist())
         centre = (means | effects)[name]
         ends = {
-            end: _as_survival(centre + margin) if name in means else np.clip(centre + margin, -1, 1)
+            end: _monotone(centre + margin, rising)
+            if name in means
+            else np.clip(centre + margin, -1, 1)
             for end, margin in own.margins(alpha, rng, _ROUNDING).items()
         }
         return {"estimate": centre, "std_err": own.errors} | ends
@@ -81,16 +84,37 @@ def curves(
     return of_arms | dict(zip(arms.by_effect("difference"), map(curve, effects), strict=True))
 
 
-def survival_table(setup: Setup, follow_up: FollowUp, times: Array, alpha: float) -> pd.DataFrame:
-    rounded = follow_up.rounded_to(times)
-    hazards = fit_hazards(setup.sample, rounded, setup.run)
-    outcomes = np.array([transformed(rounded.until(time), "survival", hazards) for time in times])
+def survival_table(
+    setup: Setup, follow_up: FollowUp, times: Array, alpha: float, rising: bool, uncorrected: bool
+) -> pd.DataFrame:
+    """Tabulate the chance of being free of the event at each time, or if ``rising`` its risk."""
+    rounded, arms = follow_up.rounded_to(times), setup.sample.arms
+    hazards, estimand = (
+        fit_hazards(setup.sample, rounded, setup.run),
+        "risk" if rising else "survival",
+    )
+    outcomes = np.array([transformed(rounded.until(time), estimand, hazards) for time in times])
     events = [
-        EventCounts.of(outcome, rounded.until(time).outcome("survival")) if time else None
+        EventCounts.of(outcome, rounded.until(time).outcome(estimand), rising=rising)
+        if time
+        else None
         for outcome, time in zip(outcomes, times, strict=True)
     ]
     found = _estimated(setup, outcomes, events)
     warn(found.caveats)
-    by_curve = curves(found.estimates, setup.sample.arms, alpha, setup.run.child("band").rng())
+    by_curve = curves(found.estimates, arms, alpha, setup.run.child("band").rng(), rising)
+    if uncorrected:
+        means = np.array([_monotone(own, rising) for own in uncorrected_means(setup, outcomes).T])
+        names = [*arms.means, *arms.by_effect("difference")]
+        for name, curve in zip(names, [*means, *arms.contrasts @ means], strict=True):
+            by_curve[name]["uncorrected"] = curve
     index = pd.Index(times, name="time")
     return pd.concat({k: pd.DataFrame(c, index) for k, c in by_curve.items()}, names=["curve"])
+
+
+def at_risk(follow_up: FollowUp, in_arm: Array, times: Array) -> Array:
+    """Count the rows (times, arms) that were still followed and event-free at each time."""
+    reached = follow_up.rounded_to(times).time
+    return np.transpose(
+        [rows.sum() - np.sort(reached[rows]).searchsorted(times) for rows in in_arm]
+    )

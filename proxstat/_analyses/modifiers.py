@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from proxstat._arms import Arms
 from proxstat._caveats import Caveat
 from proxstat._checks import check_count, each, nearest
 from proxstat._data.columns import Column
@@ -178,9 +179,11 @@ _FINDINGS = {
 
 
 def _finding(sample: Sample, members: Array) -> str:
-    in_arm = sample.in_arm[:, members]
-    if in_arm.any(axis=1).sum() == 1 < len(in_arm):
+    if members.any() and not np.ptp(sample.arm[members]):
         return "one arm"
+    if not sample.arms.compares_means:  # a mean slope needs only the doses that these people got
+        sample = replace(sample, arm=np.zeros(sample.n, dtype=int), arms=Arms(1))
+    in_arm = sample.in_arm[:, members]
     if too_few(in_arm, None if sample.groups is None else sample.groups[members]):
         return "refused"
     within = replace(sample, weights=sample.weights * members)

@@ -1,6 +1,7 @@
 """The effect by subgroup, and its best linear summary: both are projections of the effect."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,53 +19,76 @@ from proxstat._inference.crossfit import cross_fit
 from proxstat._inference.decisions import ProxyClasses
 from proxstat._inference.estimates import COLUMNS, Projection
 from proxstat._inference.fold import Fold, Setup
+from proxstat._inference.ratios import equal_ratios_test
 from proxstat._inference.scorer import Functional
 from proxstat._inference.scores import TARGETS, Scores, members_of
 from proxstat._typing import Array
 
 
-def _contrasts(setup: Setup) -> Array:
-    """Return each effect's weights (effects, size) on the arms, with zero on a target arm.
+def _moment(setup: Setup, weights: Array, term: Array, by_z: Array | ProxyClasses) -> Functional:
+    """Return E[term times an estimand, among the target], from the estimand's weights (size, n).
 
-    With a target arm the effect counts as zero in the other. Then the target's own outcome is
-    observed, and E[b (Y(1) - Y(0)) A] is E[b Y] - E[b Y(0)].
+    The target arm's own outcomes are observed. Its people's outcomes under the other arm are
+    everybody's, less the observed ones of that arm's own people.
     """
-    arms = setup.sample.arms
-    return arms.contrasts * (np.arange(arms.size) != TARGETS[setup.target])
+    if (target := TARGETS[setup.target]) is None:
+        return Functional(weights * term, by_z)
+    is_target = np.arange(len(weights))[:, None] == target
+    own = (np.where(is_target, weights, -weights) * setup.sample.in_arm).sum(axis=0)
+    if isinstance(by_z, ProxyClasses):
+        by_z = ProxyClasses(by_z.w_class, by_z.assigned * ~is_target)
+    return Functional(weights * ~is_target * term, by_z, own=own * term)
 
 
-def _moments(terms: Array, by_z: Array, fold: Fold) -> dict[int, Array]:
-    """Score E[b effect] for each effect and each of the terms b (m, n).
+def _moments(weights: Array, terms: Array, by_z: Array, fold: Fold) -> dict[int, Array]:
+    """Score E[b estimand], for each estimand's weights and each of the terms b (m, n).
 
     A term is a function of (Z, X) where ``by_z`` says so, and otherwise of (W, X).
     """
-    moments = [
-        Functional(np.outer(contrast, term), of_z, own=-contrast.sum() * term)
-        for contrast in _contrasts(fold.setup)
-        for term, of_z in zip(terms, by_z, strict=True)
-    ]
+    pairs = list(zip(terms, by_z, strict=True))
+    moments = [_moment(fold.setup, own, term, of_z) for own in weights for term, of_z in pairs]
     return fold.scorer(dict(enumerate(moments)))
 
 
-def _joint_moments(of_z: Array, of_w: Array, fold: Fold) -> dict[int, Array]:
-    """Score E[b effect], where each b is an indicator of (Z, X) times one of W. Both are (m, n)."""
-    contrasts, y = _contrasts(fold.setup)[..., None, None, None], fold.sample.y
-    scores = -contrasts.sum(axis=1) * (of_z & of_w)[:, None] * np.array([y, np.ones_like(y)])
-    for arm in np.flatnonzero(contrasts.any(axis=0)):
-        means = []
+def _joint_moments(weights: Array, of_z: Array, of_w: Array, fold: Fold) -> dict[int, Array]:
+    """Score E[b estimand], where each b is an indicator of (Z, X) times one of W, both (m, n)."""
+    moments = []
+    for own in weights:
         for in_z, in_w in zip(of_z, of_w, strict=True):
-            assigned = np.outer(np.arange(contrasts.shape[1]) == arm, in_z)
-            by_class = np.array([np.zeros_like(assigned), assigned])
-            means.append(Functional(assigned & in_w, ProxyClasses(in_w.astype(np.int8), by_class)))
-        scores += contrasts[:, arm] * np.array([*fold.scorer(dict(enumerate(means))).values()])
-    return dict(enumerate(np.vstack(scores)))
+            classes = ProxyClasses(in_w.astype(np.int8), np.array([0 * own * in_z, own * in_z]))
+            moments.append(_moment(fold.setup, own, in_z & in_w, classes))
+    return fold.scorer(dict(enumerate(moments)))
 
 
 class AverageEffect(NamedTuple):
+    """The effects among the target, before any cost. For ratios, the arms' means stand for them."""
+
     setup: Setup
-    scores: Scores  # each effect's scores among the target, before any cost
+    scores: Scores
     gate: Gate
     treatment: Treatment
+    as_ratio: bool = False
+
+    @property
+    def _weights(self) -> Array:
+        """The weights (estimands, size, n or 1) on the treatment's basis."""
+        arms = self.setup.sample.arms
+        if self.as_ratio:
+            return arms.coordinates(np.eye(arms.count)).T[..., None]
+        return arms.effect_weights(self.setup.sample.arm)
+
+    @property
+    def overall(self) -> Array:
+        """The effects among all of the target."""
+        means = self.setup.sample.mean(self.scores.values)
+        return means[1:] / (means[0] or np.nan) if self.as_ratio else means
+
+    def _rows(self, found: Projection, labels: pd.Index, alpha: float) -> list[dict[str, float]]:
+        if not self.as_ratio:
+            return found.estimates.rows(alpha)
+        names = [f"{mean} in {level_text(own)}" for mean in self.scores.names for own in labels]
+        means, count = replace(found.estimates, names=names), len(labels)
+        return [means.ratio(names[at], names[at % count], alpha) for at in range(count, len(names))]
 
     def table(self, found: Projection, kept: Array, index: pd.Index, alpha: float) -> pd.DataFrame:
         """Return a row for each label of the index, which is missing unless it was ``kept``.
@@ -73,10 +97,16 @@ class AverageEffect(NamedTuple):
         """
         arms = self.setup.sample.arms
         values = np.full((len(arms.effects), len(index), len(COLUMNS)), np.nan)
-        rows = pd.DataFrame(found.estimates.rows(alpha), columns=COLUMNS).to_numpy(float)
+        rows = pd.DataFrame(self._rows(found, index[kept], alpha), columns=COLUMNS).to_numpy(float)
         values[:, kept] = rows.reshape(len(values), -1, len(COLUMNS))
         tables = [pd.DataFrame(part, index, COLUMNS) for part in values]
         return self.treatment.stacked(tables)
+
+    def equality_test(self, found: Projection, members: Array) -> dict[str, float]:
+        """Test that each effect is the same in all of the subgroups with these members (k, n)."""
+        if self.as_ratio and len(members) > 1:
+            return equal_ratios_test(found.estimates, self.setup.sample.mean(members & self.member))
+        return found.equality_test()
 
     def passed(self, table: pd.DataFrame, caveats: list[Caveat]) -> pd.DataFrame:
         """Return the table less any p-values that the gate withholds, and give the warnings.
@@ -107,7 +137,9 @@ class AverageEffect(NamedTuple):
         _, drift, representer = self.scores.layers
         layers = [terms * layer[:, None] for layer in (parts, share * drift, share * representer)]
         if (own := roles != "x").any():
-            scores = cross_fit(self.setup, partial(_moments, terms[own], roles[own] == "z")).scores
+            scores = cross_fit(
+                self.setup, partial(_moments, self._weights, terms[own], roles[own] == "z")
+            ).scores
             for whole, part in zip(layers, scores.layers, strict=True):
                 whole[:, own] = part.reshape(len(whole), -1, sample.n)
         moments = Scores([*range(len(parts) * len(terms))], *map(np.vstack, layers))
@@ -124,9 +156,9 @@ class AverageEffect(NamedTuple):
             for roles in ("xz", "w")
         )
         terms, sides = 1.0 * (of_z & of_w), "".join({role for _, role in factors} - {"x"})
-        if len(sides) < 2 or not len(terms):
+        if "w" not in sides or not len(terms):
             return self.projection(terms, np.full(len(terms), sides or "x"), np.eye(len(terms)))
-        moments = cross_fit(self.setup, partial(_joint_moments, of_z, of_w)).scores
+        moments = cross_fit(self.setup, partial(_joint_moments, self._weights, of_z, of_w)).scores
         return moments.projected(self.setup.sample, terms * self.member, np.eye(len(terms)))
 
 
@@ -167,23 +199,25 @@ def subgroup_table(
         (part.members[at[kept]], c.role) for c, part, at in zip(by, parts, positions.T, strict=True)
     ]
     found = effect.subgroup_means(factors)
-    test = found.equality_test()
+    test = effect.equality_test(found, levels.members[kept])
     tested = effect.gate.about(*sample.arms.effects).quietly().row(test)
     test["pvalue"], note = float(tested["pvalue"]), "There are too few subgroups to compare."
     if reason := tested.attrs.get("withheld"):
         note = f"No test is given, since {reason}."
     elif not np.isnan(test["pvalue"]):
-        each = " for each arm" if found.n_effects > 1 else ""
+        noun = "ratios" if effect.as_ratio else "effects"
+        each = " for each arm" if len(sample.arms.effects) > 1 else ""
         note = (
-            f"Test that the effects are equal{each}: F = {test['statistic']:.2f} on {test['df']} "
+            f"Test that the {noun} are equal{each}: F = {test['statistic']:.2f} on {test['df']} "
             f"df, p = {test['pvalue']:.3g}."
         )
     table = effect.table(found, kept, index, alpha)
-    means = sample.mean(effect.scores.values)
+    means = effect.overall
     overall = None if table.index.nlevels > len(names) else float(means[0])
     sizes = levels.members.sum(axis=1).tolist() * len(means)
     rows = dict(zip(map(level_text, table.index), sizes, strict=True))
     attrs = {"note": note, "test": test, "overall": overall, "rows": rows, "by": title}
+    attrs["scale"] = "ratio" if effect.as_ratio else "difference"
     noted = NotedFrame.of(table, **attrs, plot="subgroups", about=about, alpha=alpha)
     return effect.passed(noted, caveats)
 

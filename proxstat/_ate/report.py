@@ -13,6 +13,7 @@ from proxstat._base.summary import (
     data_facts,
     formatter,
     inference_facts,
+    interval_text,
     joint_text,
     pvalue_text,
     verdict,
@@ -61,6 +62,23 @@ def method_notes(facts: Facts, fit: ATEFit, uncorrected: Estimates, show: Show) 
     return check_notes(facts, uncorrected, None, compared)
 
 
+def _ratio_notes(facts: Facts, fit: ATEFit, alpha: float) -> list[str]:
+    """Return the risk ratios, if the user asked for risks and the intervals may be given."""
+    arms = facts.encoding.treatment.arms
+    if not facts.encoding.kind_of_outcome.is_risk or facts.gate.about(*arms.effects).reason:
+        return []
+    try:
+        rows = [fit.estimates.ratio(mean, arms.means[0], alpha) for mean in arms.means[1:]]
+    except ValueError:
+        return ["There is no risk ratio, since a risk is estimated to be negative."]
+    show = "{:.3g}".format
+    ratios = (
+        f"{show(row['estimate'])}{arm} ({interval_text(row, alpha, show)})"
+        for row, arm in zip(rows, arms.effect_suffixes(" for {}"), strict=True)
+    )
+    return [f"Risk ratio: {'; '.join(ratios)}."]
+
+
 def summarise(facts: Facts, fit: ATEFit, uncorrected: Estimates, alpha: float) -> Report:
     treatment, arms = facts.encoding.treatment, facts.encoding.treatment.arms
     table = effect_table(facts, facts.gate.quietly(), fit.estimates, alpha)
@@ -81,7 +99,7 @@ def summarise(facts: Facts, fit: ATEFit, uncorrected: Estimates, alpha: float) -
         + joint_text(facts, fit.estimates),
         data_facts(facts) + method_facts(facts, fit),
         printed_table(table, arms.effects, alpha, show),
-        [meaning, *method_notes(facts, fit, uncorrected, show)],
+        [meaning, *_ratio_notes(facts, fit, alpha), *method_notes(facts, fit, uncorrected, show)],
     )
 
 

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
-from proxstat._analyses.curves import survival_table
+from proxstat._analyses.curves import at_risk, survival_table
 from proxstat._ate.fit import ATEFit
 from proxstat._ate.report import effect_table, summarise
 from proxstat._base.analyses import Analyses
 from proxstat._base.results import Results
-from proxstat._checks import check_alpha, check_choice
+from proxstat._checks import check_alpha, check_choice, check_flag
+from proxstat._data.outcome.endpoint import Endpoint
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.scores import Scores
 from proxstat._parallel import one_thread
@@ -106,12 +107,17 @@ class ATEResults(EffectResults, Analyses, kind="ate"):
         return self._compare(first, second, alpha, scale)
 
     def survival_curves(
-        self, times: Any = None, alpha: float = 0.05, n_jobs: int | None = None
+        self,
+        times: Any = None,
+        alpha: float = 0.05,
+        n_jobs: int | None = None,
+        uncorrected: bool = False,
     ) -> pd.DataFrame:
         """The chance of being free of the event at each time, if everybody or nobody were treated.
 
+        With ``estimand="risk"`` it is the chance of having had the event, and the curves rise.
         It uses the fit's method, target and inference. Each arm's curve, and each end of its
-        intervals, is the nearest one that never rises and lies within 0 and 1.
+        intervals, is the nearest one that never turns back and lies within 0 and 1.
 
         Parameters
         ----------
@@ -119,6 +125,8 @@ class ATEResults(EffectResults, Analyses, kind="ate"):
             From 0 to the horizon. By default, 20 even steps.
         alpha : float
         n_jobs : int, optional
+        uncorrected : bool
+            Whether to add a column ``uncorrected``, which ignores the hidden confounder.
 
         Returns
         -------
@@ -138,15 +146,31 @@ class ATEResults(EffectResults, Analyses, kind="ate"):
         >>> results.survival_curves([2, 3]).loc["difference"].columns.tolist()
         ['estimate', 'std_err', 'lower', 'upper', 'band_lower', 'band_upper']
         """
-        endpoint, alpha = self._facts.encoding.endpoint, check_alpha(alpha)
-        if endpoint is None:
-            raise ValueError("Survival curves need a fit with event= and horizon=.")
+        endpoint, alpha = self._endpoint, check_alpha(alpha)
         rows, grid = self._rows("survival_curves"), endpoint.times(times)
         assert rows.follow_up
+        kinds = endpoint.is_risk, check_flag("uncorrected", uncorrected)
         self._gate().warn()
         with one_thread():
             setup = self._setup("survival_curves", n_jobs)
-            return survival_table(setup, rows.follow_up, grid, alpha)
+            return survival_table(setup, rows.follow_up, grid, alpha, *kinds)
+
+    def numbers_at_risk(self, times: Any = None) -> pd.DataFrame:
+        """How many of each arm's rows were still followed at each time, with no event before it.
+
+        They are counts of rows, without any weights. ``times`` is as in :meth:`survival_curves`.
+        """
+        grid, rows = self._endpoint.times(times), self._rows("numbers_at_risk")
+        assert rows.follow_up
+        counts = at_risk(rows.follow_up, rows.sample.in_arm, grid)
+        arms = pd.Index(self._facts.encoding.treatment.stratum_labels, name="arm")
+        return pd.DataFrame(counts, pd.Index(grid, name="time"), arms)
+
+    @property
+    def _endpoint(self) -> Endpoint:
+        if (endpoint := self._facts.encoding.endpoint) is None:
+            raise ValueError("Survival curves need a fit with event= and horizon=.")
+        return endpoint
 
     def summary(self, alpha: float = 0.05) -> Summary:
         return summarise(self._facts, self._fit, self._uncorrected(), alpha)

@@ -1,6 +1,6 @@
-"""The further analyses that both kinds of results offer: who benefits, and sensitivity."""
+"""The further analyses of a proximal fit: who benefits, and sensitivity."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,43 +8,60 @@ import pandas as pd
 
 from proxstat._analyses.modifiers import Modifier
 from proxstat._analyses.sensitivity.breakdown import breakdown_table
-from proxstat._analyses.sensitivity.contrast import stated_table
+from proxstat._analyses.sensitivity.contrast import contrast_row, stated_table
+from proxstat._analyses.sensitivity.violations import KINDS
 from proxstat._analyses.subgroups import AverageEffect, projection_table, subgroup_table
 from proxstat._base.results import Results
-from proxstat._checks import check_alpha
+from proxstat._checks import check_alpha, is_ratio
 from proxstat._data.tables import as_names
 from proxstat._inference.effects import equal_means_test
 from proxstat._inference.estimates import Estimates
 from proxstat._parallel import one_thread
 
 
-class Analyses(Results):
-    @property
-    def _before_cost(self) -> Estimates:
-        """Estimates that include the arms' means, with no cost taken off."""
-        return self._estimates
-
-    def joint_test(self) -> pd.Series:
-        """Whether all arms have the same mean outcome: F ``statistic``, ``df`` and ``pvalue``.
-
-        It is before any cost.
-        """
-        gate = self._gate(*self._arms.effects)
-        return gate.row(equal_means_test(self._before_cost, self._arms), "joint test")
+class Subgroups(Results):
+    """What every proximal model's results offer."""
 
     def _modified(
-        self, purpose: str, names: list[Hashable], n_jobs: int | None
+        self, purpose: str, names: list[Hashable], n_jobs: int | None, as_ratio: bool = False
     ) -> tuple[AverageEffect, list[Modifier]]:
         gate, treatment = self._gate(), self._facts.encoding.treatment
         setup = self._setup(purpose, n_jobs)
-        effect = AverageEffect(setup, self._effect_scores(purpose), gate, treatment)
+        scores = self._mean_scores(purpose) if as_ratio else self._effect_scores(purpose)
         table = self._rows(purpose).table
-        if effect.setup.method != "adaptive":
+        if setup.method != "adaptive":
             raise ValueError(
                 f"{purpose} needs method='adaptive'. A parametric method's scores show the average "
                 "effect, but not how it varies."
             )
+        effect = AverageEffect(setup, scores, gate, treatment, as_ratio)
         return effect, [Modifier.read(table, self._facts.encoding, name) for name in names]
+
+    def _is_ratio(self, scale: str) -> bool:
+        if is_ratio(scale) and not self._arms.compares_means:
+            raise ValueError(
+                "A mean slope has no ratio. For one, compare two doses, or shift the doses."
+            )
+        return is_ratio(scale)
+
+    def _sensitivity(
+        self,
+        names: tuple[str, ...],
+        sizes: Sequence[Any],
+        alpha: float,
+        n_jobs: int | None,
+        scale: str,
+    ) -> pd.DataFrame:
+        """``names`` are two regimes, or one effect. ``sizes`` are in the order of ``KINDS``."""
+        alpha, as_ratio, gate = check_alpha(alpha), self._is_ratio(scale), self._gate(*names)
+        setup = replace(self._setup("sensitivity", n_jobs), regimes=names)
+        encoding = self._facts.encoding
+        given = {kind: own for kind, own in zip(KINDS, sizes, strict=True) if own is not None}
+        with one_thread():
+            if given:
+                return stated_table(setup, given, encoding, alpha, gate, as_ratio)
+            gate.warn()
+            return breakdown_table(setup, contrast_row(self._estimates, names, alpha), encoding)
 
     def subgroup_effects(
         self,
@@ -53,8 +70,11 @@ class Analyses(Results):
         cuts: Any = None,
         alpha: float = 0.05,
         n_jobs: int | None = None,
+        scale: str = "difference",
     ) -> pd.DataFrame:
         """The average effect of treatment in each subgroup, before any cost.
+
+        For ``ProximalDose`` it is the mean slope at the doses that the subgroup's people got.
 
         Parameters
         ----------
@@ -70,6 +90,8 @@ class Analyses(Results):
         alpha : float
         n_jobs : int, optional
             For a proxy, whose subgroups need the bridges fitted again.
+        scale : {"difference", "ratio"}
+            With "ratio", each subgroup's mean under treatment over that under the reference.
 
         Returns
         -------
@@ -91,20 +113,42 @@ class Analyses(Results):
         single = isinstance(by, tuple) and by in self._rows("subgroup_effects").table.columns
         if not (names := [by] if single else as_names("by", by)):
             raise ValueError("by needs at least one column.")
-        effect, columns = self._modified("subgroup_effects", names, n_jobs)
-        about = f"Effect on the {self._facts.encoding.estimand}"
+        effect, columns = self._modified("subgroup_effects", names, n_jobs, self._is_ratio(scale))
+        about = self._facts.encoding.effect_label(effect.as_ratio)
         if effect.setup.target != "all":
             about += f", among the {effect.setup.target}"
         with one_thread():
             return subgroup_table(effect, columns, n_groups, cuts, alpha, about)
 
     def subgroup_test(
-        self, by: Any, n_groups: Any = None, cuts: Any = None, n_jobs: int | None = None
+        self,
+        by: Any,
+        n_groups: Any = None,
+        cuts: Any = None,
+        n_jobs: int | None = None,
+        scale: str = "difference",
     ) -> pd.Series:
         """Whether the :meth:`subgroup_effects` are equal: F ``statistic``, ``df``, ``pvalue``."""
-        table = self.subgroup_effects(by, n_groups, cuts, n_jobs=n_jobs)
+        table = self.subgroup_effects(by, n_groups, cuts, n_jobs=n_jobs, scale=scale)
         gate = self._gate(*self._arms.effects).quietly()  # the table has given its warnings
         return gate.row(table.attrs["test"], by if isinstance(by, Hashable) else table.attrs["by"])
+
+
+class Analyses(Subgroups):
+    """What the results for arms offer too."""
+
+    @property
+    def _before_cost(self) -> Estimates:
+        """Estimates that include the arms' means, with no cost taken off."""
+        return self._estimates
+
+    def joint_test(self) -> pd.Series:
+        """Whether all arms have the same mean outcome: F ``statistic``, ``df`` and ``pvalue``.
+
+        It is before any cost.
+        """
+        gate = self._gate(*self._arms.effects)
+        return gate.row(equal_means_test(self._before_cost, self._arms), "joint test")
 
     def effect_projection(
         self, columns: Any, alpha: float = 0.05, n_jobs: int | None = None
@@ -144,16 +188,18 @@ class Analyses(Results):
         first: str | None = None,
         second: str = "treat_none",
         *,
-        z_on_outcome: Mapping[Any, Any] | None = None,
-        treatment_on_w: Mapping[Any, Any] | None = None,
-        z_on_w: Mapping[Any, Any] | None = None,
+        z_on_outcome: Any = None,
+        treatment_on_w: Any = None,
+        z_on_w: Any = None,
         alpha: float = 0.05,
         n_jobs: int | None = None,
+        scale: str = "difference",
     ) -> pd.DataFrame:
         """What ``compare`` would give if a proxy were invalid, with the rules held fixed.
 
         Sizes are in the columns' own units. Violations that are named together hold together, row
-        by row. The printed table says which other violations are not covered.
+        by row. Where there is only one proxy to name, its sizes may be given without a dict. The
+        printed table says which other violations are not covered.
 
         Parameters
         ----------
@@ -169,6 +215,8 @@ class Analyses(Results):
             confounder. If W also causes the outcome, name that route in ``z_on_outcome`` too.
         alpha : float
         n_jobs : int, optional
+        scale : {"difference", "ratio"}
+            As in ``compare``. A ratio reaches 1 at the same sizes as a difference reaches zero.
 
         Returns
         -------
@@ -188,16 +236,9 @@ class Analyses(Results):
         >>> results.sensitivity(z_on_outcome={"z": [0, 0.1]}).index.tolist()
         [0.0, 0.1]
         """
-        alpha, first = check_alpha(alpha), self._default_first if first is None else first
+        first = self._default_first if first is None else first
         names = self._checked("first", first), self._checked("second", second)
-        gate = self._gate(*names)
-        setup = replace(self._setup("sensitivity", n_jobs), regimes=names)
-        encoding = self._facts.encoding
         if names[0] == names[1]:
             raise ValueError(f"first and second must differ, but both are {second!r}.")
-        given = {"z_on_outcome": z_on_outcome, "treatment_on_w": treatment_on_w, "z_on_w": z_on_w}
-        with one_thread():
-            if named := {kind: sizes for kind, sizes in given.items() if sizes is not None}:
-                return stated_table(setup, named, encoding, alpha, gate)
-            gate.warn()
-            return breakdown_table(setup, self._estimates.contrast(*names, alpha), encoding)
+        sizes = z_on_outcome, treatment_on_w, z_on_w
+        return self._sensitivity(names, sizes, alpha, n_jobs, scale)

@@ -13,7 +13,7 @@ from proxstat._arms import Arms
 from proxstat._base.facts import Facts, Training
 from proxstat._base.fitted import Fitted
 from proxstat._caveats import ADJUSTED, PROXIMAL
-from proxstat._checks import UNFITTABLE, check_choice
+from proxstat._checks import UNFITTABLE, is_ratio
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.confounding import Confounding
 from proxstat._diagnostics.report import Diagnostics
@@ -28,7 +28,7 @@ def compared(
     gate: Gate, estimates: Estimates, first: str, second: str, alpha: float, scale: str
 ) -> pd.Series:
     """Return the interval for the difference of two estimates, or for their ratio."""
-    if check_choice("scale", scale, ["difference", "ratio"]) == "ratio":
+    if is_ratio(scale):
         return gate.row(estimates.ratio(first, second, alpha), f"{first} / {second}")
     return gate.row(estimates.contrast(first, second, alpha), f"{first} - {second}")
 
@@ -56,6 +56,10 @@ class Results(Fitted):
     @abstractmethod
     def _effect_scores(self, purpose: str) -> Scores:
         """Return the scores of the average effects."""
+
+    def _mean_scores(self, purpose: str) -> Scores:
+        """Return the scores of the arms' means, among the target and before any cost."""
+        return self._kept_scores(purpose).named(*self._arms.means)
 
     @property
     def _arms(self) -> Arms:

@@ -9,10 +9,12 @@ from scipy.special import stdtrit
 
 from proxstat import exceptions
 from proxstat._caveats import POOLED, Caveat
+from proxstat._controls.means import ArmMeans
 from proxstat._controls.pooling import Pooling
 from proxstat._controls.single import SingleControl
-from proxstat._data.encoding import Block, Encoding
+from proxstat._data.encoding import Block
 from proxstat._data.labels import listed
+from proxstat._data.prepare import Prepared
 from proxstat._diagnostics.strength import WEAK_F
 from proxstat._gate import Gate
 from proxstat._inference.estimates import Estimates, critical_value
@@ -46,17 +48,26 @@ class ControlFit:
     pooling: Pooling | None
     arguments: dict[str, Any]  # the model's arguments, which ``roles`` passes on
     lost_arguments: list[str]  # those that were given as terms or as values, and not by name
+    means: ArmMeans | None = None  # none for a dose, or before format 4
 
     @classmethod
-    def of(cls, adjusted: Adjusted, encoding: Encoding, target: str, **more: Any) -> "ControlFit":
+    def of(cls, adjusted: Adjusted, data: Prepared, target: str, **more: Any) -> "ControlFit":
         sample, arms = adjusted.sample, adjusted.sample.arms
+        encoding, means = data.encoding, None
         w, z = (_names(encoding.blocks[side]) for side in "wz")
         tested = [test for name in w for test in arms.by_effect(name)]
         unseen = adjusted.where_unseen(target)
         # A category's levels are not separate signs of the confounder.
         columns = encoding.blocks["w"].columns
         separate = len(w) <= len(columns) and all(len(column.names) < 2 for column in columns)
+        if adjusted.means:
+            least = 0.0 if encoding.endpoint else sample.y.min()
+            span = np.array([least, least + gap]) if (gap := encoding.outcome_gap) else None
+            means = ArmMeans.of(
+                adjusted, [f"the outcome {encoding.outcome}", *map(str, w)], target, span
+            )
         return cls(
+            means=means,
             target=target,
             outcome_controls=w,
             exposure_controls=z,
@@ -100,6 +111,28 @@ class ControlFit:
             pvalues = [link["pvalue"] for link in links]
             table["treatment_pvalue"] = [np.nan] * self.n_outcome_tests + pvalues
         return gate.table(table)
+
+    @property
+    def for_ratios(self) -> ArmMeans:
+        if self.means is None or not self.outcome_controls:
+            raise ValueError(
+                "Ratios need arms, and an outcome control. A dose has none, and nor has a fit that "
+                "was saved before release 0.4.0."
+            )
+        return self.means
+
+    def ratios(self, gate: Gate, alpha: float) -> pd.DataFrame:
+        """Return the ratio of each outcome control's means, for each effect."""
+        means, effects = self.for_ratios, range(len(self.uncorrected.names))
+        controls = range(1, 1 + len(self.outcome_controls))
+        rows = [means.ratio(control, effect, alpha) for control in controls for effect in effects]
+        return gate.table(
+            pd.DataFrame(rows, pd.Index(self.tests.names[: len(rows)], name="control"))
+        )
+
+    def bounds(self, single: SingleControl, effect: int, alpha: float) -> dict[str, float]:
+        found = single.bounds(alpha)
+        return self.means.within_span(found, effect, alpha) if self.means else found
 
     def _listed(self, controls: Iterable[int]) -> str:
         return listed([self.outcome_controls[at] for at in controls], len(self.outcome_controls))

@@ -148,10 +148,11 @@ class NegativeControls(EffectModel):
         blocks = data.encoding.blocks
         with one_thread():
             z, w = (sample.rows.proxies(side) * blocks[side].scale for side in "zw")
+            w = w + blocks["w"].centre
             in_own_units = replace(setup, sample=sample.with_columns(z=z, w=w))
             adjusted, done = adjust(in_own_units, blocks["w"].times(data.table))
             arguments = self._arguments()
-            fit = ControlFit.of(adjusted, data.encoding, target, inference=done, **arguments)
+            fit = ControlFit.of(adjusted, data, target, inference=done, **arguments)
             has_propensity = "treatment_bridge" in sample.arms.bridges
             q = inverse_weights(Fold.whole(setup)).sum(axis=0) if has_propensity else None
             names = data.encoding.treatment.stratum_names

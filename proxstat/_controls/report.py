@@ -87,7 +87,7 @@ def _bounds_notes(fit: ControlFit, suffixes: list[str], alpha: float, show: Show
         return [
             f"{name} is not clearly related to the outcome, so it puts no bounds on the effect."
         ]
-    bounds = [single.bounds(alpha) for single in calibrations]
+    bounds = [fit.bounds(single, at, alpha) for at, single in enumerate(calibrations)]
     found = [
         f"{show(b['smallest'])} to {show(b['largest'])}{suffix} ({interval_text(b, alpha, show)})"
         for b, suffix in zip(bounds, suffixes, strict=True)

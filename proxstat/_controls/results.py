@@ -8,7 +8,14 @@ from statsmodels.iolib.summary import Summary
 
 from proxstat._base.fitted import Fitted
 from proxstat._caveats import POOLED, warn
-from proxstat._checks import check_alpha, check_choice, check_number, check_positive, warn_user
+from proxstat._checks import (
+    check_alpha,
+    check_choice,
+    check_number,
+    check_positive,
+    is_ratio,
+    warn_user,
+)
 from proxstat._controls.fit import ControlFit
 from proxstat._controls.pooling import Pooling
 from proxstat._controls.report import summarise
@@ -45,8 +52,14 @@ class ControlResults(Fitted, kind="controls"):
         """
         return self.summary_frame()
 
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The :attr:`tests`, at any level."""
+    def summary_frame(self, alpha: float = 0.05, scale: str = "difference") -> pd.DataFrame:
+        """The :attr:`tests`, at any level.
+
+        With ``scale="ratio"`` it has each outcome control's risk or rate ratio, which is 1 if there
+        is no hidden confounding, and no rows for exposure controls.
+        """
+        if is_ratio(scale):
+            return self._fit.ratios(self._gate(), check_alpha(alpha))
         return self._fit.table(self._gate(), alpha)
 
     @property
@@ -57,7 +70,7 @@ class ControlResults(Fitted, kind="controls"):
     def _effect_number(self, arm: Any) -> int:
         return self._facts.encoding.treatment.effect_number(arm)
 
-    def _single_control(self, purpose: str, control: Hashable, arm: Any) -> SingleControl:
+    def _control_number(self, purpose: str, control: Hashable) -> int:
         names = self._fit.outcome_controls
         if not names:
             raise ValueError(
@@ -68,16 +81,22 @@ class ControlResults(Fitted, kind="controls"):
             raise ValueError(
                 f"{purpose} takes one outcome control. Pick it with control=: {names}."
             )
-        at = 0 if control is None else names.index(check_choice("control", control, names))
-        return self._fit.calibrations[at][self._effect_number(arm)]
+        return 0 if control is None else names.index(check_choice("control", control, names))
+
+    def _single_control(self, purpose: str, control: Hashable, arm: Any) -> SingleControl:
+        return self._fit.calibrations[self._control_number(purpose, control)][
+            self._effect_number(arm)
+        ]
 
     def bounds(self, control: Hashable = None, alpha: float = 0.05, arm: Any = None) -> pd.Series:
         """The ``smallest`` and ``largest`` effect, and an interval from ``lower`` to ``upper``.
 
         They assume one hidden confounder, which acts linearly on the outcome and the control, and
-        is all that links the two. They are infinite if that link cannot be told from none.
+        is all that links the two. They are infinite if that link cannot be told from none. For a
+        risk they stop where either arm's corrected risk would leave its range.
         """
-        found = self._single_control("bounds", control, arm).bounds(check_alpha(alpha))
+        single = self._single_control("bounds", control, arm)
+        found = self._fit.bounds(single, self._effect_number(arm), check_alpha(alpha))
         self._gate().warn()
         return pd.Series(found, name="bounds")
 
@@ -88,6 +107,7 @@ class ControlResults(Fitted, kind="controls"):
         control: Hashable = None,
         alpha: float = 0.05,
         arm: Any = None,
+        scale: str = "difference",
     ) -> pd.Series:
         """The effect under one stated assumption, as a row like :meth:`RegimeResults.compare`'s.
 
@@ -102,9 +122,18 @@ class ControlResults(Fitted, kind="controls"):
         control : column name, optional
             One of several outcome controls.
         alpha, arm
+        scale : {"difference", "ratio"}
+            With "ratio", the outcome's ratio over the control's to the power ``slope``. A slope of
+            1 then says that the confounder multiplies both risks alike.
         """
         if (slope is None) == (reliability is None):
             raise ValueError("Give either slope= or reliability=, which say how much to correct.")
+        if is_ratio(scale):
+            if slope is None:
+                raise ValueError("A reliability corrects a difference. For a ratio, give slope=.")
+            at = 1 + self._control_number("effect", control), self._effect_number(arm)
+            row = self._fit.for_ratios.corrected_ratio(*at, check_number("slope", slope), alpha)
+            return self._gate().row(row, "effect")
         single = self._single_control("effect", control, arm)
         if slope is not None:
             row = single.at_slope(check_number("slope", slope), alpha)

@@ -174,6 +174,12 @@ class Encoding:
         """What a regime's value is, in words."""
         return self.kind_of_outcome.meaning(self.outcome)
 
+    def effect_label(self, as_ratio: bool = False) -> str:
+        """Return what an effect is, for the axis of a plot."""
+        if not self.treatment.arms.compares_means:
+            return f"Mean slope of the {self.estimand}, for each unit of {self.treatment.name}"
+        return f"{'Ratio of' if as_ratio else 'Effect on'} the {self.estimand}"
+
     @property
     def value_name(self) -> str:
         return self.kind_of_outcome.value_name(self.outcome)

@@ -4,20 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from proxstat._inference.estimates import Estimates
-from proxstat._inference.fold import ONE_SPLIT, Inference, Setup
+from proxstat._inference.fold import Setup
 from proxstat._inference.scores import Scores
-from proxstat._inference.uncorrected import adjust
+from proxstat._inference.uncorrected import adjust, as_controls
 from proxstat._storage.records import record
 from proxstat._typing import Array
-
-
-def _as_controls(setup: Setup, z: Array, w: Array) -> Setup:
-    """Return the setup that ``NegativeControls`` would have, with these as its controls."""
-    sample, plan = setup.sample, setup.plan
-    repeats = None if plan.repeats_chosen else plan.n_repeats
-    plan = Inference("sandwich", plan.n_folds or ONE_SPLIT.n_folds, repeats, None)
-    sample = replace(sample.signed(setup.sign), z=z, w=w, censored_w=None)
-    return Setup(sample, setup.run, plan, target=setup.target)
 
 
 @record("confounding")
@@ -29,7 +20,7 @@ class Confounding:
     def measure(cls, setup: Setup, proximal: Scores | None) -> "Confounding":
         """Estimate the uncorrected effects. ``proximal`` has the scores of the fit's own."""
         arms, none = setup.sample.arms, setup.sample.x[:, :0]
-        adjusted, plan = adjust(_as_controls(setup, none, none), [])
+        adjusted, plan = adjust(as_controls(setup, none, none), [])
         scores = replace(adjusted.effects[0], names=arms.by_effect("uncorrected"))
         # A partially linear model's slope is not the mean slope, even if nothing is hidden.
         if proximal and not arms.degree:
@@ -39,7 +30,7 @@ class Confounding:
 
     def with_tests(self, setup: Setup, times: Sequence[Array | float]) -> "Confounding":
         """Add the joint tests of W as outcome controls, and of Z as exposure controls."""
-        found = adjust(_as_controls(setup, setup.sample.z, setup.sample.w), times)[0].tested()
+        found = adjust(as_controls(setup, setup.sample.z, setup.sample.w), times)[0].tested()
         first_of_z = len(found.names) - setup.sample.z.shape[1]
         tested = {
             "treatment_and_w": found.names[:first_of_z],

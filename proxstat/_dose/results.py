@@ -9,6 +9,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from proxstat._ate.results import EffectResults
+from proxstat._base.analyses import Subgroups
 from proxstat._base.results import compared
 from proxstat._checks import check_alpha, each
 from proxstat._data.labels import label
@@ -23,7 +24,7 @@ from proxstat._parallel import Run, one_thread
 from proxstat._typing import Array
 
 
-class DoseResults(EffectResults, kind="dose"):
+class DoseResults(EffectResults, Subgroups, kind="dose"):
     """The mean "slope", and the curve. ``ProximalDose.fit`` and ``load`` make these."""
 
     _fit: DoseFit
@@ -128,6 +129,32 @@ class DoseResults(EffectResults, kind="dose"):
             caveats = checked_support(self._fit, setup, doses)
             found = shift_estimates(self._fit, setup, self._effect_scores("shift"), doses)
         return compared(self._gate().knowing(caveats), found, "changed", "observed", alpha, scale)
+
+    def sensitivity(
+        self,
+        *,
+        z_on_outcome: Any = None,
+        treatment_on_w: Any = None,
+        z_on_w: Any = None,
+        alpha: float = 0.05,
+        n_jobs: int | None = None,
+        scale: str = "difference",
+    ) -> pd.DataFrame:
+        """What the mean slope would be if a proxy were invalid.
+
+        The arguments and the result are as in :meth:`ATEResults.sensitivity`. A slope has no ratio.
+
+        Examples
+        --------
+        >>> import proxstat as ps
+        >>> data = ps.datasets.simulate_doses(seed=0)
+        >>> formula = "recovery ~ dose | age + weight | lactate | crp"
+        >>> results = ps.ProximalDose.from_formula(formula, data).fit(n_repeats=1)
+        >>> results.sensitivity(z_on_outcome=[0, 0.1]).index.tolist()
+        [0.0, 0.1]
+        """
+        sizes = z_on_outcome, treatment_on_w, z_on_w
+        return self._sensitivity(("slope",), sizes, alpha, n_jobs, scale)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         return summarise(self._facts, self._fit, self._uncorrected(), alpha)

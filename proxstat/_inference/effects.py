@@ -37,13 +37,16 @@ def regime_values(fold: Fold, fixed: Assignment | None = None) -> dict[str, Arra
     return fold.scorer(fold.values((fixed or {}) | fold.assignment(fold.setup.regimes)))
 
 
+def own_effects(sample: Sample) -> dict[Any, Functional]:
+    """Return any effect that is not a contrast of the arms' means, as a mean slope is not."""
+    everybody = np.ones(sample.n, dtype=bool)
+    return {k: Functional(s, everybody) for k, s in sample.arms.own_effects(sample.arm).items()}
+
+
 def arm_means(fold: Fold) -> dict[Any, Array]:
-    """Score each arm's mean, and any effect that has scores of its own, as a mean slope does."""
-    sample = fold.sample
-    named = fold.values(fold.assignment(sample.arms.means))
-    for name, weights in sample.arms.own_effects(sample.arm).items():
-        named[name] = Functional(weights, np.ones(sample.n, dtype=bool))
-    return fold.scorer(named)
+    """Score each arm's mean, and any effect that has scores of its own."""
+    means = fold.values(fold.assignment(fold.sample.arms.means))
+    return fold.scorer(means | own_effects(fold.sample))
 
 
 def _refitted(
@@ -102,7 +105,7 @@ def parametric_effects(
 def average_effect(setup: Setup) -> tuple[Estimated, Overview]:
     """Estimate the effect and the arms' means in the target population, by the setup's method."""
     (found, overview), arms = _effect_and_means(setup), setup.sample.arms
-    if arms.effects == ["slope"]:
+    if not arms.compares_means:
         return found, overview
     # An effect takes its degrees of freedom from its two means, as any comparison of them does.
     names, means = found.estimates.names, found.estimates.named(arms.means)

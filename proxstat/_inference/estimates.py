@@ -172,7 +172,7 @@ class Estimates:
         pvalue = fdtrc(over, under, statistic * (rows - count) / (rows - 1))
         return {"statistic": float(statistic), "df": count, "pvalue": float(pvalue)}
 
-    def ratio(self, first: str, second: str, alpha: float) -> dict[str, float]:
+    def ratio(self, first: Hashable, second: Hashable, alpha: float) -> dict[str, float]:
         """Return the interval for the ratio of two estimates, and the p-value for a ratio of 1."""
         pair = self.named([first, second])
         for name, row in zip(pair.names, pair.rows(alpha), strict=True):

@@ -16,7 +16,7 @@ from proxstat._event_counts import EventCounts
 from proxstat._inference.adjusted import given_covariates, inverse_weights, regression
 from proxstat._inference.crossfit import cross_fit, repeats_needed
 from proxstat._inference.estimates import Estimates
-from proxstat._inference.fold import Fold, Inference, Setup
+from proxstat._inference.fold import ONE_SPLIT, Fold, Inference, Setup
 from proxstat._inference.scores import TARGETS, Scores
 from proxstat._sample import Sample
 from proxstat._typing import Array
@@ -35,6 +35,7 @@ class Adjusted(NamedTuple):
     effects: list[Scores]  # of the treatment on each column, among the target
     residuals: Scores  # of each column, given the treatment and the covariates
     events: list[EventCounts | None]  # of each column
+    means: list[Scores]  # of each column in each arm, among the target. A dose has none
 
     @property
     def tests(self) -> Scores:
@@ -93,7 +94,7 @@ def _parts(fold: Fold) -> dict[Any, Array]:
 
 
 def _adjusted(setup: Setup, events: list[EventCounts | None], parts: Scores) -> Adjusted:
-    sample, arms, effects = setup.sample, setup.sample.arms, []
+    sample, arms, effects, means = setup.sample, setup.sample.arms, [], []
     for at, column in enumerate(_columns(sample)):
         if (dose := parts.at("dose")).names:
             coef = slopes(sample, parts.named(("given x", at)), dose, dose)
@@ -101,7 +102,8 @@ def _adjusted(setup: Setup, events: list[EventCounts | None], parts: Scores) -> 
         else:
             among = parts.at(at).among(sample.with_columns(y=column), setup.target)
             effects.append(among.named(*arms.effects))
-    return Adjusted(sample, effects, parts.at("residual"), events)
+            means.append(among.named(*arms.means))
+    return Adjusted(sample, effects, parts.at("residual"), events, means)
 
 
 def _repeats(setup: Setup, first: Scores) -> int:
@@ -115,3 +117,23 @@ def adjust(setup: Setup, times: Sequence[Array | float]) -> tuple[Adjusted, Infe
     of_w = (EventCounts.of(w, time=time) for w, time in zip(sample.w.T, times, strict=True))
     events = [sample.events, *of_w, *map(EventCounts.of, sample.z.T)]
     return _adjusted(setup, events, found.scores), found.plan
+
+
+def as_controls(setup: Setup, z: Array, w: Array) -> Setup:
+    """Return the setup that ``NegativeControls`` would have, with these as its controls."""
+    plan = setup.plan
+    repeats = None if plan.repeats_chosen else plan.n_repeats
+    plan = Inference("sandwich", plan.n_folds or ONE_SPLIT.n_folds, repeats, None)
+    sample = replace(setup.sample.signed(setup.sign), z=z, w=w, censored_w=None)
+    return Setup(sample, setup.run, plan, target=setup.target)
+
+
+def uncorrected_means(setup: Setup, outcomes: Array) -> Array:
+    """Return each arm's mean (m, arms) of other outcomes, on the splits of the fit's own."""
+    plain = as_controls(setup, setup.sample.z[:, :0], outcomes.T)
+
+    def repeats(first: Scores) -> int:
+        return repeats_needed(plain.sample, _adjusted(plain, [], first).effects[0])
+
+    means = _adjusted(plain, [], cross_fit(plain, _parts, repeats).scores).means[1:]
+    return np.array([plain.sample.mean(each.values) for each in means])

@@ -75,6 +75,10 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
         net = self._kept_scores(purpose).gains(arms, *arms.means[1:])
         return replace(net, names=arms.effects, values=net.values + fit.benefit(fit.recipe.cost))
 
+    def _mean_scores(self, purpose: str) -> Scores:
+        costs = self._fit.benefit(self._fit.recipe.costs)
+        return super()._mean_scores(purpose).shifted(costs[:, None])
+
     @property
     def values(self) -> pd.Series:
         """Each regime's estimated value, net of any cost. Missing after ``inference=None``."""

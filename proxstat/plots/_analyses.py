@@ -8,7 +8,7 @@ import pandas as pd
 from proxstat._checks import check_count
 from proxstat._data.labels import level_text
 from proxstat.plots import _style
-from proxstat.plots._style import BLUE, GREY, axes_or_new, plain_text
+from proxstat.plots._style import BLUE, axes_or_new, plain_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,14 +22,14 @@ def _labels(table: Any, kind: str, source: str) -> tuple[str, str]:
 
 
 def _curve(ax: "Axes", x: Any, table: pd.DataFrame, level: str) -> None:
-    ax.axhline(0, color=GREY, linestyle=":")
+    _style.draw_no_effect(ax, "y", table.attrs.get("scale") == "ratio")
     ax.plot(x, table["estimate"], "o-", color=BLUE)
     _style.draw_bands(ax, x, table, level, "pointwise intervals")
     ax.legend(frameon=False)
 
 
 def plot_subgroups(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
-    """A forest plot of what ``subgroup_effects`` returns.
+    """A forest plot of what ``subgroup_effects`` returns. Ratios have a logarithmic axis.
 
     Examples
     --------
@@ -41,7 +41,7 @@ def plot_subgroups(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     """
     about, level = _labels(table, "subgroups", "subgroup_effects")
     ax, places = axes_or_new(ax, height=1.9 + 0.35 * len(table)), -np.arange(len(table))
-    ax.axvline(0, color=GREY, linestyle=":")
+    _style.draw_no_effect(ax, "x", table.attrs.get("scale") == "ratio")
     if (overall := table.attrs["overall"]) is not None:  # it is None if there are several effects
         ax.axvline(overall, color=BLUE, linestyle="--", lw=0.8, label="overall")
         ax.legend(frameon=False, fontsize=9)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from proxstat._checks import is_ratio
 from proxstat._controls.results import ControlResults
 from proxstat.plots import _style
 from proxstat.plots._layouts import arm_colours
@@ -20,8 +21,28 @@ _ENDS = ["estimate", "lower", "upper"]
 _FARTHEST = 3
 
 
-def forest_layout(results: ControlResults, alpha: float) -> tuple[pd.DataFrame, str]:
+def _ratio_layout(results: ControlResults, alpha: float) -> tuple[pd.DataFrame, str]:
+    fit, encoding = results._fit, results._facts.encoding
+    names, tests = (
+        encoding.treatment.arms.by_effect(encoding.outcome),
+        fit.ratios(results._gate().quietly(), alpha),
+    )
+    effects = pd.DataFrame([fit.for_ratios.ratio(0, at, alpha) for at in range(len(names))])
+    table = pd.concat([effects, tests], ignore_index=True)[_ENDS]
+    table["name"] = [*names, *map(str, tests.index)]
+    table["kind"] = np.repeat(["uncorrected effect", "outcome control"], [len(names), len(tests)])
+    return (
+        table,
+        f"{encoding.treatment.effect_phrase}, as a ratio, with {100 * (1 - alpha):g}% interval",
+    )
+
+
+def forest_layout(
+    results: ControlResults, alpha: float, scale: str = "difference"
+) -> tuple[pd.DataFrame, str]:
     """The uncorrected effects and the controls' tests on one scale, and that scale's label."""
+    if is_ratio(scale):
+        return _ratio_layout(results, alpha)
     fit, encoding = results._fit, results._facts.encoding
     effects = pd.DataFrame(fit.uncorrected.rows(alpha)) / fit.spreads[0]
     tests = fit.table(results._gate().quietly(), alpha).div(fit.test_spreads, axis=0)
@@ -62,8 +83,15 @@ def slopes_layout(
     return at(low + (high - low) * np.linspace(-0.05, 1.05, 45)), marks, labels
 
 
-def plot_controls(results: ControlResults, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
+def plot_controls(
+    results: ControlResults,
+    alpha: float = 0.05,
+    ax: "Axes | None" = None,
+    scale: str = "difference",
+) -> "Axes":
     """A forest plot of each control's test, beside the uncorrected effect.
+
+    With ``scale="ratio"`` it has the outcome controls' ratios, on a logarithmic axis.
 
     Examples
     --------
@@ -73,9 +101,9 @@ def plot_controls(results: ControlResults, alpha: float = 0.05, ax: "Axes | None
     >>> [text.get_text() for text in ps.plots.plot_controls(results).get_yticklabels()]
     ['admitted', 'falls']
     """
-    table, label = forest_layout(checked(results, ControlResults, "NegativeControls"), alpha)
+    table, label = forest_layout(checked(results, ControlResults, "NegativeControls"), alpha, scale)
     ax, kinds = axes_or_new(ax, height=1.7 + 0.35 * len(table)), table.groupby("kind", sort=False)
-    ax.axvline(0, color=GREY, linestyle=":")
+    _style.draw_no_effect(ax, "x", is_ratio(scale))
     for colour, marker, (kind, rows) in zip(arm_colours(3), "sov", kinds, strict=False):
         _style.draw_intervals(ax, -rows.index, rows, fmt=marker, color=colour, label=kind)
     ax.set_yticks(-np.arange(len(table)), map(plain_text, table["name"]))

@@ -1,6 +1,9 @@
 """Plots of dose-response curves and survival curves."""
 
+import textwrap
 from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from proxstat._ate.results import ATEResults
 from proxstat._dose.results import DoseResults
@@ -47,6 +50,29 @@ def plot_dose(
     return ax
 
 
+def _draw_numbers_at_risk(ax: "Axes", counts: pd.DataFrame) -> None:
+    """Write a line of counts for each arm beneath the axis, under its ticks."""
+    ax.set_xticks(counts.index)
+
+    def write(text: str, time: float | None, line: int, **look: Any) -> None:
+        anchor = ax.transAxes if time is None else ax.get_xaxis_transform()
+        offset = -22 if time is None else 0, -44 - 12 * line
+        ax.annotate(text, (time or 0, 0), offset, anchor, "offset points", fontsize=9, **look)
+
+    write("At risk", None, 0, ha="right", weight="bold")
+    colours = _layouts.arm_colours(counts.shape[1])
+    for line, (colour, (arm, own)) in enumerate(zip(colours, counts.items(), strict=True), 1):
+        write(
+            plain_text(textwrap.shorten(str(arm), 24, placeholder="...")),
+            None,
+            line,
+            ha="right",
+            color=colour,
+        )
+        for time, count in zip(own.index, own, strict=True):
+            write(f"{count:,}", time, line, ha="center")
+
+
 def plot_survival(
     results: ATEResults,
     times: Any = None,
@@ -54,26 +80,29 @@ def plot_survival(
     alpha: float = 0.05,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Each arm's survival curve, or its ``difference`` from the reference arm's curve.
+    """Each arm's curve of survival or of risk, or its ``difference`` from the reference arm's.
 
-    See ``ATEResults.survival_curves``.
+    The uncorrected curves are drawn too, and the numbers at risk are written beneath. See ``ATEResults.survival_curves``.
     """
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
     checked(results, ATEResults, "ProximalATE")
-    table, across, up = _layouts.survival_layout(results, times, difference, alpha)
-    ax, level = axes_or_new(ax), f"{100 * (1 - alpha):g}%"
+    table, across, up, counts = _layouts.survival_layout(results, times, difference, alpha)
+    ax, level = axes_or_new(ax, 7, 4.8 + 0.17 * counts.shape[1]), f"{100 * (1 - alpha):g}%"
     keys: list[Any] = []
     curves = table.groupby("curve", sort=False)
     for colour, (name, curve) in zip(_layouts.arm_colours(len(curves)), curves, strict=True):
         time = curve["time"]
         keys += ax.plot(time, curve["estimate"], ".-", color=colour, label=plain_text(name))
+        ax.plot(time, curve["uncorrected"], ":", color=colour, lw=1.8)
         _style.draw_bands(ax, time, curve, level="", colour=colour)
     if difference:
-        ax.axhline(0, color=GREY, linestyle=":")
+        ax.axhline(0, color=GREY, lw=0.6)
+    keys.append(Line2D([], [], color=GREY, ls=":", lw=1.8, label="uncorrected"))
     keys.append(Patch(color=GREY, alpha=0.3, lw=0, label=f"{level} pointwise intervals"))
     keys.append(Line2D([], [], color=GREY, ls="--", lw=0.8, label=f"{level} simultaneous band"))
     _style.draw_legend(ax, keys, ncols=2)
     ax.set(xlabel=plain_text(across), ylabel=_style.wrapped_title(up, 45))
+    _draw_numbers_at_risk(ax, counts)
     return ax

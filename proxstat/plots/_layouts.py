@@ -32,9 +32,12 @@ def wrapped(text: str, width: int) -> str:
     return textwrap.fill(text, width, max_lines=3, placeholder="...")
 
 
+def _capitalised(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
 def value_label(results: Fitted) -> str:
-    estimand = results._facts.encoding.estimand
-    return estimand[0].upper() + estimand[1:]
+    return _capitalised(results._facts.encoding.estimand)
 
 
 def dose_layout(
@@ -49,12 +52,27 @@ def dose_layout(
     return table, bars, labels | {"doubt": f"not reliable: {doubt}"}
 
 
+def _round_times(first: float, last: float) -> list[float]:
+    """Return up to seven times between these two, at an even and round step."""
+    if first == last:
+        return [first]
+    power = 10 ** np.floor(np.log10((last - first) / 6))
+    step = next(size * power for size in (1, 2, 2.5, 5, 10) if 6 * size * power >= last - first)
+    return [*step * np.arange(np.ceil(first / step - 1e-9), np.floor(last / step + 1e-9) + 1)]
+
+
 def survival_layout(
     results: ATEResults, times: Any, difference: bool, alpha: float
-) -> tuple[pd.DataFrame, str, str]:
-    """The curves, named for a legend and with the reference arm's first, and the axes' labels."""
+) -> tuple[pd.DataFrame, str, str, pd.DataFrame]:
+    """The curves, the axes' labels, and the numbers at risk at some round times.
+
+    The curves are named for a legend, and the reference arm's is first.
+    """
     check_flag("difference", difference)
-    table, encoding = results.survival_curves(times, alpha), results._facts.encoding
+    table, encoding = (
+        results.survival_curves(times, alpha, uncorrected=True),
+        results._facts.encoding,
+    )
     endpoint, treatment, target = encoding.endpoint, encoding.treatment, results._fit.target
     assert endpoint
     (reference, *others), arms = treatment.arm_names, treatment.arms
@@ -62,11 +80,13 @@ def survival_layout(
     if difference:
         pairs = zip(arms.by_effect("difference"), others, strict=True)
         shown = {key: f"{arm} less {reference}" for key, arm in pairs}
-    up = f"{'Difference in the chance' if difference else 'Chance'} of {endpoint.chance}"
+    up = f"Difference in the {endpoint.chance}" if difference else _capitalised(endpoint.chance)
     if target != "all":
         up += f", among the {target}"
     across = endpoint.time_label(encoding.outcome)
-    return table.loc[list(shown)].rename(shown, level="curve").reset_index(), across, up
+    table = table.loc[list(shown)].rename(shown, level="curve").reset_index()
+    counts = results.numbers_at_risk(_round_times(table["time"].min(), table["time"].max()))
+    return table, across, up, counts.set_axis(treatment.arm_names, axis=1)
 
 
 def concordance(results: RegimeResults, new: Any, n_rows: int) -> pd.DataFrame:

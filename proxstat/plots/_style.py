@@ -39,13 +39,40 @@ def wrapped_title(title: str, width: int = 70) -> str:
     return plain_text(_layouts.wrapped(title, width))
 
 
+def draw_no_effect(ax: "Axes", axis: str, as_ratio: bool) -> None:
+    """Mark where there is no effect on the "x" or the "y" axis, which for ratios is logarithmic."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+    (ax.axvline if axis == "x" else ax.axhline)(float(as_ratio), color=GREY, linestyle=":")
+    if not as_ratio:
+        return
+    ax.set(**{f"{axis}scale": "log"})
+    own = getattr(ax, f"{axis}axis")
+
+    def label(value: float, _: int) -> str:
+        """Label as many of the ticks as the range leaves room for."""
+        low, high = own.get_view_interval()
+        leading = f"{value:.1e}"[:3]
+        shown = ("1.0",) if high > 300 * low else ("1.0", "2.0", "5.0")
+        return f"{value:g}" if leading in shown or high < 5 * low else ""
+
+    own.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7), numticks=60))
+    own.set_major_formatter(FuncFormatter(label))
+    own.set_minor_formatter(NullFormatter())
+
+
 def draw_intervals(ax: "Axes", places: Any, table: pd.DataFrame, **look: Any) -> None:
     """Draw each row's ``estimate``, and a bar from ``lower`` to ``upper`` that need not hold it.
 
-    An infinite end is drawn as an arrow to the edge of the axes.
+    An infinite end, or one of zero on a logarithmic axis, is drawn as an arrow to the edge.
     """
     estimate, ends = table["estimate"].to_numpy(), table[["lower", "upper"]].to_numpy().T
-    inside, endless = np.clip(estimate, *ends), np.isinf(ends)
+    least = 0 if ax.get_xscale() == "log" else -np.inf
+    endless = (ends <= least) | (ends == np.inf)
+    estimate = np.where((least < estimate) & (estimate < np.inf), estimate, np.nan)
+    # An estimate that cannot be drawn leaves its arrow to start from the end that can.
+    start = np.where(endless[0], np.where(endless[1], 1, ends[1]), ends[0])
+    inside = np.where(np.isnan(estimate), start, np.clip(estimate, *ends))
     margins = np.where(endless, 0, np.abs(ends - inside))
     ax.errorbar(inside, places, xerr=margins, capsize=3, **look).lines[0].set_xdata(estimate)
     ax.update_datalim(np.column_stack([estimate, places]))

@@ -91,7 +91,7 @@ def test_violations_hold_together_and_a_link_that_leaves_nothing_warns():
 def test_bad_sizes_say_why(fitted):
     for given, kind, message in [
         ({"z_on_outcome": {"w": 1}}, ValueError, "not among the fit's treatment_proxies"),
-        ({"z_on_outcome": [0.1]}, TypeError, "must map proxies to sizes"),
+        ({"z_on_outcome": "z"}, TypeError, "must map proxies to sizes"),
         ({"z_on_outcome": {"z": [np.nan]}}, ValueError, "finite"),
         ({"z_on_outcome": {"z": [1, 2]}, "z_on_w": {"z": [1, 2, 3]}}, ValueError, "row by row"),
         ({"z_on_w": {"z": 1, "w": 2}}, ValueError, "twice"),

@@ -1,10 +1,10 @@
 """Estimate a contrast again on a sample from which stated violations have been taken out.
 
-The contrast is the first of the setup's two regimes less the second. Any rules stay those that the
-uncorrected data taught, in each fold as in all rows.
+The contrast is the first of the setup's two regimes less the second, or else the one effect that
+it names. Any rules stay those that the uncorrected data taught, in each fold as in all rows.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +19,7 @@ from proxstat._diagnostics.strength import WEAK_F, Verdict, pooled_strength, str
 from proxstat._gate import Gate
 from proxstat._inference.crossfit import cross_fit, scores_of
 from proxstat._inference.decisions import Applied
-from proxstat._inference.effects import average_effect
+from proxstat._inference.effects import average_effect, own_effects
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Fold, Setup
 from proxstat._inference.parametric import parametric_scores
@@ -56,7 +56,10 @@ class _Values:
             if set(regimes) & set(LEARNED):
                 applied = Applied(fold.policy, fold.for_rules(data.for_rules), data.link)
             own = fold.of(setup)
-            scores = own.scorer(own.values(fold.assignment(regimes, applied)))
+            if len(regimes) > 1:
+                scores = own.scorer(own.values(fold.assignment(regimes, applied)))
+            else:
+                scores = own.scorer(own_effects(own.sample))
             found |= {(at, name): part for name, part in scores.items()}
         return found
 
@@ -84,7 +87,7 @@ def quick_scores(setup: Setup, sizes: Sizes) -> Array:
     else:
         scores = scores_of(Fold.whole(setup), _Values(setup, [sizes])).at(0)
         scores = _on_target(setup, scores, sizes)
-    return np.subtract(*scores.named(*setup.regimes).values)
+    return np.subtract.reduce(scores.named(*setup.regimes).values)
 
 
 def remaining_strength(setup: Setup, sizes: Sizes) -> float:
@@ -109,15 +112,30 @@ def _left_weak(setup: Setup, rows: list[Sizes]) -> list[Caveat]:
     return [Caveat.of(WeakProxyWarning, message, weak, reason)] if weak else []
 
 
+def contrast_row(estimates: Estimates, names: Sequence[str], alpha: float) -> dict[str, float]:
+    return estimates.contrast(names[0], names[1] if len(names) > 1 else None, alpha)
+
+
 def stated_table(
-    setup: Setup, given: Mapping[str, Any], encoding: Encoding, alpha: float, gate: Gate
+    setup: Setup,
+    given: Mapping[str, Any],
+    encoding: Encoding,
+    alpha: float,
+    gate: Gate,
+    as_ratio: bool,
 ) -> pd.DataFrame:
-    rows, (first, second) = stated(given, encoding, setup.sign), setup.regimes
+    rows, regimes = stated(given, encoding, setup.sign), setup.regimes
     names = [f"{violation.kind}[{violation.proxy}]" for violation in rows[0]]
     index: pd.Index = pd.MultiIndex.from_tuples([tuple(s.values()) for s in rows], names=names)
     index = index if len(names) > 1 else index.get_level_values(0).rename("size")
-    found = [each.contrast(first, second, alpha) for each in estimated(setup, rows)]
-    about = f"{first} less {second}: {encoding.estimand}"
+    found = [
+        each.ratio(regimes[0], regimes[1], alpha)
+        if as_ratio
+        else contrast_row(each, regimes, alpha)
+        for each in estimated(setup, rows)
+    ]
+    about = f"{(' over ' if as_ratio else ' less ').join(regimes)}: {encoding.estimand}"
     attrs = {"plot": "sensitivity", "about": about, "violations": names, "alpha": alpha}
+    attrs["scale"] = "ratio" if as_ratio else "difference"
     table = NotedFrame.of(pd.DataFrame(found, index), note=NOT_COVERED, **attrs)
     return gate.knowing(_left_weak(setup, rows)).table(table, zip(range(len(rows))))

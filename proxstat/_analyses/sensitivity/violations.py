@@ -90,6 +90,8 @@ def _entries(kind: str, given: Any, encoding: Encoding) -> Iterator[tuple[dict[s
     example = ", ".join(repr(names[side][0]) for side in sides)
     example = f"({example})" if len(sides) > 1 else example
     advice = f"{kind} must map proxies to sizes, as in {{{example}: [0, 0.1]}}."
+    if not isinstance(given, Mapping | str) and all(len(names[side]) == 1 for side in sides):
+        given = {names[sides[0]][0]: given}
     if not isinstance(given, Mapping) or not given:
         raise TypeError(advice)
     for key, sizes in given.items():

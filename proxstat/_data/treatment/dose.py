@@ -149,6 +149,9 @@ class Dose(Treatment):
     def rows_to_count(self, received: Array) -> tuple[Array, str]:
         return np.ones((1, len(received)), dtype=bool), f"{len(received)} with a dose"
 
+    def stacked(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
+        return super().stacked(tables) if self.arms.compares_means else tables[0]
+
     def effect_number(self, arm: Any) -> int:
         if arm is not None:
             raise ValueError(f"A dose has one effect and no arms, so leave out arm={arm!r}.")

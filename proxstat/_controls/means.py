@@ -1,0 +1,72 @@
+"""Each arm's adjusted mean of the outcome and of each outcome control: for ratios and bounds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from proxstat._inference.estimates import Estimates
+from proxstat._inference.ratios import ratio_of_ratios
+from proxstat._inference.scores import Scores, members_of
+from proxstat._inference.uncorrected import Adjusted
+from proxstat._storage.records import record
+from proxstat._typing import Array
+
+
+@record("arm_means")
+class ArmMeans:
+    """Columns are numbered from the outcome, which is 0, and effects from the first other arm."""
+
+    estimates: Estimates  # by column, and then by arm
+    shares: Array  # each arm's share of the target
+    span: Array | None  # the least and the greatest value of the outcome's mean, if it is a risk
+
+    @classmethod
+    def of(
+        cls, adjusted: Adjusted, names: list[str], target: str, span: Array | None
+    ) -> "ArmMeans":
+        """``names`` are those of the outcome and of the outcome controls."""
+        sample, count = adjusted.sample, len(names)
+        scores = Scores.join(*adjusted.means[:count])
+        named = [f"{name} under {mean}" for name in names for mean in sample.arms.means]
+        estimates = replace(scores, names=named).means(sample, outcomes=adjusted.events[:count])
+        shares = sample.mean(sample.in_arm & members_of(sample, target))
+        return cls(estimates, shares / shares.sum(), span)
+
+    def _pair(self, column: int, effect: int) -> tuple[str, str]:
+        names = self.estimates.names[column * len(self.shares) :]
+        return names[1 + effect], names[0]
+
+    def ratio(self, column: int, effect: int, alpha: float) -> dict[str, float]:
+        return self.estimates.ratio(*self._pair(column, effect), alpha)
+
+    def corrected_ratio(
+        self, column: int, effect: int, slope: float, alpha: float
+    ) -> dict[str, float]:
+        """Return the outcome's ratio, over that of a control to the power ``slope``."""
+        pairs = self._pair(0, effect), self._pair(column, effect)
+        means = self.estimates.named([*pairs[0], *pairs[1]])
+        return ratio_of_ratios(means, *pairs, slope, alpha)
+
+    def within_span(self, bounds: dict[str, float], effect: int, alpha: float) -> dict[str, float]:
+        """Cut bounds on an effect to those at which each arm's corrected risk can be a risk.
+
+        A correction moves the arms' risks apart, but keeps their mean over the target's arms. That
+        mean's own interval sets the limits for the interval of the bounds.
+        """
+        if self.span is None:
+            return bounds
+        weights = np.zeros(len(self.estimates.names))
+        weights[: len(self.shares)] = self.shares
+        mean, (least, most) = self.estimates.interval(weights, alpha), self.span
+        of_reference, of_arm = self.shares[[0, 1 + effect]] + 1e-100
+
+        def limits(low: float, high: float) -> tuple[float, float]:
+            below, above = max(high - least, 0), max(most - low, 0)
+            fall = min(below / of_reference, above / of_arm, most - least)
+            return -fall, min(below / of_arm, above / of_reference, most - least)
+
+        own, wide = limits(mean["estimate"], mean["estimate"]), limits(mean["lower"], mean["upper"])
+        return {
+            key: float(np.clip(value, *(wide if key in ("lower", "upper") else own)))
+            for key, value in bounds.items()
+        }
