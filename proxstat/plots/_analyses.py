@@ -74,6 +74,7 @@ def plot_sensitivity(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     at = int((sizes.nunique() > 1).argmax())
     ax, order = axes_or_new(ax), sizes.iloc[:, at].argsort().to_numpy()
     _curve(ax, sizes.iloc[order, at], table.iloc[order], level)
+    ax.locator_params("x", nbins=5)  # sizes for a risk have long labels
     ax.set(xlabel=plain_text(f"Size of {table.attrs['violations'][at]}"))
     ax.set(ylabel=_style.wrapped_title(about, 45))
     return ax

@@ -62,13 +62,8 @@ def _draw_numbers_at_risk(ax: "Axes", counts: pd.DataFrame) -> None:
     write("At risk", None, 0, ha="right", weight="bold")
     colours = _layouts.arm_colours(counts.shape[1])
     for line, (colour, (arm, own)) in enumerate(zip(colours, counts.items(), strict=True), 1):
-        write(
-            plain_text(textwrap.shorten(str(arm), 24, placeholder="...")),
-            None,
-            line,
-            ha="right",
-            color=colour,
-        )
+        name = textwrap.fill(str(arm), 24, max_lines=1, placeholder="...")
+        write(plain_text(name), None, line, ha="right", color=colour)
         for time, count in zip(own.index, own, strict=True):
             write(f"{count:,}", time, line, ha="center")
 
@@ -82,7 +77,8 @@ def plot_survival(
 ) -> "Axes":
     """Each arm's curve of survival or of risk, or its ``difference`` from the reference arm's.
 
-    The uncorrected curves are drawn too, and the numbers at risk are written beneath. See ``ATEResults.survival_curves``.
+    The uncorrected curves are drawn too, and the numbers at risk are written beneath. See
+    ``ATEResults.survival_curves``.
     """
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
