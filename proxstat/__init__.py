@@ -4,6 +4,7 @@ from proxstat import baselines, bridges, datasets, exceptions, kernels, plots, r
 from proxstat._ate.model import ProximalATE
 from proxstat._ate.results import ATEResults
 from proxstat._base.fitted import load
+from proxstat._calibration.null import calibrate
 from proxstat._controls.model import NegativeControls
 from proxstat._controls.results import ControlResults
 from proxstat._diagnostics.report import Diagnostics
@@ -30,6 +31,7 @@ __all__ = [
     "__version__",
     "baselines",
     "bridges",
+    "calibrate",
     "compare_allocations",
     "datasets",
     "exceptions",

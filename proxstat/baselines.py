@@ -75,8 +75,10 @@ class _Baseline(RuleModel, ABC):
         outcome_proxies: Names = None,
         **options: Any,
     ) -> None:
-        """Take the arguments of ``ProximalRegime``, but for ``doses`` and ``rule_covariates``."""
-        check_others(self, {name: options.get(name) for name in ("doses", "rule_covariates")})
+        """Take the arguments of ``ProximalRegime``, but for doses, placebos and rule_covariates."""
+        check_others(
+            self, {name: options.get(name) for name in ("doses", "rule_covariates", "placebos")}
+        )
         roles = outcome, treatment, covariates, treatment_proxies, outcome_proxies
         super().__init__(data, *roles, **options)
 

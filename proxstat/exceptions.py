@@ -16,6 +16,7 @@ __all__ = [
     "PiledDoseWarning",
     "PositivityWarning",
     "ProxstatWarning",
+    "ResidualBiasWarning",
     "SmallSampleWarning",
     "UnstableRuleWarning",
     "WeakProxyWarning",
@@ -48,6 +49,10 @@ class PersonTimeWarning(ProxstatWarning):
 
 class MisfitWarning(ProxstatWarning):
     """The data reject the bridges that the estimates rest on, or cannot test a parametric one."""
+
+
+class ResidualBiasWarning(ProxstatWarning):
+    """The proximal correction finds effects on placebo outcomes, so it has left some bias."""
 
 
 class OutlierWarning(ProxstatWarning):

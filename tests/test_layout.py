@@ -18,7 +18,7 @@ LAYERS = [
     "rules",
     "_inference",
     "_diagnostics",
-    "_analyses",
+    "_analyses _calibration",
     "_base",
     "_regime _ate",
     "_proxies",

@@ -1,7 +1,6 @@
 """Curves of survival or of risk, by the method and the inference of a fitted effect."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,10 +8,10 @@ import pandas as pd
 from proxstat._arms import Arms
 from proxstat._caveats import warn
 from proxstat._event_counts import EventCounts
-from proxstat._inference.crossfit import cross_fit
 from proxstat._inference.effects import Estimated, parametric_effects
 from proxstat._inference.estimates import Estimates
-from proxstat._inference.fold import Fold, Setup
+from proxstat._inference.fold import Setup
+from proxstat._inference.other_outcomes import scores_of_outcomes
 from proxstat._inference.scores import Scores
 from proxstat._inference.uncorrected import uncorrected_means
 from proxstat._survival.follow_up import FollowUp
@@ -33,26 +32,11 @@ def _monotone(values: Array, rising: bool) -> Array:
     return np.clip(isotonic_regression(values, increasing=rising), 0, 1)
 
 
-def _arm_means(outcomes: Array, fold: Fold) -> dict[tuple[int, str], Array]:
-    """Score each arm's mean of each outcome (m, n), by the bridges of the fit's own outcome."""
-    scores = fold.scorer.of_outcomes(outcomes)
-    return {
-        (at, name): scores[at, arm]
-        for at in range(len(scores))
-        for arm, name in enumerate(fold.sample.arms.means)
-    }
-
-
 def _estimated(setup: Setup, outcomes: Array, events: list[EventCounts | None]) -> Estimated:
     """Estimate the effects and the arms' means, for each outcome in turn."""
     if setup.method != "adaptive":
         return parametric_effects(setup, outcomes, events)
-    by_time = cross_fit(setup, partial(_arm_means, outcomes)).scores
-    on_target = (
-        by_time.at(at).among(replace(setup.sample, y=y), setup.target)
-        for at, y in enumerate(outcomes)
-    )
-    scores = Scores.join(*on_target)
+    scores = Scores.join(*scores_of_outcomes(setup, outcomes))
     estimates = scores.means(setup.sample, setup.plan.n_boot, setup.run, events)
     return Estimated(scores, estimates, setup.plan, [])
 

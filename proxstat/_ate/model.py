@@ -68,7 +68,7 @@ class EffectModel(Model):
             )
             comparison = against_adaptive(setup, winsorised)
             caveats = caveats + parametric_misfit(method, tests, comparison)
-        facts = self._facts(data, setup, overview, tests, caveats + effect.caveats)
+        facts = self._facts(data, setup, overview, tests, caveats + effect.caveats, effect.scores)
         # Slopes that one arm cannot show must not be borrowed from the others.
         lopsided = facts.essentials.verdict.weak and facts.essentials.strength["F"][0] >= WEAK_F
         members = members_of(sample, setup.target) if lopsided else None
@@ -137,13 +137,14 @@ class ProximalATE(EffectModel):
         counted: Names = None,
         control_times: Mapping[Hashable, Hashable] | None = None,
         prevalence: float | None = None,
+        placebos: Names = None,
         **others: Any,
     ) -> None:
         check_others(self, others)
         columns = outcome, treatment, covariates, treatment_proxies, outcome_proxies
         follow_up = event, horizon, estimand, cause, censored, person_time, counted
         question = Question(*follow_up, control_times, prevalence, others.get("maximize"))
-        design = Design(weights, groups, missing)
+        design = Design(weights, groups, missing, placebos=placebos)
         super().__init__(data, columns, Levels(treated, reference), question, design)
 
     def fit(

@@ -7,6 +7,7 @@ from proxstat._base.facts import Facts
 from proxstat._base.summary import (
     Report,
     Show,
+    calibration_text,
     change_text,
     check_notes,
     conclusion_text,
@@ -96,7 +97,8 @@ def summarise(facts: Facts, fit: ATEFit, uncorrected: Estimates, alpha: float) -
     return Report(
         "Proximal average treatment effect" + (f" on the {fit.target}" if among else ""),
         " ".join(finding(facts, *each, alpha, show) for each in findings)
-        + joint_text(facts, fit.estimates),
+        + joint_text(facts, fit.estimates)
+        + (calibration_text(facts, facts.placebos, alpha, show) if facts.placebos else ""),
         data_facts(facts) + method_facts(facts, fit),
         printed_table(table, arms.effects, alpha, show),
         [meaning, *_ratio_notes(facts, fit, alpha), *method_notes(facts, fit, uncorrected, show)],

@@ -11,7 +11,7 @@ from proxstat._ate.fit import ATEFit
 from proxstat._ate.report import effect_table, summarise
 from proxstat._base.analyses import Analyses
 from proxstat._base.results import Results
-from proxstat._checks import check_alpha, check_choice, check_flag
+from proxstat._checks import check_alpha, check_choice, check_flag, is_ratio
 from proxstat._data.outcome.endpoint import Endpoint
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.scores import Scores
@@ -105,6 +105,24 @@ class ATEResults(EffectResults, Analyses, kind="ate"):
         'treat_all / treat_none'
         """
         return self._compare(first, second, alpha, scale)
+
+    def calibrated(
+        self, alpha: float = 0.05, scale: str = "difference", arm: Any = None
+    ) -> pd.Series:
+        """The proximal effect, calibrated by the bias that is left in the placebos.
+
+        It assumes that the outcome's bias is drawn from the same normal distribution as those of
+        the placebos. Differences are compared in units of each column's mean if all are events, and
+        otherwise of its standard deviation. ``attrs["units"]`` says which.
+
+        Returns
+        -------
+        Series
+            The columns of ``compare``, and the ``bias`` and its ``spread`` between outcomes. Those
+            two are in the outcome's units, or with ``scale="ratio"`` on the log scale.
+        """
+        effect = self._facts.encoding.treatment.effect_number(arm)
+        return self._panel.calibrated(self._gate(), effect, check_alpha(alpha), is_ratio(scale))
 
     def survival_curves(
         self,

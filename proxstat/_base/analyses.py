@@ -150,6 +150,16 @@ class Analyses(Subgroups):
         gate = self._gate(*self._arms.effects)
         return gate.row(equal_means_test(self._before_cost, self._arms), "joint test")
 
+    def placebo_tests(self, alpha: float = 0.05, scale: str = "difference") -> pd.DataFrame:
+        """The same proximal correction applied to each placebo, whose true effect is none.
+
+        The table is indexed by placebo, and has the columns of ``compare``. A difference is in the
+        placebo's own units. Several arms have rows such as "gout[drug]".
+        """
+        panel = self._panel
+        labels = [label for name in panel.names for label in self._arms.by_effect(name)]
+        return self._gate().table(panel.table(labels, check_alpha(alpha), is_ratio(scale)))
+
     def effect_projection(
         self, columns: Any, alpha: float = 0.05, n_jobs: int | None = None
     ) -> pd.DataFrame:

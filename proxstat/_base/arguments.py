@@ -10,6 +10,7 @@ from proxstat._checks import nearest
 _Constructor = TypeVar("_Constructor", bound=Callable[..., None])
 _ADVICE = {
     "rule_covariates": "is for ProximalRegime, not for {}.",
+    "placebos": "is for ProximalATE and ProximalRegime, not for {}.",
     "doses": "is for ProximalRegime, not for {}. For the outcome at each dose, use ProximalDose "
     "and its curve.",
 }
@@ -88,6 +89,10 @@ def documented(constructor: _Constructor) -> _Constructor:
     prevalence : float, optional
         For a sample drawn by a 0/1 outcome, as in a case-control or a test-negative study: the
         cases' share of the population. The rows are weighted to it.
+    placebos : column names, optional
+        Up to 200 outcomes that the treatment cannot affect, and that have no other role: events,
+        counts or numbers. The same correction is applied to each, to see whether bias is left.
+        ``control_times`` may name them too.
     """
     entries = re.split(r"\n(?=\w+ : )", inspect.getdoc(documented) or "")[1:]
     by_name = {entry.split()[0]: entry for entry in entries}

@@ -4,6 +4,7 @@ from dataclasses import KW_ONLY
 
 import pandas as pd
 
+from proxstat._calibration.panel import Panel
 from proxstat._caveats import ADJUSTED, PROXIMAL, Caveat
 from proxstat._data.encoding import Encoding
 from proxstat._diagnostics.bridge_tests import BridgeTests
@@ -42,6 +43,7 @@ class Facts(TableFacts):
 
     essentials: Essentials
     bridge_tests: BridgeTests | None  # of the bridges that the estimates rest on
+    placebos: Panel | None = None
 
     @property
     def gate(self) -> Gate:

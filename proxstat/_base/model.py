@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from proxstat._base.facts import Facts, TableFacts
+from proxstat._calibration.placebos import bias_left, placebo_panel
 from proxstat._caveats import Caveat, outlying_cells, warn
 from proxstat._data.encoding import ROLES
 from proxstat._data.labels import listed
@@ -22,6 +23,7 @@ from proxstat._diagnostics.essentials import Essentials, thin_arms
 from proxstat._diagnostics.table_checks import table_caveats
 from proxstat._formula.roles import formula_roles
 from proxstat._inference.fold import Overview, Setup
+from proxstat._inference.scores import Scores
 from proxstat._parallel import Run
 from proxstat.exceptions import DroppedColumnWarning
 
@@ -132,13 +134,21 @@ class Model:
         overview: Overview,
         tests: BridgeTests | None,
         caveats: list[Caveat],
+        effects: Scores | None = None,
     ) -> Facts:
-        """Make the quick checks, and give every warning that the fit calls for."""
+        """Make the quick checks, and give every warning that the fit calls for.
+
+        ``effects`` has any scores of the effects and the arms' means, to set beside the placebos.
+        """
         sample, q, target = replace(data.sample), overview.q, setup.target
         essentials = Essentials.measure(sample, setup, overview)
         thin = thin_arms(sample, data.encoding.treatment.stratum_names, q, target)
-        facts = self._table_facts(data, setup, essentials.caveats() + thin, caveats)
-        return Facts(**vars(facts), essentials=essentials, bridge_tests=tests)
+        panel = None
+        if data.placebos:
+            panel = placebo_panel(setup, data.placebos, data.encoding.outcome, effects)
+        first = essentials.caveats() + (bias_left(panel) if panel else []) + thin
+        facts = self._table_facts(data, setup, first, caveats)
+        return Facts(**vars(facts), essentials=essentials, bridge_tests=tests, placebos=panel)
 
     def _table_facts(
         self, data: Prepared, setup: Setup, first: list[Caveat], last: list[Caveat]

@@ -12,6 +12,7 @@ import pandas as pd
 from proxstat._arms import Arms
 from proxstat._base.facts import Facts, Training
 from proxstat._base.fitted import Fitted
+from proxstat._calibration.panel import Panel
 from proxstat._caveats import ADJUSTED, PROXIMAL
 from proxstat._checks import UNFITTABLE, is_ratio
 from proxstat._diagnostics.bridge_tests import BridgeTests
@@ -113,7 +114,9 @@ class Results(Fitted):
         plain = replace(self._uncorrected(), names=by_effect("ignoring_confounding"))
         order = [name for pair in zip(proximal.names, plain.names, strict=True) for name in pair]
         balanced = treatment.by_other_arm(columns) if weighting else None
-        gaps = pd.DataFrame()
+        gaps, spare = pd.DataFrame(), pd.DataFrame()
+        if test := essentials.over_identification:
+            spare = facts.gate.quietly().table(pd.DataFrame([test], ["treatment_proxies"]))
         if signs.gap and by_effect("gap")[0] in signs.gap.names:
             uncorrected, gap = (signs.gap.named(by_effect(k)) for k in ("uncorrected", "gap"))
             gaps = self._beside_adjustment(uncorrected, gap, alpha)
@@ -126,7 +129,17 @@ class Results(Fitted):
             Gate(facts.caveats, (ADJUSTED,), quiet=True).table(pd.DataFrame(signs.tests).T),
             gaps,
             pd.DataFrame(essentials.by_arm, arms if essentials.by_arm else None),
+            spare,
         )
+
+    @property
+    def _panel(self) -> Panel:
+        if self._facts.placebos is None:
+            raise ValueError(
+                "This needs placebos=: outcomes that the treatment cannot affect. Name them when "
+                "you build the model, and fit again."
+            )
+        return self._facts.placebos
 
     def _beside_adjustment(
         self, plain: Estimates, proximal: Estimates, alpha: float

@@ -41,13 +41,14 @@ class RuleModel(Model):
         counted: Names = None,
         control_times: Mapping[Hashable, Hashable] | None = None,
         prevalence: float | None = None,
+        placebos: Names = None,
     ) -> None:
         names = None if rule_covariates is None else as_names("rule_covariates", rule_covariates)
         columns = outcome, treatment, covariates, treatment_proxies, outcome_proxies
         follow_up = event, horizon, estimand, cause, censored, person_time, counted
         question = Question(*follow_up, control_times, prevalence, maximize)
         self._sign = 1.0 if question.larger_is_better else -1.0
-        design = Design(weights, groups, missing, names)
+        design = Design(weights, groups, missing, names, placebos)
         super().__init__(data, columns, Levels(treated, reference, doses), question, design)
         self._rule_columns = None  # their positions among the covariates, if they are not all
         sample, encoding = self._data.sample, self._data.encoding

@@ -14,6 +14,7 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from proxstat._base.facts import Facts, TableFacts
+from proxstat._calibration.panel import Panel
 from proxstat._data.encoding import ROLES, Block
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.misfit import REJECTION
@@ -222,6 +223,15 @@ def check_notes(
         effects += f" Proximal: {listing(proximal)}."
     warnings = [f"Warning: {caveat.message}" for caveat in facts.caveats]
     tests = [_bridge_note(facts.bridge_tests)] if facts.bridge_tests else []
+    gate = facts.gate.quietly()
+    if spare := facts.essentials.over_identification:
+        tests.append(f"Test that the treatment proxies agree: {test_text(gate.row(spare))}.")
+    if panel := facts.placebos:
+        every, average = (test_text(gate.row(test)) for test in panel.tests().values())
+        tests.append(
+            f"Placebos ({names_text(panel.names)}). Test that the correction leaves no effect on "
+            f"any: {every}. That it leaves none on average: {average}."
+        )
     return [*facts.essentials.sentences(), *tests, *more, effects, *warnings]
 
 
@@ -230,6 +240,27 @@ Show = Callable[[float], str]
 
 def interval_text(row: dict[str, float] | pd.Series, alpha: float, show: Show) -> str:
     return f"{100 * (1 - alpha):g}% interval {show(row['lower'])} to {show(row['upper'])}"
+
+
+def calibration_text(facts: TableFacts, panel: Panel, alpha: float, show: Show) -> str:
+    """Return a sentence on the calibrated effects, or nothing if they cannot be had."""
+    suffixes, found = facts.encoding.treatment.arms.effect_suffixes(" for {}"), []
+    show = "{:.3g}".format if panel.has_ratios else show
+    for effect, arm in enumerate(suffixes):
+        try:
+            row = panel.calibrated(facts.gate.quietly(), effect, alpha, panel.has_ratios)
+        except ValueError:  # there are too few nulls or events, as ``calibrated`` would say
+            return ""
+        if "withheld" in row.attrs:
+            return ""
+        found.append(f"{show(row['estimate'])}{arm} ({interval_text(row, alpha, show)})")
+    noun, units = (
+        ("ratio", "") if panel.has_ratios else ("effect", f", in units of {panel.unit_name}")
+    )
+    return (
+        f" Calibrated by {len(row.attrs['used'])} {panel.noun}s{units}, the {noun} is "
+        f"{'; '.join(found)}, if the outcome's bias is like theirs."
+    )
 
 
 def change_text(facts: Facts, row: pd.Series, alpha: float, show: Show) -> str:

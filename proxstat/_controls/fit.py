@@ -8,16 +8,17 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from proxstat import exceptions
+from proxstat._calibration.null import FEWEST_NULLS
+from proxstat._calibration.panel import Panel
 from proxstat._caveats import POOLED, Caveat
-from proxstat._controls.means import ArmMeans
 from proxstat._controls.pooling import Pooling
 from proxstat._controls.single import SingleControl
-from proxstat._data.encoding import Block
+from proxstat._data.encoding import Block, Encoding
 from proxstat._data.labels import listed
-from proxstat._data.prepare import Prepared
 from proxstat._diagnostics.strength import WEAK_F
 from proxstat._gate import Gate
-from proxstat._inference.estimates import Estimates, critical_value
+from proxstat._inference.arm_means import ArmMeans
+from proxstat._inference.estimates import COLUMNS, Estimates, critical_value
 from proxstat._inference.fold import Inference
 from proxstat._inference.uncorrected import Adjusted
 from proxstat._storage.records import plain, record
@@ -34,6 +35,17 @@ def _names(block: Block) -> list[Hashable]:
     return [own.get(name, name) for name in block.names]
 
 
+def _panel(adjusted: Adjusted, encoding: Encoding, names: list[Hashable], target: str) -> Panel:
+    sample, means, own = adjusted.sample, None, slice(1 + len(names))
+    columns, events = np.vstack([sample.y, sample.w.T]), adjusted.events[own]
+    if adjusted.means:
+        least, gap = 0.0 if encoding.endpoint else sample.y.min(), encoding.outcome_gap
+        span = np.array([least, least + gap]) if gap else None
+        titles = [f"the outcome {encoding.outcome}", *map(str, names)]
+        means = ArmMeans.of(sample, adjusted.means[own], events, titles, target, span)
+    return Panel.of("control", names, sample, columns, adjusted.effects[own], means, events)
+
+
 @record("control_fit")
 class ControlFit:
     target: str
@@ -48,26 +60,19 @@ class ControlFit:
     pooling: Pooling | None
     arguments: dict[str, Any]  # the model's arguments, which ``roles`` passes on
     lost_arguments: list[str]  # those that were given as terms or as values, and not by name
-    means: ArmMeans | None = None  # none for a dose, or before format 4
+    panel: Panel | None = None  # of the outcome controls. There was none before format 4
 
     @classmethod
-    def of(cls, adjusted: Adjusted, data: Prepared, target: str, **more: Any) -> "ControlFit":
+    def of(cls, adjusted: Adjusted, encoding: Encoding, target: str, **more: Any) -> "ControlFit":
         sample, arms = adjusted.sample, adjusted.sample.arms
-        encoding, means = data.encoding, None
         w, z = (_names(encoding.blocks[side]) for side in "wz")
         tested = [test for name in w for test in arms.by_effect(name)]
         unseen = adjusted.where_unseen(target)
         # A category's levels are not separate signs of the confounder.
         columns = encoding.blocks["w"].columns
         separate = len(w) <= len(columns) and all(len(column.names) < 2 for column in columns)
-        if adjusted.means:
-            least = 0.0 if encoding.endpoint else sample.y.min()
-            span = np.array([least, least + gap]) if (gap := encoding.outcome_gap) else None
-            means = ArmMeans.of(
-                adjusted, [f"the outcome {encoding.outcome}", *map(str, w)], target, span
-            )
         return cls(
-            means=means,
+            panel=_panel(adjusted, encoding, w, target) if w else None,
             target=target,
             outcome_controls=w,
             exposure_controls=z,
@@ -113,26 +118,34 @@ class ControlFit:
         return gate.table(table)
 
     @property
-    def for_ratios(self) -> ArmMeans:
-        if self.means is None or not self.outcome_controls:
+    def checked_panel(self) -> Panel:
+        if self.panel is None:
             raise ValueError(
-                "Ratios need arms, and an outcome control. A dose has none, and nor has a fit that "
-                "was saved before release 0.4.0."
+                "Ratios and calibration need outcome controls, and a fit by release 0.4.0 or later."
             )
-        return self.means
+        return self.panel
 
     def ratios(self, gate: Gate, alpha: float) -> pd.DataFrame:
         """Return the ratio of each outcome control's means, for each effect."""
-        means, effects = self.for_ratios, range(len(self.uncorrected.names))
-        controls = range(1, 1 + len(self.outcome_controls))
-        rows = [means.ratio(control, effect, alpha) for control in controls for effect in effects]
-        return gate.table(
-            pd.DataFrame(rows, pd.Index(self.tests.names[: len(rows)], name="control"))
-        )
+        labels = self.tests.names[: self.n_outcome_tests]
+        return gate.table(self.checked_panel.table(labels, alpha, as_ratio=True))
+
+    def on_one_scale(self, gate: Gate, alpha: float, as_ratio: bool) -> pd.DataFrame:
+        """Tabulate the uncorrected effects and then the tests, as ratios or in residual SDs."""
+        if as_ratio:
+            means = self.checked_panel.for_ratios
+            effects = pd.DataFrame(
+                means.ratio(0, at, alpha) for at in range(len(self.uncorrected.names))
+            )
+            return pd.concat([gate.table(effects), self.ratios(gate, alpha)])
+        effects = gate.table(pd.DataFrame(self.uncorrected.rows(alpha)))
+        table = pd.concat([effects, self.table(gate, alpha)[COLUMNS]])
+        spreads = np.append(np.full(len(effects), self.spreads[0]), self.test_spreads)
+        return table.div(spreads, axis=0).assign(pvalue=table["pvalue"].to_numpy())
 
     def bounds(self, single: SingleControl, effect: int, alpha: float) -> dict[str, float]:
-        found = single.bounds(alpha)
-        return self.means.within_span(found, effect, alpha) if self.means else found
+        found, means = single.bounds(alpha), self.panel and self.panel.means
+        return means.within_span(found, effect, alpha) if means else found
 
     def _listed(self, controls: Iterable[int]) -> str:
         return listed([self.outcome_controls[at] for at in controls], len(self.outcome_controls))
@@ -143,13 +156,25 @@ class ControlFit:
         pool, found = self.pooling.kept, []
         names = listed([self.outcome_controls[at] for at in pool.members])
         advice = "do not rely on the pooled estimate or its interval. No p-value is given."
+        count, instead = len(self.outcome_controls), ""
+        if count >= FEWEST_NULLS:
+            instead = (
+                " To use them all, call calibrated(). With proxies of your own, give these to "
+                "ProximalATE as placebos."
+            )
         if pool.weak:
             message = (
                 f"Given the treatment and the covariates, {names} barely predict each other (F "
                 f"under {WEAK_F:.0f}). They cannot be trusted to remove confounding, so {advice}"
             )
             reason = "the controls barely predict each other"
-            return [Caveat.of(exceptions.WeakProxyWarning, message, [POOLED], reason)]
+            return [Caveat.of(exceptions.WeakProxyWarning, message + instead, [POOLED], reason)]
+        if instead and len(pool.members) <= count / 2:
+            message = (
+                f"Pooling uses only {len(pool.members)} of the {count} controls: {names}. Those "
+                f"few may share a cause that is not the confounder, and correct wrongly.{instead}"
+            )
+            found.append(Caveat.of(exceptions.MisfitWarning, message))
         if pool.disagrees:
             message = (
                 f"The controls {names} disagree, and too few are left to say which is at fault. At "

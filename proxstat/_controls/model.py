@@ -6,6 +6,8 @@ from dataclasses import replace
 from itertools import compress
 from typing import Any
 
+import numpy as np
+
 from proxstat._ate.model import EffectModel, checked_plan
 from proxstat._base.arguments import check_others, documented
 from proxstat._base.facts import Training
@@ -44,6 +46,7 @@ class NegativeControls(EffectModel):
 
     Any controls give tests of bias. One outcome control also gives bounds on the average effect,
     and the effect under a stated slope. Two or more give an estimate, and a test that they agree.
+    Five to 200 give a calibrated estimate.
 
     Examples
     --------
@@ -149,10 +152,11 @@ class NegativeControls(EffectModel):
         with one_thread():
             z, w = (sample.rows.proxies(side) * blocks[side].scale for side in "zw")
             w = w + blocks["w"].centre
+            w[np.abs(w) < 1e-12 * blocks["w"].scale] = 0  # what rounding left of no event
             in_own_units = replace(setup, sample=sample.with_columns(z=z, w=w))
             adjusted, done = adjust(in_own_units, blocks["w"].times(data.table))
             arguments = self._arguments()
-            fit = ControlFit.of(adjusted, data, target, inference=done, **arguments)
+            fit = ControlFit.of(adjusted, data.encoding, target, inference=done, **arguments)
             has_propensity = "treatment_bridge" in sample.arms.bridges
             q = inverse_weights(Fold.whole(setup)).sum(axis=0) if has_propensity else None
             names = data.encoding.treatment.stratum_names

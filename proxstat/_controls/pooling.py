@@ -15,6 +15,8 @@ from proxstat._inference.uncorrected import Adjusted, slopes
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
+_MOST_POOLED = 30  # as with proxies, more would be weak instruments, and slow to sort
+
 
 def _scales(adjusted: Adjusted) -> Array:
     """Return the standard deviations (controls, 1) of the outcome controls' residuals."""
@@ -27,6 +29,13 @@ def _standardised(adjusted: Adjusted) -> Scores:
     scales = _scales(adjusted)
     residuals = adjusted.residuals.named(*range(1, 1 + len(scales))).scaled(1 / scales)
     return replace(residuals, names=[*range(len(scales))])
+
+
+def _most_related(adjusted: Adjusted) -> list[int]:
+    """Return the controls that load most on the first principal component of their residuals."""
+    residuals = _standardised(adjusted).values
+    loadings = np.linalg.eigh((residuals * adjusted.sample.weights) @ residuals.T)[1][:, -1]
+    return sorted(np.argsort(-np.abs(loadings))[:_MOST_POOLED].tolist())
 
 
 def _instruments(adjusted: Adjusted, controls: list[int]) -> Scores:
@@ -174,7 +183,7 @@ class Pooling:
 
         A majority of the first pool's members must be left.
         """
-        trial = _Trial.of(adjusted, [*range(adjusted.sample.w.shape[1])])
+        trial = _Trial.of(adjusted, _most_related(adjusted))
         whole = kept = trial.pool()
         set_aside = []
         while kept.disagrees and not kept.weak and len(kept.members) - 1 > len(whole.members) / 2:

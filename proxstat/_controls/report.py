@@ -8,6 +8,7 @@ from proxstat._base.facts import TableFacts
 from proxstat._base.summary import (
     Report,
     Show,
+    calibration_text,
     data_facts,
     formatter,
     inference_facts,
@@ -20,6 +21,12 @@ from proxstat._controls.fit import ControlFit
 from proxstat._controls.pooling import Pool
 from proxstat._data.encoding import CONTROLS
 from proxstat._gate import Gate
+
+_MOST_SHOWN, _STANDING_OUT = 15, 10  # of more tests than the first, only the second are shown
+_MEANING = (
+    "Each row is adjusted for the covariates alone. With no hidden confounding, all but the "
+    "uncorrected effect are zero. detectable: the size that a test finds four times in five."
+)
 
 
 def _finding(fit: ControlFit, gate: Gate, alpha: float) -> str:
@@ -58,12 +65,36 @@ def _table(fit: ControlFit, gate: Gate, outcome: str, alpha: float, show: Show) 
     return rows
 
 
+def _short_table(
+    fit: ControlFit, gate: Gate, outcome: str, alpha: float
+) -> tuple[list[list[str]], str]:
+    """Return a table of the outcome controls that stand out most, on one scale, and its note."""
+    as_ratio = bool(fit.panel and fit.panel.has_ratios)
+    table = fit.on_one_scale(gate, alpha, as_ratio)
+    scale = "ratios" if as_ratio else "effects in residual standard deviations"
+    count, n_effects = fit.n_outcome_tests, len(fit.uncorrected.names)
+    effects, controls = table[:n_effects], table[n_effects : n_effects + count]
+    effects = effects.set_axis([f"uncorrected {name}" for name in fit.uncorrected.names])
+    sizes = np.abs(fit.tests.values / fit.tests.errors)[:count]
+    shown = pd.concat(
+        [
+            effects,
+            controls.iloc[np.argsort(-sizes)[:_STANDING_OUT]].rename(index="effect on {}".format),
+        ]
+    )
+    show = formatter(shown["estimate"].tolist(), shown["std_err"].tolist())
+    rejected = (controls["pvalue"] < alpha).sum()
+    clear = f" {rejected} have p < {alpha:g}, where chance would give {alpha * count:.1f}."
+    note = (
+        f"The table has {scale}, adjusted for the covariates alone: of {outcome}, and of the "
+        f"{_STANDING_OUT} that stand out most among {count} outcome controls. The tests have them "
+        f"all.{'' if gate.reason else clear}"
+    )
+    return printed_table(shown, shown.index.tolist(), alpha, show), note
+
+
 def _test_notes(fit: ControlFit, gate: Gate, alpha: float, show: Show) -> list[str]:
-    notes = [
-        "Each row is adjusted for the covariates alone. With no hidden confounding, all but the "
-        "uncorrected effect are zero. detectable: the size that a test finds four times in five."
-    ]
-    tests, count = fit.table(gate, alpha), fit.n_outcome_tests
+    tests, count, notes = fit.table(gate, alpha), fit.n_outcome_tests, []
     if count:
         missed = (tests["detectable"] * fit.spreads[0] / fit.test_spreads)[:count]
         notes.append(
@@ -134,7 +165,11 @@ def _pooling_notes(
 def summarise(facts: TableFacts, fit: ControlFit, alpha: float) -> Report:
     show = formatter(fit.uncorrected.values.tolist(), fit.uncorrected.errors.tolist())
     gate = facts.gate.quietly()
-    notes = _test_notes(fit, gate, alpha, show)
+    if fit.n_outcome_tests > _MOST_SHOWN:
+        table, meaning = _short_table(fit, gate, facts.encoding.outcome, alpha)
+    else:
+        table, meaning = _table(fit, gate, facts.encoding.outcome, alpha, show), _MEANING
+    notes = [meaning, *_test_notes(fit, gate, alpha, show)]
     suffixes = facts.encoding.treatment.arms.effect_suffixes(" for ate[{}]")
     if len(fit.outcome_controls) == 1:
         notes += _bounds_notes(fit, suffixes, alpha, show)
@@ -147,8 +182,9 @@ def summarise(facts: TableFacts, fit: ControlFit, alpha: float) -> Report:
         about.append(["Target:", f"the {fit.target}"])
     return Report(
         "Negative controls",
-        _finding(fit, gate, alpha),
+        _finding(fit, gate, alpha)
+        + (calibration_text(facts, fit.panel, alpha, show) if fit.panel else ""),
         data_facts(facts, roles=CONTROLS) + about + inference_facts(fit.inference),
-        _table(fit, gate, facts.encoding.outcome, alpha, show),
+        table,
         notes,
     )

@@ -7,6 +7,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from proxstat._base.fitted import Fitted
+from proxstat._calibration.panel import Panel
 from proxstat._caveats import POOLED, warn
 from proxstat._checks import (
     check_alpha,
@@ -37,6 +38,10 @@ class ControlResults(Fitted, kind="controls"):
     @property
     def _estimates(self) -> Estimates:
         return self._fit.tests
+
+    @property
+    def _panel(self) -> Panel:
+        return self._fit.checked_panel
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -132,7 +137,7 @@ class ControlResults(Fitted, kind="controls"):
             if slope is None:
                 raise ValueError("A reliability corrects a difference. For a ratio, give slope=.")
             at = 1 + self._control_number("effect", control), self._effect_number(arm)
-            row = self._fit.for_ratios.corrected_ratio(*at, check_number("slope", slope), alpha)
+            row = self._panel.for_ratios.corrected_ratio(*at, check_number("slope", slope), alpha)
             return self._gate().row(row, "effect")
         single = self._single_control("effect", control, arm)
         if slope is not None:
@@ -146,6 +151,24 @@ class ControlResults(Fitted, kind="controls"):
                 MisfitWarning,
             )
         return self._gate().row(single.at_reliability("control", share, alpha), "effect")
+
+    def calibrated(
+        self, alpha: float = 0.05, scale: str = "difference", arm: Any = None
+    ) -> pd.Series:
+        """The uncorrected effect, calibrated by the outcome controls' own uncorrected effects.
+
+        It assumes that the outcome's bias is drawn from the same normal distribution as those of
+        the controls. Differences are compared in units of each column's mean if all are events, and
+        otherwise of its standard deviation. ``attrs["units"]`` says which.
+
+        Returns
+        -------
+        Series
+            The columns of ``compare``, and the ``bias`` and its ``spread`` between outcomes. Those
+            two are in the outcome's units, or with ``scale="ratio"`` on the log scale.
+        """
+        effect = self._facts.encoding.treatment.effect_number(arm)
+        return self._panel.calibrated(self._gate(), effect, check_alpha(alpha), is_ratio(scale))
 
     def _pooling(self, purpose: str) -> Pooling:
         if pooling := self._fit.pooling:

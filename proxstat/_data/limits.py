@@ -10,7 +10,8 @@ from proxstat._typing import Array
 
 FEWEST_ROWS = 40
 _FEWEST_GROUPS = 5
-_MOST_COVARIATES, _MOST_PROXIES = 2000, 30
+MOST_CONTROLS = 200
+_MOST_COLUMNS, _MOST_PROXIES = {"covariates": 2000, "outcome_controls": MOST_CONTROLS}, 30
 
 
 def too_few(in_arm: Array, groups: Array | None) -> bool:
@@ -49,7 +50,7 @@ def physical_memory() -> float:
 
 
 def check_width(role: str, n_columns: int, n_rows: int) -> None:
-    most = min(_MOST_COVARIATES if role == "covariates" else _MOST_PROXIES, int(0.6 * n_rows))
+    most = min(_MOST_COLUMNS.get(role, _MOST_PROXIES), int(0.6 * n_rows))
     if n_columns > most:
         raise ValueError(
             f"{role} codes to {n_columns:,} columns, and the limit for {n_rows:,} rows is "

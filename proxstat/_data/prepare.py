@@ -19,6 +19,7 @@ from proxstat._data.labels import distinct
 from proxstat._data.leaks import Named, check_dose_leaks, check_leaks
 from proxstat._data.missing import CHOICES, counts_text, usable_rows
 from proxstat._data.outcome.person_time import PersonTime
+from proxstat._data.outcome.placebos import Placebos, read_placebos
 from proxstat._data.outcome.sampled import SampledOutcome
 from proxstat._data.roles import Role, needs_of
 from proxstat._data.rule_covariates import coded_from
@@ -49,18 +50,26 @@ class Prepared:
     rows: Array  # marks the fitted rows in the user's table
     follow_up: FollowUp | None = None  # the times and events, once they have been read
     controls: CensoredControls | None = None
+    placebos: Placebos | None = None
 
     def transformed(self, run: Run) -> tuple["Prepared", list[Caveat]]:
         """Return the data with the outcome that the bridges see, and any doubts about it."""
         kind = self.encoding.kind_of_outcome
         sample, caveats = kind.transformed(self.sample, self.table, self.follow_up, run)
-        if self.controls:
-            block, at, w = self.encoding.blocks["w"], sample.is_censored_w, sample.w.copy(order="F")
-            with one_thread():
-                weighted = self.controls.weighted(sample, run)
-            w[:, at] = (weighted.T - block.centre[at]) / block.scale[at]
-            sample = replace(sample, w=w)
-        return replace(self, sample=sample), caveats
+        data = replace(self, sample=sample)
+        return data._with_weighted(self.controls, run) if self.controls else data, caveats
+
+    def _with_weighted(self, controls: CensoredControls, run: Run) -> "Prepared":
+        """Put the weighted events in place of the censored controls and placebos."""
+        block, at, placebos = self.encoding.blocks["w"], self.sample.is_censored_w, self.placebos
+        with one_thread():
+            of_w, of_placebos = np.split(controls.weighted(self.sample, run), [at.sum()])
+        w = self.sample.w.copy(order="F")
+        w[:, at] = (of_w.T - block.centre[at]) / block.scale[at]
+        if placebos:
+            placebos = placebos._replace(values=placebos.values.copy())
+            placebos.values[controls.placebos] = of_placebos
+        return replace(self, sample=replace(self.sample, w=w), placebos=placebos)
 
 
 class Design(NamedTuple):
@@ -70,6 +79,7 @@ class Design(NamedTuple):
     groups: Any
     missing: str
     rule_covariates: Any = None
+    placebos: Any = None
 
 
 def _read_weights(series: pd.Series) -> Array:
@@ -84,7 +94,10 @@ def _read_weights(series: pd.Series) -> Array:
 
 
 def _check_names(
-    frame: pd.DataFrame, needs: Mapping[str, Needs], design: Mapping[str, Any]
+    frame: pd.DataFrame,
+    needs: Mapping[str, Needs],
+    design: Mapping[str, Any],
+    placebos: list[Hashable],
 ) -> None:
     names = {role: need.read + need.inputs for role, need in needs.items()}
     check_present(frame, names["outcome"], "in outcome")
@@ -98,7 +111,7 @@ def _check_names(
             given in frame.columns or given not in frame.index.names
         ):
             names[role] = [given]
-    check_roles(frame, names)
+    check_roles(frame, names | {"placebos": placebos})
 
 
 def _check_rule_covariates(names: list[Hashable], covariates: Needs) -> None:
@@ -177,7 +190,8 @@ def prepare(
     by_side = {SIDES[role]: role for role in roles if role in SIDES}
     design = {"weights": given.weights, "groups": given.groups}
     design = {role: values for role, values in design.items() if values is not None}
-    _check_names(frame, needs, design)
+    placebo_names = as_names("placebos", given.placebos)
+    _check_names(frame, needs, design, placebo_names)
     for_rules = as_names("rule_covariates", given.rule_covariates)
     _check_rule_covariates(for_rules, needs["covariates"])
     design = {role: row_values(frame, role, values) for role, values in design.items()}
@@ -191,11 +205,14 @@ def prepare(
     usable, lost, caveats = usable_rows(columns, fillable, of_follow_up, mass, missing)
     n_weightless = int((mass == 0).sum())
     inputs = [name for need in needs.values() for name in need.inputs]
+    of_placebos = frame.loc[usable, placebo_names]
     frame, per, time = frame.loc[usable, read + inputs], None, np.ones(usable.sum())
     weighting = [(design["weights"].name, mass[usable])] if "weights" in design else []
     if "person_time" in roles:
         of_w = needs[by_side["w"]]
         proxies = [name for name in of_w.read if name in of_w.expanded]
+        # A placebo that holds counts is always divided, as the outcome is.
+        counted = counted and [name for name in counted if name not in placebo_names]
         per = PersonTime.learn(frame, needs["person_time"].read[0], proxies, counted, by_side["w"])
         time = per.read(frame)
     mass = mass[usable] * time / (mass[usable] * time).mean()
@@ -236,6 +253,7 @@ def prepare(
     encoding = Encoding(
         outcome.names[0], treatment, blocks, gap, outcome_kind=of_change, sampled=sampled
     )
+    placebos, set_aside = read_placebos(of_placebos, time) if placebo_names else (None, [])
     kept = [needs[role] for role in (*by_side.values(), "person_time") if role in needs]
     shown = [name for need in kept for name in need.read + need.inputs]
     return Prepared(
@@ -246,10 +264,11 @@ def prepare(
         lost,
         n_weightless,
         parts["x"].constant + collinear,
-        caveats + doubts,
+        caveats + doubts + set_aside,
         column if outcome.names == [str(column.name)] else None,
         kind,
         events,
         weighting,
         usable,
+        placebos=placebos,
     )

@@ -7,6 +7,7 @@ import numpy as np
 from proxstat import exceptions
 from proxstat._arms import Arms
 from proxstat._caveats import WEAK_PROXIES, Caveat
+from proxstat._diagnostics.over_identification import disagreeing_proxies, over_identification
 from proxstat._diagnostics.strength import WEAK_F, Verdict, pooled_strength, strength_by_arm
 from proxstat._diagnostics.weights import balance, overlap, target_weights, weight_spread
 from proxstat._inference.fold import Overview, Setup
@@ -62,6 +63,7 @@ class Essentials:
     unadjusted: Array | None  # before format 4: least squares' effects and their standard errors
     by_arm: dict[str, Array] | None = None  # this and ``needed`` are None before format 3
     needed: Verdict | None = None
+    over_identification: dict[str, float] | None = None
 
     @classmethod
     def measure(cls, sample: Sample, setup: Setup, overview: Overview) -> "Essentials":
@@ -76,7 +78,8 @@ class Essentials:
             spread, gaps = weight_spread(sample, weights), balance(sample, weights)
         pooled, by_arm = pooled_strength(modelled), strength_by_arm(modelled)
         needed = Verdict.of(by_arm["F"], pooled["F"][0], setup)
-        return cls(pooled, spread, gaps, None, by_arm, needed)
+        spare = over_identification(modelled, sample.y - overview.explained)
+        return cls(pooled, spread, gaps, None, by_arm, needed, spare)
 
     @property
     def verdict(self) -> Verdict:
@@ -85,7 +88,7 @@ class Essentials:
 
     def caveats(self) -> list[Caveat]:
         if not self.verdict.weak:
-            return []
+            return disagreeing_proxies(self.over_identification)
         message = (
             "The proxies are weak: given the covariates, the two sets are barely related "
             f"{self.verdict.place} (F = {self.verdict.statistic:.1f}, under {WEAK_F:.0f}). "

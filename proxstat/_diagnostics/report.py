@@ -9,6 +9,7 @@ _HEADINGS = {
     "strength_by_arm": "Proxy strength in each arm, given the covariates (F under 10 is weak)",
     "proxy_strength": "Each direction in which the proxies are related, with the arms pooled",
     "bridge_tests": "Held-out tests of the bridges (a small p-value is a poor fit; NaN, no test)",
+    "over_identification": "Test that the treatment proxies agree about the correction",
     "weights": "The treatment bridge as weights",
     "balance": "Gaps from the reference arm, in standard deviations, before and after weighting",
     "effects": "The average effect, with and without the correction for hidden confounding",
@@ -57,6 +58,9 @@ class Diagnostics:
     strength_by_arm : DataFrame
         The strongest direction of ``proxy_strength``, within each arm. The proxies are weak if F is
         under 10 in an arm whose bridge the estimates need.
+    over_identification : DataFrame
+        The F ``statistic``, ``df`` and ``pvalue`` of Sargan and Hansen's test. Empty unless there
+        are more columns of treatment proxies than of outcome proxies.
     """
 
     proxy_strength: pd.DataFrame
@@ -68,6 +72,7 @@ class Diagnostics:
     confounding_gap: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     strength_by_arm: pd.DataFrame = field(default_factory=pd.DataFrame)
+    over_identification: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def _sections(self) -> list[tuple[str, pd.DataFrame]]:
         sections = []

@@ -55,13 +55,14 @@ class Estimates:
         concentration = self.concentration
         if concentration is not None:
             concentration = units.of_combinations(concentration, self.errors**2, weights)
+        events = (outcome.combined(weights) for outcome in self.events)
         return Estimates(
             names,
             weights @ self.values,
             weights @ self.covariance @ weights.T,
             self.n_units,
             concentration,
-            tuple(outcome.combined(weights) for outcome in self.events),
+            tuple(outcome for outcome in events if outcome.loadings.any()),
             self.ungrouped and self.ungrouped.combined(names, weights),
         )
 

@@ -70,6 +70,7 @@ class Overview(NamedTuple):
     q: Array | None  # in each row's own arm, where the method has one
     scales: tuple[Scales, Scales] | None = None  # of Z and of W, where it chooses them
     thresholds: Thresholds | None = None
+    explained: Array | float = 0.0  # h at each row's own treatment, if it is the adaptive one
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,8 @@ class Fold:
         """Summarise the bridges. If rules are learned, q is the one that they were learned from."""
         fit = self.bridges
         q = self.learner.q if self.setup.recipe else fit.balance.q
-        return Overview(q, (fit.z_scales, fit.w_scales), fit.second.thresholds)
+        explained = self.setup.sign * self.sample.observed(fit.h)
+        return Overview(q, (fit.z_scales, fit.w_scales), fit.second.thresholds, explained)
 
     def release(self) -> None:
         """Let go of what has been fitted, which is large."""

@@ -120,9 +120,10 @@ class BridgeScorer:
         slopes = (outcomes - centres) @ (weights * y)[:, None] / (weights @ y**2 or 1.0)
         each_arm = [[product] for product in _by_arm(np.ones_like(self.h))]
         terms, representer = self._summed(each_arm, self.residual).swapaxes(0, 1)
-        of_y = self.h + terms - centre
-        rests = (np.broadcast_to(rest, of_y.shape) for rest in outcomes - centres - slopes * y)
-        of_rests = self._summed([[p] for rest in rests for p in _by_arm(rest)], np.ones(sample.n))
-        scores = centres[..., None] + slopes[..., None] * of_y
-        scores += of_rests[:, 0].reshape(scores.shape)
-        return np.stack(np.broadcast_arrays(scores, representer), axis=2)
+        rests = outcomes - centres - slopes * y
+        found = np.empty((len(outcomes), len(self.h), 2, sample.n))
+        scores, found[:, :, 1] = found[:, :, 0], representer
+        scores[:] = self.balance.outcome_bridges(rests, self.fitted)
+        scores += (rests - sample.observed(scores))[:, None] * representer
+        scores += centres[..., None] + slopes[..., None] * (self.h + terms - centre)
+        return found

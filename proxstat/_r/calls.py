@@ -17,7 +17,7 @@ from proxstat._data.encoding import ROLES
 from proxstat._data.labels import level_text
 from proxstat._formula.specials import check_calls, refuse_treatment_terms
 from proxstat._r.wire import from_r, to_r
-from proxstat.plots import _controls, _layouts
+from proxstat.plots import _calibration, _controls, _layouts
 
 
 def _described(results: Fitted) -> dict[str, Any]:
@@ -111,6 +111,7 @@ _SPECIAL: dict[str, Callable[..., Any]] = {
     "coefficients": _coefficients,
     "importance": lambda fit, regime: (found := fit.importance(regime), found.attrs),
     "arm_colours": _layouts.arm_colours,
+    "calibration_layout": _calibration.calibration_layout,
     "concordance": _layouts.concordance,
     "dose_layout": _layouts.dose_layout,
     "forest_layout": _controls.forest_layout,

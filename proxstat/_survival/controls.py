@@ -19,6 +19,7 @@ from proxstat._typing import Array
 class CensoredControls(NamedTuple):
     times: Array  # (k, n): when each event was seen, or infinity if it was not by the horizon
     watched: FollowUp  # for how long each row could have shown one
+    placebos: list[int]  # the positions of any placebos, whose times follow those of the proxies
 
     def weighted(self, sample: Sample, run: Run) -> Array:
         """Return each control's indicator over G at its own time, as (k, n)."""

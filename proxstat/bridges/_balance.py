@@ -152,6 +152,20 @@ class Balance:
         sums[product, arm] = values @ block.functions.T
         return sums
 
+    def outcome_bridges(self, outcomes: Array, fitted: Array) -> Array:
+        """Return the bridges (m, size, n) of outcomes (m, n) that have mean zero in those rows."""
+        weights = self._weights * fitted * len(fitted) / (self._weights @ fitted)
+        moments, by_row = np.zeros((len(outcomes), *self._shape)), np.ascontiguousarray(outcomes.T)
+        for _, rows, _, instruments, treatment_basis in self._design:
+            for j, function in treatment_basis.items():
+                moments[:, j] += by_row[rows].T @ (instruments * (function * weights[rows])).T
+        coef = self._equations.solve(moments, transposed=False)
+        coef = coef.reshape(-1, coef.shape[2])
+        bridges = np.empty((len(fitted), len(coef)))
+        for block in self._design:
+            bridges[block.rows] = block.functions.T @ coef.T
+        return bridges.T.reshape(len(outcomes), -1, len(fitted))
+
     def scores(
         self, products: list[Product], outcome: Array, fitted: Array
     ) -> Iterator[tuple[Array, Array, Array]]:

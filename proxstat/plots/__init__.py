@@ -1,6 +1,7 @@
 """Plots. Each takes matplotlib axes, or makes them, and returns them."""
 
 from proxstat.plots._analyses import plot_importance, plot_ranking, plot_sensitivity, plot_subgroups
+from proxstat.plots._calibration import plot_calibration
 from proxstat.plots._controls import plot_controls, plot_slopes
 from proxstat.plots._curves import plot_dose, plot_survival
 from proxstat.plots._regimes import (
@@ -14,6 +15,7 @@ from proxstat.plots._study import plot_study
 
 __all__ = [
     "plot_budget",
+    "plot_calibration",
     "plot_concordance",
     "plot_controls",
     "plot_dose",

@@ -19,40 +19,29 @@ _ENDS = ["estimate", "lower", "upper"]
 # Difference in differences has a slope of 1, and is left out if that is more than this many times
 # the slope at the bounds.
 _FARTHEST = 3
-
-
-def _ratio_layout(results: ControlResults, alpha: float) -> tuple[pd.DataFrame, str]:
-    fit, encoding = results._fit, results._facts.encoding
-    names, tests = (
-        encoding.treatment.arms.by_effect(encoding.outcome),
-        fit.ratios(results._gate().quietly(), alpha),
-    )
-    effects = pd.DataFrame([fit.for_ratios.ratio(0, at, alpha) for at in range(len(names))])
-    table = pd.concat([effects, tests], ignore_index=True)[_ENDS]
-    table["name"] = [*names, *map(str, tests.index)]
-    table["kind"] = np.repeat(["uncorrected effect", "outcome control"], [len(names), len(tests)])
-    return (
-        table,
-        f"{encoding.treatment.effect_phrase}, as a ratio, with {100 * (1 - alpha):g}% interval",
-    )
+_MOST_LABELS = 40
 
 
 def forest_layout(
     results: ControlResults, alpha: float, scale: str = "difference"
 ) -> tuple[pd.DataFrame, str]:
-    """The uncorrected effects and the controls' tests on one scale, and that scale's label."""
-    if is_ratio(scale):
-        return _ratio_layout(results, alpha)
+    """The uncorrected effects and the controls' tests on one scale, and that scale's label.
+
+    Many outcome controls are put in order of size, and only some are ``labelled``.
+    """
     fit, encoding = results._fit, results._facts.encoding
-    effects = pd.DataFrame(fit.uncorrected.rows(alpha)) / fit.spreads[0]
-    tests = fit.table(results._gate().quietly(), alpha).div(fit.test_spreads, axis=0)
-    names = encoding.treatment.arms.by_effect(encoding.outcome)
-    counts = len(names), fit.n_outcome_tests, len(fit.exposure_controls)
-    table = pd.concat([effects, tests], ignore_index=True)[_ENDS]
-    table["name"] = [*names, *map(str, fit.tests.names)]
+    as_ratio, names = is_ratio(scale), encoding.treatment.arms.by_effect(encoding.outcome)
+    table = fit.on_one_scale(results._gate().quietly(), alpha, as_ratio)[_ENDS]
+    counts = len(names), fit.n_outcome_tests, len(table) - len(names) - fit.n_outcome_tests
+    table = table.assign(name=[*names, *map(str, table.index[len(names) :])], labelled=True)
     table["kind"] = np.repeat(["uncorrected effect", "outcome control", "exposure control"], counts)
-    label = f"{encoding.treatment.effect_phrase}, in residual SDs"
-    if fit.exposure_controls:
+    table, controls = table.reset_index(drop=True), np.arange(counts[0], counts[0] + counts[1])
+    if len(controls) > _MOST_LABELS:
+        table.iloc[controls] = table.iloc[controls].sort_values("estimate", ascending=False)
+        step = int(np.ceil(len(table) / _MOST_LABELS))
+        table.loc[controls, "labelled"] = controls % step == 0
+    label = f"{encoding.treatment.effect_phrase}, {'as a ratio' if as_ratio else 'in residual SDs'}"
+    if counts[2]:
         label += " (for an exposure control, the partial correlation)"
     return table, f"{label}, with {100 * (1 - alpha):g}% interval"
 
@@ -102,12 +91,18 @@ def plot_controls(
     ['admitted', 'falls']
     """
     table, label = forest_layout(checked(results, ControlResults, "NegativeControls"), alpha, scale)
-    ax, kinds = axes_or_new(ax, height=1.7 + 0.35 * len(table)), table.groupby("kind", sort=False)
+    ax = axes_or_new(ax, height=1.7 + min(0.35 * len(table), 7))
+    kinds, many = table.groupby("kind", sort=False), len(table) > _MOST_LABELS
     _style.draw_no_effect(ax, "x", is_ratio(scale))
     for colour, marker, (kind, rows) in zip(arm_colours(3), "sov", kinds, strict=False):
-        _style.draw_intervals(ax, -rows.index, rows, fmt=marker, color=colour, label=kind)
-    ax.set_yticks(-np.arange(len(table)), map(plain_text, table["name"]))
-    ax.set(xlabel=_style.wrapped_title(label, 60), ylim=(0.4 - len(table), 0.6))
+        look: dict[str, Any] = {"ms": 2, "lw": 0.7, "capsize": 0} if many and marker != "s" else {}
+        _style.draw_intervals(ax, -rows.index, rows, fmt=marker, color=colour, label=kind, **look)
+    named = table[table["labelled"]]
+    ax.set_yticks(-named.index, map(plain_text, named["name"]), fontsize=8 if many else None)
+    ax.set(
+        xlabel=_style.wrapped_title(label, 60),
+        ylim=(0.4 - 1.01 * len(table), 0.6 + len(table) / 100),
+    )
     _style.draw_legend(ax, ncols=3, fontsize=9)
     return ax
 

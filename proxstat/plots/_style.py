@@ -74,7 +74,8 @@ def draw_intervals(ax: "Axes", places: Any, table: pd.DataFrame, **look: Any) ->
     start = np.where(endless[0], np.where(endless[1], 1, ends[1]), ends[0])
     inside = np.where(np.isnan(estimate), start, np.clip(estimate, *ends))
     margins = np.where(endless, 0, np.abs(ends - inside))
-    ax.errorbar(inside, places, xerr=margins, capsize=3, **look).lines[0].set_xdata(estimate)
+    look.setdefault("capsize", 3)
+    ax.errorbar(inside, places, xerr=margins, **look).lines[0].set_xdata(estimate)
     ax.update_datalim(np.column_stack([estimate, places]))
     for edge, row in np.argwhere(endless).tolist():
         arrow = {"arrowstyle": "->", "color": look["color"], "linewidth": 1.5}

@@ -126,7 +126,7 @@ def test_a_censored_control_shows_no_bias_in_a_trial_and_is_handed_on(data):
         ({"fracture_day": lambda d: d["fracture_day"] * d["fracture"]}, "before the end of follow"),
         ({"fracture_day": lambda d: -d["fracture_day"]}, "negative"),
         ({"fracture_day": pd.Timestamp("2020-01-01")}, "must be numbers from the start"),
-        ({"fracture": lambda d: 2 * d["fracture"]}, "must be a term on its own"),
+        ({"fracture": lambda d: 2 * d["fracture"]}, "must be 1 or True"),
         (
             {
                 "fracture": lambda d: d["fracture"] & (d["fracture_day"] > 2),

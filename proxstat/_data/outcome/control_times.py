@@ -28,25 +28,31 @@ def checked_control_times(given: Any) -> dict[Hashable, Hashable]:
     return dict(given)
 
 
+def _flags(series: pd.Series) -> Array:
+    if not series.isin([0, 1]).all():
+        raise ValueError(
+            f"The censored control {series.name!r} must be 1 or True where its event was seen, and "
+            "0 or False elsewhere."
+        )
+    return series.to_numpy(bool)
+
+
 def _position(data: Prepared, control: Hashable) -> tuple[int, Array]:
     """Return a control's position among the coded outcome proxies, and where its event was seen."""
     block, sample = data.encoding.blocks["w"], data.sample
     if control not in block.sources:
         raise ValueError(
-            f"control_times names {control!r}, which is not an outcome proxy or control of this "
-            f"model.{nearest(control, block.sources)}"
+            f"control_times names {control!r}, which is not an outcome proxy, control or placebo "
+            f"of this model.{nearest(control, block.sources)}"
         )
     others = [name for name in block.sources if name != control]
     at = np.flatnonzero(~coded_from(others, block, data.table, sample.w, sample.weights)[1])
-    series = data.table[control]
-    if len(at) == 1 and series.isin([0, 1]).all():
-        seen = series.to_numpy(bool)
-        if np.allclose(sample.w[:, at[0]] * block.scale[at[0]] + block.centre[at[0]], seen):
-            return int(at[0]), seen
-    raise ValueError(
-        f"The censored control {control!r} must be a term on its own, which is 1 or True where its "
-        "event was seen, and 0 or False elsewhere."
-    )
+    seen = _flags(data.table[control])
+    if len(at) != 1 or not np.allclose(
+        sample.w[:, at[0]] * block.scale[at] + block.centre[at], seen
+    ):
+        raise ValueError(f"The censored control {control!r} must be a term on its own.")
+    return int(at[0]), seen
 
 
 def _read_times(series: pd.Series, seen: Array, own: FollowUp, in_days: bool) -> Array:
@@ -79,17 +85,27 @@ def _read_times(series: pd.Series, seen: Array, own: FollowUp, in_days: bool) ->
 
 
 def with_control_times(
-    data: Prepared, frame: pd.DataFrame, names: dict[Hashable, Hashable], own: FollowUp
+    data: Prepared,
+    frame: pd.DataFrame,
+    names: dict[Hashable, Hashable],
+    placebos: list[Hashable],
+    own: FollowUp,
 ) -> Prepared:
     """Mark the censored controls. ``own`` is the outcome's follow-up, past the horizon too."""
     endpoint = data.encoding.endpoint
     assert endpoint
     check_present(frame, list(names.values()), "in control_times")
-    positions, events = zip(*(_position(data, control) for control in names), strict=True)
+    kept = data.placebos.names if data.placebos else []
+    proxies = {name: _position(data, name) for name in names if name not in placebos}
+    seen = {name: proxies[name][1] for name in sorted(proxies, key=lambda name: proxies[name][0])}
+    seen |= {name: _flags(frame[name][data.rows]) for name in kept if name in names}
+    if not seen:  # they were all placebos that were set aside
+        return data
+    events = list(seen.values())
     times = np.array(
         [
-            _read_times(frame[name][data.rows], seen, own, endpoint.in_days)
-            for name, seen in zip(names.values(), events, strict=True)
+            _read_times(frame[names[name]][data.rows], rows, own, endpoint.in_days)
+            for name, rows in seen.items()
         ]
     )
     # Watching ends with an unseen control's time. If all were seen, its end may be unknown.
@@ -99,14 +115,17 @@ def with_control_times(
     )
     watched = watched.rounded_to(np.array([endpoint.horizon])).until(endpoint.horizon)
     in_time = np.array(events) & (times <= endpoint.horizon * (1 + ROUNDING))
-    for control, any_seen in zip(names, in_time.any(axis=1), strict=True):
+    for control, any_seen in zip(seen, in_time.any(axis=1), strict=True):
         if not any_seen:
             raise ValueError(f"The control {control!r} has no events by the horizon. Leave it out.")
-    times = np.where(in_time, np.minimum(times, watched.time), np.inf)[np.argsort(positions)]
-    censored = np.isin(np.arange(data.sample.w.shape[1]), positions)
+    times = np.where(in_time, np.minimum(times, watched.time), np.inf)
+    censored = np.isin(np.arange(data.sample.w.shape[1]), [at for at, _ in proxies.values()])
+    of_proxies = {name: names[name] for name in proxies}
     return replace(
         data,
-        sample=replace(data.sample, censored_w=censored),
-        encoding=replace(data.encoding, endpoint=replace(endpoint, control_times=names)),
-        controls=CensoredControls(times, watched),
+        sample=replace(data.sample, censored_w=censored if proxies else None),
+        encoding=replace(data.encoding, endpoint=replace(endpoint, control_times=of_proxies)),
+        controls=CensoredControls(
+            times, watched, [at for at, name in enumerate(kept) if name in names]
+        ),
     )

@@ -74,11 +74,10 @@ class Question(NamedTuple):
             frame, coding = as_frame(data), (self.cause, self.censored)
             prepared = prepare(frame, {**roles, "event": self.event}, levels, design)
             prepared, whole = with_follow_up(prepared, self.estimand, self.horizon, *coding, wanted)
-            return (
-                with_control_times(prepared, frame, control_times, whole)
-                if control_times
-                else prepared
-            )
+            if not control_times:
+                return prepared
+            placebos = as_names("placebos", design.placebos)
+            return with_control_times(prepared, frame, control_times, placebos, whole)
         if self.person_time is None:
             return prepare(data, roles, levels, design, prevalence=self.prevalence)
         counted = None if self.counted is None else as_names("counted", self.counted)

@@ -1,13 +1,15 @@
-"""Each arm's adjusted mean of the outcome and of each outcome control: for ratios and bounds."""
+"""Each arm's mean of the outcome and of some controls or placebos: for ratios and bounds."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from proxstat._event_counts import EventCounts
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.ratios import ratio_of_ratios
 from proxstat._inference.scores import Scores, members_of
-from proxstat._inference.uncorrected import Adjusted
+from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
@@ -22,14 +24,20 @@ class ArmMeans:
 
     @classmethod
     def of(
-        cls, adjusted: Adjusted, names: list[str], target: str, span: Array | None
+        cls,
+        sample: Sample,
+        means: Sequence[Scores],
+        events: Sequence[EventCounts | None],
+        titles: Sequence[str],
+        target: str,
+        span: Array | None = None,
     ) -> "ArmMeans":
-        """``names`` are those of the outcome and of the outcome controls."""
-        sample, count = adjusted.sample, len(names)
-        scores = Scores.join(*adjusted.means[:count])
-        named = [f"{name} under {mean}" for name in names for mean in sample.arms.means]
-        estimates = replace(scores, names=named).means(sample, outcomes=adjusted.events[:count])
-        shares = sample.mean(sample.in_arm & members_of(sample, target))
+        """Summarise each column's scores of the arms' ``means``."""
+        names = [f"{title} under {mean}" for title in titles for mean in sample.arms.means]
+        estimates = replace(Scores.join(*means), names=names).means(sample, outcomes=events)
+        shares = sample.mean(
+            sample.arms.indicators(sample.arms.nearest(sample.arm)) & members_of(sample, target)
+        )
         return cls(estimates, shares / shares.sum(), span)
 
     def _pair(self, column: int, effect: int) -> tuple[str, str]:

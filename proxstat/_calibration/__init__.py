@@ -1,0 +1,1 @@
+"""Calibration by outcomes that the treatment cannot affect: negative controls, or placebos."""

@@ -1,0 +1,42 @@
+"""Apply a fit's own correction to its placebo outcomes, and see whether any bias is left."""
+
+import numpy as np
+
+from proxstat._calibration.panel import Panel
+from proxstat._caveats import Caveat
+from proxstat._data.outcome.placebos import Placebos
+from proxstat._inference.arm_means import ArmMeans
+from proxstat._inference.fold import Setup
+from proxstat._inference.other_outcomes import scores_of_outcomes
+from proxstat._inference.scores import Scores
+from proxstat.exceptions import ResidualBiasWarning
+
+_LEVEL = 0.02  # of each of the two tests, so that valid proxies are doubted in at most 4% of fits
+
+
+def placebo_panel(
+    setup: Setup, placebos: Placebos, outcome: str, own: Scores | None = None
+) -> Panel:
+    """Score the placebos on the fit's own folds. ``own`` has any scores of the outcome's."""
+    sample, arms = setup.sample.signed(setup.sign), setup.sample.arms
+    columns = np.vstack([sample.y, placebos.values])
+    scores = scores_of_outcomes(setup, columns)
+    scores[0], events = own or scores[0], [sample.events, *placebos.events]
+    titles = [f"the outcome {outcome}", *map(str, placebos.names)]
+    means = ArmMeans.of(
+        sample, [each.named(*arms.means) for each in scores], events, titles, setup.target
+    )
+    effects = [each.named(*arms.effects) for each in scores]
+    return Panel.of("placebo", placebos.names, sample, columns, effects, means, events)
+
+
+def bias_left(panel: Panel) -> list[Caveat]:
+    if not any(test["pvalue"] <= _LEVEL for test in panel.tests().values()):
+        return []
+    message = (
+        "The placebos show that bias is left after the proximal correction: it finds effects on "
+        "outcomes that the treatment cannot affect. The proxies may be invalid, or may miss a "
+        "confounder. Look at placebo_tests(), and report the average effect as ProximalATE's "
+        "calibrated() gives it."
+    )
+    return [Caveat.of(ResidualBiasWarning, message)]
