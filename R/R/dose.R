@@ -10,8 +10,8 @@
 #' @param method `"adaptive"` takes the curve as a cubic spline, which may differ between people,
 #'   and averages cross-fitted scores. `"2sls"` is proximal two-stage least squares: one straight
 #'   line for everybody.
-#' @return A fit of class `proximal_dose`, with the estimate `slope`. See [dose_curve()] and
-#'   [fit-methods].
+#' @return A fit of class `proximal_dose`, with the estimate `slope`. See [dose_curve()],
+#'   [subgroup_effects()], [sensitivity()] and [fit-methods].
 #' @examplesIf proxstat_status()$ready
 #' fit <- proximal_dose(recovery ~ dose | age + weight | lactate | crp, simulate_doses(seed = 1))
 #' confint(fit)
@@ -23,7 +23,8 @@ proximal_dose <- function(data = NULL, outcome = NULL, treatment = NULL, covaria
                           person_time = NULL, event = NULL, horizon = NULL, estimand = "rmst",
                           cause = NULL, censored = NULL, method = "adaptive",
                           inference = "sandwich", n_folds = 5, n_repeats = NULL, n_boot = 500,
-                          seed = NULL, n_jobs = NULL, progress = NULL, counted = NULL) {
+                          seed = NULL, n_jobs = NULL, progress = NULL, counted = NULL,
+                          control_times = NULL, prevalence = NULL) {
   if (identical(inference, "bootstrap")) seed <- seed_or_draw(seed)
   fit_model("ProximalDose", model_arguments(), match.call())
 }

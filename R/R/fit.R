@@ -31,9 +31,11 @@
 #'   depends on other rows in any other way, such as `rank(x)`, is refused. The outcome may be
 #'   `Surv(time, event)`. `cluster(id)` gives the groups, `offset(log(t))` gives the person-time,
 #'   and `strata()` crosses its columns. Other packages' special terms, such as `s(x)` or
-#'   `(1 | id)`, are refused by name.
+#'   `(1 | id)`, are refused by name. A term `Surv(time, event)` among the outcome proxies is a
+#'   censored control, as with `control_times`.
 #' @param treated The level that means treated. Not needed for 0/1, -1/1 or logical values.
-#' @param maximize Whether a larger outcome is better.
+#' @param maximize Whether a larger outcome is better. By default it is, except with
+#'   `estimand = "risk"`.
 #' @param weights,groups Sampling weights, and clusters: a column, quoted or not, or one value for
 #'   each row. If a name is both a column and a variable of yours, the variable is used.
 #' @param missing `"raise"` to stop at missing values, `"drop"` to leave those rows out, or
@@ -50,10 +52,11 @@
 #'   treatment, covariates and proxies, but not on the hidden confounder itself.
 #' @param horizon Needed for censored times: the time up to which survival is compared. It may be a
 #'   `difftime` if the times are.
-#' @param estimand For censored times: `"rmst"`, the restricted mean survival time, or `"survival"`,
-#'   the chance of passing the horizon.
+#' @param estimand For censored times: `"rmst"`, the restricted mean survival time; `"survival"`,
+#'   the chance of passing the horizon; or `"risk"`, the chance of the event by then.
 #' @param cause Of several kinds of event, the one to study. The others are competing events, and
-#'   the estimand is the time spent free of this one, or the chance of being free of it.
+#'   the estimand is the time spent free of this one, the chance of being free of it, or its
+#'   cumulative incidence.
 #' @param censored The values of the event that mean censored. Without it they are guessed, with a
 #'   warning if there is any doubt. The summary says how each value was read.
 #' @param reference In place of `treated`: the arm that the others are set against. Without it a
@@ -64,6 +67,14 @@
 #' @param counted With person-time: the names of the outcome proxies that are counts over that time,
 #'   and so are divided by it too, or `character(0)` for none. By default they are guessed. The
 #'   summary says which were divided.
+#' @param control_times With censored times: for each outcome proxy or control that is an event
+#'   during follow-up, the name of the column of its times, as in `c(fracture = "fracture_day")`.
+#'   The control is 1 or `TRUE` where its event was seen. Elsewhere its time is the end of
+#'   follow-up, or `NA`, which drops no row. The times are a `difftime` if the outcome's are. A
+#'   `Surv` column among those proxies gives its own times. Such a control is corrected for
+#'   censoring, and no rule reads it, so new data need neither column.
+#' @param prevalence For a sample drawn by a 0/1 outcome, as in a case-control or a test-negative
+#'   study: the cases' share of the population. The rows are weighted to it.
 #' @param seed Fixes every random choice. By default it is drawn from R's generator.
 #' @param preset `"paper"` for Shen and Cui's Algorithm 1, which needs torch.
 #' @param bridge `"adaptive"`, `"kernel"`, `"neural"` or `"parametric"`, or [settings].
@@ -94,7 +105,7 @@
 #' @export
 proximal_regime <- function(data = NULL, outcome = NULL, treatment = NULL, covariates = NULL,
                             treatment_proxies = NULL, outcome_proxies = NULL, formula = NULL,
-                            treated = NULL, maximize = TRUE, weights = NULL, groups = NULL,
+                            treated = NULL, maximize = NULL, weights = NULL, groups = NULL,
                             missing = "raise", seed = NULL, preset = NULL, bridge = NULL,
                             rule = NULL, switch = NULL, cost = 0, budget = NULL,
                             inference = "bootstrap", n_folds = 5, n_boot = NULL, n_jobs = NULL,
@@ -102,7 +113,8 @@ proximal_regime <- function(data = NULL, outcome = NULL, treatment = NULL, covar
                             na.action = NULL, # nolint: object_name_linter.
                             rule_covariates = NULL, event = NULL, horizon = NULL,
                             estimand = "rmst", cause = NULL, censored = NULL, reference = NULL,
-                            doses = NULL, person_time = NULL, counted = NULL) {
+                            doses = NULL, person_time = NULL, counted = NULL, control_times = NULL,
+                            prevalence = NULL) {
   seed <- seed_or_draw(seed)
   fit_model("ProximalRegime", model_arguments(), match.call())
 }
@@ -135,13 +147,14 @@ proximal_regime <- function(data = NULL, outcome = NULL, treatment = NULL, covar
 #' @export
 proximal_ate <- function(data = NULL, outcome = NULL, treatment = NULL, covariates = NULL,
                          treatment_proxies = NULL, outcome_proxies = NULL, formula = NULL,
-                         treated = NULL, maximize = TRUE, weights = NULL, groups = NULL,
+                         treated = NULL, maximize = NULL, weights = NULL, groups = NULL,
                          missing = "raise", method = NULL, inference = "sandwich", penalty = NULL,
                          n_boot = 500, seed = NULL, n_jobs = NULL, progress = NULL, target = "all",
                          n_folds = 5, n_repeats = NULL, subset = NULL,
                          na.action = NULL, # nolint: object_name_linter.
                          event = NULL, horizon = NULL, estimand = "rmst", cause = NULL,
-                         censored = NULL, reference = NULL, person_time = NULL, counted = NULL) {
+                         censored = NULL, reference = NULL, person_time = NULL, counted = NULL,
+                         control_times = NULL, prevalence = NULL) {
   if (identical(inference, "bootstrap")) seed <- seed_or_draw(seed)
   fit_model("ProximalATE", model_arguments(), match.call())
 }
@@ -165,10 +178,11 @@ proximal_ate <- function(data = NULL, outcome = NULL, treatment = NULL, covariat
 baseline_rule <- function(data, outcome, treatment, covariates = NULL, treatment_proxies = NULL,
                           outcome_proxies = NULL,
                           method = c("regression", "owl", "causal_forest", "instrumental"),
-                          instrument = NULL, treated = NULL, maximize = TRUE, weights = NULL,
+                          instrument = NULL, treated = NULL, maximize = NULL, weights = NULL,
                           groups = NULL, missing = "raise", seed = NULL, event = NULL,
                           horizon = NULL, estimand = "rmst", cause = NULL, censored = NULL,
-                          reference = NULL, person_time = NULL, counted = NULL) {
+                          reference = NULL, person_time = NULL, counted = NULL,
+                          control_times = NULL, prevalence = NULL) {
   seed <- seed_or_draw(seed)
   kind <- switch(match.arg(method),
     regression = "OutcomeRegression",

@@ -4,7 +4,8 @@ role_names <- c("outcome", "treatment", "covariates", "treatment_proxies", "outc
 control_names <- c(treatment_proxies = "exposure_controls", outcome_proxies = "outcome_controls")
 table_arguments <- c(
   "instrument", "treated", "maximize", "weights", "groups", "missing", "rule_covariates",
-  "horizon", "estimand", "cause", "censored", "reference", "doses", "dose", "counted"
+  "horizon", "estimand", "cause", "censored", "reference", "doses", "dose", "counted",
+  "control_times", "prevalence"
 )
 
 # The names that columns have in Python, where a matrix is several columns.
@@ -28,6 +29,7 @@ fit_model <- function(kind, given, call) {
   }
   arguments <- given[intersect(names(given), table_arguments)]
   arguments[c("weights", "groups", "missing")] <- model[c("weights", "groups", "missing")]
+  arguments$control_times <- model$control_times
   arguments$censored <- model[["censored"]]
   arguments$cause <- level_of(given$cause, table[[c(model$roles$event, "")[1]]])
   for (name in intersect(c("rule_covariates", "counted"), names(Filter(Negate(is.null), given)))) {

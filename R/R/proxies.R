@@ -23,7 +23,7 @@
 #' weak_proxy_interval(fit)
 #' @export
 diagnose <- function(fit, level = 0.95) {
-  member(fit, "diagnostics", alpha = alpha_of(level), kind = union(fits_of_arms, fits_of_effects))
+  member(fit, "diagnostics", alpha = alpha_of(level), kind = proximal_fits)
 }
 
 #' @rdname diagnose
@@ -80,5 +80,8 @@ compare_allocations <- function(data, outcome, treatment, allocations, covariate
   seed <- seed_or_draw(seed)
   allocations <- lapply(allocations, function(pair) unname(as.list(pair)))
   arguments <- own_arguments(except = "level")
+  times <- checked_control_times(arguments[["control_times"]])
+  arguments$control_times <- times
+  if (length(times)) arguments$data <- with_times_alike(data, times, outcome)
   python("compare_allocations", c(with_values_named(arguments), alpha = alpha_of(level)))
 }

@@ -97,6 +97,7 @@ check_fit <- function(fit, kind) {
 
 fits_of_arms <- c("proximal_regime", "proximal_ate")
 fits_of_effects <- c("proximal_ate", "proximal_dose")
+proximal_fits <- union(fits_of_arms, fits_of_effects)
 
 # The arguments of the calling function, as a named list. Its dots are spliced in.
 own_arguments <- function(except = character()) {

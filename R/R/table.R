@@ -21,12 +21,13 @@ given_roles <- function(given, scope) {
   if (length(twice)) fail("The formula already gives ", paste(twice, collapse = " and "), ".")
   if (is.null(c(parts$treatment, roles$treatment))) fail("Name the treatment.")
   parts <- without_special(parts, "cluster", scope)
+  parts <- without_surv_controls(parts, names(given$data))
   check_specials(parts, given$data, scope)
   for (role in names(parts)) {
     single <- role %in% single_roles
     roles[[role]] <- if (single) list(variables = parts[role]) else part_terms(parts[[role]])
   }
-  structure(roles, groups = attr(parts, "argument"))
+  structure(roles, groups = attr(parts, "argument"), controls = attr(parts, "controls"))
 }
 
 given_groups <- function(clusters, given, scope) {
@@ -81,6 +82,7 @@ model_table <- function(given) {
   scope <- with_splines(attr(given, "scope"))
   roles <- given_roles(given, scope)
   groups <- given_groups(attr(roles, "groups"), given, scope)
+  surv_terms <- attr(roles, "controls")
   roles <- lapply(roles, function(role) {
     if (is.list(role) && !is.null(role$variables)) {
       role$variables <- lapply(role$variables, with_pieces_named, names(given$data))
@@ -89,7 +91,11 @@ model_table <- function(given) {
   })
   variables <- lapply(roles, role_variables)
   outside <- if (is.null(given$data)) variables else variables[vapply(roles, is.list, NA)]
-  data <- table <- with_outside_columns(plain_frame(given$data), unlist(outside), scope)
+  outside <- c(outside, time_variables(given, surv_terms))
+  data <- with_outside_columns(plain_frame(given$data), unlist(outside), scope)
+  named <- lapply(variables, vapply, variable_name, "")
+  controls <- read_controls(data, given$control_times, surv_terms, named, scope)
+  data <- table <- controls$data
   own <- new.env(parent = baseenv())
   computed <- list()
   for (role in names(roles)) {
@@ -102,7 +108,7 @@ model_table <- function(given) {
       }
     }
   }
-  named <- lapply(variables, vapply, variable_name, "")
+  table <- with_times_alike(table, controls$times, named$outcome[1])
   roles <- utils::modifyList(roles, named[intersect(single_roles, names(named))])
   decided_from <- named[setdiff(names(named), c("outcome", "event"))]
   inputs <- unlist(c(decided_from, lapply(computed, `[[`, "inputs")))
@@ -115,7 +121,11 @@ model_table <- function(given) {
     formula = if (!is.null(given$formula)) deparse1(given$formula),
     row_arguments = names(Filter(Negate(is.null), given[intersect(row_arguments, names(given))]))
   )
-  list(table = table, n = nrow(table), roles = roles, named = named, recipe = recipe, by = groups)
+  recipe$made_controls <- unlist(controls$made)
+  list(
+    table = table, n = nrow(table), roles = roles, named = named, recipe = recipe, by = groups,
+    control_times = controls$times
+  )
 }
 
 # Which of Python's ways with missing values an na.action stands for, if any.

@@ -31,7 +31,9 @@ proximal_dose(
   seed = NULL,
   n_jobs = NULL,
   progress = NULL,
-  counted = NULL
+  counted = NULL,
+  control_times = NULL,
+  prevalence = NULL
 )
 }
 \arguments{
@@ -55,7 +57,8 @@ Summaries such as \code{median(x)}, knots and breaks are remembered for new data
 depends on other rows in any other way, such as \code{rank(x)}, is refused. The outcome may be
 \code{Surv(time, event)}. \code{cluster(id)} gives the groups, \code{offset(log(t))} gives the person-time,
 and \code{strata()} crosses its columns. Other packages' special terms, such as \code{s(x)} or
-\code{(1 | id)}, are refused by name.}
+\code{(1 | id)}, are refused by name. A term \code{Surv(time, event)} among the outcome proxies is a
+censored control, as with \code{control_times}.}
 
 \item{weights, groups}{Sampling weights, and clusters: a column, quoted or not, or one value for
 each row. If a name is both a column and a variable of yours, the variable is used.}
@@ -78,11 +81,12 @@ treatment, covariates and proxies, but not on the hidden confounder itself.}
 \item{horizon}{Needed for censored times: the time up to which survival is compared. It may be a
 \code{difftime} if the times are.}
 
-\item{estimand}{For censored times: \code{"rmst"}, the restricted mean survival time, or \code{"survival"},
-the chance of passing the horizon.}
+\item{estimand}{For censored times: \code{"rmst"}, the restricted mean survival time; \code{"survival"},
+the chance of passing the horizon; or \code{"risk"}, the chance of the event by then.}
 
 \item{cause}{Of several kinds of event, the one to study. The others are competing events, and
-the estimand is the time spent free of this one, or the chance of being free of it.}
+the estimand is the time spent free of this one, the chance of being free of it, or its
+cumulative incidence.}
 
 \item{censored}{The values of the event that mean censored. Without it they are guessed, with a
 warning if there is any doubt. The summary says how each value was read.}
@@ -109,10 +113,20 @@ that the seed moves the main estimates by about a quarter of a standard error at
 \item{counted}{With person-time: the names of the outcome proxies that are counts over that time,
 and so are divided by it too, or \code{character(0)} for none. By default they are guessed. The
 summary says which were divided.}
+
+\item{control_times}{With censored times: for each outcome proxy or control that is an event
+during follow-up, the name of the column of its times, as in \code{c(fracture = "fracture_day")}.
+The control is 1 or \code{TRUE} where its event was seen. Elsewhere its time is the end of
+follow-up, or \code{NA}, which drops no row. The times are a \code{difftime} if the outcome's are. A
+\code{Surv} column among those proxies gives its own times. Such a control is corrected for
+censoring, and no rule reads it, so new data need neither column.}
+
+\item{prevalence}{For a sample drawn by a 0/1 outcome, as in a case-control or a test-negative
+study: the cases' share of the population. The rows are weighted to it.}
 }
 \value{
-A fit of class \code{proximal_dose}, with the estimate \code{slope}. See \code{\link[=dose_curve]{dose_curve()}} and
-\link{fit-methods}.
+A fit of class \code{proximal_dose}, with the estimate \code{slope}. See \code{\link[=dose_curve]{dose_curve()}},
+\code{\link[=subgroup_effects]{subgroup_effects()}}, \code{\link[=sensitivity]{sensitivity()}} and \link{fit-methods}.
 }
 \description{
 The estimands are the dose-response curve, which is the mean outcome if everybody got a given

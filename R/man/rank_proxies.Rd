@@ -63,11 +63,12 @@ treatment, covariates and proxies, but not on the hidden confounder itself.}
 \item{horizon}{Needed for censored times: the time up to which survival is compared. It may be a
 \code{difftime} if the times are.}
 
-\item{estimand}{For censored times: \code{"rmst"}, the restricted mean survival time, or \code{"survival"},
-the chance of passing the horizon.}
+\item{estimand}{For censored times: \code{"rmst"}, the restricted mean survival time; \code{"survival"},
+the chance of passing the horizon; or \code{"risk"}, the chance of the event by then.}
 
 \item{cause}{Of several kinds of event, the one to study. The others are competing events, and
-the estimand is the time spent free of this one, or the chance of being free of it.}
+the estimand is the time spent free of this one, the chance of being free of it, or its
+cumulative incidence.}
 
 \item{censored}{The values of the event that mean censored. Without it they are guessed, with a
 warning if there is any doubt. The summary says how each value was read.}

@@ -18,6 +18,8 @@ test_that("every released function keeps its arguments, in their order and with 
   for (name in names(released$interface)) {
     old <- as.list(released$interface[[name]])
     new <- as.list(formals(get(name, asNamespace("proxstat"))))
+    # NULL means TRUE for every estimand that a release had.
+    if (isTRUE(old[["maximize"]])) old["maximize"] <- list(NULL)
     by_position <- seq_len(match("...", names(old), length(old)))
     expect_identical(names(new)[by_position], names(old)[by_position], label = name)
     expect_identical(new[names(old)], old, label = name)
