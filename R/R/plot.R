@@ -12,7 +12,9 @@ in_order <- function(x) factor(x, unique(x))
 #' @param x A fit. One from [proximal_ate()] has only `"values"` and `"survival"`. For a dose, see
 #'   [dose_curve()].
 #' @param type `"values"` with their intervals; the `"concordance"` of four regimes' decisions; the
-#'   `"switch"`; a linear or tree `"rule"`; the gain under each `"budget"`; or `"survival"` curves.
+#'   `"switch"`; a linear or tree `"rule"`; the gain under each `"budget"`; or `"survival"` curves,
+#'   which are of risk if that is the estimand. Those show the uncorrected curves too, and the
+#'   [numbers_at_risk()] beneath.
 #' @param regime The regime: `"z"` for a rule and `"zw"` for a budget by default.
 #' @param level The confidence level.
 #' @param newdata,n_rows The rows for `"concordance"`: by default the first 50 of the fit.
@@ -171,16 +173,48 @@ survival_plot <- function(fit, times, difference, level) {
   ))
   curves <- layout[[1]]
   curves$curve <- in_order(curves$curve)
+  drawn <- unlist(curves[c("lower", "upper", "band_lower", "band_upper", "uncorrected")])
   canvas(curves, aes(.data$time, .data$estimate, colour = .data$curve, fill = .data$curve)) +
     ggplot2::geom_ribbon(aes(ymin = .data$lower, ymax = .data$upper), alpha = 0.2, colour = NA) +
     band_lines() +
     ggplot2::geom_line() +
+    ggplot2::geom_line(aes(y = .data$uncorrected), linetype = "dotted", lwd = 0.8) +
     ggplot2::geom_point(size = 1) +
-    list(if (difference) ggplot2::geom_hline(yintercept = 0, linetype = "dotted")) +
+    list(if (difference) ggplot2::geom_hline(yintercept = 0, colour = "grey50", lwd = 0.3)) +
+    at_risk_layers(layout[[4]], range(drawn, if (difference) 0, finite = TRUE)) +
     arm_scale(nlevels(curves$curve), aesthetics = c("colour", "fill")) +
     ggplot2::theme(legend.position = "top") +
     labs(
       x = layout[[2]], y = wrapped(layout[[3]], 45), colour = NULL, fill = NULL,
-      caption = band_key(100 * level)
+      caption = paste0(band_key(100 * level), "\nDotted: uncorrected for the hidden confounder.")
     )
+}
+
+# A line of counts for each arm, beneath curves that lie between `ends`. The axis names the lines.
+at_risk_layers <- function(counts, ends) {
+  if (ends[1] == ends[2]) ends <- ends + c(-0.01, 0.01)
+  arms <- names(counts)[-1]
+  step <- 0.075 * diff(ends)
+  heights <- ends[1] - step * (0.5 + seq_len(length(arms) + 1))
+  cells <- data.frame(
+    time = counts[[1]], height = rep(heights[-1], each = nrow(counts)),
+    count = format(unlist(counts[-1], use.names = FALSE), big.mark = ",", trim = TRUE)
+  )
+  ticks <- Filter(\(at) at > ends[1] - step / 2, pretty(ends))
+  labels <- c(format(ticks, trim = TRUE), "At risk", vapply(arms, toString, "", width = 24))
+  list(
+    ggplot2::annotate(
+      "rect",
+      xmin = -Inf, xmax = Inf, ymin = -Inf, ymax = ends[1] - 0.75 * step, fill = "white",
+      colour = "grey20"
+    ),
+    ggplot2::geom_text(
+      aes(.data$time, .data$height, label = .data$count), cells,
+      size = 3, inherit.aes = FALSE
+    ),
+    ggplot2::scale_x_continuous(breaks = counts[[1]], expand = c(0.07, 0)),
+    ggplot2::scale_y_continuous(
+      breaks = c(ticks, heights), labels = unname(labels), minor_breaks = NULL
+    )
+  )
 }

@@ -23,7 +23,9 @@
 \code{\link[=dose_curve]{dose_curve()}}.}
 
 \item{type}{\code{"values"} with their intervals; the \code{"concordance"} of four regimes' decisions; the
-\code{"switch"}; a linear or tree \code{"rule"}; the gain under each \code{"budget"}; or \code{"survival"} curves.}
+\code{"switch"}; a linear or tree \code{"rule"}; the gain under each \code{"budget"}; or \code{"survival"} curves,
+which are of risk if that is the estimand. Those show the uncorrected curves too, and the
+\code{\link[=numbers_at_risk]{numbers_at_risk()}} beneath.}
 
 \item{regime}{The regime: \code{"z"} for a rule and \code{"zw"} for a budget by default.}
 

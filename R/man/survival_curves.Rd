@@ -2,9 +2,18 @@
 % Please edit documentation in R/survival.R
 \name{survival_curves}
 \alias{survival_curves}
+\alias{numbers_at_risk}
 \title{Survival curves}
 \usage{
-survival_curves(fit, times = NULL, level = 0.95, n_jobs = NULL)
+survival_curves(
+  fit,
+  times = NULL,
+  level = 0.95,
+  n_jobs = NULL,
+  uncorrected = FALSE
+)
+
+numbers_at_risk(fit, times = NULL)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=proximal_ate]{proximal_ate()}} to censored times, which holds its rows.}
@@ -14,18 +23,26 @@ survival_curves(fit, times = NULL, level = 0.95, n_jobs = NULL)
 \item{level}{The confidence level.}
 
 \item{n_jobs}{Worker processes.}
+
+\item{uncorrected}{Whether to add a column \code{uncorrected}, which ignores the hidden confounder.}
 }
 \value{
 A data frame with a row for each \code{curve} (\code{"treat_all"}, \code{"treat_none"} and their
 \code{"difference"}) at each \code{time}. \code{lower} and \code{upper} are pointwise. \code{band_lower} and
 \code{band_upper} hold one curve at all of these times at once. \code{plot(fit, "survival")} draws it.
 Several arms have curves such as \code{"treat_all[drug]"} and \code{"difference[drug]"}.
+\code{numbers_at_risk()} gives a data frame with the \code{time}, and a column for each arm.
 }
 \description{
 The estimand is the chance of being free of the event at each time, if everybody were treated and
 if nobody were. With competing events it is one less the cumulative incidence of \code{cause}. The
 curves use the fit's method, target and inference. Each arm's curve, and each end of its
-intervals, is the nearest one that never rises and lies within 0 and 1.
+intervals, is the nearest one that never turns back and lies within 0 and 1.
+}
+\details{
+With \code{estimand = "risk"} it is the chance of having had the event, and the curves rise.
+\code{numbers_at_risk()} counts each arm's rows that were still followed at each time, with no event
+before it. It uses no weights.
 }
 \examples{
 \dontshow{if (proxstat_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
@@ -33,5 +50,6 @@ data <- simulate_scenario(1, n = 2000, seed = 1)
 data <- transform(data, years = exp(y / 5), died = seq_along(y) \%\% 4 > 0)
 fit <- proximal_ate(Surv(years, died) ~ a | x1 + x2 | z | w, data, horizon = 3)
 survival_curves(fit, c(2, 3))
+numbers_at_risk(fit, 0:3)
 \dontshow{\}) # examplesIf}
 }
