@@ -5,6 +5,8 @@
 #' those are equal. `effect_projection()` gives its best linear summary, in the columns' own units.
 #'
 #' @param fit A fit from [proximal_regime()], or from [proximal_ate()] with the adaptive method.
+#'   Subgroups also take one from [proximal_dose()], whose effect is the mean slope at the doses
+#'   that the subgroup's people got.
 #' @param by A column's name. A factor, or a number with up to ten values, gives a subgroup for
 #'   each. Other numbers give quartiles. Rows that lack the column are one more. Several names
 #'   give a subgroup for each combination that occurs.
@@ -12,6 +14,8 @@
 #'   groups. Each edge belongs to the group below it, and may be a date or a duration if the column
 #'   is. With several columns, either may be a list by column.
 #' @param columns Column names. A factor's levels are set against its first.
+#' @param scale `"difference"`, or `"ratio"` for each subgroup's mean under treatment over that
+#'   under the reference. A dose's slope has no ratio.
 #' @inheritParams compare_regimes
 #' @return A data frame with a row for each `level` or `term`, and the columns of
 #'   [compare_regimes()]. `plot()` draws the subgroups. One that would be too small to fit, or has
@@ -22,8 +26,9 @@
 #' subgroup_effects(fit, "x2")
 #' effect_projection(fit, c("x1", "x2"))
 #' @export
-subgroup_effects <- function(fit, by, n_groups = NULL, cuts = NULL, level = 0.95, n_jobs = NULL) {
-  check_fit(fit, fits_of_arms)
+subgroup_effects <- function(fit, by, n_groups = NULL, cuts = NULL, level = 0.95, n_jobs = NULL,
+                             scale = "difference") {
+  check_fit(fit, proximal_fits)
   if (!is.character(by)) fail("by must be the names of columns.")
   own_units <- function(x, name) in_units(x, units_of(fit, name))
   if (is.list(cuts) && !is.object(cuts)) {
@@ -33,14 +38,16 @@ subgroup_effects <- function(fit, by, n_groups = NULL, cuts = NULL, level = 0.95
   }
   noted(
     fit, "subgroup_effects",
-    by = by, n_groups = n_groups, cuts = cuts, alpha = alpha_of(level), n_jobs = n_jobs
+    by = by, n_groups = n_groups, cuts = cuts, alpha = alpha_of(level), n_jobs = n_jobs,
+    scale = scale
   )
 }
 
 #' @rdname subgroup_effects
 #' @export
-subgroup_test <- function(fit, by, n_groups = NULL, cuts = NULL, n_jobs = NULL) {
-  table <- subgroup_effects(fit, by, n_groups, cuts, n_jobs = n_jobs)
+subgroup_test <- function(fit, by, n_groups = NULL, cuts = NULL, n_jobs = NULL,
+                          scale = "difference") {
+  table <- subgroup_effects(fit, by, n_groups, cuts, n_jobs = n_jobs, scale = scale)
   test <- unlist(attr(table, "details")$test)
   structure(test, withheld = if (is.na(test[["pvalue"]])) attr(table, "withheld"))
 }
@@ -107,8 +114,11 @@ importance <- function(fit, regime = "zw") {
 #' of the proxies' assumptions. Sizes are in the columns' own units. Violations that are named
 #' together hold together, row by row. The printed table says which others are not covered.
 #'
-#' @param fit A fit from [proximal_regime()] or [proximal_ate()].
-#' @param first,second Names of regimes. By default the gain of `"zw"`, or the average effect.
+#' Where there is only one proxy to name, its sizes may be a plain vector.
+#'
+#' @param fit A fit from [proximal_regime()], [proximal_ate()] or [proximal_dose()].
+#' @param first,second Names of regimes. By default the gain of `"zw"`, or the average effect. A
+#'   dose takes neither: its estimand is the mean slope, which has no ratio.
 #' @param z_on_outcome A named list: for a treatment proxy, the changes in the outcome that one unit
 #'   of it causes.
 #' @param treatment_on_w A named list: for an outcome proxy, the changes that treatment causes.
@@ -123,11 +133,19 @@ importance <- function(fit, regime = "zw") {
 #' @examplesIf proxstat_status()$ready
 #' fit <- proximal_ate(y ~ a | x1 + x2 | z | w, simulate_scenario(3, seed = 1), n_repeats = 1)
 #' sensitivity(fit)
-#' sensitivity(fit, z_on_outcome = list(z = c(0, 0.2)))
+#' sensitivity(fit, z_on_outcome = c(0, 0.2))
 #' @export
 sensitivity <- function(fit, first = NULL, second = "treat_none", z_on_outcome = NULL,
-                        treatment_on_w = NULL, z_on_w = NULL, level = 0.95, n_jobs = NULL) {
-  check_fit(fit, fits_of_arms)
+                        treatment_on_w = NULL, z_on_w = NULL, level = 0.95, n_jobs = NULL,
+                        scale = "difference") {
+  check_fit(fit, proximal_fits)
+  regimes <- list(first = first, second = second)
+  if (inherits(fit, "proximal_dose")) {
+    if (!is.null(first) || !identical(second, "treat_none")) {
+      fail("A dose has no first or second regime. Name the sizes, as in z_on_outcome = c(0, 0.1).")
+    }
+    regimes <- NULL
+  }
   # Each size is a change in the outcome, or else in the W that it names last.
   by_name <- function(sizes, units = NULL) {
     if (is.null(names(sizes))) {
@@ -135,11 +153,11 @@ sensitivity <- function(fit, first = NULL, second = "treat_none", z_on_outcome =
     }
     Map(\(x, name) by_name(x, c(units_of(fit, name), units)[1]), as.list(sizes), names(sizes))
   }
-  z_on_outcome <- in_units(z_on_outcome, fit$recipe$outcome_units)
-  noted(
-    fit, "sensitivity",
-    first = first, second = second, z_on_outcome = by_name(z_on_outcome),
-    treatment_on_w = by_name(treatment_on_w), z_on_w = by_name(z_on_w), alpha = alpha_of(level),
-    n_jobs = n_jobs
+  only_w <- if (length(fit$roles$outcome_proxies) == 1) units_of(fit, fit$roles$outcome_proxies)
+  sizes <- list(
+    z_on_outcome = by_name(in_units(z_on_outcome, fit$recipe$outcome_units)),
+    treatment_on_w = by_name(treatment_on_w, only_w), z_on_w = by_name(z_on_w, only_w)
   )
+  options <- list(alpha = alpha_of(level), n_jobs = n_jobs, scale = scale)
+  do.call(noted, c(list(fit, "sensitivity"), regimes, sizes, options))
 }

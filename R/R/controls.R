@@ -26,7 +26,7 @@ negative_controls <- function(data = NULL, outcome = NULL, treatment = NULL, cov
                               person_time = NULL, event = NULL, horizon = NULL, estimand = "rmst",
                               cause = NULL, censored = NULL, target = "all", n_folds = 5,
                               n_repeats = NULL, seed = NULL, n_jobs = NULL, progress = NULL,
-                              counted = NULL) {
+                              counted = NULL, control_times = NULL, prevalence = NULL) {
   fit_model("NegativeControls", model_arguments(), match.call())
 }
 
@@ -51,6 +51,10 @@ of_controls <- function(fit, name, ...) member(fit, name, ..., kind = "negative_
 #'   treatment and the covariates. 1 is adjusting for the control.
 #' @param arm Of several arms, the one whose effect is wanted.
 #' @param level The confidence level.
+#' @param scale `"difference"` or `"ratio"`. As ratios, the tests are each outcome control's risk or
+#'   rate ratio, which is 1 if there is no hidden confounding, and exposure controls are left out.
+#'   `control_effect()` is then the outcome's ratio over the control's to the power `slope`, so a
+#'   slope of 1 says that the confounder multiplies both risks alike.
 #' @return `control_tests()` gives a data frame. `detectable` is the size that a test finds four
 #'   times in five, and `treatment_pvalue` is for an exposure control's association with the
 #'   treatment. `control_bounds()` gives the `smallest` and `largest` effect, and an interval from
@@ -67,8 +71,8 @@ of_controls <- function(fit, name, ...) member(fit, name, ..., kind = "negative_
 #' control_pooled(checks)
 #' rule <- do.call(proximal_regime, c(list(people, maximize = FALSE), control_roles(checks)))
 #' @export
-control_tests <- function(fit, level = 0.95) {
-  of_controls(fit, "summary_frame", alpha = alpha_of(level))
+control_tests <- function(fit, level = 0.95, scale = "difference") {
+  of_controls(fit, "summary_frame", alpha = alpha_of(level), scale = scale)
 }
 
 #' @rdname control_tests
@@ -80,10 +84,11 @@ control_bounds <- function(fit, control = NULL, level = 0.95, arm = NULL) {
 #' @rdname control_tests
 #' @export
 control_effect <- function(fit, slope = NULL, reliability = NULL, control = NULL, level = 0.95,
-                           arm = NULL) {
+                           arm = NULL, scale = "difference") {
   of_controls(
     fit, "effect",
-    slope = slope, reliability = reliability, control = control, alpha = alpha_of(level), arm = arm
+    slope = slope, reliability = reliability, control = control, alpha = alpha_of(level),
+    arm = arm, scale = scale
   )
 }
 
@@ -110,6 +115,8 @@ control_roles <- function(fit) {
   roles <- of_controls(fit, "roles")
   named <- Filter(length, roles)
   if (!is.null(roles$counted)) named$counted <- as.character(roles$counted) # none is an answer too
+  named$control_times <- unlist(roles$control_times)
+  warn_of_made_controls(fit, named$control_times)
   with_rows_carried(named, fit)
 }
 
@@ -118,6 +125,8 @@ control_roles <- function(fit) {
 #' @param x A fit from [negative_controls()].
 #' @param type `"tests"` for a forest plot beside the uncorrected effect, or `"slopes"` for
 #'   [control_effect()] against the slope, with the usual choices marked.
+#' @param scale With `"ratio"`, the tests are the outcome controls' ratios, on a logarithmic axis.
+#'   An arrow marks an interval that reaches 0 or has no upper end.
 #' @inheritParams control_tests
 #' @param ... Not used.
 #' @return The ggplot that was drawn, invisibly.
@@ -126,12 +135,14 @@ control_roles <- function(fit) {
 #' plot(negative_controls(admitted ~ vaccine | age + asthma | 1 | summer, people), "slopes")
 #' @export
 plot.negative_controls <- function(x, type = c("tests", "slopes"), control = NULL, level = 0.95,
-                                   arm = NULL, ...) {
+                                   arm = NULL, ..., scale = "difference") {
   no_extras(...)
   given <- list(results = x, alpha = alpha_of(level))
   figure <- if (match.arg(type) == "tests") {
-    do.call(tests_plot, python("forest_layout", given))
+    layout <- python("forest_layout", c(given, list(scale = scale)))
+    do.call(tests_plot, c(layout, identical(scale, "ratio")))
   } else {
+    if (!identical(scale, "difference")) fail("The plot of slopes has only scale = \"difference\".")
     given <- c(given, list(control = control, arm = arm))
     layout <- python("slopes_layout", with_arms_named(given, x))
     do.call(slopes_plot, c(layout, level))
@@ -139,10 +150,10 @@ plot.negative_controls <- function(x, type = c("tests", "slopes"), control = NUL
   invisible(print(figure + ggplot2::theme(legend.position = "top")))
 }
 
-tests_plot <- function(table, label) {
-  canvas(table, aes(.data$estimate, in_order(.data$name), colour = in_order(.data$kind))) +
-    ggplot2::geom_vline(xintercept = 0, linetype = "dotted") +
-    ggplot2::geom_pointrange(aes(xmin = .data$lower, xmax = .data$upper)) +
+tests_plot <- function(table, label, as_ratio) {
+  table$level <- in_order(table$name)
+  canvas(table, aes(.data$estimate, .data$level, colour = in_order(.data$kind))) +
+    forest_layers(table, as_ratio) +
     ggplot2::scale_y_discrete(limits = rev) +
     arm_scale(3, aesthetics = "colour") +
     labs(x = wrapped(label, 60), y = NULL, colour = NULL)

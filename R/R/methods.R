@@ -9,7 +9,8 @@
 #' @param conf.int Whether to include the intervals.
 #' @param exponentiate Must be `FALSE`: the estimates are means and their differences, not logs.
 #' @param scale With `"ratio"`, `tidy()` has a row for each regime's value over that of treating
-#'   nobody, or for [proximal_ate()] each other arm's, as in [compare_regimes()].
+#'   nobody, or for [proximal_ate()] each other arm's, as in [compare_regimes()]. `summary_frame()`
+#'   takes it only for [negative_controls()], as in [control_tests()].
 #' @param ... Not used.
 #' @return `summary()` gives a list of the printed `text` and the `tidy()` table as `coefficients`.
 #'   `tidy()` gives a data frame with a row for each estimate, and `glance()` one with a single row.
@@ -180,7 +181,13 @@ glance.proxstat_fit <- function(x, ...) {
 
 #' @rdname fit-methods
 #' @export
-summary_frame <- function(object, level = 0.95) {
+summary_frame <- function(object, level = 0.95, scale = "difference") {
+  if (inherits(object, "negative_controls")) {
+    return(control_tests(object, level, scale))
+  }
+  if (!identical(scale, "difference")) {
+    fail("summary_frame() has another scale only for negative controls. For ratios, use tidy().")
+  }
   member(object, "summary_frame", alpha = alpha_of(level), kind = "proxstat_fit")
 }
 

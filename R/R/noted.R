@@ -20,6 +20,9 @@ print.proxstat_importance <- function(x, ...) {
 
 #' Plot who benefits, or a sensitivity analysis
 #'
+#' Ratios have a logarithmic axis. An interval that reaches 0, or has no upper end, runs to the
+#' edge.
+#'
 #' @param x What [subgroup_effects()], [ranking_curve()] or [importance()] returns, or
 #'   [sensitivity()] given some sizes.
 #' @param n_columns The most columns to show.
@@ -55,23 +58,27 @@ forest_plot <- function(table, details, level) {
   rows <- format(unlist(details$rows)[table$level], big.mark = ",", trim = TRUE)
   lost <- ifelse(is.na(table$estimate), ", not estimable", "")
   table$level <- in_order(sprintf("%s  (n = %s%s)", table$level, rows, lost))
-  canvas(table, aes(.data$estimate, .data$level, xmin = .data$lower, xmax = .data$upper)) +
-    ggplot2::geom_vline(xintercept = 0, linetype = "dotted") +
+  as_ratio <- identical(details$scale, "ratio")
+  if (as_ratio) overall <- Filter(on_log_axis, overall)
+  canvas(table, aes(.data$estimate, .data$level)) +
     lapply(overall, \(at) ggplot2::geom_vline(xintercept = at, linetype = 2, colour = blue)) +
-    ggplot2::geom_pointrange(colour = blue, shape = 15, na.rm = TRUE) +
+    forest_layers(table, as_ratio, overall, shape = 15, colour = blue) +
     ggplot2::scale_y_discrete(limits = rev) +
     labs(
       x = wrapped(sprintf("%s, with %g%% interval", details$about, level), 60), y = details$by,
-      caption = paste0(if (!is.null(overall)) "Dashed: overall.\n", details$note)
+      caption = paste0(if (length(overall)) "Dashed: overall.\n", details$note)
     )
 }
 
-curve_plot <- function(table, across) {
+curve_plot <- function(table, across, as_ratio = FALSE) {
+  edges <- if (as_ratio) log_edges(table)
+  if (as_ratio) table <- within_edges(table, edges)
   canvas(table, aes(.data[[across]], .data$estimate, ymin = .data$lower, ymax = .data$upper)) +
-    ggplot2::geom_hline(yintercept = 0, linetype = "dotted") +
-    ggplot2::geom_ribbon(fill = blue, alpha = 0.2) +
-    ggplot2::geom_line(colour = blue) +
-    ggplot2::geom_point(colour = blue)
+    list(if (as_ratio) log_axis(ggplot2::scale_y_log10, edges)) +
+    ggplot2::geom_hline(yintercept = as.numeric(as_ratio), linetype = "dotted") +
+    ggplot2::geom_ribbon(fill = blue, alpha = 0.2, na.rm = as_ratio) +
+    ggplot2::geom_line(colour = blue, na.rm = as_ratio) +
+    ggplot2::geom_point(colour = blue, na.rm = as_ratio)
 }
 
 band_lines <- function() {
@@ -93,7 +100,7 @@ ranking_plot <- function(table, details, level) {
 
 sensitivity_plot <- function(table, details, level) {
   at <- which.max(vapply(table[seq_along(details$violations)], \(x) any(x != x[1]), NA))
-  curve_plot(table, names(table)[at]) + labs(
+  curve_plot(table, names(table)[at], identical(details$scale, "ratio")) + labs(
     x = paste("Size of", details$violations[at]), y = wrapped(details$about, 45),
     caption = sprintf("Shaded: %g%% pointwise intervals.", level)
   )

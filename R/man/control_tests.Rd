@@ -10,7 +10,7 @@
 \alias{control_roles}
 \title{Test for bias, bound it, or correct it}
 \usage{
-control_tests(fit, level = 0.95)
+control_tests(fit, level = 0.95, scale = "difference")
 
 control_bounds(fit, control = NULL, level = 0.95, arm = NULL)
 
@@ -20,7 +20,8 @@ control_effect(
   reliability = NULL,
   control = NULL,
   level = 0.95,
-  arm = NULL
+  arm = NULL,
+  scale = "difference"
 )
 
 control_pooled(fit, level = 0.95, arm = NULL)
@@ -35,6 +36,11 @@ control_roles(fit)
 \item{fit}{A fit from \code{\link[=negative_controls]{negative_controls()}}.}
 
 \item{level}{The confidence level.}
+
+\item{scale}{\code{"difference"} or \code{"ratio"}. As ratios, the tests are each outcome control's risk or
+rate ratio, which is 1 if there is no hidden confounding, and exposure controls are left out.
+\code{control_effect()} is then the outcome's ratio over the control's to the power \code{slope}, so a
+slope of 1 says that the confounder multiplies both risks alike.}
 
 \item{control}{One of several outcome controls.}
 

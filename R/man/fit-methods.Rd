@@ -40,7 +40,7 @@
 
 \method{glance}{proxstat_fit}(x, ...)
 
-summary_frame(object, level = 0.95)
+summary_frame(object, level = 0.95, scale = "difference")
 }
 \arguments{
 \item{...}{Not used.}
@@ -56,7 +56,8 @@ summary_frame(object, level = 0.95)
 \item{exponentiate}{Must be \code{FALSE}: the estimates are means and their differences, not logs.}
 
 \item{scale}{With \code{"ratio"}, \code{tidy()} has a row for each regime's value over that of treating
-nobody, or for \code{\link[=proximal_ate]{proximal_ate()}} each other arm's, as in \code{\link[=compare_regimes]{compare_regimes()}}.}
+nobody, or for \code{\link[=proximal_ate]{proximal_ate()}} each other arm's, as in \code{\link[=compare_regimes]{compare_regimes()}}. \code{summary_frame()}
+takes it only for \code{\link[=negative_controls]{negative_controls()}}, as in \code{\link[=control_tests]{control_tests()}}.}
 }
 \value{
 \code{summary()} gives a list of the printed \code{text} and the \code{tidy()} table as \code{coefficients}.

@@ -32,7 +32,9 @@ negative_controls(
   seed = NULL,
   n_jobs = NULL,
   progress = NULL,
-  counted = NULL
+  counted = NULL,
+  control_times = NULL,
+  prevalence = NULL
 )
 }
 \arguments{
@@ -81,11 +83,12 @@ treatment, covariates and proxies, but not on the hidden confounder itself.}
 \item{horizon}{Needed for censored times: the time up to which survival is compared. It may be a
 \code{difftime} if the times are.}
 
-\item{estimand}{For censored times: \code{"rmst"}, the restricted mean survival time, or \code{"survival"},
-the chance of passing the horizon.}
+\item{estimand}{For censored times: \code{"rmst"}, the restricted mean survival time; \code{"survival"},
+the chance of passing the horizon; or \code{"risk"}, the chance of the event by then.}
 
 \item{cause}{Of several kinds of event, the one to study. The others are competing events, and
-the estimand is the time spent free of this one, or the chance of being free of it.}
+the estimand is the time spent free of this one, the chance of being free of it, or its
+cumulative incidence.}
 
 \item{censored}{The values of the event that mean censored. Without it they are guessed, with a
 warning if there is any doubt. The summary says how each value was read.}
@@ -107,6 +110,16 @@ that the seed moves the main estimates by about a quarter of a standard error at
 \item{counted}{With person-time: the names of the outcome proxies that are counts over that time,
 and so are divided by it too, or \code{character(0)} for none. By default they are guessed. The
 summary says which were divided.}
+
+\item{control_times}{With censored times: for each outcome proxy or control that is an event
+during follow-up, the name of the column of its times, as in \code{c(fracture = "fracture_day")}.
+The control is 1 or \code{TRUE} where its event was seen. Elsewhere its time is the end of
+follow-up, or \code{NA}, which drops no row. The times are a \code{difftime} if the outcome's are. A
+\code{Surv} column among those proxies gives its own times. Such a control is corrected for
+censoring, and no rule reads it, so new data need neither column.}
+
+\item{prevalence}{For a sample drawn by a 0/1 outcome, as in a case-control or a test-negative
+study: the cases' share of the population. The rows are weighted to it.}
 }
 \value{
 A fit of class \code{negative_controls}. See \code{\link[=control_tests]{control_tests()}} and \link{fit-methods}. \code{glance()}

@@ -10,7 +10,8 @@
   control = NULL,
   level = 0.95,
   arm = NULL,
-  ...
+  ...,
+  scale = "difference"
 )
 }
 \arguments{
@@ -26,6 +27,9 @@
 \item{arm}{Of several arms, the one whose effect is wanted.}
 
 \item{...}{Not used.}
+
+\item{scale}{With \code{"ratio"}, the tests are the outcome controls' ratios, on a logarithmic axis.
+An arrow marks an interval that reaches 0 or has no upper end.}
 }
 \value{
 The ggplot that was drawn, invisibly.

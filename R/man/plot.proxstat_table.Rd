@@ -21,7 +21,8 @@
 The ggplot that was drawn, invisibly.
 }
 \description{
-Plot who benefits, or a sensitivity analysis
+Ratios have a logarithmic axis. An interval that reaches 0, or has no upper end, runs to the
+edge.
 }
 \examples{
 \dontshow{if (proxstat_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -12,13 +12,15 @@ sensitivity(
   treatment_on_w = NULL,
   z_on_w = NULL,
   level = 0.95,
-  n_jobs = NULL
+  n_jobs = NULL,
+  scale = "difference"
 )
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=proximal_regime]{proximal_regime()}} or \code{\link[=proximal_ate]{proximal_ate()}}.}
+\item{fit}{A fit from \code{\link[=proximal_regime]{proximal_regime()}}, \code{\link[=proximal_ate]{proximal_ate()}} or \code{\link[=proximal_dose]{proximal_dose()}}.}
 
-\item{first, second}{Names of regimes. By default the gain of \code{"zw"}, or the average effect.}
+\item{first, second}{Names of regimes. By default the gain of \code{"zw"}, or the average effect. A
+dose takes neither: its estimand is the mean slope, which has no ratio.}
 
 \item{z_on_outcome}{A named list: for a treatment proxy, the changes in the outcome that one unit
 of it causes.}
@@ -32,6 +34,10 @@ of that Z, apart from the confounder. If W also causes the outcome, name that ro
 \item{level}{The confidence level.}
 
 \item{n_jobs}{Worker processes.}
+
+\item{scale}{\code{"difference"}, or \code{"ratio"} for the first over the second, which must both be
+positive. A ratio's interval and p-value, which is for 1, are made on the log scale. Its
+\code{std_err} is its own: divide that by the estimate for the logarithm's.}
 }
 \value{
 A data frame with a row for each size, and the columns of \code{\link[=compare_regimes]{compare_regimes()}}, which
@@ -44,10 +50,13 @@ The estimand is that of \code{\link[=compare_regimes]{compare_regimes()}}, with 
 of the proxies' assumptions. Sizes are in the columns' own units. Violations that are named
 together hold together, row by row. The printed table says which others are not covered.
 }
+\details{
+Where there is only one proxy to name, its sizes may be a plain vector.
+}
 \examples{
 \dontshow{if (proxstat_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- proximal_ate(y ~ a | x1 + x2 | z | w, simulate_scenario(3, seed = 1), n_repeats = 1)
 sensitivity(fit)
-sensitivity(fit, z_on_outcome = list(z = c(0, 0.2)))
+sensitivity(fit, z_on_outcome = c(0, 0.2))
 \dontshow{\}) # examplesIf}
 }

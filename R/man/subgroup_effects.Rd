@@ -12,15 +12,25 @@ subgroup_effects(
   n_groups = NULL,
   cuts = NULL,
   level = 0.95,
-  n_jobs = NULL
+  n_jobs = NULL,
+  scale = "difference"
 )
 
-subgroup_test(fit, by, n_groups = NULL, cuts = NULL, n_jobs = NULL)
+subgroup_test(
+  fit,
+  by,
+  n_groups = NULL,
+  cuts = NULL,
+  n_jobs = NULL,
+  scale = "difference"
+)
 
 effect_projection(fit, columns, level = 0.95, n_jobs = NULL)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=proximal_regime]{proximal_regime()}}, or from \code{\link[=proximal_ate]{proximal_ate()}} with the adaptive method.}
+\item{fit}{A fit from \code{\link[=proximal_regime]{proximal_regime()}}, or from \code{\link[=proximal_ate]{proximal_ate()}} with the adaptive method.
+Subgroups also take one from \code{\link[=proximal_dose]{proximal_dose()}}, whose effect is the mean slope at the doses
+that the subgroup's people got.}
 
 \item{by}{A column's name. A factor, or a number with up to ten values, gives a subgroup for
 each. Other numbers give quartiles. Rows that lack the column are one more. Several names
@@ -33,6 +43,9 @@ is. With several columns, either may be a list by column.}
 \item{level}{The confidence level.}
 
 \item{n_jobs}{Worker processes.}
+
+\item{scale}{\code{"difference"}, or \code{"ratio"} for each subgroup's mean under treatment over that
+under the reference. A dose's slope has no ratio.}
 
 \item{columns}{Column names. A factor's levels are set against its first.}
 }

@@ -69,7 +69,7 @@ test_that("a dose gives Python's curve, and can be compared, shifted, drawn and 
   expect_identical(dose_curve(load_proxstat(save_proxstat(fit, tempfile())), c(12, 18)), curve)
   expect_drawn(plot(fit, 12:18))
   expect_error(dose_curve(fit, 500), "outside the doses")
-  expect_error(subgroup_effects(fit, "age"), "not a proximal_dose")
+  expect_error(effect_projection(fit, "age"), "not a proximal_dose")
   expect_error(effect(of_dose, data), "ProximalDose")
 })
 
