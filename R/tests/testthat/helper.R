@@ -153,3 +153,17 @@ found_in_project <- function(..., env = character()) {
   )
   readRDS(result)
 }
+
+# People with a fracture during follow-up, whose day is missing where none was seen.
+fractures <- function() {
+  data <- followed(600)
+  day <- ceiling(10 * rexp(nrow(data), 0.4 * exp(as.vector(scale(data$w)))))
+  data$fracture <- day <= data$time
+  data$day <- ifelse(data$fracture, day, NA)
+  data
+}
+
+cases <- function() {
+  data <- people(800)
+  transform(data, case = data$y > stats::quantile(data$y, 0.6), sign = data$w > median(data$w))
+}
