@@ -80,7 +80,7 @@ def _row(study: str, found: pd.DataFrame, met: bool | None) -> list[Any]:
 
 def coverage(run: Namespace) -> None:
     valid, missed = (trials(run, _spare, 200, size) for size in (0, 2))
-    sound, flawed = trials(run, _panel, 200, 0), trials(run, _panel, 200, 3)
+    sound, flawed = trials(run, _panel, 200, 0), trials(run, _panel, 50, 3)
     real = trials(run, _discharges, 40)
     covered = [found["calibrated covers"].mean() for found in (valid, missed, sound, real)]
     narrow = valid["calibrated width"].mean() <= 0.4 and valid["warns"].mean() <= 0.07

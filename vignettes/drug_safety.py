@@ -75,7 +75,7 @@ ax = ps.plots.plot_subgroups(subgroups)
 # ## The control's own ratio
 #
 # The drug causes no falls, so their ratio would be 1 if age and diabetes were the only confounders. It
-# is nearly 2. The plot's row `days` is the uncorrected ratio for bleeding, which is about 3.
+# is nearly 2. The plot's first row is the uncorrected ratio for bleeding, which is about 3.
 
 # %%
 checks = ps.NegativeControls(*study, "fell", **one_year, control_times=times).fit(n_repeats=1)

@@ -112,12 +112,15 @@ def finding(
     conclusion = conclusion_text(facts, passed, "effect", "which is distinguishable from no effect")
     text = f"{subject} {change_text(facts, passed, alpha, show)}{conclusion}"
     if facts.essentials.verdict.weak:
-        text += _finding_of_weak_proxies(form, alpha, show)
+        text += _finding_of_weak_proxies(facts, form, alpha, show)
     return text
 
 
-def _finding_of_weak_proxies(form: ReducedForm, alpha: float, show: Show) -> str:
-    parts = [" to ".join(map(show, ends)) for ends in form.confidence_set(alpha)]
+def _finding_of_weak_proxies(facts: Facts, form: ReducedForm, alpha: float, show: Show) -> str:
+    parts = [
+        " to ".join(map(show, ends))
+        for ends in form.confidence_set(alpha, facts.encoding.largest_effect)
+    ]
     rejected = "" if parts else ", which the data reject"
     return (
         f" In place of the table's interval, use the {100 * (1 - alpha):g}% Anderson-Rubin one "

@@ -63,7 +63,9 @@ class EffectResults(Results):
         at = self._facts.encoding.treatment.effect_number(arm)
         form = self._fit.reduced_forms[at]
         with one_thread():
-            ends = np.ravel(form.confidence_set(alpha)).tolist() or [np.nan]
+            ends = np.ravel(
+                form.confidence_set(alpha, self._facts.encoding.largest_effect)
+            ).tolist() or [np.nan]
         found = pd.Series([ends[0], ends[-1]], ["lower", "upper"], name=self._arms.effects[at])
         found.attrs = {"gaps": ends[1:-1], "assumes": form.assumption}
         return found

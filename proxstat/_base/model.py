@@ -145,7 +145,7 @@ class Model:
         thin = thin_arms(sample, data.encoding.treatment.stratum_names, q, target)
         panel = None
         if data.placebos:
-            panel = placebo_panel(setup, data.placebos, data.encoding.outcome, effects)
+            panel = placebo_panel(setup, data.placebos, data.encoding, effects)
         first = essentials.caveats() + (bias_left(panel) if panel else []) + thin
         facts = self._table_facts(data, setup, first, caveats)
         return Facts(**vars(facts), essentials=essentials, bridge_tests=tests, placebos=panel)

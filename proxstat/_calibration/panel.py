@@ -1,6 +1,6 @@
 """An effect on the outcome, beside the same estimator's effects on outcomes that cannot respond."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
@@ -12,11 +12,10 @@ from scipy.special import ndtri
 from proxstat._calibration.null import FEWEST_NULLS, EmpiricalNull
 from proxstat._caveats import Caveat, warn
 from proxstat._data.labels import listed
-from proxstat._event_counts import EventCounts, near_bound
+from proxstat._event_counts import near_bound
 from proxstat._gate import Gate
 from proxstat._inference.arm_means import ArmMeans
 from proxstat._inference.estimates import Estimates
-from proxstat._inference.scores import Scores
 from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array
@@ -54,20 +53,21 @@ class Panel:
         names: list[Hashable],
         sample: Sample,
         columns: Array,
-        effects: Sequence[Scores],
+        effects: Estimates,
         means: ArmMeans | None,
-        events: Sequence[EventCounts | None],
+        event_free: float,
     ) -> "Panel":
-        """Summarise the scores of each of the ``columns`` (1 + nulls, n)."""
-        scores = Scores.join(*effects)
-        estimates = replace(scores, names=[*range(len(scores.names))]).means(
-            sample, outcomes=events
-        )
+        """``columns`` are (1 + nulls, n). An outcome such as survival falls from ``event_free``.
+
+        Its unit is then negative, since what raises the nulls' risks would lower it.
+        """
         centres = sample.mean(columns)
         spreads = np.sqrt(sample.mean((columns - centres[:, None]) ** 2))
-        bounds = [sample.bound, *(near_bound(column, sample.weights) for column in columns[1:])]
-        of_events = all(bound == 0 for bound in bounds) and bool(centres.min() > 0)
-        return cls(noun, names, estimates, means, centres if of_events else spreads, of_events)
+        of_events = all(near_bound(column, sample.weights) == 0 for column in columns[1:])
+        of_events &= bool(centres.min() > 0) and (sample.bound == 0 or event_free > 0)
+        centres[0] -= event_free
+        spreads[0] *= -1 if event_free else 1
+        return cls(noun, names, effects, means, centres if of_events else spreads, of_events)
 
     @property
     def n_effects(self) -> int:
@@ -76,7 +76,7 @@ class Panel:
     @property
     def has_ratios(self) -> bool:
         """Whether ratios are the natural scale."""
-        return self.of_events and self.means is not None
+        return self.of_events and self.means is not None and bool(self.units[0] > 0)
 
     @property
     def unit_name(self) -> str:
@@ -87,6 +87,14 @@ class Panel:
         if self.means is None:
             raise ValueError("The slope of a dose has no ratio. Use scale='difference'.")
         return self.means
+
+    def check_like_risks(self) -> None:
+        """Refuse to set a ratio of survival against the nulls' ratios of risks."""
+        if self.units[0] < 0:
+            raise ValueError(
+                f"A ratio of survival cannot be corrected by the {self.noun}s' ratios of risks. "
+                "Fit with estimand='risk', or use scale='difference'."
+            )
 
     def _row(self, column: int, effect: int, alpha: float, as_ratio: bool) -> dict[str, float]:
         if as_ratio:
@@ -126,6 +134,8 @@ class Panel:
 
     def on_one_scale(self, effect: int, alpha: float, as_ratio: bool) -> OnOneScale:
         """Return log ratios, or differences in the outcome's units."""
+        if as_ratio:
+            self.check_like_risks()
         row = self._row(0, effect, alpha, as_ratio)
         ends = np.array([row["lower"], row["upper"]])
         if as_ratio:

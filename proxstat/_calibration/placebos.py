@@ -4,6 +4,7 @@ import numpy as np
 
 from proxstat._calibration.panel import Panel
 from proxstat._caveats import Caveat
+from proxstat._data.encoding import Encoding
 from proxstat._data.outcome.placebos import Placebos
 from proxstat._inference.arm_means import ArmMeans
 from proxstat._inference.fold import Setup
@@ -15,19 +16,19 @@ _LEVEL = 0.02  # of each of the two tests, so that valid proxies are doubted in 
 
 
 def placebo_panel(
-    setup: Setup, placebos: Placebos, outcome: str, own: Scores | None = None
+    setup: Setup, placebos: Placebos, encoding: Encoding, own: Scores | None = None
 ) -> Panel:
     """Score the placebos on the fit's own folds. ``own`` has any scores of the outcome's."""
     sample, arms = setup.sample.signed(setup.sign), setup.sample.arms
     columns = np.vstack([sample.y, placebos.values])
-    scores = scores_of_outcomes(setup, columns)
+    scores = scores_of_outcomes(setup, columns, unrelated=True)
     scores[0], events = own or scores[0], [sample.events, *placebos.events]
-    titles = [f"the outcome {outcome}", *map(str, placebos.names)]
+    titles = [f"the outcome {encoding.outcome_title}", *map(str, placebos.names)]
     means = ArmMeans.of(
         sample, [each.named(*arms.means) for each in scores], events, titles, setup.target
     )
-    effects = [each.named(*arms.effects) for each in scores]
-    return Panel.of("placebo", placebos.names, sample, columns, effects, means, events)
+    event_free = encoding.kind_of_outcome.event_free
+    return Panel.of("placebo", placebos.names, sample, columns, means.effects, means, event_free)
 
 
 def bias_left(panel: Panel) -> list[Caveat]:

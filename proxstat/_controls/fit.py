@@ -1,6 +1,7 @@
 """The saved state of a fit of negative controls."""
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from proxstat._gate import Gate
 from proxstat._inference.arm_means import ArmMeans
 from proxstat._inference.estimates import COLUMNS, Estimates, critical_value
 from proxstat._inference.fold import Inference
+from proxstat._inference.scores import Scores
 from proxstat._inference.uncorrected import Adjusted
 from proxstat._storage.records import plain, record
 from proxstat._typing import Array
@@ -41,9 +43,14 @@ def _panel(adjusted: Adjusted, encoding: Encoding, names: list[Hashable], target
     if adjusted.means:
         least, gap = 0.0 if encoding.endpoint else sample.y.min(), encoding.outcome_gap
         span = np.array([least, least + gap]) if gap else None
-        titles = [f"the outcome {encoding.outcome}", *map(str, names)]
+        titles = [f"the outcome {encoding.outcome_title}", *map(str, names)]
         means = ArmMeans.of(sample, adjusted.means[own], events, titles, target, span)
-    return Panel.of("control", names, sample, columns, adjusted.effects[own], means, events)
+        effects = means.effects
+    else:
+        scores = Scores.join(*adjusted.effects[own])
+        effects = replace(scores, names=[*range(len(scores.names))]).means(sample, outcomes=events)
+    event_free = encoding.kind_of_outcome.event_free
+    return Panel.of("control", names, sample, columns, effects, means, event_free)
 
 
 @record("control_fit")

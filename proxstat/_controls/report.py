@@ -166,7 +166,7 @@ def summarise(facts: TableFacts, fit: ControlFit, alpha: float) -> Report:
     show = formatter(fit.uncorrected.values.tolist(), fit.uncorrected.errors.tolist())
     gate = facts.gate.quietly()
     if fit.n_outcome_tests > _MOST_SHOWN:
-        table, meaning = _short_table(fit, gate, facts.encoding.outcome, alpha)
+        table, meaning = _short_table(fit, gate, facts.encoding.outcome_title, alpha)
     else:
         table, meaning = _table(fit, gate, facts.encoding.outcome, alpha, show), _MEANING
     notes = [meaning, *_test_notes(fit, gate, alpha, show)]

@@ -136,6 +136,8 @@ class ControlResults(Fitted, kind="controls"):
         if is_ratio(scale):
             if slope is None:
                 raise ValueError("A reliability corrects a difference. For a ratio, give slope=.")
+            if slope:
+                self._panel.check_like_risks()
             at = 1 + self._control_number("effect", control), self._effect_number(arm)
             row = self._panel.for_ratios.corrected_ratio(*at, check_number("slope", slope), alpha)
             return self._gate().row(row, "effect")

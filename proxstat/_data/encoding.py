@@ -174,10 +174,19 @@ class Encoding:
         """What a regime's value is, in words."""
         return self.kind_of_outcome.meaning(self.outcome)
 
+    @property
+    def outcome_title(self) -> str:
+        return self.kind_of_outcome.title(self.outcome)
+
+    @property
+    def largest_effect(self) -> float:
+        """The most that an effect can be, if the user asked for risks."""
+        return 1.0 if self.kind_of_outcome.is_risk else np.inf
+
     def effect_label(self, as_ratio: bool = False) -> str:
         """Return what an effect is, for the axis of a plot."""
         if not self.treatment.arms.compares_means:
-            return f"Mean slope of the {self.estimand}, for each unit of {self.treatment.name}"
+            return f"Change in the {self.estimand} for each unit of {self.treatment.name}"
         return f"{'Ratio of' if as_ratio else 'Effect on'} the {self.estimand}"
 
     @property

@@ -136,7 +136,7 @@ class ReducedForm:
             return "a linear outcome bridge in each arm"
         return "a linear outcome bridge, and the same effect for everybody"
 
-    def confidence_set(self, alpha: float) -> list[tuple[float, float]]:
+    def _whole_set(self, alpha: float) -> list[tuple[float, float]]:
         """Return the set's intervals, in order. There are none if the data reject the model."""
         freedom = self.freedom or self.coef.shape[1]
         critical = freedom * fdtri(freedom, max(self.n_units - freedom, 1), 1 - check_alpha(alpha))
@@ -166,3 +166,8 @@ class ReducedForm:
         if inside[-1]:
             ends.append(np.inf)
         return list(pairwise(self.scale * end for end in ends))[::2]
+
+    def confidence_set(self, alpha: float, largest: float = np.inf) -> list[tuple[float, float]]:
+        """Return the set's intervals, cut to the effects that are at most ``largest`` in size."""
+        cut = ((max(low, -largest), min(high, largest)) for low, high in self._whole_set(alpha))
+        return [(low, high) for low, high in cut if low <= high]

@@ -40,6 +40,13 @@ class ArmMeans:
         )
         return cls(estimates, shares / shares.sum(), span)
 
+    @property
+    def effects(self) -> Estimates:
+        """Each other arm's mean less the reference's, by column and then by arm."""
+        each = np.eye(len(self.shares))
+        gaps = np.kron(np.eye(len(self.estimates.names) // len(each)), each[1:] - each[0])
+        return self.estimates.combined([*range(len(gaps))], gaps)
+
     def _pair(self, column: int, effect: int) -> tuple[str, str]:
         names = self.estimates.names[column * len(self.shares) :]
         return names[1 + effect], names[0]

@@ -11,7 +11,7 @@ from proxstat._inference.estimates import COLUMNS, Estimates
 from proxstat._typing import Array
 
 Pair = tuple[Hashable, Hashable]  # the names of a numerator and a denominator
-_FARTHEST = 7.0  # the normal quantile beyond which a p-value is not worked out
+_FARTHEST = 7.0  # the normal quantile beyond which a margin is taken to go on in proportion
 
 
 def equal_ratios_test(means: Estimates, shares: Array) -> dict[str, float]:
@@ -75,11 +75,13 @@ def ratio_of_ratios(
         estimate, lower, upper = on_log_scale(2 * ndtr(-quantile))
         return float(lower if estimate > 0 else -upper)
 
-    least, quantile = 1e-3, _FARTHEST
+    least = 1e-3
     if clearance(least) <= 0:
         quantile = 0.0
-    elif clearance(_FARTHEST) < 0:
+    elif (left := clearance(_FARTHEST)) < 0:
         quantile = brentq(clearance, least, _FARTHEST, xtol=1e-5)
+    else:
+        quantile = _FARTHEST * abs(logs[0]) / (abs(logs[0]) - left)
     estimate, lower, upper = np.where(
         np.abs(logs) < 100, np.exp(logs.clip(max=100)), [0, 0, np.inf]
     )

@@ -42,7 +42,8 @@ def plot_subgroups(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     about, level = _labels(table, "subgroups", "subgroup_effects")
     ax, places = axes_or_new(ax, height=1.9 + 0.35 * len(table)), -np.arange(len(table))
     _style.draw_no_effect(ax, "x", table.attrs.get("scale") == "ratio")
-    if (overall := table.attrs["overall"]) is not None:  # it is None if there are several effects
+    overall = table.attrs["overall"]  # it is None if there are several effects
+    if overall is not None and (table["estimate"] != 0).any():  # no events leave nothing to draw
         ax.axvline(overall, color=BLUE, linestyle="--", lw=0.8, label="overall")
         ax.legend(frameon=False, fontsize=9)
     _style.draw_intervals(ax, places, table, fmt="s", color=BLUE)

@@ -32,7 +32,7 @@ def calibration_layout(
     found = panel.on_one_scale(encoding.treatment.effect_number(arm), alpha, as_ratio)
     warn(found.caveats)
     errors, shown = np.sqrt(found.covariance.diagonal()), np.exp if as_ratio else np.asarray
-    names = [encoding.outcome, *map(str, found.names)]
+    names = [encoding.outcome_title, *map(str, found.names)]
     points = pd.DataFrame({"name": names, "estimate": shown(found.values), "std_err": errors})
     grid = np.linspace(0, 1.15 * errors.max(), 30)
     plain = ndtri(1 - alpha / 2) * np.outer([-1, 1], grid)

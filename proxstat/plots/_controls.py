@@ -30,7 +30,7 @@ def forest_layout(
     Many outcome controls are put in order of size, and only some are ``labelled``.
     """
     fit, encoding = results._fit, results._facts.encoding
-    as_ratio, names = is_ratio(scale), encoding.treatment.arms.by_effect(encoding.outcome)
+    as_ratio, names = is_ratio(scale), encoding.treatment.arms.by_effect(encoding.outcome_title)
     table = fit.on_one_scale(results._gate().quietly(), alpha, as_ratio)[_ENDS]
     counts = len(names), fit.n_outcome_tests, len(table) - len(names) - fit.n_outcome_tests
     table = table.assign(name=[*names, *map(str, table.index[len(names) :])], labelled=True)

@@ -52,7 +52,7 @@ def plot_dose(
 
 def _draw_numbers_at_risk(ax: "Axes", counts: pd.DataFrame) -> None:
     """Write a line of counts for each arm beneath the axis, under its ticks."""
-    ax.set_xticks(counts.index)
+    ax.set_xticks(counts.index, map("{:g}".format, counts.index))
 
     def write(text: str, time: float | None, line: int, **look: Any) -> None:
         anchor = ax.transAxes if time is None else ax.get_xaxis_transform()

@@ -52,13 +52,14 @@ def dose_layout(
     return table, bars, labels | {"doubt": f"not reliable: {doubt}"}
 
 
-def _round_times(first: float, last: float) -> list[float]:
-    """Return up to seven times between these two, at an even and round step."""
-    if first == last:
-        return [first]
+def _round_times(times: list[float]) -> list[float]:
+    """Return up to seven times: those given, or else round ones between them, and the last."""
+    if len(times) <= 7:
+        return times
+    first, last = times[0], times[-1]
     power = 10 ** np.floor(np.log10((last - first) / 6))
     step = next(size * power for size in (1, 2, 2.5, 5, 10) if 6 * size * power >= last - first)
-    return [*step * np.arange(np.ceil(first / step - 1e-9), np.floor(last / step + 1e-9) + 1)]
+    return [*step * np.arange(np.ceil(first / step - 1e-9), last / step - 0.5), last]
 
 
 def survival_layout(
@@ -85,7 +86,7 @@ def survival_layout(
         up += f", among the {target}"
     across = endpoint.time_label(encoding.outcome)
     table = table.loc[list(shown)].rename(shown, level="curve").reset_index()
-    counts = results.numbers_at_risk(_round_times(table["time"].min(), table["time"].max()))
+    counts = results.numbers_at_risk(_round_times(sorted(set(table["time"]))))
     return table, across, up, counts.set_axis(treatment.arm_names, axis=1)
 
 

@@ -141,6 +141,16 @@ def test_bad_times_are_refused(data, change, message):
         ps.ProximalATE(data.head(1000).assign(**change), *ROLES, **FOLLOW_UP, **TIMES)
 
 
+def test_times_in_other_units_are_doubted_and_survival_takes_no_ratio_of_risks(data):
+    small = data.head(1500)
+    weeks = small.assign(fracture_day=small["fracture_day"].where(small["fracture"]) / 30)
+    with pytest.warns(ps.exceptions.FollowUpWarning, match="in the units of the time followed"):
+        effect(weeks, method="2sls", **TIMES)
+    checks = ps.NegativeControls(small, *ROLES[:3], "fracture", event="died", horizon=2).fit()
+    with pytest.raises(ValueError, match="estimand='risk'"):
+        checks.effect(slope=1, scale="ratio")
+
+
 def test_bad_arguments_are_refused(data):
     small = data.head(1000)
     with pytest.raises(ValueError, match="'z', which is not an outcome proxy"):

@@ -135,6 +135,7 @@ def stated_table(
         for each in estimated(setup, rows)
     ]
     about = f"{(' over ' if as_ratio else ' less ').join(regimes)}: {encoding.estimand}"
+    about = about if len(regimes) > 1 else encoding.effect_label()
     attrs = {"plot": "sensitivity", "about": about, "violations": names, "alpha": alpha}
     attrs["scale"] = "ratio" if as_ratio else "difference"
     table = NotedFrame.of(pd.DataFrame(found, index), note=NOT_COVERED, **attrs)

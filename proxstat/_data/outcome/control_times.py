@@ -2,19 +2,25 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from proxstat._caveats import Caveat
 from proxstat._checks import nearest
 from proxstat._data.columns import Column
+from proxstat._data.labels import listed
 from proxstat._data.prepare import Prepared
 from proxstat._data.rule_covariates import coded_from
 from proxstat._data.tables import check_present
 from proxstat._survival.controls import CensoredControls
 from proxstat._survival.follow_up import COMPETING, LOST, ROUNDING, FollowUp
 from proxstat._typing import Array
+from proxstat.exceptions import FollowUpWarning
+
+_MANY_EVENTS, _EARLY = 10, 0.2  # times in weeks, among days, all fall in the first seventh
 
 
 def checked_control_times(given: Any) -> dict[Hashable, Hashable]:
@@ -84,6 +90,21 @@ def _read_times(series: pd.Series, seen: Array, own: FollowUp, in_days: bool) ->
     return np.where(np.isnan(time), own.time, time)
 
 
+def _too_early(columns: list[Hashable], times: Array, watched: FollowUp) -> list[Caveat]:
+    """Doubt any control whose many events all fall at the very start of follow-up."""
+    seen, usual = times < np.inf, np.median(watched.time)
+    early = (seen.sum(axis=1) >= _MANY_EVENTS) & (
+        np.where(seen, times, 0).max(axis=1) < _EARLY * usual
+    )
+    if not early.any():
+        return []
+    message = (
+        f"All the control events of {listed(list(compress(columns, early)))} fall in the first "
+        f"{_EARLY:.0%} of the usual follow-up. Are they in the units of the time followed?"
+    )
+    return [Caveat.of(FollowUpWarning, message)]
+
+
 def with_control_times(
     data: Prepared,
     frame: pd.DataFrame,
@@ -125,6 +146,7 @@ def with_control_times(
         data,
         sample=replace(data.sample, censored_w=censored if proxies else None),
         encoding=replace(data.encoding, endpoint=replace(endpoint, control_times=of_proxies)),
+        caveats=data.caveats + _too_early([names[name] for name in seen], times, watched),
         controls=CensoredControls(
             times, watched, [at for at, name in enumerate(kept) if name in names]
         ),

@@ -53,6 +53,13 @@ class Endpoint(Outcome):
     def direction(self) -> str:
         return better(self.wanted) if self.is_risk else ""
 
+    @property
+    def event_free(self) -> float:
+        return {"rmst": self.horizon, "survival": 1.0, "risk": 0.0}[self.estimand]
+
+    def title(self, name: str) -> str:
+        return f"free of {self.event}" if self.event_free else self.event
+
     def show(self, time: float) -> str:
         return f"{time:g} days" if self.in_days else f"{time:g}"
 

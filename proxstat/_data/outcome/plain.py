@@ -34,6 +34,15 @@ class Outcome:
         """The names of the outcome proxies that are divided by the person-time."""
         return ()
 
+    @property
+    def event_free(self) -> float:
+        """The outcome of a person with no event, if it is made of events."""
+        return 0.0
+
+    def title(self, name: str) -> str:
+        """Return the outcome's name, for a row beside controls or placebos."""
+        return name
+
     def meaning(self, name: str) -> str:
         """Return what a regime's value is, for an outcome of this name."""
         return f"mean of {name}"
