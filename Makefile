@@ -82,7 +82,7 @@ bench: $(VENV)/.dev
 	"$(BIN)/python" -m benchmarks.speed
 
 reproduce: $(VENV)/.dev
-	for name in audit comparison rare_events risks safeguards rules stress joint survival treatments controls benefit studies diagnostics reproduce rhc; do "$(BIN)/python" -m benchmarks.$$name || exit; done
+	for name in audit comparison rare_events risks calibration safeguards rules stress joint survival treatments controls benefit studies diagnostics reproduce rhc; do "$(BIN)/python" -m benchmarks.$$name || exit; done
 
 clean:
 	rm -rf build dist demo-output docs/_build docs/vignettes
