@@ -13,11 +13,8 @@ def near_bound(outcome: Array, weights: Array) -> float | None:
     """
     mean = np.average(outcome, weights=weights)
     end = min(outcome.min(), outcome.max(), key=lambda end: abs(end - mean))
-    return (
-        float(end)
-        if (end - mean) ** 2 < np.average((outcome - mean) ** 2, weights=weights)
-        else None
-    )
+    variance = np.average((outcome - mean) ** 2, weights=weights)
+    return float(end) if (end - mean) ** 2 < variance else None
 
 
 @record("event_counts")

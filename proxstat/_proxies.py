@@ -112,10 +112,8 @@ def rank_proxies(
     sizes = [len(column.names) for column in columns]
     members = np.split(1 + np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
     given = with_constant(sample.z, sample.x)
-    design, arms = (
-        np.c_[given, sample.in_arm[1:].T],
-        sample.in_arm[list(sample.arms.against_rest)],
-    )
+    design = np.c_[given, sample.in_arm[1:].T]
+    arms = sample.in_arm[list(sample.arms.against_rest)]
     by_arm = np.array([_associations(sample, 1 * arm, given, "Binomial", members) for arm in arms])
     table = pd.DataFrame(
         {

@@ -139,11 +139,9 @@ class Sample:
         """Return what rules may see: any covariates at these positions, and W at baseline."""
         if covariates is not None:
             return replace(self, x=self.x.T[covariates].T, w=self.w_at_baseline, censored_w=None)
-        return (
-            self
-            if self.censored_w is None
-            else self.with_columns(w=self.w_at_baseline, censored_w=None)
-        )
+        if self.censored_w is None:
+            return self
+        return self.with_columns(w=self.w_at_baseline, censored_w=None)
 
     def observed(self, coefficients: Array) -> Array:
         """Evaluate each row's function (size, n) at the treatment that the row received."""

@@ -1,6 +1,7 @@
 """Curves of survival or of risk, by the method and the inference of a fitted effect."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,10 @@ def _monotone(values: Array, rising: bool) -> Array:
     return np.clip(isotonic_regression(values, increasing=rising), 0, 1)
 
 
+def _as_difference(values: Array) -> Array:
+    return np.clip(values, -1, 1)
+
+
 def _estimated(setup: Setup, outcomes: Array, events: list[EventCounts | None]) -> Estimated:
     """Estimate the effects and the arms' means, for each outcome in turn."""
     if setup.method != "adaptive":
@@ -56,12 +61,9 @@ def curves(
     def curve(name: str) -> dict[str, Array]:
         own = numbered.named(np.flatnonzero(names == name).tolist())
         centre = (means | effects)[name]
-        ends = {
-            end: _monotone(centre + margin, rising)
-            if name in means
-            else np.clip(centre + margin, -1, 1)
-            for end, margin in own.margins(alpha, rng, _ROUNDING).items()
-        }
+        limited = partial(_monotone, rising=rising) if name in means else _as_difference
+        margins = own.margins(alpha, rng, _ROUNDING)
+        ends = {end: limited(centre + margin) for end, margin in margins.items()}
         return {"estimate": centre, "std_err": own.errors} | ends
 
     of_arms = {name: curve(name) for name in dict.fromkeys(estimates.names) if name in means}
@@ -73,16 +75,13 @@ def survival_table(
 ) -> pd.DataFrame:
     """Tabulate the chance of being free of the event at each time, or if ``rising`` its risk."""
     rounded, arms = follow_up.rounded_to(times), setup.sample.arms
-    hazards, estimand = (
-        fit_hazards(setup.sample, rounded, setup.run),
-        "risk" if rising else "survival",
-    )
-    outcomes = np.array([transformed(rounded.until(time), estimand, hazards) for time in times])
+    hazards = fit_hazards(setup.sample, rounded, setup.run)
+    estimand = "risk" if rising else "survival"
+    cut = [rounded.until(time) for time in times]
+    outcomes = np.array([transformed(each, estimand, hazards) for each in cut])
     events = [
-        EventCounts.of(outcome, rounded.until(time).outcome(estimand), rising=rising)
-        if time
-        else None
-        for outcome, time in zip(outcomes, times, strict=True)
+        EventCounts.of(outcome, each.outcome(estimand), rising=rising) if each.horizon else None
+        for outcome, each in zip(outcomes, cut, strict=True)
     ]
     found = _estimated(setup, outcomes, events)
     warn(found.caveats)

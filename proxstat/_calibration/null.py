@@ -145,10 +145,8 @@ def calibrate(
     [0.2, 0.3]
     """
     own = check_number("estimate", estimate), check_positive("std_err", std_err)
-    nulls, errors = (
-        _numbers("null_estimates", null_estimates),
-        _numbers("null_std_errs", null_std_errs),
-    )
+    nulls = _numbers("null_estimates", null_estimates)
+    errors = _numbers("null_std_errs", null_std_errs)
     if len(nulls) != len(errors):
         raise ValueError(f"There are {len(nulls)} null_estimates, but {len(errors)} null_std_errs.")
     if len(nulls) < FEWEST_NULLS:

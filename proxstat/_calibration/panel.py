@@ -103,8 +103,8 @@ class Panel:
 
     def table(self, labels: list[Hashable], alpha: float, as_ratio: bool) -> pd.DataFrame:
         """Tabulate each effect on each null. ``labels`` name the rows, in that order."""
-        cells = np.ndindex(len(self.names), self.n_effects)
-        rows = [self._row(1 + null, effect, alpha, as_ratio) for null, effect in cells]
+        pairs = np.ndindex(len(self.names), self.n_effects)
+        rows = [self._row(1 + null, effect, alpha, as_ratio) for null, effect in pairs]
         return pd.DataFrame(rows, pd.Index(labels, name=self.noun, tupleize_cols=False))
 
     def tests(self) -> dict[str, dict[str, float]]:

@@ -76,12 +76,8 @@ def _short_table(
     effects, controls = table[:n_effects], table[n_effects : n_effects + count]
     effects = effects.set_axis([f"uncorrected {name}" for name in fit.uncorrected.names])
     sizes = np.abs(fit.tests.values / fit.tests.errors)[:count]
-    shown = pd.concat(
-        [
-            effects,
-            controls.iloc[np.argsort(-sizes)[:_STANDING_OUT]].rename(index="effect on {}".format),
-        ]
-    )
+    furthest = controls.iloc[np.argsort(-sizes)[:_STANDING_OUT]]
+    shown = pd.concat([effects, furthest.rename(index="effect on {}".format)])
     show = formatter(shown["estimate"].tolist(), shown["std_err"].tolist())
     rejected = (controls["pvalue"] < alpha).sum()
     clear = f" {rejected} have p < {alpha:g}, where chance would give {alpha * count:.1f}."

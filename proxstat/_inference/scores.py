@@ -167,10 +167,8 @@ class Scores:
         """
         weighted = terms * (sample.weights / sample.n)
         inverse = np.linalg.inv(weighted @ terms.T)
-        shape = (
-            len(self.names) // len(terms) if len(terms) else len(sample.arms.effects),
-            *terms.shape,
-        )
+        count = len(self.names) // len(terms) if len(terms) else len(sample.arms.effects)
+        shape = count, *terms.shape
         values, drift, representer = (layer.reshape(shape) for layer in self.layers)
         representer = np.where(representer.any(axis=2, keepdims=True), representer, terms)
         coef = sample.mean(values) @ inverse.T

@@ -23,18 +23,10 @@ class CensoredControls(NamedTuple):
 
     def weighted(self, sample: Sample, run: Run) -> Array:
         """Return each control's indicator over G at its own time, as (k, n)."""
-        hazards, seen = (
-            fit_hazards(sample, self.watched, run.child("controls")),
-            self.times < np.inf,
+        hazards = fit_hazards(sample, self.watched, run.child("controls"))
+        seen = self.times < np.inf
+        own, in_arm = (
+            np.array([hazard.before(times) for times in np.where(seen, self.times, 0)])
+            for hazard in (hazards.lost, hazards.lost_in_arm)
         )
-        return (
-            np.array(
-                [
-                    inverse_chance(
-                        hazards.lost.before(time), hazards.lost_in_arm.before(time), sample.n
-                    )
-                    for time in np.where(seen, self.times, 0)
-                ]
-            )
-            * seen
-        )
+        return seen * inverse_chance(own, in_arm, sample.n)

@@ -159,8 +159,6 @@ def fit_second_stage(
         more = Thresholds.of(sample.x, *np.swapaxes([*boxes, *found], 0, 1)) if found else None
         if more is None or len(more.share) == len(boxes):
             break
-        second, boxes = (
-            _fit(sample, instruments, index, more),
-            np.stack([more.lower, more.upper], axis=1),
-        )
+        second = _fit(sample, instruments, index, more)
+        boxes = np.stack([more.lower, more.upper], axis=1)
     return second

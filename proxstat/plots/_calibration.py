@@ -37,13 +37,8 @@ def calibration_layout(
     grid = np.linspace(0, 1.15 * errors.max(), 30)
     plain = ndtri(1 - alpha / 2) * np.outer([-1, 1], grid)
     calibrated = EmpiricalNull(found.values, found.covariance).limits_of_null(grid, alpha)
-    edges = dict(
-        zip(
-            ["plain_lower", "plain_upper", "lower", "upper"],
-            shown([*plain, *calibrated]),
-            strict=True,
-        )
-    )
+    keys = "plain_lower", "plain_upper", "lower", "upper"
+    edges = dict(zip(keys, shown([*plain, *calibrated]), strict=True))
     effect = f"{'Proximal' if isinstance(results, ATEResults) else 'Uncorrected'} estimate"
     labels = {
         "x": f"{effect}: {'ratio' if as_ratio else f'difference, rescaled by {panel.unit_name}'}",
@@ -81,29 +76,15 @@ def plot_calibration(
     points, edges, labels = calibration_layout(results, scale, alpha, arm)
     ax, errors = axes_or_new(ax, height=4.6), edges["std_err"]
     _style.draw_no_effect(ax, "x", labels["as_ratio"])
-    ax.plot(
-        points["estimate"][1:],
-        points["std_err"][1:],
-        "o",
-        color=BLUE,
-        alpha=0.55,
-        label=labels["nulls"],
-    )
-    look: dict[str, Any] = {
-        "color": "gold",
-        "markeredgecolor": "black",
-        "markersize": 9,
-        "zorder": 3,
-    }
-    ax.plot(
-        *points.loc[0, ["estimate", "std_err"]], "D", label=plain_text(points["name"][0]), **look
-    )
+    x, y, name = points["estimate"], points["std_err"], plain_text(points["name"][0])
+    ax.plot(x[1:], y[1:], "o", color=BLUE, alpha=0.55, label=labels["nulls"])
+    ax.plot(x[0], y[0], "D", color="gold", mec="black", ms=9, zorder=3, label=name)
     ax.plot(edges[["plain_lower", "plain_upper"]], errors, "--", color=GREY)[0].set_label(
         labels["plain"]
     )
     ax.plot(edges[["lower", "upper"]], errors, color=ORANGE)
     left, right = ax.get_xlim()
-    look = {"color": ORANGE, "alpha": 0.25, "lw": 0}
+    look: dict[str, Any] = {"color": ORANGE, "alpha": 0.25, "lw": 0}
     ax.fill_betweenx(errors, left, edges["lower"], label=labels["calibrated"], **look)
     ax.fill_betweenx(errors, edges["upper"], right, **look)
     ax.set(xlim=(left, right), ylim=(0, errors.max()), xlabel=labels["x"], ylabel=labels["y"])

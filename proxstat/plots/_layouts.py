@@ -70,10 +70,8 @@ def survival_layout(
     The curves are named for a legend, and the reference arm's is first.
     """
     check_flag("difference", difference)
-    table, encoding = (
-        results.survival_curves(times, alpha, uncorrected=True),
-        results._facts.encoding,
-    )
+    table = results.survival_curves(times, alpha, uncorrected=True)
+    encoding = results._facts.encoding
     endpoint, treatment, target = encoding.endpoint, encoding.treatment, results._fit.target
     assert endpoint
     (reference, *others), arms = treatment.arm_names, treatment.arms

@@ -112,8 +112,11 @@ def _left_weak(setup: Setup, rows: list[Sizes]) -> list[Caveat]:
     return [Caveat.of(WeakProxyWarning, message, weak, reason)] if weak else []
 
 
-def contrast_row(estimates: Estimates, names: Sequence[str], alpha: float) -> dict[str, float]:
-    return estimates.contrast(names[0], names[1] if len(names) > 1 else None, alpha)
+def contrast_row(
+    estimates: Estimates, names: Sequence[str], alpha: float, as_ratio: bool = False
+) -> dict[str, float]:
+    compare = estimates.ratio if as_ratio else estimates.contrast
+    return compare(names[0], names[1] if len(names) > 1 else None, alpha)
 
 
 def stated_table(
@@ -128,12 +131,7 @@ def stated_table(
     names = [f"{violation.kind}[{violation.proxy}]" for violation in rows[0]]
     index: pd.Index = pd.MultiIndex.from_tuples([tuple(s.values()) for s in rows], names=names)
     index = index if len(names) > 1 else index.get_level_values(0).rename("size")
-    found = [
-        each.ratio(regimes[0], regimes[1], alpha)
-        if as_ratio
-        else contrast_row(each, regimes, alpha)
-        for each in estimated(setup, rows)
-    ]
+    found = [contrast_row(each, regimes, alpha, as_ratio) for each in estimated(setup, rows)]
     about = f"{(' over ' if as_ratio else ' less ').join(regimes)}: {encoding.estimand}"
     about = about if len(regimes) > 1 else encoding.effect_label()
     attrs = {"plot": "sensitivity", "about": about, "violations": names, "alpha": alpha}

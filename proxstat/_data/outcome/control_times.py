@@ -123,12 +123,9 @@ def with_control_times(
     if not seen:  # they were all placebos that were set aside
         return data
     events = list(seen.values())
-    times = np.array(
-        [
-            _read_times(frame[names[name]][data.rows], rows, own, endpoint.in_days)
-            for name, rows in seen.items()
-        ]
-    )
+    given = (frame[names[name]][data.rows] for name in seen)
+    pairs = zip(given, events, strict=True)
+    times = np.array([_read_times(column, rows, own, endpoint.in_days) for column, rows in pairs])
     # Watching ends with an unseen control's time. If all were seen, its end may be unknown.
     ended = (own.status == LOST) | ~np.all(events, axis=0)
     watched = FollowUp(

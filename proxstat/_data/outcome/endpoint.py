@@ -84,11 +84,9 @@ class Endpoint(Outcome):
         """What a curve shows at each time."""
         if self.is_risk:
             return f"{'cumulative incidence' if self.values[COMPETING] else 'risk'} of {self.cause}"
-        return (
-            f"chance of being free of {self.cause}"
-            if self.values[COMPETING]
-            else "chance of surviving"
-        )
+        if self.values[COMPETING]:
+            return f"chance of being free of {self.cause}"
+        return "chance of surviving"
 
     def time_label(self, name: str) -> str:
         return f"Time ({'days' if self.in_days else name})"
