@@ -57,7 +57,7 @@ time_variables <- function(given, terms) {
 
 # The `data` with each censored control as two plain columns, the controls' `times`, and the names
 # of the columns that had to be `made` for a Surv() term. `named` has each role's variables.
-read_controls <- function(data, times, terms, named, scope) {
+read_controls <- function(data, times, terms, named, placebos, scope) {
   given <- data
   times <- checked_control_times(times)
   for (term in terms) {
@@ -73,7 +73,7 @@ read_controls <- function(data, times, terms, named, scope) {
   is_surv <- function(name) inherits(data[[name]], "Surv")
   # Without a censored outcome, such a column is a matrix like any other.
   followed <- !is.null(named$event) || is_surv(named$outcome[1])
-  for (name in if (followed) Filter(is_surv, named$outcome_proxies)) {
+  for (name in if (followed) Filter(is_surv, c(named$outcome_proxies, placebos))) {
     time <- unclass(data[[name]])[, "time"]
     units <- time_units(data[[name]])
     data[[name]] <- event_seen(surv_column_event(data[[name]], name)[[1]], name)

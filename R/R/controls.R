@@ -123,10 +123,12 @@ control_roles <- function(fit) {
 #' Plot negative controls
 #'
 #' @param x A fit from [negative_controls()].
-#' @param type `"tests"` for a forest plot beside the uncorrected effect, or `"slopes"` for
-#'   [control_effect()] against the slope, with the usual choices marked.
+#' @param type `"tests"` for a forest plot beside the uncorrected effect, `"slopes"` for
+#'   [control_effect()] against the slope, with the usual choices marked, or `"calibration"` for the
+#'   funnel of [calibrated()]. Many outcome controls are sorted by size, and only some are named.
 #' @param scale With `"ratio"`, the tests are the outcome controls' ratios, on a logarithmic axis.
-#'   An arrow marks an interval that reaches 0 or has no upper end.
+#'   An arrow marks an interval that reaches 0 or has no upper end. For `"calibration"` the default
+#'   is `"ratio"` if the outcome and the controls are all events.
 #' @inheritParams control_tests
 #' @param ... Not used.
 #' @return The ggplot that was drawn, invisibly.
@@ -138,7 +140,9 @@ plot.negative_controls <- function(x, type = c("tests", "slopes"), control = NUL
                                    arm = NULL, ..., scale = "difference") {
   no_extras(...)
   given <- list(results = x, alpha = alpha_of(level))
-  figure <- if (match.arg(type) == "tests") {
+  figure <- if (asks_for_calibration(type)) {
+    calibration_plot(x, if (!missing(scale)) scale, level, arm)
+  } else if (match.arg(type) == "tests") {
     layout <- python("forest_layout", c(given, list(scale = scale)))
     do.call(tests_plot, c(layout, identical(scale, "ratio")))
   } else {
@@ -153,10 +157,28 @@ plot.negative_controls <- function(x, type = c("tests", "slopes"), control = NUL
 tests_plot <- function(table, label, as_ratio) {
   table$level <- in_order(table$name)
   canvas(table, aes(.data$estimate, .data$level, colour = in_order(.data$kind))) +
-    forest_layers(table, as_ratio) +
-    ggplot2::scale_y_discrete(limits = rev) +
+    (if (all(table$labelled)) plain_forest else crowded_forest)(table, as_ratio) +
     arm_scale(3, aesthetics = "colour") +
     labs(x = wrapped(label, 60), y = NULL, colour = NULL)
+}
+
+plain_forest <- function(table, as_ratio) {
+  c(forest_layers(table, as_ratio), ggplot2::scale_y_discrete(limits = rev))
+}
+
+# Thin lines and fewer names. The uncorrected effects keep large points.
+crowded_forest <- function(table, as_ratio) {
+  effects <- table[table$kind == table$kind[1] & (!as_ratio | on_log_axis(table$estimate)), ]
+  c(forest_layers(table, as_ratio, small = TRUE), list(
+    ggplot2::geom_point(data = effects, size = 2.5, show.legend = FALSE),
+    ggplot2::scale_y_discrete(
+      limits = rev, breaks = table$name[table$labelled], expand = c(0.015, 0.6),
+      guide = ggplot2::guide_axis(check.overlap = TRUE)
+    ),
+    ggplot2::theme(
+      axis.text.y = ggplot2::element_text(size = 7), panel.grid.major.y = ggplot2::element_blank()
+    )
+  ))
 }
 
 slopes_plot <- function(curve, marks, labels, level) {

@@ -75,6 +75,11 @@
 #'   censoring, and no rule reads it, so new data need neither column.
 #' @param prevalence For a sample drawn by a 0/1 outcome, as in a case-control or a test-negative
 #'   study: the cases' share of the population. The rows are weighted to it.
+#' @param placebos Names of up to 200 outcomes that the treatment cannot affect, and that have no
+#'   other role: events, counts or numbers. The same correction is applied to each, to see whether
+#'   bias is left: see [placebo_tests()]. Counts are divided by any person-time. A censored one is a
+#'   `Surv` column, or is named in `control_times`. No row is dropped for a placebo, so a missing
+#'   value in the fitted rows is an error. New data need none of them.
 #' @param seed Fixes every random choice. By default it is drawn from R's generator.
 #' @param preset `"paper"` for Shen and Cui's Algorithm 1, which needs torch.
 #' @param bridge `"adaptive"`, `"kernel"`, `"neural"` or `"parametric"`, or [settings].
@@ -114,7 +119,7 @@ proximal_regime <- function(data = NULL, outcome = NULL, treatment = NULL, covar
                             rule_covariates = NULL, event = NULL, horizon = NULL,
                             estimand = "rmst", cause = NULL, censored = NULL, reference = NULL,
                             doses = NULL, person_time = NULL, counted = NULL, control_times = NULL,
-                            prevalence = NULL) {
+                            prevalence = NULL, placebos = NULL) {
   seed <- seed_or_draw(seed)
   fit_model("ProximalRegime", model_arguments(), match.call())
 }
@@ -138,7 +143,8 @@ proximal_regime <- function(data = NULL, outcome = NULL, treatment = NULL, covar
 #'   `method`, it selects `"dr"`.
 #' @param n_boot Resamples for the bootstrap.
 #' @return A fit of class `proximal_ate`, with estimates `ate`, `treat_all` and `treat_none`. See
-#'   [fit-methods], [compare_regimes()], [survival_curves()] and [weak_proxy_interval()].
+#'   [fit-methods], [compare_regimes()], [survival_curves()], [weak_proxy_interval()] and
+#'   [calibrated()].
 #' @examplesIf proxstat_status()$ready
 #' data <- simulate_scenario(8, n = 1000, seed = 1)
 #' fit <- proximal_ate(y ~ a | x1 + x2 | z | w, data)
@@ -154,7 +160,7 @@ proximal_ate <- function(data = NULL, outcome = NULL, treatment = NULL, covariat
                          na.action = NULL, # nolint: object_name_linter.
                          event = NULL, horizon = NULL, estimand = "rmst", cause = NULL,
                          censored = NULL, reference = NULL, person_time = NULL, counted = NULL,
-                         control_times = NULL, prevalence = NULL) {
+                         control_times = NULL, prevalence = NULL, placebos = NULL) {
   if (identical(inference, "bootstrap")) seed <- seed_or_draw(seed)
   fit_model("ProximalATE", model_arguments(), match.call())
 }

@@ -20,11 +20,17 @@ log_axis <- function(scale, edges) {
 }
 
 # Each `level`'s estimate and interval, and a line where there is no effect. The dots style them.
-forest_layers <- function(table, as_ratio, marks = NULL, shape = 19, ...) {
+forest_layers <- function(table, as_ratio, marks = NULL, shape = 19, ..., small = FALSE) {
   line <- ggplot2::geom_vline(xintercept = as.numeric(as_ratio), linetype = "dotted")
+  width <- if (small) 0.25 else 0.5
   if (!as_ratio) {
     ends <- aes(xmin = .data$lower, xmax = .data$upper)
-    return(list(line, ggplot2::geom_pointrange(ends, shape = shape, na.rm = TRUE, ...)))
+    size <- if (small) 0.1 else 0.5
+    ranges <- ggplot2::geom_pointrange(
+      ends,
+      shape = shape, size = size, lwd = width, na.rm = TRUE, ...
+    )
+    return(list(line, ranges))
   }
   edges <- log_edges(table, marks)
   table <- within_edges(table, edges)
@@ -32,14 +38,16 @@ forest_layers <- function(table, as_ratio, marks = NULL, shape = 19, ...) {
     ggplot2::geom_segment(
       aes(x = .data[[from]], xend = .data[[to]], yend = .data$level),
       table[table[[to]] %in% edge, ],
-      arrow = ggplot2::arrow(length = ggplot2::unit(2, "mm")), show.legend = FALSE, ...
+      arrow = ggplot2::arrow(length = ggplot2::unit(if (small) 1 else 2, "mm")),
+      lwd = width, show.legend = FALSE, ...
     )
   }
+  size <- if (small) 0.7 else 2.5
   bars <- aes(x = .data$lower, xend = .data$upper, yend = .data$level)
   list(
     line, log_axis(ggplot2::scale_x_log10, edges),
-    ggplot2::geom_segment(bars, table, na.rm = TRUE, ...),
+    ggplot2::geom_segment(bars, table, lwd = width, na.rm = TRUE, ...),
     arrows("upper", "lower", edges[1]), arrows("lower", "upper", edges[2]),
-    ggplot2::geom_point(data = table, shape = shape, size = 2.5, na.rm = TRUE, ...)
+    ggplot2::geom_point(data = table, shape = shape, size = size, na.rm = TRUE, ...)
   )
 }

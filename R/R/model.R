@@ -5,7 +5,7 @@ control_names <- c(treatment_proxies = "exposure_controls", outcome_proxies = "o
 table_arguments <- c(
   "instrument", "treated", "maximize", "weights", "groups", "missing", "rule_covariates",
   "horizon", "estimand", "cause", "censored", "reference", "doses", "dose", "counted",
-  "control_times", "prevalence"
+  "control_times", "prevalence", "placebos"
 )
 
 # The names that columns have in Python, where a matrix is several columns.
@@ -32,8 +32,10 @@ fit_model <- function(kind, given, call) {
   arguments$control_times <- model$control_times
   arguments$censored <- model[["censored"]]
   arguments$cause <- level_of(given$cause, table[[c(model$roles$event, "")[1]]])
+  arguments$placebos <- if (length(given$placebos)) as.list(flat_columns(table, given$placebos))
+  types <- c(model$recipe$types, lapply(table[intersect(given$placebos, names(table))], type_of))
   for (name in intersect(c("rule_covariates", "counted"), names(Filter(Negate(is.null), given)))) {
-    arguments[[name]] <- python_names(given[[name]], model$recipe$types, name)
+    arguments[[name]] <- python_names(given[[name]], types, name)
   }
   made <- python("fit", list(
     kind = kind,

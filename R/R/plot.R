@@ -9,12 +9,13 @@ in_order <- function(x) factor(x, unique(x))
 
 #' Plot a fit
 #'
-#' @param x A fit. One from [proximal_ate()] has only `"values"` and `"survival"`. For a dose, see
-#'   [dose_curve()].
+#' @param x A fit. One from [proximal_ate()] has only `"values"`, `"survival"` and `"calibration"`.
+#'   For a dose, see [dose_curve()].
 #' @param type `"values"` with their intervals; the `"concordance"` of four regimes' decisions; the
 #'   `"switch"`; a linear or tree `"rule"`; the gain under each `"budget"`; or `"survival"` curves,
 #'   which are of risk if that is the estimand. Those show the uncorrected curves too, and the
-#'   [numbers_at_risk()] beneath.
+#'   [numbers_at_risk()] beneath. It may also be `"calibration"`, for a fit from [proximal_ate()]
+#'   with `placebos`: see [calibrated()].
 #' @param regime The regime: `"z"` for a rule and `"zw"` for a budget by default.
 #' @param level The confidence level.
 #' @param newdata,n_rows The rows for `"concordance"`: by default the first 50 of the fit.
@@ -22,6 +23,8 @@ in_order <- function(x) factor(x, unique(x))
 #' @param budgets As in [budget_curve()].
 #' @param times As in [survival_curves()].
 #' @param difference Whether to draw the difference between the survival curves, and not both.
+#' @param scale,arm For `"calibration"`, as in [calibrated()]. By default the scale is `"ratio"` if
+#'   the outcome and the placebos are all events, and otherwise `"difference"`.
 #' @param ... Not used.
 #' @return The ggplot that was drawn, invisibly.
 #' @examplesIf proxstat_status()$ready
@@ -36,10 +39,15 @@ plot.proxstat_fit <- function(x,
                               ),
                               regime = NULL, level = 0.95, newdata = NULL, n_rows = 50,
                               covariates = NULL, budgets = c(0, 0.1, 0.2, 0.4, 0.6, 0.8, 1), ...,
-                              times = NULL, difference = FALSE) {
+                              times = NULL, difference = FALSE, scale = NULL, arm = NULL) {
   no_extras(...)
-  type <- if (identical(type, "s")) "switch" else match.arg(type) # "s" has always meant that
-  if (type != "values") check_fit(x, if (type == "survival") "proximal_ate" else "proximal_regime")
+  if (identical(type, "s")) type <- "switch" # "s" has always meant that
+  type <- if (asks_for_calibration(type)) "calibration" else match.arg(type)
+  kind <- if (type %in% c("survival", "calibration")) "proximal_ate" else "proximal_regime"
+  if (type != "values") check_fit(x, kind)
+  if (type != "calibration" && length(c(scale, arm))) {
+    fail("scale and arm are only for type = \"calibration\".")
+  }
   if (is.null(regime)) regime <- if (type == "rule") "z" else "zw"
   figure <- switch(type,
     values = values_plot(x, level),
@@ -47,7 +55,8 @@ plot.proxstat_fit <- function(x,
     switch = do.call(switch_plot, switch_layout(x, covariates)),
     rule = titled_rule_plot(x, regime),
     budget = budget_plot(budget_curve(x, budgets, regime, level), value_label(x)),
-    survival = survival_plot(x, times, difference, level)
+    survival = survival_plot(x, times, difference, level),
+    calibration = calibration_plot(x, scale, level, arm)
   )
   print(figure)
   invisible(figure)

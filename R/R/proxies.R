@@ -10,7 +10,9 @@
 #'   `bridge_tests` (a small p-value means a poor fit), the treatment bridge's `weights` and
 #'   `balance`, and the average `effects` with and without the correction. `confounding_tests` has
 #'   the two negative control tests, and `confounding_gap` an interval for the proximal effect less
-#'   a doubly robust one that ignores hidden confounding.
+#'   a doubly robust one that ignores hidden confounding. `over_identification` tests that the
+#'   treatment proxies agree about the correction. It is empty unless they have more columns than
+#'   the outcome proxies.
 #'
 #'   `weak_proxy_interval()` gives an Anderson-Rubin interval for a constant effect under a linear
 #'   bridge, which holds however weak the proxies. It is infinite when they cannot pin the effect

@@ -91,10 +91,12 @@ model_table <- function(given) {
   })
   variables <- lapply(roles, role_variables)
   outside <- if (is.null(given$data)) variables else variables[vapply(roles, is.list, NA)]
+  placebos <- checked_placebos(given$placebos, variables)
   outside <- c(outside, time_variables(given, surv_terms))
+  if (is.null(given$data)) outside <- c(outside, lapply(placebos, as.name))
   data <- with_outside_columns(plain_frame(given$data), unlist(outside), scope)
   named <- lapply(variables, vapply, variable_name, "")
-  controls <- read_controls(data, given$control_times, surv_terms, named, scope)
+  controls <- read_controls(data, given$control_times, surv_terms, named, placebos, scope)
   data <- table <- controls$data
   own <- new.env(parent = baseenv())
   computed <- list()

@@ -22,7 +22,9 @@ pooled \code{proxy_strength} in each direction,
 \code{bridge_tests} (a small p-value means a poor fit), the treatment bridge's \code{weights} and
 \code{balance}, and the average \code{effects} with and without the correction. \code{confounding_tests} has
 the two negative control tests, and \code{confounding_gap} an interval for the proximal effect less
-a doubly robust one that ignores hidden confounding.
+a doubly robust one that ignores hidden confounding. \code{over_identification} tests that the
+treatment proxies agree about the correction. It is empty unless they have more columns than
+the outcome proxies.
 
 \code{weak_proxy_interval()} gives an Anderson-Rubin interval for a constant effect under a linear
 bridge, which holds however weak the proxies. It is infinite when they cannot pin the effect

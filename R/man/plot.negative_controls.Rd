@@ -17,8 +17,9 @@
 \arguments{
 \item{x}{A fit from \code{\link[=negative_controls]{negative_controls()}}.}
 
-\item{type}{\code{"tests"} for a forest plot beside the uncorrected effect, or \code{"slopes"} for
-\code{\link[=control_effect]{control_effect()}} against the slope, with the usual choices marked.}
+\item{type}{\code{"tests"} for a forest plot beside the uncorrected effect, \code{"slopes"} for
+\code{\link[=control_effect]{control_effect()}} against the slope, with the usual choices marked, or \code{"calibration"} for the
+funnel of \code{\link[=calibrated]{calibrated()}}. Many outcome controls are sorted by size, and only some are named.}
 
 \item{control}{One of several outcome controls.}
 
@@ -29,7 +30,8 @@
 \item{...}{Not used.}
 
 \item{scale}{With \code{"ratio"}, the tests are the outcome controls' ratios, on a logarithmic axis.
-An arrow marks an interval that reaches 0 or has no upper end.}
+An arrow marks an interval that reaches 0 or has no upper end. For \code{"calibration"} the default
+is \code{"ratio"} if the outcome and the controls are all events.}
 }
 \value{
 The ggplot that was drawn, invisibly.

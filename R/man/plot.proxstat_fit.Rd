@@ -15,17 +15,20 @@
   budgets = c(0, 0.1, 0.2, 0.4, 0.6, 0.8, 1),
   ...,
   times = NULL,
-  difference = FALSE
+  difference = FALSE,
+  scale = NULL,
+  arm = NULL
 )
 }
 \arguments{
-\item{x}{A fit. One from \code{\link[=proximal_ate]{proximal_ate()}} has only \code{"values"} and \code{"survival"}. For a dose, see
-\code{\link[=dose_curve]{dose_curve()}}.}
+\item{x}{A fit. One from \code{\link[=proximal_ate]{proximal_ate()}} has only \code{"values"}, \code{"survival"} and \code{"calibration"}.
+For a dose, see \code{\link[=dose_curve]{dose_curve()}}.}
 
 \item{type}{\code{"values"} with their intervals; the \code{"concordance"} of four regimes' decisions; the
 \code{"switch"}; a linear or tree \code{"rule"}; the gain under each \code{"budget"}; or \code{"survival"} curves,
 which are of risk if that is the estimand. Those show the uncorrected curves too, and the
-\code{\link[=numbers_at_risk]{numbers_at_risk()}} beneath.}
+\code{\link[=numbers_at_risk]{numbers_at_risk()}} beneath. It may also be \code{"calibration"}, for a fit from \code{\link[=proximal_ate]{proximal_ate()}}
+with \code{placebos}: see \code{\link[=calibrated]{calibrated()}}.}
 
 \item{regime}{The regime: \code{"z"} for a rule and \code{"zw"} for a budget by default.}
 
@@ -42,6 +45,9 @@ which are of risk if that is the estimand. Those show the uncorrected curves too
 \item{times}{As in \code{\link[=survival_curves]{survival_curves()}}.}
 
 \item{difference}{Whether to draw the difference between the survival curves, and not both.}
+
+\item{scale, arm}{For \code{"calibration"}, as in \code{\link[=calibrated]{calibrated()}}. By default the scale is \code{"ratio"} if
+the outcome and the placebos are all events, and otherwise \code{"difference"}.}
 }
 \value{
 The ggplot that was drawn, invisibly.

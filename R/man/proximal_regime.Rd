@@ -43,7 +43,8 @@ proximal_regime(
   person_time = NULL,
   counted = NULL,
   control_times = NULL,
-  prevalence = NULL
+  prevalence = NULL,
+  placebos = NULL
 )
 }
 \arguments{
@@ -162,6 +163,12 @@ censoring, and no rule reads it, so new data need neither column.}
 
 \item{prevalence}{For a sample drawn by a 0/1 outcome, as in a case-control or a test-negative
 study: the cases' share of the population. The rows are weighted to it.}
+
+\item{placebos}{Names of up to 200 outcomes that the treatment cannot affect, and that have no
+other role: events, counts or numbers. The same correction is applied to each, to see whether
+bias is left: see \code{\link[=placebo_tests]{placebo_tests()}}. Counts are divided by any person-time. A censored one is a
+\code{Surv} column, or is named in \code{control_times}. No row is dropped for a placebo, so a missing
+value in the fitted rows is an error. New data need none of them.}
 }
 \value{
 A fit of class \code{proximal_regime}. See \link{fit-methods}, \code{\link[=predict.proximal_regime]{predict.proximal_regime()}},

@@ -167,3 +167,11 @@ cases <- function() {
   data <- people(800)
   transform(data, case = data$y > stats::quantile(data$y, 0.6), sign = data$w > median(data$w))
 }
+
+# People with an event, `case`, and six others that nothing affects.
+with_placebos <- function() {
+  data <- people(800)
+  set.seed(2)
+  data[paste0("p", 1:6)] <- runif(6 * 800) < 0.3
+  transform(data, case = data$y > stats::quantile(data$y, 0.7))
+}

@@ -35,6 +35,7 @@ counterparts <- c(
   "^datasets\\.simulate$" = "simulate_scenario",
   "^datasets\\.roles$" = "scenario_roles",
   "^plots\\.plot_(values|concordance|switch|rule|budget|survival)$" = "plot.proxstat_fit",
+  "^plots\\.plot_calibration$" = "plot.proxstat_fit",
   "^plots\\.plot_(subgroups|ranking|sensitivity)$" = "plot.proxstat_table",
   "^plots\\.plot_importance$" = "plot.proxstat_importance"
 )
