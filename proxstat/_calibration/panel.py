@@ -63,8 +63,11 @@ class Panel:
         """
         centres = sample.mean(columns)
         spreads = np.sqrt(sample.mean((columns - centres[:, None]) ** 2))
-        of_events = all(near_bound(column, sample.weights) == 0 for column in columns[1:])
-        of_events &= bool(centres.min() > 0) and (sample.bound == 0 or event_free > 0)
+        bounds = [sample.bound, *(near_bound(column, sample.weights) for column in columns[1:])]
+        are_events = np.array([bound == 0 for bound in bounds])
+        are_events |= ((columns == 0) | (columns == 1)).all(axis=1)
+        are_events[0] |= event_free > 0
+        of_events = bool(are_events.all() and centres.min() > 0)
         centres[0] -= event_free
         spreads[0] *= -1 if event_free else 1
         return cls(noun, names, effects, means, centres if of_events else spreads, of_events)

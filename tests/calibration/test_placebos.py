@@ -91,6 +91,11 @@ def test_a_regimes_placebos_do_not_depend_on_which_way_is_better(data, valid):
     assert_allclose(regime.placebo_tests(), valid.placebo_tests(), atol=1e-6)
 
 
+def test_a_common_event_is_still_an_event(data):
+    common = data.head(2000).assign(p0=np.random.default_rng(0).random(2000) < 0.7)
+    assert effect(common, "2sls").calibrated().attrs["units"] == "each one's mean"
+
+
 def test_numbers_are_compared_in_standard_deviations():
     data, rng = planted(1500), np.random.default_rng(1)
     data[NULLS] = rng.normal(data[["x1"]], size=(1500, 12))
