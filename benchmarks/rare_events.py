@@ -84,7 +84,7 @@ def _rare_peers(seed: int, name: str) -> dict[str, float]:
 def gains(run: Namespace) -> None:
     rows = []
     for name in _NAMES:
-        peers = trials(run, _rare_peers, 40 if name in _LEAST_GAINS else 10, name)
+        peers = trials(run, _rare_peers, 40 if name in _LEAST_GAINS else 5, name)
         found = trials(run, _rare_rules, 40, name).join(peers)
         cells = [mean_with_error(found[key], 2 if DESIGNS[name].events else 3) for key in _RULES]
         if DESIGNS[name].draw is None:  # it would know who was going to die
