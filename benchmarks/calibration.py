@@ -120,10 +120,11 @@ def _stroke(seed: int, valid: bool) -> dict[str, float]:
 def stroke(run: Namespace) -> None:
     rows = []
     for proxies, valid, count in (("The real deficits", False, 40), ("Made valid", True, 200)):
-        found = trials(run, _stroke, count, valid).mean()
+        runs = trials(run, _stroke, count, valid)
+        found = runs.mean()
         met = found["rejects"] <= 0.07 if valid else found["warns"] >= 0.9
         shares = map(percent, found[["covers", "rejects", "warns"]])
-        rows.append([proxies, count, f"{found['estimate']:.1f}", *shares, verdict(met)])
+        rows.append([proxies, len(runs), f"{found['estimate']:.1f}", *shares, verdict(met)])
     columns = [
         "Proxies",
         "Samples",
