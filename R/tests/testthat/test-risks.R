@@ -30,7 +30,7 @@ test_that("uncorrected risks and numbers at risk are the survival package's", {
     expect_lt(max(abs(c(arms$treat_none, arms$treat_all) - aj$pstate[, 2])), 0.03)
   }
   layers <- drawn(fit, "survival", times = c(0, 10, 20))$data
-  counts <- unlist(numbers_at_risk(fit, seq(0, 20, 5))[-1], use.names = FALSE)
+  counts <- unlist(numbers_at_risk(fit, c(0, 10, 20))[-1], use.names = FALSE)
   expect_identical(unlist(lapply(layers, `[[`, "label")), as.character(counts))
   dotted <- Find(\(layer) identical(layer$linetype[1], "dotted"), layers)
   expect_equal(dotted$y[dotted$x > 0], c(arms$treat_none, arms$treat_all))
