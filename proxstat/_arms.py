@@ -120,10 +120,14 @@ class Arms:
         return by_arm
 
     @property
+    def effects_of_means(self) -> Array:
+        """The effects' weights on the ``means``: each other arm less the reference."""
+        return against_first(self.count)
+
+    @property
     def contrasts(self) -> Array:
-        """The weights (count - 1, size) of each other arm less the reference."""
-        each = self.coordinates(np.eye(self.count)).T
-        return each[1:] - each[0]
+        """The effects' weights (effects, size) on the basis."""
+        return self.coordinates(self.effects_of_means.T).T
 
     # The rest is about the treatment that was received.
 
@@ -242,6 +246,12 @@ class TwoArms(Arms):
 
 
 TWO_ARMS = TwoArms(2)
+
+
+def against_first(count: int) -> Array:
+    """Return the weights (count - 1, count) of each of some means less the first."""
+    each = np.eye(count)
+    return each[1:] - each[0]
 
 
 def effect_coded(arm: Array) -> Array:

@@ -12,6 +12,7 @@ PROXIMAL = "the proximal bridges"
 ADJUSTED = "ordinary adjustment"
 POOLED = "pooling the controls"
 
+CUT_SHORT = "follow-up cuts some controls short"  # a reason not to lead with a calibrated effect
 WEAK_PROXIES: dict[str, Any] = {"invalidates": (PROXIMAL,), "reason": "the proxies are too weak"}
 PILED_DOSES: dict[str, Any] = {
     "invalidates": (PROXIMAL, ADJUSTED),

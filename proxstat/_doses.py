@@ -144,12 +144,9 @@ class Doses(Arms):
         return self.basis_at(np.asarray(self.candidates))
 
     @property
-    def contrasts(self) -> Array:
-        """The effects' weights on the basis.
-
-        The mean slope's weights are right only if the slope at a dose is the same for everybody.
-        """
-        return self.mean_derivatives[None] if self.candidates is None else super().contrasts
+    def effects_of_means(self) -> Array:
+        """The mean slope's weights are right only if a dose's slope is the same for everybody."""
+        return self.mean_derivatives[None] if self.candidates is None else super().effects_of_means
 
     @property
     def size(self) -> int:

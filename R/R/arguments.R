@@ -17,6 +17,7 @@ model_arguments <- function(except = character()) {
   for (name in lazy) {
     written <- do.call(substitute, list(as.name(name), frame))
     from_data <- function() in_data(written, given$data, scopes, name)
+    if (name != "subset") check_not_placebo(all.vars(written), given$placebos, name)
     given[name] <- list(
       if (name == "subset") from_data() else row_argument(name, written, frame, spare, from_data)
     )

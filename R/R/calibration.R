@@ -77,16 +77,19 @@ checked_placebos <- function(placebos, variables) {
     fail("placebos must be names of columns.")
   }
   for (role in intersect(single_roles, names(variables))) {
-    shared <- intersect(placebos, unlist(lapply(variables[[role]], all.vars)))
-    if (length(shared)) {
-      fail(
-        "Column '", shared[1], "' is in ", role, " and in placebos. Give each column one role, ",
-        "once.",
-        class = "ValueError"
-      )
-    }
+    check_not_placebo(unlist(lapply(variables[[role]], all.vars)), placebos, role)
   }
   unname(placebos)
+}
+
+check_not_placebo <- function(columns, placebos, role) {
+  shared <- intersect(if (is.character(placebos)) placebos, columns)
+  if (length(shared)) {
+    fail(
+      "Column '", shared[1], "' is in ", role, " and in placebos. Give each column one role, once.",
+      class = "ValueError"
+    )
+  }
 }
 
 # The released defaults of `type` do not list this plot, and "c" has always meant "concordance".

@@ -158,7 +158,7 @@ class Analyses(Subgroups):
         """
         panel = self._panel
         labels = [label for name in panel.names for label in self._arms.by_effect(name)]
-        return self._gate().table(panel.table(labels, check_alpha(alpha), is_ratio(scale)))
+        return self._facts.gate.table(panel.table(labels, check_alpha(alpha), is_ratio(scale)))
 
     def effect_projection(
         self, columns: Any, alpha: float = 0.05, n_jobs: int | None = None

@@ -15,6 +15,7 @@ from statsmodels.iolib.table import SimpleTable
 
 from proxstat._base.facts import Facts, TableFacts
 from proxstat._calibration.panel import Panel
+from proxstat._caveats import CUT_SHORT
 from proxstat._data.encoding import ROLES, Block
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.misfit import REJECTION
@@ -244,6 +245,8 @@ def interval_text(row: dict[str, float] | pd.Series, alpha: float, show: Show) -
 
 def calibration_text(facts: TableFacts, panel: Panel, alpha: float, show: Show) -> str:
     """Return a sentence on the calibrated effects, or nothing if they cannot be had."""
+    if panel.doubts or any(caveat.reason == CUT_SHORT for caveat in facts.caveats):
+        return ""
     suffixes, found = facts.encoding.treatment.arms.effect_suffixes(" for {}"), []
     show = "{:.3g}".format if panel.has_ratios else show
     for effect, arm in enumerate(suffixes):
@@ -253,13 +256,14 @@ def calibration_text(facts: TableFacts, panel: Panel, alpha: float, show: Show) 
             return ""
         if "withheld" in row.attrs:
             return ""
-        found.append(f"{show(row['estimate'])}{arm} ({interval_text(row, alpha, show)})")
-    noun, units = (
-        ("ratio", "") if panel.has_ratios else ("effect", f", in units of {panel.unit_name}")
-    )
+        text = f"{show(row['estimate'])}{arm} ({interval_text(row, alpha, show)})"
+        if panel.has_ratios:
+            text += f" in place of {show(panel.for_ratios.ratio(0, effect, alpha)['estimate'])}"
+        found.append(text)
     return (
-        f" Calibrated by {len(row.attrs['used'])} {panel.noun}s{units}, the {noun} is "
-        f"{'; '.join(found)}, if the outcome's bias is like theirs."
+        f" Calibrated by {len(row.attrs['used'])} {panel.noun}s, the "
+        f"{'ratio' if panel.has_ratios else 'effect'} is {'; '.join(found)}, if the outcome's "
+        "bias is like theirs."
     )
 
 

@@ -68,6 +68,7 @@ class EmpiricalNull:
             bounds=bounds,
             options={"xatol": 1e-6 * self._unit},
         ).x
+        spread *= spread > 1e-4 * self._unit  # the search never quite reaches its bound of zero
         return float(self._given_spread(np.array([spread])).mu[0]), float(spread)
 
     def _quantile(self, level: float, means: Array, variances: Array) -> float:
@@ -109,8 +110,8 @@ def _numbers(name: str, given: Any) -> Array:
         raise ValueError(f"{name} must be a list of numbers, one for each negative control.")
     if (wrong := np.flatnonzero(~np.isfinite(values))).size:
         raise ValueError(
-            f"{name} is missing or infinite for {wrong.size} of the controls (the first is at "
-            f"position {wrong[0]}). Leave those controls out."
+            f"{name} is missing or infinite for {wrong.size} of the controls (the first is "
+            f"control {wrong[0] + 1} of {len(values)}). Leave those controls out."
         )
     return values
 

@@ -19,7 +19,7 @@ from proxstat._inference.estimates import Estimates
 from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array
-from proxstat.exceptions import SmallSampleWarning
+from proxstat.exceptions import MisfitWarning, SmallSampleWarning
 
 # A mean's logarithm is near enough to normal if the mean is this many standard errors from zero,
 # as it is with four events.
@@ -32,7 +32,31 @@ class OnOneScale(NamedTuple):
     values: Array
     covariance: Array
     names: list[Hashable]  # of those nulls
-    caveats: list[Caveat]  # about any that were set aside
+    caveats: list[Caveat]  # about any that were set aside, or are unlike the rest
+
+
+def _unlike(
+    noun: str, names: list[Hashable], are_events: Array, mostly_ones: Array
+) -> tuple[Caveat, ...]:
+    """Doubt columns whose biases cannot be like the others'. The masks begin with the outcome."""
+
+    def named(marked: Array) -> str:
+        nulls = [listed(list(compress(names, marked[1:])))] if marked[1:].any() else []
+        return " and ".join(["the outcome", *nulls] if marked[0] else nulls)
+
+    messages = []
+    if mostly_ones.any() and not mostly_ones.all():
+        messages.append(
+            f"Calibration takes 1 for the event, but most rows have 1 in {named(mostly_ones)}. If "
+            "that means free of the event, recode it, or the bias is removed the wrong way round."
+        )
+    if are_events.any() and not are_events.all():
+        messages.append(
+            f"Calibration mixes events with other numbers ({named(~are_events)}), and so compares "
+            "them in standard deviations. A confounder moves a rare event by far fewer of those, "
+            f"so the bias may be misjudged. Use {noun}s of the outcome's own kind."
+        )
+    return tuple(Caveat.of(MisfitWarning, message) for message in messages)
 
 
 @record("panel")
@@ -45,6 +69,7 @@ class Panel:
     means: ArmMeans | None  # a dose has none
     units: Array  # for each column, the size in which its differences compare with the others'
     of_events: bool  # whether all are events, whose units are their means and not their spreads
+    doubts: tuple[Caveat, ...] = ()  # about whether the columns' biases can be compared
 
     @classmethod
     def of(
@@ -64,13 +89,17 @@ class Panel:
         centres = sample.mean(columns)
         spreads = np.sqrt(sample.mean((columns - centres[:, None]) ** 2))
         bounds = [sample.bound, *(near_bound(column, sample.weights) for column in columns[1:])]
-        are_events = np.array([bound == 0 for bound in bounds])
-        are_events |= ((columns == 0) | (columns == 1)).all(axis=1)
+        are_flags = ((columns == 0) | (columns == 1)).all(axis=1)
+        are_events = are_flags | [bound == 0 for bound in bounds]
         are_events[0] |= event_free > 0
         of_events = bool(are_events.all() and centres.min() > 0)
+        mostly_ones = are_flags & (centres > 0.5)
+        mostly_ones[0] &= not event_free
+        doubts = _unlike(noun, names, are_events, mostly_ones)
         centres[0] -= event_free
         spreads[0] *= -1 if event_free else 1
-        return cls(noun, names, effects, means, centres if of_events else spreads, of_events)
+        units = centres if of_events else spreads
+        return cls(noun, names, effects, means, units, of_events, doubts)
 
     @property
     def n_effects(self) -> int:
@@ -145,7 +174,8 @@ class Panel:
             found, usable = self._log_ratios(effect)
             if not usable[0] or not 0 < ends[0] <= ends[1] < np.inf:
                 raise ValueError(
-                    "The outcome has too few events in an arm for its ratio to be calibrated. Use "
+                    "The outcome's ratio cannot be calibrated, as an arm's mean is not clearly "
+                    "above zero. That comes of too few events in an arm, or of weak proxies. Use "
                     "scale='difference'."
                 )
         else:
@@ -170,9 +200,8 @@ class Panel:
                 f"Calibration needs at least {FEWEST_NULLS} {self.noun}s, and has {len(kept)}. "
                 + " ".join(caveat.message for caveat in caveats)
             )
-        return OnOneScale(
-            found.values[usable], covariance * np.outer(stretch, stretch), kept, caveats
-        )
+        covariance = covariance * np.outer(stretch, stretch)
+        return OnOneScale(found.values[usable], covariance, kept, [*self.doubts, *caveats])
 
     def calibrated(self, gate: Gate, effect: int, alpha: float, as_ratio: bool) -> pd.Series:
         """Return the calibrated row. A ratio's ``bias`` and ``spread`` are its logarithm's."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from proxstat._calibration.null import FEWEST_NULLS
 from proxstat._calibration.panel import Panel
 from proxstat._caveats import Caveat
 from proxstat._data.encoding import Encoding
@@ -21,8 +22,9 @@ def placebo_panel(
     """Score the placebos on the fit's own folds. ``own`` has any scores of the outcome's."""
     sample, arms = setup.sample.signed(setup.sign), setup.sample.arms
     columns = np.vstack([sample.y, placebos.values])
-    scores = scores_of_outcomes(setup, columns, unrelated=True)
-    scores[0], events = own or scores[0], [sample.events, *placebos.events]
+    known = [own] if own else []
+    scores = known + scores_of_outcomes(setup, columns[len(known) :], unrelated=True)
+    events = [sample.events, *placebos.events]
     titles = [f"the outcome {encoding.outcome_title}", *map(str, placebos.names)]
     means = ArmMeans.of(
         sample, [each.named(*arms.means) for each in scores], events, titles, setup.target
@@ -34,10 +36,12 @@ def placebo_panel(
 def bias_left(panel: Panel) -> list[Caveat]:
     if not any(test["pvalue"] <= _LEVEL for test in panel.tests().values()):
         return []
+    advice = "report the average effect as ProximalATE's calibrated() gives it"
+    if len(panel.names) < FEWEST_NULLS:
+        advice = f"name at least {FEWEST_NULLS} placebos to calibrate the average effect by them"
     message = (
         "The placebos show that bias is left after the proximal correction: it finds effects on "
         "outcomes that the treatment cannot affect. The proxies may be invalid, or may miss a "
-        "confounder. Look at placebo_tests(), and report the average effect as ProximalATE's "
-        "calibrated() gives it."
+        f"confounder. Look at placebo_tests(), and {advice}."
     )
     return [Caveat.of(ResidualBiasWarning, message)]

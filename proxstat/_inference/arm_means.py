@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from proxstat._arms import against_first
 from proxstat._event_counts import EventCounts
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.ratios import ratio_of_ratios
@@ -43,8 +44,8 @@ class ArmMeans:
     @property
     def effects(self) -> Estimates:
         """Each other arm's mean less the reference's, by column and then by arm."""
-        each = np.eye(len(self.shares))
-        gaps = np.kron(np.eye(len(self.estimates.names) // len(each)), each[1:] - each[0])
+        count = len(self.shares)
+        gaps = np.kron(np.eye(len(self.estimates.names) // count), against_first(count))
         return self.estimates.combined([*range(len(gaps))], gaps)
 
     def _pair(self, column: int, effect: int) -> tuple[str, str]:

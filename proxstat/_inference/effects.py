@@ -13,6 +13,7 @@ from proxstat._inference.crossfit import cross_fit, one_split, repeats_needed
 from proxstat._inference.decisions import Assignment
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Fold, Inference, Overview, Setup
+from proxstat._inference.other_outcomes import scores_of_outcomes
 from proxstat._inference.parametric import parametric_scores
 from proxstat._inference.resampling import Estimator, jackknife, refit_draws
 from proxstat._inference.scorer import Functional
@@ -78,8 +79,7 @@ def value_estimates(setup: Setup, scores: Scores, fixed: Assignment) -> Estimate
 
 
 def _parametric_scores(setup: Setup, outcomes: Array) -> Scores:
-    samples = (replace(setup.sample, y=y) for y in outcomes)
-    return Scores.join(*(parametric_scores(replace(setup, sample=s))[0] for s in samples))
+    return Scores.join(*scores_of_outcomes(setup, outcomes))
 
 
 def _means_again(setup: Setup, outcomes: Array, sample: Sample, rows: Array, run: Run) -> Array:
@@ -109,8 +109,8 @@ def average_effect(setup: Setup) -> tuple[Estimated, Overview]:
         return found, overview
     # An effect takes its degrees of freedom from its two means, as any comparison of them does.
     names, means = found.estimates.names, found.estimates.named(arms.means)
-    each = np.eye(arms.count)
-    weights = dict(zip(arms.effects + arms.means, [*(each[1:] - each[0]), *each], strict=True))
+    rows = [*arms.effects_of_means, *np.eye(arms.count)]
+    weights = dict(zip(arms.effects + arms.means, rows, strict=True))
     estimates = means.combined(names, np.array([weights[name] for name in names]))
     return found._replace(estimates=estimates), overview
 

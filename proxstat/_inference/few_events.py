@@ -131,6 +131,8 @@ class Margins:
 
     def __call__(self, multiple: float) -> tuple[float, float]:
         """Return the lower and upper margins, at the level whose critical value is ``multiple``."""
+        if multiple == np.inf:  # the variance rests on one unit
+            return np.inf, np.inf
         parts = np.reshape([count.margins(multiple) for count in self._counts], (-1, 2))
         below, above = np.sqrt(multiple**2 * self._rest + (parts**2).sum(axis=0))
         return float(below), float(above)

@@ -117,7 +117,7 @@ class Scores:
             ratios = sample.mean(parts)[:, None] / share
             values = ratios + (parts - ratios * member) / share
             by_arm = Scores(arms.means, values, drift / share, representer / share)
-        effects = by_arm.mixed(arms.contrasts, arms.effects)
+        effects = by_arm.mixed(arms.effects_of_means, arms.effects)
         if arms.effects[0] in self.names:  # a mean slope has scores of its own
             effects = self.named(*arms.effects)
         return effects.join(by_arm.named(*arms.listed_means))

@@ -53,8 +53,7 @@ def before_cost(fit: RegimeFit, estimates: Estimates, arms: Arms) -> Estimates:
 
 def average_effects(fit: RegimeFit, estimates: Estimates, arms: Arms) -> Estimates:
     """Each other arm's value less the reference's, before any cost."""
-    each = np.eye(arms.count)
-    return before_cost(fit, estimates, arms).combined(arms.effects, each[1:] - each[0])
+    return before_cost(fit, estimates, arms).combined(arms.effects, arms.effects_of_means)
 
 
 def _method_facts(facts: Facts, fit: RegimeFit) -> list[list[str]]:

@@ -29,7 +29,8 @@ def calibration_layout(
         )
     panel, encoding, alpha = results._panel, results._facts.encoding, check_alpha(alpha)
     as_ratio = panel.has_ratios if scale is None else is_ratio(scale)
-    found = panel.on_one_scale(encoding.treatment.effect_number(arm), alpha, as_ratio)
+    number = encoding.treatment.effect_number(arm)
+    found = panel.on_one_scale(number, alpha, as_ratio)
     warn(found.caveats)
     errors, shown = np.sqrt(found.covariance.diagonal()), np.exp if as_ratio else np.asarray
     names = [encoding.outcome_title, *map(str, found.names)]
@@ -40,6 +41,7 @@ def calibration_layout(
     keys = "plain_lower", "plain_upper", "lower", "upper"
     edges = dict(zip(keys, shown([*plain, *calibrated]), strict=True))
     effect = f"{'Proximal' if isinstance(results, ATEResults) else 'Uncorrected'} estimate"
+    effect += encoding.treatment.arms.effect_suffixes(" for {}")[number]
     labels = {
         "x": f"{effect}: {'ratio' if as_ratio else f'difference, rescaled by {panel.unit_name}'}",
         "y": "Standard error" + (" of the log ratio" if as_ratio else ""),
@@ -87,6 +89,7 @@ def plot_calibration(
     look: dict[str, Any] = {"color": ORANGE, "alpha": 0.25, "lw": 0}
     ax.fill_betweenx(errors, left, edges["lower"], label=labels["calibrated"], **look)
     ax.fill_betweenx(errors, edges["upper"], right, **look)
-    ax.set(xlim=(left, right), ylim=(0, errors.max()), xlabel=labels["x"], ylabel=labels["y"])
+    ax.set(xlim=(left, right), ylim=(0, errors.max()))
+    ax.set(xlabel=plain_text(labels["x"]), ylabel=labels["y"])
     _style.draw_legend(ax, ncols=2, fontsize=9)
     return ax

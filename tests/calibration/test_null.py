@@ -83,7 +83,7 @@ def test_a_new_null_is_covered():
         ((1, 0.1, [0] * 4, [1] * 4), ValueError, "at least 5"),
         ((1, 0.1, [0] * 6, [1] * 5), ValueError, "6 null_estimates, but 5"),
         ((1, 0.1, [0] * 5, [1, 1, 0, 1, 1]), ValueError, "must all be positive"),
-        ((1, 0.1, [0, np.nan, 0, 0, 0], [1] * 5), ValueError, "position 1"),
+        ((1, 0.1, [0, np.nan, 0, 0, 0], [1] * 5), ValueError, "control 2 of 5"),
         ((1, 0.1, list("abcde"), [1] * 5), TypeError, "must be numbers"),
         ((1, 0.1, [[0] * 5], [1] * 5), ValueError, "one for each"),
         ((1, -0.1, [0] * 5, [1] * 5), ValueError, "std_err"),

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import proxstat as ps
 from proxstat.exceptions import (
     DroppedColumnWarning,
+    FollowUpWarning,
     MisfitWarning,
     ResidualBiasWarning,
     SmallSampleWarning,
@@ -93,7 +94,8 @@ def test_a_regimes_placebos_do_not_depend_on_which_way_is_better(data, valid):
 
 def test_a_common_event_is_still_an_event(data):
     common = data.head(2000).assign(p0=np.random.default_rng(0).random(2000) < 0.7)
-    assert effect(common, "2sls").calibrated().attrs["units"] == "each one's mean"
+    with pytest.warns(MisfitWarning, match="most rows have 1 in 'p0'"):
+        assert effect(common, "2sls").calibrated().attrs["units"] == "each one's mean"
 
 
 def test_numbers_are_compared_in_standard_deviations():
@@ -139,11 +141,31 @@ def test_censored_placebos_are_weighted_by_their_chance_of_being_seen(data):
     for name, time in zip(NULLS, times[1:], strict=True):
         rows[name], rows[f"{name}_day"] = time < end, np.where(time < end, time, end)
     follow_up = {"event": "died", "horizon": 1, "estimand": "risk"}
-    with pytest.warns(ResidualBiasWarning):
-        effect(rows, **follow_up)
+    with pytest.warns(ResidualBiasWarning), pytest.warns(FollowUpWarning, match="control_times="):
+        assert "Calibrated by" not in text(effect(rows, **follow_up))
     results = effect(rows, **follow_up, control_times={name: f"{name}_day" for name in NULLS})
     assert abs(results.calibrated(scale="ratio")["bias"]) < 0.08
     assert "bias is left" not in text(results)
+    assert "control_times=" not in text(results)
+
+
+def test_a_regime_of_doses_takes_placebos():
+    data, rng = planted(1500), np.random.default_rng(0)
+    data["a"] = data["a"] + rng.normal(size=1500)
+    data[NULLS[:2]] = rng.normal(data[["x1"]], size=(1500, 2))
+    results = model(data, doses=[0, 0.5, 1], placebos=NULLS[:2]).fit(seed=0, inference=None)
+    assert_covers(results.placebo_tests().loc["p1[1]"], 0, 0.3)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [({"y": lambda d: 1 - d["y"]}, "1 in the outcome"), ({"p3": lambda d: d["p3"] + 1}, "'p3'")],
+)
+def test_columns_that_are_coded_unlike_the_rest_are_named(data, change, message):
+    results = effect(data.head(2000).assign(**change), "2sls")
+    assert "Calibrated by" not in text(results)
+    with pytest.warns(MisfitWarning, match=message):
+        results.calibrated()
 
 
 def test_several_arms_groups_and_weights(data):
@@ -184,9 +206,11 @@ def test_bad_placebos_are_refused(data):
         (["p100"], "'p100'"),
         (["holed"], "missing in 1 of"),
         (["word"], "must hold numbers"),
+        (["day"], "holds dates"),
         (["none"], "No placebo has any events"),
     ]:
         table = small.assign(holed=small["p0"].shift(), word="yes", none=0)
+        table["day"] = pd.to_datetime(table.index, unit="D")
         with pytest.raises(ValueError, match=message):
             model(table, ps.ProximalATE, placebos=placebos)
     with pytest.raises(ValueError, match="at least 5 placebos, and has 3"):

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 import proxstat as ps
 from proxstat._event_counts import EventCounts
+from proxstat._inference.few_events import Margins, WeightedCount
 from proxstat._inference.scores import Scores
 from proxstat._sample import Sample
 from tests.helpers import ONE_SPLIT, model
@@ -138,3 +139,8 @@ def test_nor_does_it_by_any_other_route(spared, tmp_path):
     assert (curves.loc["difference", "lower"] < 0).all()
     rules.save(tmp_path / "fit")
     assert ps.load(tmp_path / "fit").conf_int().equals(rules.conf_int())
+
+
+def test_a_variance_that_rests_on_one_unit_gives_infinite_margins():
+    none_seen = WeightedCount(True, 0.0, 1.0, 0.0, 0.01)
+    assert Margins(0.0, [none_seen])(np.inf) == (np.inf, np.inf)

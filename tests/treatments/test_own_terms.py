@@ -43,7 +43,7 @@ def test_the_roles_of_controls_say_which_of_the_outcome_proxies_are_counted(coun
     roles = controls.roles()
     (proxy,) = roles["outcome_proxies"]
     summary = " ".join(str(ps.ProximalATE(data, **roles).fit("2sls").summary()).split())
-    divided = proxy if proxy in counted else "no other column"
+    divided = proxy if proxy in counted else "no proxy or control"
     assert f"divides the outcome and {divided}; counted=" in summary
 
 

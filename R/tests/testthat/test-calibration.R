@@ -37,6 +37,9 @@ test_that("a placebo drops no row, and can have no other role", {
   for (formula in c(y ~ a | p2 | z | w, y ~ a | I(x2 * p2) | z | w, I(y - p2) ~ a | x2 | z | w)) {
     expect_error(two_stage(formula, data, placebos = "p2"), "'p2'.*placebos", class = "ValueError")
   }
+  expect_error(
+    proximal_ate(y ~ a | x2 | z | w, data, placebos = "p2", weights = p2), "'p2'.*placebos"
+  )
   expect_error(two_stage(y ~ a | x2 | z | w, data, placebos = "gout"), "gout")
   expect_error(two_stage(y ~ a | x2 | z | w, data, placebos = 1), "names of columns")
 })

@@ -1,6 +1,6 @@
 """Read the times of control events that follow-up may have cut short."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from proxstat._caveats import Caveat
+from proxstat._caveats import CUT_SHORT, Caveat
 from proxstat._checks import nearest
 from proxstat._data.columns import Column
 from proxstat._data.labels import listed
+from proxstat._data.outcome.person_time import is_counted_over
 from proxstat._data.prepare import Prepared
 from proxstat._data.rule_covariates import coded_from
 from proxstat._data.tables import check_present
@@ -103,6 +104,29 @@ def _too_early(columns: list[Hashable], times: Array, watched: FollowUp) -> list
         f"{_EARLY:.0%} of the usual follow-up. Are they in the units of the time followed?"
     )
     return [Caveat.of(FollowUpWarning, message)]
+
+
+def doubting_untimed(data: Prepared, timed: Collection[Hashable], own: FollowUp) -> Prepared:
+    """Warn of any outcome proxy or placebo that grows with follow-up, and is not ``timed``."""
+    columns = [c for c in data.encoding.blocks["w"].columns if c.kind in ("flag", "number")]
+    values = {column.name: column.read(data.table[column.name]) for column in columns}
+    if data.placebos:
+        values |= zip(data.placebos.names, data.placebos.values, strict=True)
+    followed = own.time > 0
+    untimed = [
+        name
+        for name, counts in values.items()
+        if name not in timed and is_counted_over(counts[followed], own.time[followed])
+    ]
+    if not untimed:
+        return data
+    message = (
+        f"The events of {listed(untimed)} are commoner the longer that a row was followed. If they "
+        "happen during follow-up, a treatment that shortens it seems to prevent them, and any "
+        "correction or calibration by them is wrong. Name their times in control_times=."
+    )
+    doubt = Caveat.of(FollowUpWarning, message, reason=CUT_SHORT)
+    return replace(data, caveats=[*data.caveats, doubt])
 
 
 def with_control_times(

@@ -22,12 +22,13 @@ def is_whole(values: Array) -> bool:
 
 
 def _grows_with_time(series: pd.Series, time: Array) -> bool:
-    """Whether it holds counts that are clearly, and about in proportion, greater with more time."""
     column = Column.learn(series, expanded=False)
-    if column.kind != "number" or not np.ptp(time):
-        return False
-    counts = column.read(series)
-    if not (np.isfinite(counts).all() and counts.min() >= 0 and is_whole(counts)):
+    return column.kind == "number" and is_counted_over(column.read(series), time)
+
+
+def is_counted_over(counts: Array, time: Array) -> bool:
+    """Whether they are counts that are clearly, and about in proportion, greater with more time."""
+    if not (np.ptp(time) and np.isfinite(counts).all() and counts.min() >= 0 and is_whole(counts)):
         return False
     logs = np.log(time) - np.log(time).mean()
     products = (counts - counts.mean()) * logs
@@ -85,7 +86,7 @@ class PersonTime(Outcome):
         return f"rate of {name} per {unit}"
 
     def facts(self, name: str, treatment: Treatment) -> list[list[str]]:
-        proxies = ", ".join(map(str, self.counted)) or "no other column"
+        proxies = ", ".join(map(str, self.counted)) or "no proxy or control"
         divides = f"{self.column.name}, which divides the outcome and {proxies}"
         advice = "counted= says which outcome proxies or controls are counts over it"
         return [["Person-time:", f"{divides}; {advice}"]]

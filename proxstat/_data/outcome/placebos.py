@@ -33,6 +33,8 @@ class Placebos(NamedTuple):
 
 def _read(series: pd.Series) -> Array:
     column = Column.learn(series, numeric=True)
+    if column.kind == "date":
+        raise ValueError(f"The placebo {series.name!r} holds dates. Make it 1 where there is one.")
     try:
         values = column.read(series)
     except ValueError as error:

@@ -5,7 +5,11 @@ from typing import Any, NamedTuple
 
 from proxstat._checks import check_choice, check_flag
 from proxstat._data.outcome.censored import with_follow_up
-from proxstat._data.outcome.control_times import checked_control_times, with_control_times
+from proxstat._data.outcome.control_times import (
+    checked_control_times,
+    doubting_untimed,
+    with_control_times,
+)
 from proxstat._data.outcome.counts import with_person_time
 from proxstat._data.prepare import Design, Prepared, prepare
 from proxstat._data.tables import as_frame, as_names
@@ -74,6 +78,7 @@ class Question(NamedTuple):
             frame, coding = as_frame(data), (self.cause, self.censored)
             prepared = prepare(frame, {**roles, "event": self.event}, levels, design)
             prepared, whole = with_follow_up(prepared, self.estimand, self.horizon, *coding, wanted)
+            prepared = doubting_untimed(prepared, control_times, whole)
             if not control_times:
                 return prepared
             placebos = as_names("placebos", design.placebos)
