@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PIP := $(BIN)/python -m pip install --quiet
-CYTHON := proxstat/_kernels.pyx $(wildcard proxstat/_regression/*.pxi)
+CYTHON := proxstat/_kernels.pyx $(wildcard proxstat/*/*.pxi)
 COMPILED := $(CYTHON) $(wildcard proxstat/_csrc/*.h)
 R_ENV := RETICULATE_PYTHON="$(BIN)/python" R_LIBS="$(abspath build/R)$${R_LIBS:+:$$R_LIBS}"
 

@@ -14,12 +14,17 @@ cdef extern from "kernels.h" nogil:
             const double *, const Py_ssize_t *, const double *, Py_ssize_t, Py_ssize_t, double *
         ) noexcept nogil
         void (*multiply)(const double *, const double *, Py_ssize_t, double *) noexcept nogil
+        void (*scale)(double, const double *, Py_ssize_t, double *) noexcept nogil
         void (*add_product)(const double *, const double *, Py_ssize_t, double *) noexcept nogil
         void (*multiply_clipped)(
             const double *, const double *, double, Py_ssize_t, double *
         ) noexcept nogil
         void (*add_dots)(
             const double *, Py_ssize_t, const double *, Py_ssize_t, Py_ssize_t, int, double *
+        ) noexcept nogil
+        void (*add_sparse_dots)(
+            const double *, Py_ssize_t, Py_ssize_t, const int *, const int *, const double *,
+            Py_ssize_t, double *, double *
         ) noexcept nogil
 
     ctypedef struct panels:
@@ -50,6 +55,8 @@ PANEL_ROWS = PANEL
 SCRATCH_LANES = MAX_LANES
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")[:best_isa() + 1]
 
+include "_matrix/tiles.pxi"
+include "_matrix/sparse.pxi"
 include "_regression/terms.pxi"
 include "_regression/boxes.pxi"
 include "_regression/ridge.pxi"

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
-from joblib.parallel import get_active_backend
+from joblib.parallel import LokyBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from proxstat._checks import check_flag, resolve_seed
@@ -62,6 +62,12 @@ class Run:
         """Return the run of a named step, whose random stream is independent of its siblings'."""
         key = int.from_bytes(name.encode()) if isinstance(name, str) else name
         return replace(self, path=(*self.path, key))
+
+    def within(self, most: int) -> "Run":
+        """Return the run with at most this many workers, unless they are other computers'."""
+        is_local = isinstance(get_active_backend()[0], LokyBackend)
+        too_many = is_local and effective_n_jobs(self.n_jobs) > most
+        return replace(self, n_jobs=most) if too_many else self
 
     def serial(self) -> "Run":
         return replace(self, n_jobs=1, progress=False)

@@ -13,10 +13,10 @@ from proxstat._data.prepare import Design
 from proxstat._data.tables import as_names
 from proxstat._data.treatment.levels import Levels
 from proxstat._inference.scores import Scores
+from proxstat._matrix.algebra import with_constant
 from proxstat._parallel import Run
 from proxstat._sample import Sample
 from proxstat._typing import Array
-from proxstat.bridges._parametric import with_constant
 
 
 def _associations(
@@ -106,12 +106,13 @@ def rank_proxies(
     prepared = question.read(
         data, roles, Levels(treated, reference), Design(weights, groups, missing)
     )
+    prepared.size.all_dense().check()
     prepared, caveats = prepared.transformed(Run(0))
     warn(prepared.caveats + caveats)
     sample, columns = prepared.sample, prepared.encoding.blocks["z"].columns
     sizes = [len(column.names) for column in columns]
     members = np.split(1 + np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-    given = with_constant(sample.z, sample.x)
+    given = np.asarray(with_constant(sample.z, sample.x))
     design = np.c_[given, sample.in_arm[1:].T]
     arms = sample.in_arm[list(sample.arms.against_rest)]
     by_arm = np.array([_associations(sample, 1 * arm, given, "Binomial", members) for arm in arms])

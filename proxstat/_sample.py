@@ -1,5 +1,6 @@
 """The numeric sample that every estimator works on, and ways to split and resample it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,8 @@ from scipy.linalg import pinvh
 from proxstat._arms import TWO_ARMS, Arms, Coded
 from proxstat._checks import CannotFitError
 from proxstat._event_counts import EventCounts
+from proxstat._matrix.algebra import gram, row_blocks
+from proxstat._matrix.split import Matrix, take_columns, take_rows
 from proxstat._regression.index import Index
 from proxstat._regression.space import Space
 from proxstat._regression.subsample import subsample
@@ -18,23 +21,25 @@ from proxstat._storage.records import record
 from proxstat._typing import Array
 
 SMALLEST_ARM = 10
-
-
-def take_rows(columns: Array, index: Array) -> Array:
-    """Return ``columns[index]``, with each column contiguous in memory."""
-    return columns.T.take(np.flatnonzero(index) if index.dtype == bool else index, axis=-1).T
+_MOST_CELLS = 2**24  # 128 MiB
 
 
 @dataclass(frozen=True)
 class Rows:
     """Standardised covariates and proxies. A role that is not needed has no columns."""
 
-    x: Array
+    x: Matrix
     z: Array
     w: Array
 
     def take(self, index: Array) -> "Rows":
         return Rows(*(take_rows(part, index) for part in (self.x, self.z, self.w)))
+
+    def in_blocks(self, compute: Callable[["Rows"], Array]) -> Array:
+        """Compute values (..., n) for some rows at a time, as a rule may make its rows dense."""
+        blocks = row_blocks(max(len(self.x), 1), _MOST_CELLS // max(self.x.shape[1], 1))
+        parts = (Rows(self.x[rows], self.z[rows], self.w[rows]) for rows in blocks)
+        return np.concatenate(list(map(compute, parts)), axis=-1)
 
     def proxies(self, side: str) -> Array:
         """The proxies that a rule on side "z", "w", "x" or "joint" may use."""
@@ -49,7 +54,7 @@ class Sample:
 
     y: Array
     arm: Array  # the treatment received: an arm's number, of which 0 is the reference, or a dose
-    x: Array
+    x: Matrix
     z: Array
     w: Array
     weights: Array  # mean 1
@@ -138,7 +143,9 @@ class Sample:
     def narrowed(self, covariates: Array | None) -> "Sample":
         """Return what rules may see: any covariates at these positions, and W at baseline."""
         if covariates is not None:
-            return replace(self, x=self.x.T[covariates].T, w=self.w_at_baseline, censored_w=None)
+            return replace(
+                self, x=take_columns(self.x, covariates), w=self.w_at_baseline, censored_w=None
+            )
         if self.censored_w is None:
             return self
         return self.with_columns(w=self.w_at_baseline, censored_w=None)
@@ -151,12 +158,21 @@ class Sample:
         """The weighted mean over the last axis."""
         return values @ self.weights / self.n
 
+    @cached_property
+    def _centred_inverse(self) -> tuple[Array, Array]:
+        """The covariates' means, and the pseudo-inverse of their cross products about those."""
+        means = self.weights @ self.x / self.n
+        products = gram(self.x, self.weights) - self.n * np.outer(means, means)
+        return means, pinvh(products, atol=1e-12 * self.n)
+
     def net_of_covariates(self, columns: Array) -> Array:
         """Weighted least-squares residuals of columns (n, k) on a constant and x."""
-        x, weighted = self.x - self.mean(self.x.T), self.weights[:, None]
         centred = columns - self.mean(columns.T)
-        x_weighted = (x * weighted).T
-        return centred - x @ (pinvh(x_weighted @ x) @ (x_weighted @ centred)) if x.size else centred
+        if not self.x.shape[1]:
+            return centred
+        means, inverse = self._centred_inverse
+        coef = inverse @ ((centred.T * self.weights) @ self.x).T
+        return centred - self.x @ coef + means @ coef
 
     def partial_regression(self, responses: Array, regressors: Array) -> tuple[Array, Array, Array]:
         """Weighted least squares of responses (n, m) on regressors (n, k), given the covariates.

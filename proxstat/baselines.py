@@ -19,6 +19,7 @@ from proxstat._base.rule_model import RuleModel
 from proxstat._caveats import warn
 from proxstat._data.encoding import Encoding
 from proxstat._diagnostics.table_checks import table_caveats
+from proxstat._matrix.split import Matrix
 from proxstat._parallel import Run, one_thread
 from proxstat._regression.smooth import SmoothFit, fit_smooth
 from proxstat._sample import Rows, Sample
@@ -55,15 +56,18 @@ class BaselineResults:
     def predict(self, new: Any) -> pd.Series:
         """Decisions in the treatment's own labels, on the index of ``new``."""
         rows, complete, index = self._encoding.encode(new, self._sides)
+
+        def score(own: Rows) -> Array:
+            return self._score(own.x, _proxies(own, self._sides))
+
         with one_thread():
-            scores = (
-                self._score(rows.x, _proxies(rows, self._sides)) if len(rows.x) else np.empty(0)
-            )
+            scores = rows.in_blocks(score) if len(rows.x) else np.empty(0)
         return self._encoding.treatment.decisions(scores > 0, complete, index)
 
 
 class _Baseline(RuleModel, ABC):
     _sides = "xzw"
+    _is_dense = True  # whether it makes every covariate dense
 
     def __init__(
         self,
@@ -94,6 +98,8 @@ class _Baseline(RuleModel, ABC):
     def fit(self, *, seed: int | None = None) -> BaselineResults:
         """Learn the rule. ``seed`` fixes every random choice."""
         run = Run.checked(seed, 1, False)
+        if self._is_dense:
+            self._data.size.all_dense().check(f"Fitting {type(self).__name__}")
         data, setup, caveats = self._start(run)
         warn(table_caveats(self._as_given) + caveats)
         with one_thread():
@@ -115,7 +121,7 @@ def _chance(inputs: Array, happened: Array, weights: Array) -> Array:
 class _RegressionEffect:
     fit: SmoothFit
 
-    def __call__(self, x: Array, proxies: Array) -> Array:
+    def __call__(self, x: Matrix, proxies: Array) -> Array:
         return TWO_ARMS.contrasts[0] @ self.fit(x, proxies)
 
 
@@ -123,7 +129,7 @@ class _RegressionEffect:
 class _ForestEffect:
     forest: Foreign
 
-    def __call__(self, x: Array, proxies: Array) -> Array:
+    def __call__(self, x: Matrix, proxies: Array) -> Array:
         return np.ravel(self.forest.value.predict(np.hstack([x, proxies])))
 
 
@@ -140,6 +146,8 @@ class OutcomeRegression(_Baseline):
     >>> sorted(results.predict(data).unique().tolist())
     [-1, 1]
     """
+
+    _is_dense = False
 
     def _learn(self, sample: Sample, proxies: Array, run: Run) -> Score:
         return _RegressionEffect(fit_smooth(sample.space, sample.y, proxies, sample.treatment)[0])

@@ -10,6 +10,7 @@ ROOT = Path(proxstat.__file__).parent
 LAYERS = [
     "_version _typing _checks _caveats _gate _parallel _storage _arms _doses _tuning exceptions",
     "_kernels _tiles kernels",
+    "_matrix",
     "_regression",
     "_sample _event_counts",
     "_survival",
@@ -26,7 +27,7 @@ LAYERS = [
     "plots baselines datasets",
     "_study _r",
 ]
-NUMERIC = ["_regression", "bridges", "rules", "_inference"]
+NUMERIC = ["_matrix", "_regression", "bridges", "rules", "_inference"]
 LEVEL = {name: level for level, layer in enumerate(LAYERS) for name in layer.split()}
 
 

@@ -32,7 +32,7 @@ def importance(
     def size(side: str, name: Hashable) -> float:
         block = encoding.blocks[side]
         borrowed = {
-            key: read[lenders] if name in block.computed.get(key, [key]) else read
+            key: np.asarray(read)[lenders] if name in block.computed.get(key, [key]) else read
             for key, read in values[side].items()
         }
         coded = block.encode(borrowed, n)

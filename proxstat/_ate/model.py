@@ -57,7 +57,8 @@ class EffectModel(Model):
     ) -> tuple[Facts, ATEFit, Training]:
         """Estimate the effects by the setup's method, and run that method's diagnostics."""
         sample, method, comparison = setup.sample, setup.method, None
-        tested = setup.run.start(bridge_tests, replace(sample), bridge, setup.run.seed)
+        form = setup.bridges.form if method == "adaptive" else None
+        tested = setup.run.start(bridge_tests, replace(sample), bridge, setup.run.seed, form)
         (effect, overview), tests = average_effect(setup), tested()
         if method == "adaptive":
             caveats = caveats + adaptive_misfit(tests)

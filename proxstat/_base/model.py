@@ -122,6 +122,7 @@ class Model:
         The setup's outcome is signed here, so that estimators may take a larger one as better.
         """
         data = self._data if winsorise else self._as_given
+        run = run.within(data.size.most_workers())
         sample = replace(data.sample, seed=run.child("subsamples").integer())
         data, caveats = replace(data, sample=sample).transformed(run)
         setup = Setup(data.sample.signed(self._sign), run, sign=self._sign)

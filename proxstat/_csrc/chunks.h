@@ -34,6 +34,10 @@ static TARGET void NAME(multiply)(const double *a, const double *b, ptrdiff_t n,
     for (ptrdiff_t i = 0; i < n; i++) out[i] = a[i] * b[i];
 }
 
+static TARGET void NAME(scale)(double multiple, const double *a, ptrdiff_t n, double *out) {
+    for (ptrdiff_t i = 0; i < n; i++) out[i] = multiple * a[i];
+}
+
 static TARGET void NAME(add_product)(const double *a, const double *b, ptrdiff_t n, double *out) {
     for (ptrdiff_t i = 0; i < n; i++) out[i] += a[i] * b[i];
 }
@@ -65,6 +69,23 @@ static TARGET void NAME(add_dots)(const double *left, ptrdiff_t n_left, const do
     }
 }
 
+/* sums[j][k] += sparse column j . the tile's row k, for a chunk of compressed sparse rows. The rows
+ * of sums are `width` long, a multiple of MAX_LANES, and scratch has CHUNK such rows. */
+static TARGET void NAME(add_sparse_dots)(const double *tile, ptrdiff_t count, ptrdiff_t n,
+                                         const int *starts, const int *columns,
+                                         const double *values, ptrdiff_t width, double *scratch,
+                                         double *sums) {
+    for (ptrdiff_t k = 0; k < count; k++)
+        for (ptrdiff_t i = 0; i < n; i++) scratch[i * width + k] = tile[k * STRIDE + i];
+    for (ptrdiff_t i = 0; i < n; i++, scratch += width)
+        for (ptrdiff_t at = starts[i], end = starts[i + 1]; at < end; at++) {
+            const vec value = SPLAT(values[at]);
+            double *own = sums + columns[at] * width;
+            for (ptrdiff_t k = 0; k < count; k += LANES)
+                STORE(own + k, FMA(value, LOAD(scratch + k), LOAD(own + k)));
+        }
+}
+
 static const chunk_loops NAME(chunk_loops) = {
-    NAME(raw_curves),  NAME(combine),          NAME(multiply),
-    NAME(add_product), NAME(multiply_clipped), NAME(add_dots)};
+    NAME(raw_curves),  NAME(combine),          NAME(multiply), NAME(scale),
+    NAME(add_product), NAME(multiply_clipped), NAME(add_dots), NAME(add_sparse_dots)};

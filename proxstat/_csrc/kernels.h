@@ -41,9 +41,12 @@ typedef struct { /* see chunks.h */
     void (*raw_curves)(double *, ptrdiff_t, ptrdiff_t, double, double, double);
     void (*combine)(const double *, const ptrdiff_t *, const double *, ptrdiff_t, ptrdiff_t, double *);
     void (*multiply)(const double *, const double *, ptrdiff_t, double *);
+    void (*scale)(double, const double *, ptrdiff_t, double *);
     void (*add_product)(const double *, const double *, ptrdiff_t, double *);
     void (*multiply_clipped)(const double *, const double *, double, ptrdiff_t, double *);
     void (*add_dots)(const double *, ptrdiff_t, const double *, ptrdiff_t, ptrdiff_t, int, double *);
+    void (*add_sparse_dots)(const double *, ptrdiff_t, ptrdiff_t, const int *, const int *,
+                            const double *, ptrdiff_t, double *, double *);
 } chunk_loops;
 
 static inline ptrdiff_t least(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }

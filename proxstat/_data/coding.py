@@ -1,7 +1,7 @@
 """What a formula, from either language, must provide in order to code one role's columns."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +9,37 @@ import pandas as pd
 
 from proxstat._checks import warn_user
 from proxstat._data.columns import Column
-from proxstat._typing import Array
+from proxstat._matrix.columns import Packed, mapped
 from proxstat.exceptions import ExtrapolationWarning
+
+
+class Typed:
+    """A table whose columns are ``Column.typed``. Each is made dense only when it is asked for."""
+
+    def __init__(
+        self, columns: Sequence[Column], values: Mapping[Hashable, Packed], n: int
+    ) -> None:
+        self.columns, self.values, self.n = {c.name: c for c in columns}, values, n
+
+    def __getitem__(self, name: Hashable) -> pd.Series:
+        return pd.Series(self.columns[name].typed(np.asarray(self.values[name])), name=name)
+
+    def frame(self, names: Iterable[Hashable]) -> pd.DataFrame:
+        return pd.DataFrame({name: self[name] for name in names}, index=range(self.n))
+
+    def is_number(self, name: Hashable) -> bool:
+        """Whether the column is a term as it stands, with no levels to code."""
+        return name in self.columns and self.columns[name].kind != "levels"
+
+    def as_term(self, name: Hashable) -> Packed:
+        values = self.values[name]
+        return mapped(lambda v: v != 0, values) if self.columns[name].kind == "flag" else values
 
 
 class FittedTerms(ABC):
     @abstractmethod
-    def __call__(self, typed: pd.DataFrame) -> Array:
-        """Return the coded columns (n, k) of a table whose columns are ``Column.typed``."""
+    def __call__(self, typed: Typed) -> Iterable[Packed]:
+        """Return the coded columns, one after another."""
 
     @property
     def computed(self) -> dict[Hashable, list[Hashable]]:
@@ -45,11 +68,10 @@ class RoleFormula(ABC):
     @abstractmethod
     def learn(
         self,
-        typed: pd.DataFrame,
-        columns: Sequence[Column],
+        typed: Typed,
         table: pd.DataFrame,
         check_width: Callable[[int], None] | None,
-    ) -> tuple[FittedTerms, list[str], Array]:
+    ) -> tuple[FittedTerms, list[str], Iterable[Packed]]:
         """Return the fitted terms, their names and their values. ``table`` is as the user gave it.
 
         ``check_width`` refuses too many columns before they are made. It is None for the outcome,

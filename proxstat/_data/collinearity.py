@@ -4,15 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from proxstat._regression.basis import row_blocks
 from proxstat._typing import Array
 
 _COLLINEAR = 1e-10  # the share of a column's variance that earlier columns leave unexplained
-
-
-def gram_matrix(parts: Sequence[Array]) -> Array:
-    blocks = (np.hstack([part[rows] for part in parts]) for rows in row_blocks(len(parts[0])))
-    return np.asarray(sum(block.T @ block for block in blocks))
 
 
 def independent_columns(gram: Array) -> Array:

@@ -1,7 +1,7 @@
 """Read one column as numbers or as levels, and read it the same way in new data."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from pandas.api import types
 
 from proxstat._data import numbers, times
 from proxstat._data.labels import SAS_ZERO, appearance, check_spelling, distinct, label, listed
+from proxstat._matrix.columns import Packed, mapped, packed
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
@@ -25,15 +26,17 @@ def _is_numeric(series: pd.Series) -> bool:
     return plain and not isinstance(series.dtype, pd.CategoricalDtype)
 
 
+def _is_whole(series: pd.Series) -> bool:
+    """Whether it has one of NumPy's types for flags and integers, which can lack no value."""
+    return isinstance(series.dtype, np.dtype) and series.dtype.kind in "biu"
+
+
 def is_missing(series: pd.Series) -> Array:
+    if _is_whole(series):
+        return np.zeros(len(series), dtype=bool)
     if _is_numeric(series):
         return np.isnan(series.to_numpy(dtype=float, na_value=np.nan))
     return distinct(series)[0] < 0
-
-
-def is_two_valued(values: Array) -> Any:
-    """Say whether values (n,), or each column of values (n, k), take at most two values."""
-    return ((values == values.min(axis=0)) | (values == values.max(axis=0))).all(axis=0)
 
 
 def _check_levels(name: Hashable, levels: list[str], n_rows: int, declared: bool) -> None:
@@ -129,6 +132,12 @@ class Column:
             values = self._from_text(series, labels_allowed)
         return np.where(values == SAS_ZERO, 0.0, values)
 
+    def read_packed(self, series: pd.Series, labels_allowed: bool = False) -> Packed:
+        """Read a column, and keep it sparse if most of its rows have one value."""
+        if self.kind in ("flag", "number") and _is_whole(series):
+            return packed(series.to_numpy())
+        return packed(self.read(series, labels_allowed))
+
     def _from_text(self, series: pd.Series, labels_allowed: bool) -> Array:
         codes, values = distinct(series)
         read = numbers.parsed(values, self.kind == "decimal_comma", self.unit)
@@ -161,10 +170,12 @@ class Column:
             )
         return np.array([*found, np.nan])[codes]
 
-    def expand(self, values: Array) -> Array:
+    def expand(self, values: Packed) -> Iterator[Packed]:
+        """Yield the numeric columns that this one codes to."""
         if self.kind == "levels":
-            return values[:, None] == np.arange(1, len(self.levels))
-        return values[:, None]
+            yield from (mapped(partial(np.equal, at), values) for at in range(1, len(self.levels)))
+        else:
+            yield values
 
     def typed(self, values: Array) -> Array | pd.Categorical:
         """Convert complete values from ``read`` to the type that a formula sees."""

@@ -1,16 +1,16 @@
 """How each role's columns became standardised numbers, kept so that new data gets the same."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from proxstat._checks import warn_user
-from proxstat._data.coding import FittedTerms
-from proxstat._data.columns import Column, is_two_valued
+from proxstat._data.coding import FittedTerms, Typed
+from proxstat._data.columns import Column
 from proxstat._data.labels import listed
 from proxstat._data.missing import Filling
 from proxstat._data.outcome.endpoint import Endpoint
@@ -19,6 +19,19 @@ from proxstat._data.outcome.plain import PLAIN, Outcome
 from proxstat._data.outcome.sampled import SampledOutcome
 from proxstat._data.tables import as_frame, check_present
 from proxstat._data.treatment.arms import Treatment
+from proxstat._matrix.columns import (
+    Packed,
+    clipped,
+    dense_stack,
+    is_two_valued,
+    mapped,
+    packed,
+    rows_where,
+    stack,
+    standardised,
+    unstacked,
+)
+from proxstat._matrix.split import Matrix
 from proxstat._sample import Rows
 from proxstat._storage.records import record
 from proxstat._typing import Array
@@ -30,8 +43,8 @@ SIDES = {role: side for names in (ROLES, CONTROLS) for side, role in names.items
 _BY_COLUMN = ("kept", "centre", "scale", "low", "high", "two_valued")  # a block's arrays
 
 
-def check_finite(values: Mapping[Hashable, Array]) -> None:
-    counts = {name: int(np.isinf(column).sum()) for name, column in values.items()}
+def check_finite(values: Mapping[Hashable, Packed]) -> None:
+    counts = {name: len(rows_where(np.isinf, column)) for name, column in values.items()}
     if any(counts.values()):
         found = ", ".join(f"{name!r}: {count}" for name, count in counts.items() if count)
         raise ValueError(
@@ -45,14 +58,12 @@ def two_valued_gap(outcome: Array) -> float | None:
     return float(np.ptp(outcome)) if is_two_valued(outcome) else None
 
 
-def typed_frame(
-    columns: Sequence[Column], values: Mapping[Hashable, Array], n: int
-) -> pd.DataFrame:
-    return pd.DataFrame({c.name: c.typed(values[c.name]) for c in columns}, index=range(n))
+def expand(columns: Sequence[Column], values: Mapping[Hashable, Packed]) -> Iterator[Packed]:
+    return chain.from_iterable(column.expand(values[column.name]) for column in columns)
 
 
-def expand(columns: Sequence[Column], values: Mapping[Hashable, Array], n: int) -> Array:
-    return np.hstack([np.empty((n, 0)), *(c.expand(values[c.name]) for c in columns)])
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 @record("block")
@@ -118,36 +129,30 @@ class Block:
         names, computed = [column.name for column in self._needed], self.computed
         return list(dict.fromkeys(names + [n for name in names for n in computed.get(name, [])]))
 
-    def read(self, frame: pd.DataFrame, role: str) -> dict[Hashable, Array]:
+    def read(self, frame: pd.DataFrame, role: str) -> dict[Hashable, Packed]:
         columns = {column.name: column for column in self._needed}
         frame = self.terms.completed(frame, columns) if self.terms else frame
         check_present(frame, list(columns), f"one of the fit's {role}")
-        values = {name: column.read(frame[name]) for name, column in columns.items()}
+        values = {name: column.read_packed(frame[name]) for name, column in columns.items()}
         return self.divisor.rates(values, frame)
 
-    def encode(self, values: Mapping[Hashable, Array], n: int) -> Array:
+    def encode(self, values: Mapping[Hashable, Packed], n: int, sparse: bool = False) -> Matrix:
         """Return standardised columns (n, k), with NaN where a term cannot be computed."""
         if not n or not self.names:
             return np.empty((n, len(self.names)))
-        values = {**values, **{name: np.full(n, v) for name, v in (self.stand_ins or {}).items()}}
+        held = {name: packed(np.full(n, value)) for name, value in (self.stand_ins or {}).items()}
+        values = {**values, **held}
         indicators = self.filling.indicators(values) if self.filling else []
         values = self.filling.filled(values) if self.filling else values
+        coded: Iterable[Packed]
         if self.terms is None:
-            raw = expand(self.columns, values, n)
+            coded = expand(self.columns, values)
         else:
-            raw = self.terms(typed_frame(self.columns, values, n))
-            raw = np.where(np.isfinite(raw), raw, np.nan)
-        raw = np.hstack([raw, *indicators]) if indicators else raw
-        columns = standardised(raw, self.kept, self.centre, self.scale)
-        return columns if self.limits is None else np.clip(columns, *self.limits)
-
-
-def standardised(raw: Array, kept: Array, centre: Array, scale: Array) -> Array:
-    """Standardise the kept columns, and make each contiguous in memory for the regressions."""
-    out = raw.T[kept].T
-    out -= centre
-    out /= scale
-    return out
+            coded = (mapped(_finite, each) for each in self.terms(Typed(self.columns, values, n)))
+        raw = [*map(packed, coded), *indicators]
+        kept = (stack if sparse else dense_stack)((raw[at] for at in self.kept), n)
+        columns = standardised(kept, self.centre, self.scale)
+        return columns if self.limits is None else clipped(columns, *self.limits)
 
 
 @record("encoding")
@@ -218,18 +223,24 @@ class Encoding:
             values[side] = self.blocks[side].read(frame, ROLES[side])
             check_finite(values[side])
             for column in () if self.blocks[side].filling else values[side].values():
-                complete &= ~np.isnan(column)
+                complete[rows_where(np.isnan, column)] = False
         n = int(complete.sum())
-        coded = {side: np.empty((n, 0)) for side in self.blocks}
+        coded: dict[str, Any] = {side: np.empty((n, 0)) for side in self.blocks}
         for side, columns in values.items():
-            kept = {name: column[complete] for name, column in columns.items()}
-            coded[side] = self.blocks[side].encode(kept, n)
-        undefined: Any = np.hstack([np.isnan(part) for part in coded.values()])
-        rows, defined = Rows(**coded), ~undefined.any(axis=1)
+            if n < len(frame):
+                columns = {name: packed(np.asarray(own)[complete]) for name, own in columns.items()}
+            coded[side] = self.blocks[side].encode(columns, n, sparse=side == "x")
+        undefined = [
+            rows_where(np.isnan, unstacked(part, at))
+            for part in coded.values()
+            for at in range(part.shape[1])
+        ]
+        rows, defined = Rows(**coded), np.ones(n, dtype=bool)
+        defined[np.concatenate([np.empty(0, int), *undefined])] = False
         if not defined.all():
             names = [name for side in coded if side in sides for name in self.blocks[side].names]
             warn_user(
-                f"The terms {listed(list(compress(names, undefined.any(axis=0))))} cannot be "
+                f"The terms {listed(list(compress(names, map(len, undefined))))} cannot be "
                 f"computed for {(~defined).sum():,} of the rows, which get no result.",
                 MissingDataWarning,
             )

@@ -7,16 +7,19 @@ found too, since a square or a spline of it is the usual way to allow a bend.
 
 from collections.abc import Mapping
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from proxstat._data.treatment.arms import MOST_ARMS, Treatment
+from proxstat._matrix.columns import departing_rows, extremes
+from proxstat._matrix.split import Matrix, each_column
 from proxstat._regression.subsample import subsample
 from proxstat._sample import SMALLEST_ARM
 from proxstat._typing import Array
 
-_FIRST_LOOK = 256  # this many rows are enough to rule out nearly every pair of columns
+_FIRST_LOOK = 1024  # this many rows are enough to rule out nearly every pair of columns
+_DEPARTING = 3  # further rows for each rare flag, which those may never show
 _WIDE_GAP = 50  # times the usual spacing of a column's values
 # A covariate may be a proxy grouped into fewer classes than this, or the other way round.
 _COARSE = 20
@@ -25,9 +28,14 @@ _COARSE = 20
 _STEPS_PER_TURN = 5
 
 
-class Named(NamedTuple):
-    names: list[str]
-    values: Array  # (n, k)
+class Named:
+    """A role's columns, with a first look at them. An exact relation holds in any of the rows."""
+
+    def __init__(self, names: list[str], values: Matrix) -> None:
+        self.names, self.values, every = names, values, np.arange(len(values))
+        drawn = every[subsample(len(values), _FIRST_LOOK, seed=0)]
+        self.rows = np.union1d(drawn, departing_rows(values, _DEPARTING))
+        self.first_look = np.asarray(values[self.rows])
 
 
 def _ranges(target: Array, columns: Array) -> tuple[Array, Array]:
@@ -71,8 +79,9 @@ def _gives_away(target: Array, column: Array, least_values: int) -> bool:
 
 
 def _monotone_leak(target: Array, source: Named, least_values: int) -> str | None:
-    thinned = subsample(len(target), _FIRST_LOOK, seed=0)  # the answer is the same for any rows
-    suspects = _in_step(*_ranges(target[thinned], source.values[thinned]), strictly=False)
+    low, high = _ranges(target[source.rows], source.first_look)
+    suspects = _in_step(low, high, strictly=True) | (low == high).all(axis=0)
+    suspects &= _in_step(low, high, strictly=False)
     for at in np.flatnonzero(suspects):
         if _gives_away(target, source.values[:, at], least_values):
             return source.names[at]
@@ -92,8 +101,13 @@ def _names_the_arm(arm: Array, column: Array) -> bool:
 
 
 def _arm_leak(arm: Array, source: Named) -> str | None:
-    low, high = _ranges(arm, source.values)
-    suspects = np.flatnonzero((low == high).any(axis=0) | _in_step(low, high, strictly=True))
+    # Exact ranges are needed only of the columns that are suspect at the first look.
+    low, high = _ranges(arm[source.rows], source.first_look)
+    at = np.flatnonzero((low == high).any(axis=0) | _in_step(low, high, strictly=True))
+    if not len(at):
+        return None
+    low, high = np.swapaxes([extremes(source.values[:, at][arm == a]) for a in (0, 1)], 0, 1)
+    suspects = at[(low == high).any(axis=0) | _in_step(low, high, strictly=True)]
     return next(
         (source.names[at] for at in suspects if _names_the_arm(arm, source.values[:, at])), None
     )
@@ -121,7 +135,7 @@ def _bends_with(doses: Array, column: Array) -> bool:
 
 def _dose_leak(doses: Array, source: Named) -> str | None:
     order = np.argsort(doses)
-    ordered, columns = doses[order], zip(source.names, source.values.T, strict=True)
+    ordered, columns = doses[order], zip(source.names, each_column(source.values), strict=True)
     bending = (name for name, column in columns if _bends_with(ordered, column[order]))
     return _monotone_leak(doses, source, 2) or next(bending, None)
 
@@ -143,7 +157,7 @@ def check_leaks(roles: Mapping[str, Named], arm: Array, treatment: Treatment) ->
 
     ``roles`` has the columns of the "outcome", "x", "z" and "w".
     """
-    copied = np.array_equal(*_ranges(arm, roles["outcome"].values))
+    copied = np.array_equal(*_ranges(arm, roles["outcome"].values[:, 0]))
     for role, one in product(["outcome", *"xzw"] if copied else "xzw", treatment.arms.against_rest):
         if column := _arm_leak(1 * (arm == one), roles[role]):
             raise ValueError(
@@ -158,7 +172,7 @@ def check_leaks(roles: Mapping[str, Named], arm: Array, treatment: Treatment) ->
         "w": {"x": _COARSE},
     }
     for role, of_role in sources.items():
-        for name, target in zip(roles[role].names, roles[role].values.T, strict=True):
+        for name, target in zip(roles[role].names, each_column(roles[role].values), strict=True):
             for source, least_values in of_role.items():
                 if column := _monotone_leak(target, roles[source], least_values):
                     raise ValueError(

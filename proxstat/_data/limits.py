@@ -1,6 +1,4 @@
-"""Refuse a sample that is too small to learn from, or too large for memory."""
-
-import os
+"""Refuse a sample that is too small to learn from, or too wide."""
 
 import numpy as np
 
@@ -42,24 +40,10 @@ def check_rows(received: Array, treatment: Treatment, groups: Array | None) -> N
         )
 
 
-def physical_memory() -> float:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):  # Windows has no sysconf
-        return np.inf
-
-
 def check_width(role: str, n_columns: int, n_rows: int) -> None:
     most = min(_MOST_COLUMNS.get(role, _MOST_PROXIES), int(0.6 * n_rows))
     if n_columns > most:
         raise ValueError(
             f"{role} codes to {n_columns:,} columns, and the limit for {n_rows:,} rows is "
             f"{most:,}. Leave some out, or merge levels."
-        )
-    needed = 8 * n_rows * (150 + 10 * n_columns)
-    if needed > physical_memory():
-        raise ValueError(
-            f"A fit to {n_rows:,} rows by {n_columns:,} columns needs {needed / 2**30:.1f} GiB, "
-            f"and this computer has {physical_memory() / 2**30:.1f}. Fit to a random sample of the "
-            "rows, or to fewer columns, and then predict for all."
         )

@@ -1,6 +1,7 @@
 """Missing values: refuse them, drop their rows, or fill covariates and mark where that was done."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from proxstat._checks import warn_user
 from proxstat._data.columns import Column, is_missing
 from proxstat._data.labels import distinct, listed
 from proxstat._data.numbers import FEW_LEVELS
+from proxstat._matrix.columns import Packed, SparseColumn, held_values, mapped, packed
 from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.exceptions import MissingDataWarning
@@ -72,13 +74,13 @@ def usable_rows(
     ``fillable`` names the covariates, which alone can be filled in. ``of_follow_up`` names the time
     and the event of a censored outcome.
     """
-    absent = {
-        series.name: is_missing(series) & (weights != 0)
-        for series in columns
-        if missing != "indicate" or series.name not in fillable
-    }
-    counts = {name: int(rows.sum()) for name, rows in absent.items() if rows.any()}
-    incomplete = np.any(list(absent.values()), axis=0)
+    counts, incomplete, weighty = {}, np.zeros(len(weights), dtype=bool), weights != 0
+    for series in columns:
+        if missing != "indicate" or series.name not in fillable:
+            absent = is_missing(series) & weighty
+            if count := int(np.count_nonzero(absent)):
+                counts[series.name] = count
+                incomplete |= absent
     found = f"There are missing values ({counts_text(counts)})."
     unended = counts.keys() & of_follow_up
     unlike = _why_unlike(columns, incomplete, sorted(unended, key=str)) if counts else ""
@@ -104,8 +106,11 @@ def usable_rows(
     return usable, counts, [Caveat.of(MissingDataWarning, message)] if unlike else []
 
 
-def typical(column: Column, values: Array, weights: Array) -> float:
+def typical(column: Column, read: Packed, weights: Array) -> float:
     """Return the commonest level or the median, by weight, of the values that are not missing."""
+    if isinstance(read, SparseColumn) and 2 * weights[read.rows].sum() < weights.sum():
+        return read.usual
+    values = np.asarray(read)
     seen, weights = values[~np.isnan(values)], weights[~np.isnan(values)]
     if not len(seen):
         return 0.0
@@ -113,6 +118,10 @@ def typical(column: Column, values: Array, weights: Array) -> float:
         return float(np.bincount(seen.astype(int), weights).argmax())
     order = np.argsort(seen)
     return float(seen[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
+
+
+def _lacks_any(column: Packed) -> bool:
+    return bool(np.isnan(held_values(column)).any())
 
 
 @record("filling")
@@ -124,24 +133,27 @@ class Filling:
 
     @classmethod
     def learn(
-        cls, columns: Sequence[Column], values: Mapping[Hashable, Array], weights: Array
+        cls, columns: Sequence[Column], values: Mapping[Hashable, Packed], weights: Array
     ) -> "Filling":
         fills = {column.name: typical(column, values[column.name], weights) for column in columns}
-        return cls(fills, [name for name in fills if np.isnan(values[name]).any()])
+        return cls(fills, [name for name in fills if _lacks_any(values[name])])
 
     @property
     def names(self) -> list[str]:
         return [f"missing({name})" for name in self.indicated]
 
-    def indicators(self, values: Mapping[Hashable, Array]) -> list[Array]:
-        return [np.isnan(values[name])[:, None] for name in self.indicated]
+    def indicators(self, values: Mapping[Hashable, Packed]) -> list[Packed]:
+        return [packed(mapped(np.isnan, values[name])) for name in self.indicated]
 
-    def filled(self, values: Mapping[Hashable, Array]) -> dict[Hashable, Array]:
-        absent = {name: np.isnan(values[name]) for name in self.fills if name in values}
-        if new := [name for name in absent if absent[name].any() and name not in self.indicated]:
+    def filled(self, values: Mapping[Hashable, Packed]) -> dict[Hashable, Packed]:
+        lacking = [name for name in self.fills if name in values and _lacks_any(values[name])]
+        if new := [name for name in lacking if name not in self.indicated]:
             warn_user(
                 f"No fitted row lacked {listed(new)}, so the fit cannot know what a missing value "
                 "means there. The median, or the commonest level, stands in for it.",
                 MissingDataWarning,
             )
-        return {name: np.where(at, self.fills[name], values[name]) for name, at in absent.items()}
+        return dict(values) | {
+            name: packed(mapped(partial(np.nan_to_num, nan=self.fills[name]), values[name]))
+            for name in lacking
+        }

@@ -7,6 +7,8 @@ import pandas as pd
 
 from proxstat._data.encoding import Block
 from proxstat._data.prepare import Prepared
+from proxstat._matrix.columns import clipped, moments, standardised
+from proxstat._matrix.split import Matrix
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
 
@@ -35,8 +37,8 @@ def place(name: str, index: pd.Index, rows: Array) -> str:
 
 
 def _winsorise(
-    block: Block, columns: Array, weights: Array
-) -> tuple[Block, Array, dict[int, Array]]:
+    block: Block, columns: Matrix, weights: Array
+) -> tuple[Block, Matrix, dict[int, Array]]:
     """Winsorise columns (n, k) and standardise them anew.
 
     Returns the updated block, the columns, and a mask (n,) for each column that had outliers.
@@ -48,16 +50,15 @@ def _winsorise(
             outlying[at], limits[:, at] = far, (column[~far].min(), column[~far].max())
     if not outlying:
         return block, columns, outlying
-    columns = np.clip(columns, *limits)
-    centre = np.average(columns, axis=0, weights=weights)
-    scale = np.sqrt(np.average((columns - centre) ** 2, axis=0, weights=weights))
+    columns = clipped(columns, *limits)
+    centre, scale = moments(columns, weights)
     block = replace(
         block,
         centre=block.centre + block.scale * centre,
         scale=block.scale * scale,
         limits=(limits - centre) / scale,
     )
-    return block, (columns - centre) / scale, outlying
+    return block, standardised(columns, centre, scale), outlying
 
 
 def winsorised(data: Prepared) -> tuple[Prepared, list[str]]:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from proxstat._caveats import Caveat
 from proxstat._checks import check_choice, nearest
-from proxstat._data import limits
+from proxstat._data import limits, memory
 from proxstat._data.coding import Needs, RoleFormula
-from proxstat._data.collinearity import gram_matrix, independent_columns, least_redundant
+from proxstat._data.collinearity import independent_columns, least_redundant
 from proxstat._data.columns import Column
 from proxstat._data.encoding import SIDES, Encoding, check_finite, two_valued_gap
 from proxstat._data.labels import distinct
@@ -26,6 +26,8 @@ from proxstat._data.rule_covariates import coded_from
 from proxstat._data.tables import as_frame, as_names, check_present, check_roles, row_values
 from proxstat._data.treatment.arms import Treatment
 from proxstat._data.treatment.levels import Levels
+from proxstat._matrix.algebra import beside, gram
+from proxstat._matrix.split import take_columns
 from proxstat._parallel import Run, one_thread
 from proxstat._sample import Sample
 from proxstat._survival.controls import CensoredControls
@@ -48,6 +50,7 @@ class Prepared:
     events: pd.Series | None  # as the user gave them, where the outcome is a time followed
     weighting: list[tuple[Hashable, Array]]  # the user's weights and person-time, by their names
     rows: Array  # marks the fitted rows in the user's table
+    size: memory.Size
     follow_up: FollowUp | None = None  # the times and events, once they have been read
     controls: CensoredControls | None = None
     placebos: Placebos | None = None
@@ -132,17 +135,17 @@ def _standardise(
     treatment: Treatment,
     for_rules: list[Hashable],
     frame: pd.DataFrame,
-) -> tuple[list[Array], list[str]]:
+) -> tuple[list[Any], list[str]]:
     """Return the standardised x, z and w, and the names of covariates dropped as collinear."""
     x, z, w = (role.standardise() for role in roles.values())
     linear = treatment.arms.linear(arm).T
     centred = linear - outcome.weights @ linear / len(arm)
     centred /= centred.std(axis=0)
-    gram = gram_matrix([x, z, w, centred, outcome.standardise()])
-    fresh, required = np.split(independent_columns(gram[:-1, :-1]), [x.shape[1]])
+    products = gram(beside(x, z, w, centred, outcome.standardise()), np.ones(len(arm)))
+    fresh, required = np.split(independent_columns(products[:-1, :-1]), [x.shape[1]])
     # With the treatment among its terms, an exact outcome is a model with no noise, and no leak.
     of_arms = slice(-1 - linear.shape[1], -1)
-    without_arm = np.delete(np.delete(gram, of_arms, axis=0), of_arms, axis=1)
+    without_arm = np.delete(np.delete(products, of_arms, axis=0), of_arms, axis=1)
     required = np.append(required, independent_columns(without_arm)[-1])
     if not required.all():
         treatments = [treatment.name] * linear.shape[1]
@@ -158,12 +161,12 @@ def _standardise(
         if for_rules:
             preferred = coded_from(for_rules, covariates.block(), frame, x, outcome.weights)[1]
         names = list(compress(covariates.names, covariates.kept))
-        fresh = least_redundant(gram[: len(fresh), : len(fresh)], names, preferred)
+        fresh = least_redundant(products[: len(fresh), : len(fresh)], names, preferred)
     collinear = np.flatnonzero(covariates.kept)[~fresh]
     covariates.kept[collinear] = False
     # Covariates that are missing together share one indicator, which is not worth a warning.
     names = [covariates.names[at] for at in collinear if at < covariates.n_terms]
-    return [x.T[fresh].T, z, w], names
+    return [x if fresh.all() else take_columns(x, fresh), z, w], names
 
 
 def _one_column(role: Role, frame: pd.DataFrame) -> pd.Series:
@@ -205,8 +208,9 @@ def prepare(
     usable, lost, caveats = usable_rows(columns, fillable, of_follow_up, mass, missing)
     n_weightless = int((mass == 0).sum())
     inputs = [name for need in needs.values() for name in need.inputs]
-    of_placebos = frame.loc[usable, placebo_names]
-    frame, per, time = frame.loc[usable, read + inputs], None, np.ones(usable.sum())
+    rows = slice(None) if usable.all() else usable  # which copies nothing if it need not
+    of_placebos = frame.loc[rows, placebo_names]
+    frame, per, time = frame.loc[rows, read + inputs], None, np.ones(usable.sum())
     weighting = [(design["weights"].name, mass[usable])] if "weights" in design else []
     if "person_time" in roles:
         of_w = needs[by_side["w"]]
@@ -238,6 +242,9 @@ def prepare(
         raise ValueError(f"{error} {cause}") from None
 
     outcome, parts = coded("outcome"), {side: coded(role) for side, role in by_side.items()}
+    outcomes = len(parts["z"].names) + len(parts["w"].names) + len(placebo_names)
+    size = memory.Size.of(frame, parts["x"].raw, outcomes)
+    size.check()
     y, events = _one_column(outcome, frame).to_numpy(copy=True), None
     named = {key: Named(r.names, r.raw) for key, r in (parts | {"outcome": outcome}).items()}
     if "event" in roles:
@@ -270,5 +277,6 @@ def prepare(
         events,
         weighting,
         usable,
+        size,
         placebos=placebos,
     )

@@ -3,21 +3,30 @@
 import warnings
 from collections.abc import Collection, Hashable
 from functools import partial
-from itertools import compress
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from proxstat._data import limits
-from proxstat._data.coding import FittedTerms, Needs, RoleFormula
-from proxstat._data.columns import Column, is_two_valued
-from proxstat._data.encoding import SIDES, Block, check_finite, expand, standardised, typed_frame
+from proxstat._data import limits, memory
+from proxstat._data.coding import FittedTerms, Needs, RoleFormula, Typed
+from proxstat._data.columns import Column
+from proxstat._data.encoding import SIDES, Block, check_finite, expand
 from proxstat._data.labels import distinct, label, listed
 from proxstat._data.missing import Filling
 from proxstat._data.outcome.person_time import PersonTime
 from proxstat._data.outcome.plain import PLAIN
 from proxstat._data.tables import as_names, one_name
+from proxstat._matrix.columns import (
+    dense_stack,
+    extremes,
+    is_two_valued,
+    moments,
+    stack,
+    standardised,
+)
+from proxstat._matrix.split import Matrix, take_columns
 from proxstat._typing import Array
 
 _AFFIRMATIVE = ("yes", "y", "true", "dead", "died")
@@ -30,11 +39,6 @@ def needs_of(frame: pd.DataFrame, role: str, given: Any) -> Needs:
         return given.needs(frame.columns)
     names = as_names(role, given) if role in SIDES else [one_name(role, given)]
     return Needs(names, names, [])
-
-
-def _varies(raw: Array) -> Array:
-    """Whether each column varies by more than rounding error."""
-    return np.ptp(raw, axis=0) > 1e-14 * np.maximum(raw.max(axis=0), -raw.min(axis=0))
 
 
 def _outcome_column(series: pd.Series, bare: bool) -> Column:
@@ -81,7 +85,9 @@ class Role:
             else Column.learn(frame[name], expanded=name in needs.expanded)
             for name in needs.read
         ]
-        values = {c.name: c.read(frame[c.name], not response) for c in self.columns}
+        if role == "covariates":
+            memory.check_before_reading(self.columns, frame)
+        values = {c.name: c.read_packed(frame[c.name], not response) for c in self.columns}
         check_finite(values)
         divisor = per or PLAIN
         values = divisor.rates(values, frame)
@@ -93,19 +99,20 @@ class Role:
         check_width = None if response else partial(limits.check_width, role, n_rows=n)
         self.terms: FittedTerms | None = None
         if isinstance(given, RoleFormula) and self.columns:
-            typed = typed_frame(self.columns, values, n)
-            self.terms, self.names, raw = given.learn(typed, self.columns, frame, check_width)
+            self.terms, self.names, raw = given.learn(
+                Typed(self.columns, values, n), frame, check_width
+            )
         else:
+            raw = expand(self.columns, values)
             self.names = [name for column in self.columns for name in column.names]
         self.names = [divisor.named(name) for name in self.names]
         self.n_terms = len(self.names)
         self.names += self.filling.names if self.filling else []
         if check_width:
             check_width(len(self.names))
-        raw = raw if self.terms else expand(self.columns, values, n)
-        self.raw = np.hstack([raw, *indicators]) if indicators else raw
-
-        self.kept = _varies(self.raw)
+        self.raw = (stack if role == "covariates" else dense_stack)(chain(raw, indicators), n)
+        self._ends = low, high = extremes(self.raw)
+        self.kept = high - low > 1e-14 * np.maximum(high, -low)  # by more than rounding error
         self.constant = [
             str(c.name) for c in self.columns if not c.names and c.name in needs.expanded
         ]
@@ -119,10 +126,10 @@ class Role:
     def _rise(self, moved: Collection[Hashable]) -> Array:
         """How the role's one term changes if these columns of times are a day greater."""
         assert self.terms
-        values = {name: v + (name in moved) for name, v in self._values.items()}
+        values = {name: np.asarray(v) + (name in moved) for name, v in self._values.items()}
         with warnings.catch_warnings(action="ignore"):
-            later = self.terms(typed_frame(self.columns, values, len(self.raw)))
-            return later[:, 0] - self.raw[:, 0]
+            (later,) = self.terms(Typed(self.columns, values, len(self.raw)))
+            return np.asarray(later) - self.raw[:, 0]
 
     def kind(self) -> str:
         """Whether the role's one term is a "date", a "duration" in days, or some other "number".
@@ -133,7 +140,7 @@ class Role:
         dates, durations = ([c.name for c in self.columns if c.kind == k] for k in _TIME_KINDS)
         if not self.terms:
             return self.columns[0].kind if dates or durations else "number"
-        if not (dates or durations) or (is_two_valued(self.raw[:, 0]) and self.raw.max() == 1):
+        if not (dates or durations) or (is_two_valued(self.raw[:, 0]) and self._ends[1][0] == 1):
             return "number"
         if dates and not np.allclose(together := self._rise(dates), 0, atol=1e-6):
             return "date" if np.allclose(together, 1) else "number"
@@ -142,16 +149,14 @@ class Role:
         day_for_day = np.isclose(rises, 1).any(axis=0).sum()
         return "duration" if 2 * day_for_day > (rises > 1e-6).any(axis=0).sum() else "number"
 
-    def standardise(self) -> Array:
-        weights = self.weights
-        self.centre = weights @ self.raw / len(weights)
-        self.scale = np.sqrt(weights @ (self.raw - self.centre) ** 2 / len(weights))
+    def standardise(self) -> Matrix:
+        self.centre, self.scale = moments(self.raw, self.weights)
         if not np.isfinite(self.scale).all() or not self.scale[self.kept].all():
             raise ValueError(
                 f"Values in {self.role} are too large or too small. Change their units."
             )
-        kept = np.flatnonzero(self.kept)
-        return standardised(self.raw, kept, self.centre[kept], self.scale[kept])
+        kept = self.kept
+        return standardised(take_columns(self.raw, kept), self.centre[kept], self.scale[kept])
 
     def _without_idle_columns(self) -> tuple[list[Column], Filling | None, Array]:
         """Drop the user's columns that feed no kept term, so that new data need not have them.
@@ -176,10 +181,9 @@ class Role:
             (self.columns, self.filling, self.kept) if self.terms else self._without_idle_columns()
         )
         centre, scale = self.centre[self.kept], self.scale[self.kept]
-        low, high = self.raw.min(axis=0), self.raw.max(axis=0)
-        two_valued = is_two_valued(self.raw)
-        central = np.reshape([np.quantile(column, [0.02, 0.98]) for column in self.raw.T], (-1, 2))
-        spans = np.where(two_valued, [low, high], central.T)
+        spans, two_valued = np.array(self._ends), is_two_valued(self.raw)
+        for at in np.flatnonzero(~two_valued):
+            spans[:, at] = np.quantile(self.raw[:, at], [0.02, 0.98])
         low, high = spans[:, self.kept]
         names = list(compress(self.names, self.kept))
         return Block(

@@ -10,6 +10,16 @@ from proxstat._checks import nearest
 from proxstat._storage.records import plain
 
 
+def _is_arrow(data: Any) -> bool:
+    return type(data).__module__.split(".")[0] in ("pyarrow", "polars")
+
+
+def _small_arrow_type(kind: Any) -> pd.ArrowDtype | None:
+    """Leave flags and small integers in Arrow's memory. NumPy's types may be 64 times as large."""
+    is_small = str(kind).removeprefix("u") in ("bool", "int8", "int16")
+    return pd.ArrowDtype(kind) if is_small else None
+
+
 def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
@@ -18,7 +28,7 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
         return pd.DataFrame(dict(data), index=[0] if one_row else None)
     if hasattr(data, "to_pandas"):
         try:
-            frame = data.to_pandas()
+            frame = data.to_pandas(**{"types_mapper": _small_arrow_type} if _is_arrow(data) else {})
         except ImportError:  # polars converts through pyarrow, which it does not require
             frame = pd.DataFrame(data.to_dict(as_series=False))
         if isinstance(frame, pd.DataFrame):

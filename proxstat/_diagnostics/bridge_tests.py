@@ -12,23 +12,23 @@ from scipy.linalg import blas, lapack
 from scipy.special import expit
 
 from proxstat._checks import UNFITTABLE
+from proxstat._matrix.algebra import beside, scaled_rows, with_constant
 from proxstat._parallel import Run, one_thread
 from proxstat._regression.index import multipliers
 from proxstat._regression.nystroem import median_distance
-from proxstat._regression.smooth import crossed
 from proxstat._sample import Sample
 from proxstat._typing import Array
-from proxstat.bridges._adaptive import SieveFit, bridges_by, fit_sieve
+from proxstat.bridges._adaptive import Form, SieveFit, bridges_by, fit_sieve
 from proxstat.bridges._neural import outcome_points
 from proxstat.bridges._odds import for_each_arm, logistic
-from proxstat.bridges._parametric import ExponentialBridge, LinearBridge, with_constant
+from proxstat.bridges._parametric import ExponentialBridge, LinearBridge
 from proxstat.bridges._protocol import Bridge, Bridges
 from proxstat.bridges._second_stage import SecondStage
 
 _N_BOOT = 499
 _MOST_FITTED, _MOST_TESTED = 10_000, 2000  # the statistic's cost is quadratic in the tested rows
 _STEP = 0.01  # of a finite difference, in standard deviations of an index
-_BAND = 32  # rows of the kernel at a time, to stay in cache
+_BAND = 96  # rows of the kernel at a time, to stay in cache
 # The statistics are in single precision, whose error is nothing beside the bootstrap's. The kernel
 # stops here, because subnormal numbers would slow its products.
 _LEAST_EXPONENT = -50.0
@@ -41,12 +41,13 @@ def _pair_weights(points: Array, seed: int) -> Array:
     """Return the Gaussian kernel matrix of the rows, filled in only above the diagonal."""
     points = (points - points.mean(axis=0)) / (median_distance(points, seed) / 2)
     half, ones = (points**2).sum(axis=1) / 2, np.ones(len(points))
-    left, right = np.column_stack([points, half, ones]), np.column_stack([points, -ones, -half])
+    left = np.column_stack([points, half, ones]).astype(np.float32)
+    right = np.vstack([points.T, -ones, -half]).astype(np.float32, order="F")
     kernel = np.zeros((len(points), len(points)), np.float32)
     for start in range(0, len(points), _BAND):
-        band = slice(start, start + _BAND)
-        exponents = (left[band] @ right[start:].T).astype(np.float32)
-        np.exp(exponents.clip(_LEAST_EXPONENT, 0), out=kernel[band, start:])
+        exponents = left[start : start + _BAND] @ right[:, start:]
+        exponents.clip(_LEAST_EXPONENT, 0, out=exponents)
+        np.exp(exponents, out=kernel[start : start + _BAND, start:])
     np.fill_diagonal(kernel, 0)
     return kernel
 
@@ -69,7 +70,7 @@ def _statistics(
     With so many copies, one triangular product is several times as fast as ``pairwise_loss``.
     """
     root = np.sqrt(held.weights)[:, None]
-    span = _orthonormal(directions * root)
+    span = _orthonormal(np.asarray(directions) * root)
     if span.shape[1] > held.n / 2:  # the projection would leave too little to test
         return np.full(1 + _N_BOOT, np.nan)
     values = residual[:, None] * root
@@ -92,7 +93,7 @@ def _index_directions(second: SecondStage, held: Sample, expected: Array) -> Arr
     x = held.x[:, : len(second.index.slopes)]
     moved = replace(second, index=replace(second.index, intercept=second.index.intercept + _STEP))
     change = held.observed(moved.h(x, expected) - second.h(x, expected))
-    return x * change[:, None] / (np.abs(change).max() or 1.0)
+    return scaled_rows(x, change / (np.abs(change).max() or 1.0))
 
 
 def _outcome_directions(bridges: Bridges, adaptive: SieveFit, held: Sample) -> Array:
@@ -104,12 +105,14 @@ def _outcome_directions(bridges: Bridges, adaptive: SieveFit, held: Sample) -> A
     codes = held.treatment.codes
     if not isinstance(bridges.outcome, LinearBridge):
         # Half of the rows may show too little of a covariate's slope for the fit to keep it.
-        design = adaptive.second.bridge.design(held.x, expected, codes).T
-        design = design * multipliers(held.x, adaptive.second.index)[:, None]
-        return np.hstack([held.x, design, _index_directions(adaptive.second, held, expected)])
+        design = adaptive.second.bridge.design(held.x, expected, codes)
+        design = scaled_rows(design, multipliers(held.x, adaptive.second.index))
+        return beside(held.x, design, _index_directions(adaptive.second, held, expected))
     linear = with_constant(held.x, expected[1 : 1 + held.w.shape[1]].T)
     shared_slopes = not np.ptp(bridges.outcome.coef[:, 1:], axis=0).any()
-    return np.column_stack([linear, (codes if shared_slopes else crossed(codes, linear.T)).T])
+    if shared_slopes:
+        return beside(linear, codes.T)
+    return beside(linear, *(scaled_rows(linear, code) for code in codes))
 
 
 def _treatment_directions(
@@ -120,21 +123,21 @@ def _treatment_directions(
     ``held`` is on the adaptive fit's scales, and ``chance`` is each row's probability of that arm.
     The coefficients in q's exponent act through the probability of the other arms.
     """
-    own = chance[:, None]
+    variance = chance * (1 - chance)
     if isinstance(bridges.treatment, ExponentialBridge):
-        return with_constant(with_constant(held.x, held.w) * own * (1 - own))
+        return with_constant(scaled_rows(with_constant(held.x, held.w), variance))
     assert adaptive.balance.bridge
-    functions = adaptive.balance.bridge.sieve.functions(held.x, held.w).T
-    return with_constant(functions * own * (1 - own), functions * own**2)
+    functions = adaptive.balance.bridge.sieve.functions(held.x, held.w)
+    return with_constant(scaled_rows(functions, variance), scaled_rows(functions, chance**2))
 
 
-def _observed_and_copies(sample: Sample, bridge: Bridge, run: Run) -> Array:
+def _observed_and_copies(sample: Sample, bridge: Bridge, form: Form | None, run: Run) -> Array:
     rng = run.rng()
     half = sample.folds(2, rng) == 0
     train, held = replace(sample).part(~half), sample.take(half)
     train = train.take(train.at_most(_MOST_FITTED, rng))
     held = held.take(held.at_most(_MOST_TESTED, rng))
-    adaptive = fit_sieve(train)
+    adaptive = fit_sieve(train, form)
     bridges = bridges_by(bridge, train, adaptive, run)
     signs = rng.choice(np.array([-1, 1], np.int8), size=(held.n_units, _N_BOOT))[held.units]
 
@@ -148,9 +151,9 @@ def _observed_and_copies(sample: Sample, bridge: Bridge, run: Run) -> Array:
         return of_h[None]
 
     # Where an arm is unlikely, q is large and noisy, so its residuals are scaled down.
-    design = with_constant(fitted.x, fitted.w_at_baseline).T
+    design = with_constant(fitted.x, fitted.w_at_baseline)
     points = np.hstack([held.x, held.w_at_baseline])
-    coef = for_each_arm(fitted, lambda pair: logistic(design, pair, np.ones(len(design))))
+    coef = for_each_arm(fitted, lambda pair: logistic(design, pair, np.ones(design.shape[1])))
     chances = expit(coef @ with_constant(points).T)
     residuals, kernel = chances * (1 - held.in_arm * q), _pair_weights(points, held.seed)
     of_q = np.zeros_like(of_h)
@@ -160,11 +163,16 @@ def _observed_and_copies(sample: Sample, bridge: Bridge, run: Run) -> Array:
     return np.array([of_h, of_q])
 
 
-def bridge_tests(sample: Sample, bridge: Bridge, seed: int) -> BridgeTests:
-    """Test each bridge on held-out rows. The statistics are in bootstrap standard deviations."""
+def bridge_tests(
+    sample: Sample, bridge: Bridge, seed: int, form: Form | None = None
+) -> BridgeTests:
+    """Test each bridge on held-out rows. The statistics are in bootstrap standard deviations.
+
+    ``form`` is that of any adaptive bridges that were fitted to all rows, and are to be tested.
+    """
     try:
         with one_thread():
-            both = _observed_and_copies(sample, bridge, Run(seed).child("diagnostics"))
+            both = _observed_and_copies(sample, bridge, form, Run(seed).child("diagnostics"))
     except UNFITTABLE:  # half of the sample cannot be fitted: there is no test to report
         both = np.full((len(sample.arms.bridges), 1 + _N_BOOT), np.nan)
     observed, copies = both[:, 0], both[:, 1:]

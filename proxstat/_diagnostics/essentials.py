@@ -12,7 +12,7 @@ from proxstat._diagnostics.strength import WEAK_F, Verdict, pooled_strength, str
 from proxstat._diagnostics.weights import balance, overlap, target_weights, weight_spread
 from proxstat._inference.fold import Overview, Setup
 from proxstat._inference.scores import TARGETS
-from proxstat._regression.space import group_sums
+from proxstat._matrix.algebra import group_sums
 from proxstat._sample import SMALLEST_ARM, Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array

@@ -4,14 +4,16 @@ Small ones arise by chance. A region is reported when its purity would be unlike
 overall rate of treatment and at its neighbours', allowing for the number of places searched.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from proxstat._data.columns import Column, is_two_valued
+from proxstat._data.columns import Column
 from proxstat._data.prepare import Prepared
-from proxstat._regression.space import group_sums
+from proxstat._matrix.algebra import group_sums
+from proxstat._matrix.columns import Packed, SparseColumn, held_values, is_two_valued, packed
 from proxstat._regression.subsample import subsample
 from proxstat._typing import Array
 
@@ -23,10 +25,14 @@ _PAIRED_COLUMNS = 12
 _MOST_NAMED = 3
 
 
+_Test = Callable[[Array], Array]  # marks some of a column's values
+_Condition = tuple[str, _Test]
+
+
 class _Region(NamedTuple):
     significance: float  # the log of its Bonferroni level over the chance of its purity
     text: str
-    rows: Array
+    rows: Callable[[], Array]  # marks them, if the region is wanted
 
 
 class _Search:
@@ -39,7 +45,8 @@ class _Search:
         design_effect = (group_sums(centred, sample.groups) ** 2).sum() / (centred**2).sum()
         self.clustering = max(1, design_effect)
         self.thinned = subsample(sample.n, _MOST_ROWS, sample.seed)
-        self.columns = [(c, c.read(data.table[c.name])) for c in data.encoding.blocks["x"].columns]
+        columns = data.encoding.blocks["x"].columns
+        self.columns = [(c, c.read_packed(data.table[c.name])) for c in columns]
 
     def _significance(self, arm: Any, size: Any, alike: Any, neighbours: Any, level: float) -> Any:
         """Return the log of ``level`` over the probability of so pure a region by chance.
@@ -53,18 +60,21 @@ class _Search:
 
     def levels(self) -> Iterator[_Region]:
         """Yield the pure regions among levels, values of two-valued columns, and missing rows."""
-        found = [pair for column, values in self.columns for pair in _levels(column, values)]
-        for text, rows in found:
-            inside, outside = self.arm[rows], self.arm[~rows]
-            if len(inside) and inside.min() == inside.max():
-                counts = len(inside), (outside == inside[0]).sum(), len(outside)
-                significance = self._significance(inside[0], *counts, _OF_LEVELS / len(found))
-                yield _Region(float(significance), text, rows)
+        found = [(pair, level) for pair in self.columns for level in _levels(*pair)]
+        n, in_arm = len(self.arm), self.arm.sum()
+        for (_, values), (text, test) in found:
+            size, treated = _totals(test, values, self.arm, in_arm)
+            if size and treated in (0, size):
+                arm, outside = int(treated > 0), in_arm - treated
+                counts = size, outside if arm else n - size - outside, n - size
+                significance = self._significance(arm, *counts, _OF_LEVELS / len(found))
+                yield _Region(float(significance), text, partial(_marked, values, test))
 
     def ranges(self) -> Iterator[_Region]:
         """Yield the most significant pure run of consecutive values in each numeric column."""
-        numeric = [(c, values) for c, values in self.columns if not _is_discrete(c, values)]
-        for column, values in numeric:
+        numeric = [(c, read) for c, read in self.columns if not _is_discrete(c, read)]
+        for column, read in numeric:
+            values = np.asarray(read)
             seen = ~np.isnan(values[self.thinned])
             points, position = np.unique(values[self.thinned][seen], return_inverse=True)
             arm, counts = self.arm[self.thinned][seen], np.bincount(position)
@@ -86,7 +96,7 @@ class _Search:
             best = significance.argmax()
             least, most = points[first[best]], points[last[best] - 1]
             text = _range_text(column, least, most, least == points[0], most == points[-1])
-            yield _Region(significance[best], text, (values >= least) & (values <= most))
+            yield _Region(significance[best], text, partial(_between, read, least, most))
 
     def pairs(self) -> Iterator[_Region]:
         """Yield the most significant pairs of conditions, in the arm and out of it.
@@ -94,23 +104,24 @@ class _Search:
         Only the columns that are most related to the treatment are searched.
         """
         arm = self.arm[self.thinned]
-        by_column = [
-            [(text, rows, rows[self.thinned]) for text, rows in _conditions(column, values)]
-            for column, values in self.columns
-        ]
         centred = arm - arm.mean()
 
-        def association(conditions: list[tuple[str, Array, Array]]) -> float:
-            masks = (mask for *_, mask in conditions)
-            scores = (centred[m].sum() ** 2 / (m.sum() * (~m).sum() + 1) for m in masks)
-            return max(scores, default=0)
+        def thinned(values: Packed) -> Packed:
+            whole = isinstance(self.thinned, slice)
+            return values if whole else packed(np.asarray(values)[self.thinned])
+
+        by_column = [(read, thinned(read), [*_conditions(c, read)]) for c, read in self.columns]
+
+        def association(column: tuple[Packed, Packed, list[_Condition]]) -> float:
+            totals = (_totals(test, column[1], centred, 0.0) for _, test in column[2])
+            return max((sums**2 / (m * (len(arm) - m) + 1) for m, sums in totals), default=0)
 
         chosen = sorted(by_column, key=association, reverse=True)[:_PAIRED_COLUMNS]
-        owner = np.repeat(np.arange(len(chosen)), [len(conditions) for conditions in chosen])
-        conditions = [condition for of_column in chosen for condition in of_column]
+        owner = np.repeat(np.arange(len(chosen)), [len(own) for *_, own in chosen])
+        conditions = [(read, few, *each) for read, few, own in chosen for each in own]
         if len(set(owner)) < 2:
             return
-        masks = np.array([mask for *_, mask in conditions], dtype=np.float32)
+        masks = np.array([_marked(few, test) for _, few, _, test in conditions], dtype=np.float32)
         counts = [(part @ part.T).astype(float) for part in (masks[:, arm == a] for a in (0, 1))]
         for pure, (own, other) in enumerate([counts, counts[::-1]]):
             # The neighbours meet the first condition and not the second, or the reverse.
@@ -121,30 +132,51 @@ class _Search:
             significance[(other > 0) | (owner[:, None] == owner)] = -np.inf
             best = np.unravel_index(significance.argmax(), own.shape)
             first, second = conditions[best[0]], conditions[best[1]]
-            yield _Region(significance.max(), f"{first[0]} and {second[0]}", first[1] & second[1])
+            rows = _marked(first[0], first[3]) & _marked(second[0], second[3])
+            yield _Region(significance.max(), f"{first[2]} and {second[2]}", rows.copy)
 
 
-def _is_discrete(column: Column, values: Array) -> bool:
-    seen = values[~np.isnan(values)]
+def _marked(values: Packed, test: _Test) -> Array:
+    return test(np.asarray(values))
+
+
+def _between(values: Packed, least: float, most: float) -> Array:
+    return _marked(values, lambda own: (own >= least) & (own <= most))
+
+
+def _totals(test: _Test, values: Packed, addends: Array, total: float) -> tuple[int, float]:
+    """Count the rows that pass a test, and sum their ``addends``, whose ``total`` is known."""
+    passed = test(held_values(values))
+    if not isinstance(values, SparseColumn):
+        return np.count_nonzero(passed), addends @ passed
+    others = values.rows[passed[:-1] != passed[-1]]
+    size, sums = len(others), addends[others].sum()
+    return (values.n - size, total - sums) if passed[-1] else (size, sums)
+
+
+def _is_discrete(column: Column, values: Packed) -> bool:
+    held = held_values(values)
+    seen = held[~np.isnan(held)]
     return column.kind == "levels" or not len(seen) or bool(is_two_valued(seen))
 
 
-def _levels(column: Column, values: Array) -> Iterator[tuple[str, Array]]:
-    missing = np.isnan(values)
-    if missing.any():
-        yield f"{column.name} missing", missing
-    for value in np.unique(values[~missing]) if _is_discrete(column, values) else ():
+def _levels(column: Column, values: Packed) -> Iterator[_Condition]:
+    held = held_values(values)
+    if (missing := np.isnan(held)).any():
+        yield f"{column.name} missing", np.isnan
+    for value in np.unique(held[~missing]) if _is_discrete(column, values) else ():
         shown = bool(value) if column.kind == "flag" else column.show(value)
-        yield f"{column.name} = {shown}", values == value
+        yield f"{column.name} = {shown}", partial(np.equal, value)
 
 
-def _conditions(column: Column, values: Array) -> Iterator[tuple[str, Array]]:
-    yield from _levels(column, values)
-    if not _is_discrete(column, values):
+def _conditions(column: Column, read: Packed) -> Iterator[_Condition]:
+    yield from _levels(column, read)
+    if not _is_discrete(column, read):
+        values = np.asarray(read)
         ordered = np.sort(values[~np.isnan(values)])
         for cut in np.unique(ordered[len(ordered) * np.arange(1, 10) // 10]):
-            yield f"{column.name} < {column.show(cut)}", values < cut
-            yield f"{column.name} >= {column.show(cut)}", values >= cut
+            yield f"{column.name} < {column.show(cut)}", partial(np.greater, cut)
+            yield f"{column.name} >= {column.show(cut)}", partial(np.less_equal, cut)
 
 
 def _range_text(column: Column, least: float, most: float, lowest: bool, highest: bool) -> str:
@@ -162,8 +194,8 @@ def _pure_regions(data: Prepared, arm: int, inside: bool | None) -> Iterator[tup
     """
     search, covered = _Search(data, arm), np.zeros(data.sample.n, dtype=bool)
     simple = sorted([*search.levels(), *search.ranges()], key=lambda region: -region.significance)
-    for significance, text, rows in [*simple, *search.pairs()]:
-        if significance <= 0 or covered[rows].mean() > 0.5:
+    for significance, text, marked in [*simple, *search.pairs()]:
+        if significance <= 0 or covered[rows := marked()].mean() > 0.5:
             continue
         arms = search.arm[rows]
         pure = arms.min() == arms.max()  # it may have been found among a part of the rows

@@ -8,6 +8,7 @@ from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Setup
 from proxstat._inference.scores import TARGETS, covariance_of_means, sandwich
 from proxstat._inference.units import concentration
+from proxstat._matrix.algebra import beside
 from proxstat._regression.canonical import canonical
 from proxstat._regression.space import detrended
 from proxstat._sample import Sample
@@ -67,7 +68,7 @@ def _rank_tests(sample: Sample, net: Array, n_fitted: int) -> dict[str, Array]:
 
 def pooled_strength(sample: Sample) -> dict[str, Array]:
     """Return the proxies' strength in each canonical direction, with all arms or doses pooled."""
-    given = replace(sample, x=np.column_stack([sample.x, sample.treatment.codes.T]))
+    given = replace(sample, x=beside(sample.x, sample.treatment.codes.T))
     net = given.net_of_covariates(np.hstack([sample.z, sample.w]))
     return _rank_tests(sample, net, given.x.shape[1])
 

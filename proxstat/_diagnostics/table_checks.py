@@ -38,8 +38,8 @@ def _many_dropped(data: Prepared) -> Iterator[Caveat]:
 def _numbers_as_levels(data: Prepared) -> Iterator[Caveat]:
     for block in data.encoding.blocks.values():
         for column in block.columns:
-            expanded = any(name.startswith(f"{column.name}[") for name in block.names)
-            if expanded and (odd := spoilt_numbers(column.levels)):
+            odd = spoilt_numbers(column.levels)
+            if odd and any(name.startswith(f"{column.name}[") for name in block.names):
                 yield Caveat.of(
                     exceptions.ManyLevelsWarning,
                     f"Column {column.name!r} looks like numbers, but was read as "

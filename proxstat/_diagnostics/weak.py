@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import eigh, pinvh
 from scipy.optimize import brentq, minimize
 from scipy.special import fdtri
 
@@ -17,10 +17,11 @@ from proxstat._checks import check_alpha
 from proxstat._data.collinearity import independent_columns
 from proxstat._inference.scores import sandwich
 from proxstat._inference.units import concentration
+from proxstat._matrix.algebra import beside, gram, scaled_rows, with_constant
+from proxstat._matrix.columns import standardised
 from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array
-from proxstat.bridges._parametric import with_constant
 
 # The effects tried, in standard errors from the best one. The last stand for infinity.
 _GRID = np.sinh(np.linspace(-14, 14, 71))
@@ -56,7 +57,7 @@ def _shared(sample: Sample, at: int) -> tuple[Array, Array, Array]:
     are covariates.
     """
     linear = sample.arms.linear(sample.arm)
-    given = replace(sample, x=np.c_[sample.x, np.delete(linear, at, axis=0).T])
+    given = replace(sample, x=beside(sample.x, np.delete(linear, at, axis=0).T))
     responses, regressors = np.c_[sample.y, sample.w], np.c_[sample.z, linear[at]]
     coef, residuals, solver = given.partial_regression(responses, regressors)
     return coef.T, residuals.T[:, None] * solver, solver
@@ -68,28 +69,30 @@ def _by_arm(sample: Sample, at: int, members: Array) -> tuple[Array, Array, Arra
     The columns are centred among the ``members``, so that the effect is those rows' average.
     """
     shares = sample.weights * members / (sample.weights @ members)
-    centred = [part - shares @ part for part in (sample.x, sample.z, sample.w)]
-    x, z, w = (np.hstack([part * rows[:, None] for rows in sample.in_arm]) for part in centred)
+    parts = sample.x, sample.z, sample.w
+    centred = [standardised(part, shares @ part, np.ones(part.shape[1])) for part in parts]
+    x, z, w = (beside(*(scaled_rows(part, rows) for rows in sample.in_arm)) for part in centred)
     coef, influence, weights = _shared(replace(sample, x=x, z=z, w=w), at)
     # A small arm's residuals are shrunk by its own coefficients.
     sizes, fitted = sample.in_arm.sum(axis=1), 1 + sample.x.shape[1] + sample.z.shape[1]
     influence *= np.sqrt(sizes / np.maximum(sizes - fitted, 1))[sample.arm]
     # The centres are estimates too.
-    root, design = np.sqrt(sample.weights)[:, None], np.c_[x, z, sample.in_arm.T]
-    slopes = np.linalg.lstsq(design * root, np.c_[sample.y, w] * root, rcond=1e-10)[0]
+    design, responses = beside(x, z, sample.in_arm.T), np.c_[sample.y, w]
+    inverse = pinvh(gram(design, sample.weights), rtol=1e-12)
+    slopes = (inverse @ ((responses.T * sample.weights) @ design).T)[: x.shape[1]]
     contrast = sample.arms.contrasts[at]
+    of_x = centred[0] @ np.tensordot(
+        contrast, slopes.reshape(len(contrast), sample.x.shape[1], slopes.shape[1]), 1
+    )
     of_w = np.c_[np.zeros(sample.n), -np.kron(contrast, centred[2])]
-    influence[:, -1] += (np.kron(contrast, centred[0]) @ slopes[: x.shape[1]] + of_w).T * shares
+    influence[:, -1] += (of_x + of_w).T * shares
     return coef, influence, weights
 
 
 def _varied_in_each_arm(sample: Sample) -> bool:
-    designs = (
-        with_constant(sample.x[rows], proxies[rows])
-        for rows in sample.in_arm
-        for proxies in (sample.z, sample.w)
-    )
-    return all(independent_columns(design.T @ design).all() for design in designs)
+    designs = [with_constant(sample.x, proxies) for proxies in (sample.z, sample.w)]
+    grams = (gram(design, 1.0 * rows) for rows in sample.in_arm for design in designs)
+    return all(independent_columns(each).all() for each in grams)
 
 
 @record("reduced_form")

@@ -1,8 +1,9 @@
 """Evaluate formula terms through formulaic, with their state kept as plain data."""
 
 import warnings
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,18 +14,34 @@ from formulaic.transforms import TRANSFORMS
 from formulaic.utils.layered_mapping import LayeredMapping
 from formulaic.utils.stateful_transforms import stateful_eval, stateful_transform
 
-from proxstat._data.coding import FittedTerms, warn_if_beyond
+from proxstat._data.coding import FittedTerms, Typed, warn_if_beyond
 from proxstat._data.labels import label
 from proxstat._formula.rewriting import named_in
-from proxstat._formula.syntax import factors, is_safe, parse, with_aliases
+from proxstat._formula.syntax import factors, is_safe, parse, variables, with_aliases
+from proxstat._matrix.columns import Packed, packed
 from proxstat._storage.records import Foreign, MayRunCode, record
 from proxstat._typing import Array
 
 _MOST_PROBES = 20
 
 
-def _with_aliases(typed: pd.DataFrame, aliases: Mapping[str, str]) -> pd.DataFrame:
-    return typed.assign(**{short: typed[name] for short, name in aliases.items()})
+class Split(NamedTuple):
+    """A formula's terms. formulaic would make the ``plain`` ones dense, so it gets the rest."""
+
+    terms: list[Term]
+    plain: dict[Term, Hashable]  # each with its column
+    frame: pd.DataFrame  # the columns that the rest read
+
+    def columns(self, matrix: Any, typed: Typed) -> dict[str, Packed]:
+        """Return every coded column but the constant, in order, given the rest's ``matrix``."""
+        found, positions = dict[str, Packed](), matrix.model_spec.term_indices
+        for term in self.terms:
+            if term in self.plain:
+                found[term.factors[0].expr] = typed.as_term(self.plain[term])
+            for at in positions.get(term, ()):
+                found[matrix.columns[at]] = packed(matrix.iloc[:, at].to_numpy(dtype=float))
+        del found[matrix.columns[0]]
+        return found
 
 
 def _extended(spline: Callable[..., Any]) -> Callable[..., Any]:
@@ -83,9 +100,35 @@ class FittedFormula(FittedTerms, MayRunCode):
         texts = named_in((self.rewritten or {}).values(), "text")
         return FUNCTIONS | texts | (self.own.value if self.own else {})
 
-    def matrix(self, typed: pd.DataFrame) -> Any:
-        """Return the model matrix, learning any knots, centres or levels not yet stored."""
+    def split(self, typed: Typed) -> Split:
+        """Set apart the numbers that are terms of their own, and occur in no other term."""
         formula, aliases = self.parsed()
+        real = {str(name): name for name in typed.columns} | aliases
+        trees = dict(factors(formula))
+        uses = Counter(
+            real.get(word, word)
+            for term in formula
+            for factor in term.factors
+            if factor.expr in trees
+            for word in {word for word, _ in variables(trees[factor.expr])}
+        )
+        plain = {}
+        for term in formula:
+            first = term.factors[0]
+            name = real.get(first.expr)
+            is_bare = len(term.factors) == 1 and first.eval_method is Factor.EvalMethod.LOOKUP
+            if is_bare and uses[name] == 1 and typed.is_number(name):
+                plain[term] = name
+        kept = typed.columns.keys() - plain.values()
+        frame = typed.frame(name for name in typed.columns if name in kept)
+        frame = frame.assign(
+            **{short: frame[name] for short, name in aliases.items() if name in kept}
+        )
+        return Split(list(formula), plain, frame)
+
+    def matrix(self, split: Split) -> Any:
+        """Return the other terms' model matrix, learning any knots, centres or new levels."""
+        formula = SimpleFormula([term for term in split.terms if term not in split.plain])
         encoders = {
             factor: (Factor.Kind.CATEGORICAL, {"categories": levels})
             for factor, levels in self.categories.items()
@@ -99,21 +142,21 @@ class FittedFormula(FittedTerms, MayRunCode):
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", DataMismatchWarning)
             try:
-                return spec.get_model_matrix(_with_aliases(typed, aliases), self._context)
+                return spec.get_model_matrix(split.frame, self._context)
             except (FormulaicError, DataMismatchWarning) as error:
                 terms = self.text.removesuffix(" + 1")
                 hint = " Inside a call, a power is written **." if "xor" in str(error) else ""
                 raise ValueError(f"The terms {terms!r} cannot be computed: {error}{hint}") from None
 
-    def __call__(self, typed: pd.DataFrame) -> Array:
-        return self.matrix(typed).to_numpy(dtype=float)[:, 1:]
+    def __call__(self, typed: Typed) -> Iterable[Packed]:
+        split = self.split(typed)
+        return split.columns(self.matrix(split), typed).values()
 
-    def is_rowwise(self, expression: str, typed: pd.DataFrame) -> bool:
+    def is_rowwise(self, expression: str, frame: pd.DataFrame) -> bool:
         """Check that an expression's value in a row does not depend on the other rows.
 
         It is evaluated on extreme rows alone and on two subsets, and compared with the whole table.
         """
-        frame = _with_aliases(typed, self.parsed()[1])
 
         def values(rows: Array) -> pd.DataFrame | None:
             data = dict(frame.iloc[rows].reset_index(drop=True).items())

@@ -2,19 +2,21 @@
 
 import math
 import warnings
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from proxstat._data.coding import FittedTerms, Needs, RoleFormula
+from proxstat._data.coding import FittedTerms, Needs, RoleFormula, Typed
 from proxstat._data.columns import Column
 from proxstat._data.labels import distinct, label
 from proxstat._data.tables import check_present
 from proxstat._formula import r_calls
+from proxstat._matrix.columns import Packed, mapped
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
@@ -72,15 +74,19 @@ class RVariable:
         suffixes = [level if full else f"T.{level}" for level in order]
         return pd.DataFrame(1.0 * np.equal.outer(levels.to_numpy(object), order), levels, suffixes)
 
-    def coded(self, typed: pd.DataFrame, full: bool) -> pd.DataFrame:
+    def coded(self, typed: Typed, full: bool) -> dict[str, Callable[[], Packed]]:
+        """Return each coded column's name, and a call that makes it."""
         name = self.columns[0]
-        series = typed[name]
-        if series.dtype == bool and full:
-            series = pd.Series(pd.Categorical.from_codes(1 * series, ["FALSE", "TRUE"]))
-        if not isinstance(series.dtype, pd.CategoricalDtype):
-            return typed[self.columns].astype(float)
-        coding = self._coding(series.cat.categories, full)
-        return coding.iloc[series.cat.codes].rename(columns=lambda suffix: f"{name}[{suffix}]")
+        column = typed.columns[name]
+        levels = ["FALSE", "TRUE"] if column.kind == "flag" and full else column.levels
+        if not levels:
+            return {own: partial(typed.as_term, own) for own in self.columns}
+
+        def contrast(values: Array) -> Packed:
+            return mapped(lambda codes: values[codes.astype(int)], typed.as_term(name))
+
+        coding = self._coding(pd.Index(levels), full)
+        return {f"{name}[{key}]": partial(contrast, own.to_numpy()) for key, own in coding.items()}
 
 
 @record("r_formula")
@@ -107,20 +113,17 @@ class FittedRFormula(FittedTerms):
             computed |= variable.computed(table)
         return table.assign(**computed) if computed else table
 
-    def factors(self, typed: pd.DataFrame) -> list[list[pd.DataFrame]]:
+    def factors(self, typed: Typed) -> list[list[dict[str, Callable[[], Packed]]]]:
         """List each term's variables as columns, last variable first, so that it varies slowest."""
         return [
             [self.variables[at].coded(typed, full) for at, full in term[::-1]]
             for term in self.products
         ]
 
-    def __call__(self, typed: pd.DataFrame) -> Array:
-        columns = [
-            np.prod(parts, axis=0)
-            for term in self.factors(typed)
-            for parts in product(*(coded.to_numpy().T for coded in term))
-        ]
-        return np.column_stack([np.empty((len(typed), 0)), *columns])
+    def __call__(self, typed: Typed) -> Iterator[Packed]:
+        for term in self.factors(typed):
+            for makers in product(*(coded.values() for coded in term)):
+                yield reduce(np.multiply, (make() for make in makers))
 
 
 @dataclass(frozen=True)
@@ -136,17 +139,15 @@ class RFormulaPart(RoleFormula):
 
     def learn(
         self,
-        typed: pd.DataFrame,
-        columns: Sequence[Column],
+        typed: Typed,
         table: pd.DataFrame,
         check_width: Callable[[int], None] | None,
-    ) -> tuple[FittedTerms, list[str], Array]:
-        by_name = {column.name: column for column in columns}
-        variables = [variable.verified(table, by_name) for variable in self.variables]
+    ) -> tuple[FittedTerms, list[str], Iterable[Packed]]:
+        variables = [variable.verified(table, typed.columns) for variable in self.variables]
         fitted = FittedRFormula(variables, self.products)
         check_width = check_width or (lambda width: None)
-        check_width(max(len(column.levels) for column in columns) - 1)
-        terms = [[coded.columns for coded in term] for term in fitted.factors(typed.head(0))]
+        check_width(max(len(column.levels) for column in typed.columns.values()) - 1)
+        terms = fitted.factors(typed)
         check_width(sum(math.prod(map(len, term)) for term in terms))
         names = [":".join(parts[::-1]) for term in terms for parts in product(*term)]
         return fitted, names, fitted(typed)

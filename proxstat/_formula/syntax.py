@@ -5,6 +5,7 @@ import keyword
 import re
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
@@ -134,6 +135,17 @@ def factors(formula: SimpleFormula) -> Iterator[tuple[str, ast.expr]]:
         elif factor.eval_method is Factor.EvalMethod.PYTHON:
             expression = sanitize_variable_names(factor.expr, {}, {})
             yield factor.expr, ast.parse(expression, mode="eval").body
+
+
+def variables(tree: ast.expr) -> list[tuple[Any, bool]]:
+    """Return the names in a factor, each with whether it is called."""
+    called = [call.func for call in calls(tree)]
+    quoted = [c.args[0] for c in calls(tree) if ast.unparse(c.func) == "Q" and c.args]
+    found = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
+    local = {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
+    local |= {node.id for node in found if isinstance(node.ctx, ast.Store)}
+    names = [(node.id, node in called) for node in found if node.id not in local]
+    return names + [(name.value, False) for name in quoted if isinstance(name, ast.Constant)]
 
 
 def calls(tree: ast.AST) -> list[ast.Call]:

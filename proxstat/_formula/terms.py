@@ -3,7 +3,7 @@
 import ast
 import math
 import re
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,13 +12,12 @@ import pandas as pd
 from formulaic import SimpleFormula
 from formulaic.transforms import TRANSFORMS
 
-from proxstat._data.coding import FittedTerms, Needs, RoleFormula
-from proxstat._data.columns import Column
+from proxstat._data.coding import FittedTerms, Needs, RoleFormula, Typed
 from proxstat._formula.fitted import FUNCTIONS, FittedFormula
 from proxstat._formula.rewriting import INTERCEPT, Rewriter, value_of
-from proxstat._formula.syntax import calls, factors, is_safe, parse, with_aliases
+from proxstat._formula.syntax import calls, factors, is_safe, parse, variables, with_aliases
+from proxstat._matrix.columns import Packed, held_values
 from proxstat._storage.records import Foreign, plain
-from proxstat._typing import Array
 
 _BUILT_IN = TRANSFORMS | FUNCTIONS
 # A function that was imported from these means what the built-in of its name does.
@@ -33,17 +32,6 @@ def is_own(name: str, called: bool, namespace: Mapping[str, Any]) -> bool:
     home = getattr(value, "__module__", None) or type(value).__module__
     imported = callable(value) and home.split(".")[0] in _LIBRARIES
     return name not in _BUILT_IN or not (imported or value is _BUILT_IN[name])
-
-
-def _variables(tree: ast.expr) -> list[tuple[Any, bool]]:
-    """Return the names in a factor, each with whether it is called."""
-    called = [call.func for call in calls(tree)]
-    quoted = [c.args[0] for c in calls(tree) if ast.unparse(c.func) == "Q" and c.args]
-    found = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
-    local = {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
-    local |= {node.id for node in found if isinstance(node.ctx, ast.Store)}
-    names = [(node.id, node in called) for node in found if node.id not in local]
-    return names + [(name.value, False) for name in quoted if isinstance(name, ast.Constant)]
 
 
 @dataclass(frozen=True)
@@ -63,7 +51,7 @@ class FormulaPart(RoleFormula):
         return {
             name: self.namespace[name]
             for _, tree in factors(formula)
-            for name, called in _variables(tree)
+            for name, called in variables(tree)
             if (called or name not in columns) and is_own(name, called, self.namespace)
         }
 
@@ -72,7 +60,7 @@ class FormulaPart(RoleFormula):
         read: dict[Hashable, None] = {}
         expanded = set()
         for _, tree in factors(parse(text)):
-            for short, called in _variables(tree):
+            for short, called in variables(tree):
                 name, bare = aliases.get(short, short), isinstance(tree, ast.Name)
                 if bare or self._is_column(name, called, available):
                     read[name] = None
@@ -81,22 +69,24 @@ class FormulaPart(RoleFormula):
 
     def learn(
         self,
-        typed: pd.DataFrame,
-        columns: Sequence[Column],
+        typed: Typed,
         table: pd.DataFrame,
         check_width: Callable[[int], None] | None,
-    ) -> tuple[FittedTerms, list[str], Array]:
+    ) -> tuple[FittedTerms, list[str], Iterable[Packed]]:
         written = f"{self.text} + 1"  # every model has a constant, and levels are coded against it
         text, aliases = with_aliases(written)
-        formula, by_name = parse(text), {column.name: column for column in columns}
+        formula, by_name = parse(text), typed.columns
         real = {str(name): name for name in by_name} | aliases
         visible = {**self.namespace, **_BUILT_IN, "Q": typed.__getitem__} | self._own(formula, real)
-        visible |= {short: typed[name] for short, name in real.items()}
+        others = FittedFormula(written, {}, {}, None, {}).split(typed).frame
+        visible |= {short: others[name] for short, name in real.items() if name in others}
         if check_width:
             check_width(_least_width(formula, visible))
 
-        given = {short: (by_name[name], table[name]) for short, name in real.items()}
-        rewriter = Rewriter(visible, given, len(typed))
+        given = {
+            short: (by_name[name], table[name]) for short, name in real.items() if name in others
+        }
+        rewriter = Rewriter(visible, given, typed.n)
         computed, changed = [], {}
         for factor, tree in factors(formula):
             if not isinstance(tree, ast.Name) or factor == INTERCEPT:
@@ -109,7 +99,8 @@ class FormulaPart(RoleFormula):
         if own:
             description = f"your own code in a formula ({', '.join(own)})"
             fitted = replace(fitted, own=Foreign(own, description))
-        matrix = fitted.matrix(typed)
+        split = fitted.split(typed)
+        matrix = fitted.matrix(split)
         categories = {
             factor: [plain(level) for level in state["categories"]]
             for factor, (_, state) in matrix.model_spec.encoder_state.items()
@@ -119,9 +110,10 @@ class FormulaPart(RoleFormula):
         fitted = replace(fitted, transforms=transforms, categories=categories)
 
         as_written = _restorer(changed, computed, aliases)
-        names = [self.name or as_written(name) for name in matrix.columns[1:]]
-        values = matrix.to_numpy(dtype=float)[:, 1:]
-        if broken := [n for n, v in zip(names, values.T, strict=True) if not np.isfinite(v).all()]:
+        coded = split.columns(matrix, typed)
+        names, values = [self.name or as_written(name) for name in coded], list(coded.values())
+        finite = (np.isfinite(held_values(column)).all() for column in values)
+        if broken := [name for name, whole in zip(names, finite, strict=True) if not whole]:
             raise ValueError(
                 f"The terms {broken} are missing or infinite in some rows. Check their range."
             )
@@ -131,7 +123,7 @@ class FormulaPart(RoleFormula):
             # formulaic remembers only one of two equal calls in a factor, such as scale(x).
             if not is_safe(tree) or len(calls(tree)) > 2:
                 doubtful.add(factor)
-            if check_width and not all(fitted.is_rowwise(part, typed) for part in doubtful):
+            if check_width and not all(fitted.is_rowwise(part, split.frame) for part in doubtful):
                 raise ValueError(
                     f"The term {as_written(factor)!r} depends on other rows, so it would change "
                     "meaning in new data. Compute that column beforehand."
@@ -146,7 +138,7 @@ def _least_width(formula: SimpleFormula, visible: Mapping[str, Any]) -> int:
         match tree:
             case ast.Call(ast.Name("C"), [values, *_]) if visible["C"] is _BUILT_IN["C"]:
                 widths[factor] = pd.Series(value_of(values, visible)).nunique() - 1
-            case ast.Name(name) if isinstance(visible[name].dtype, pd.CategoricalDtype):
+            case ast.Name(name) if str(getattr(visible.get(name), "dtype", "")) == "category":
                 widths[factor] = visible[name].nunique() - 1
     return sum(math.prod(widths.get(f.expr, 1) for f in term.factors) for term in formula) - 1
 

@@ -7,6 +7,8 @@ from scipy.special import expit
 
 from proxstat._arms import Coded
 from proxstat._inference.fold import Fold
+from proxstat._matrix.algebra import gram
+from proxstat._matrix.split import take_rows
 from proxstat._regression.smooth import SmoothFit, fit_smooth
 from proxstat._regression.terms import CONSTANT
 from proxstat._sample import Sample
@@ -23,10 +25,8 @@ def _relaxed(train: Sample, y: Array, treatment: Coded | None) -> SmoothFit:
     fit, factors = smooth.fit, smooth.expansion.factors(train.x, train.x[:, :0])
     chosen = (fit.terms.first > fit.basis.dim) | (fit.terms.second != CONSTANT)
     design = replace(smooth, fit=fit.select(chosen)).design(train.x, factors, train.treatment.codes)
-    weighted, coef = design * train.weights, fit.coef.copy()
-    coef[chosen] += np.linalg.solve(
-        weighted @ design.T + np.eye(len(design)), weighted @ (y - fitted)
-    )
+    products, coef = gram(design, train.weights) + np.eye(chosen.sum()), fit.coef.copy()
+    coef[chosen] += np.linalg.solve(products, (train.weights * (y - fitted)) @ design)
     return replace(smooth, fit=replace(fit, coef=coef))
 
 
@@ -48,8 +48,10 @@ def inverse_weights(fold: Fold) -> Array:
 
     def log_odds(pair: Sample) -> Array:
         pilot = fit_smooth(train.space, pair.arm)[0]
-        design = pilot.fit.basis.design(pilot.fit.terms, sample.x, np.ones((1, sample.n)))
-        return logistic(design[:, fitted], pair, 1 / log_odds_prior(pilot.fit, pair)) @ design
+        design = pilot.fit.basis.matrix(pilot.fit.terms, sample.x, np.ones((1, sample.n)))
+        return design @ logistic(
+            take_rows(design, fitted), pair, 1 / log_odds_prior(pilot.fit, pair)
+        )
 
     # No row may weigh more than the root of its arm's size, relative to an even weight.
     shares = sample.mean(sample.in_arm)[:, None]

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from proxstat._arms import Arms
+from proxstat._matrix.split import take_rows
 from proxstat._parallel import Run
-from proxstat._sample import Rows, Sample, take_rows
+from proxstat._sample import Rows, Sample
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
 from proxstat.rules._policy import Policy

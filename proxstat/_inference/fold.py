@@ -9,10 +9,11 @@ import numpy as np
 
 from proxstat._inference.decisions import Applied, Assignment, Decisions, unlearned
 from proxstat._inference.scorer import BridgeScorer, Functional, Scorer
+from proxstat._matrix.split import take_rows
 from proxstat._parallel import Run
 from proxstat._regression.support import Support
 from proxstat._regression.thresholds import Thresholds
-from proxstat._sample import Rows, Sample, take_rows
+from proxstat._sample import Rows, Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array
 from proxstat.bridges._adaptive import SieveFit, fit_sieve

@@ -9,15 +9,10 @@ import numpy as np
 
 from proxstat._inference.fold import Setup
 from proxstat._inference.scores import Scores
+from proxstat._matrix.algebra import with_constant
 from proxstat._sample import Sample
 from proxstat._typing import Array
-from proxstat.bridges._parametric import (
-    additive_bridge,
-    exponential_bridge,
-    linear_bridge,
-    odds,
-    with_constant,
-)
+from proxstat.bridges._parametric import additive_bridge, exponential_bridge, linear_bridge, odds
 
 # Each method in words, and the bridges of which one must be right.
 METHODS = {
@@ -45,7 +40,7 @@ def _arm_scores(sample: Sample, arm: int, method: str, penalty: float) -> list[A
     else:
         outcome, imbalance = linear_bridge(sample, arm), (share * (1 - q)) @ of_w
         h, influence = of_w @ outcome.coef, outcome.influence(imbalance)
-        representer = q + outcome.outcome_weights(imbalance) / share
+        representer = q + outcome.residual_weights(imbalance) / share
     if method != "or":
         influence += weighting.influence((share * excess * (sample.y - h)) @ of_z)
     return [_with_influence(sample, h + q * (sample.y - h), influence), representer, q]
@@ -64,9 +59,9 @@ def _additive_scores(sample: Sample) -> Iterator[list[Array]]:
     fit = additive_bridge(sample)
     for treatment_basis in np.eye(sample.arms.size):
         design = with_constant(sample.x, sample.w, np.tile(treatment_basis[1:], (sample.n, 1)))
-        mean = sample.mean(design.T)
+        mean = sample.weights @ design / sample.n
         scores = _with_influence(sample, design @ fit.coef, fit.influence(mean))
-        yield [scores, fit.outcome_weights(mean) * sample.n / sample.weights]
+        yield [scores, fit.residual_weights(mean) * sample.n / sample.weights]
 
 
 def parametric_scores(setup: Setup) -> tuple[Scores, Array | None]:

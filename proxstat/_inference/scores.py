@@ -12,8 +12,8 @@ from proxstat._inference.estimates import Estimates, Projection
 from proxstat._inference.few_events import EventWeights
 from proxstat._inference.resampling import errors_of_means
 from proxstat._inference.units import concentration
+from proxstat._matrix.algebra import group_sums
 from proxstat._parallel import Run
-from proxstat._regression.space import group_sums
 from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array

@@ -6,7 +6,7 @@ degrees of freedom follow Satterthwaite's rule, from each unit's expected share 
 
 import numpy as np
 
-from proxstat._regression.space import group_sums
+from proxstat._matrix.algebra import group_sums
 from proxstat._typing import Array
 
 

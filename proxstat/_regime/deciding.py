@@ -32,7 +32,7 @@ class Deciding(Results):
         table = self._rows("Leaving out the new data").table if new is None else new
         rows, complete, index = self._facts.encoding.for_rules.encode(table, sides)
         with one_thread():
-            return compute(rows), complete, index
+            return rows.in_blocks(compute), complete, index
 
     def predict(self, new: Any = None, regime: str = "zw") -> pd.Series:
         """Decisions in the treatment's own labels, on the index of ``new``.

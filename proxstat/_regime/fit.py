@@ -8,6 +8,7 @@ from proxstat._checks import check_choice
 from proxstat._inference.decisions import unlearned
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import ONE_SPLIT, Fold, Inference, Setup
+from proxstat._matrix.algebra import beside, scaled_rows, squared_sums
 from proxstat._parallel import Run
 from proxstat._regression.subsample import subsample
 from proxstat._regression.thresholds import Thresholds
@@ -77,16 +78,19 @@ def _profile(sample: Sample, treats: Array) -> list[tuple[int, bool]]:
     """Find the columns that best predict the decisions, by forward selection in a regression."""
     thinned = subsample(sample.n, 20_000, sample.seed)
     root = np.sqrt(sample.weights[thinned])
-    columns = np.hstack([part[thinned] for part in (sample.x, sample.z, sample.w)]).T * root
+    columns = scaled_rows(beside(*(part[thinned] for part in (sample.x, sample.z, sample.w))), root)
     left, found = (treats - sample.mean(treats))[thinned] * root, []
     least = _LEAST_EXPLAINED * (left @ left) + 1e-9
+    sizes, cross = squared_sums(columns, np.ones(len(left))) + 1e-9, left @ columns
+    chosen = np.empty((0, len(left)))  # an orthonormal basis of the columns that were found
     for _ in range(_MOST_TRAITS):
-        sizes, cross = np.einsum("ij,ij->i", columns, columns) + 1e-9, columns @ left
         best = int((cross**2 / sizes).argmax())
         if cross[best] ** 2 / sizes[best] < least:
             break
         found.append((best, bool(cross[best] > 0)))
-        columns -= np.outer(columns @ columns[best] / sizes[best], columns[best])
+        new = (columns[:, best] - chosen @ columns[:, best] @ chosen) / np.sqrt(sizes[best])
+        chosen, loadings = np.vstack([chosen, new]), new @ columns
+        sizes, cross = np.maximum(sizes - loadings**2, 1e-9), cross - loadings * (new @ left)
     return found
 
 

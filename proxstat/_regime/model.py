@@ -146,6 +146,11 @@ class ProximalRegime(RuleModel):
         recipe = replace(recipe, covariates=self._rule_columns)
         recipe.rule._check_size(self._data.sample.n)
         recipe.switch._check_size(self._data.sample.n)
+        for step in (recipe.bridge, recipe.rule, recipe.switch):
+            if step._is_dense:
+                advice = "It makes every flag dense, and the defaults do not. "
+                self._data.size.all_dense().check(f"Fitting {type(step).__name__}", advice)
+
         data, setup, caveats = self._start(run)
         plan = inference and Inference(
             inference, n_folds, n_repeats, n_boot or DEFAULT_DRAWS[inference]
@@ -155,7 +160,8 @@ class ProximalRegime(RuleModel):
         with one_thread():
             tested = None
             if plan:
-                tested = run.start(bridge_tests, replace(sample), AdaptiveBridge(), run.seed)
+                given = replace(sample), AdaptiveBridge(), run.seed, setup.bridges.form
+                tested = setup.run.start(bridge_tests, *given)
             whole = Fold.whole(setup)
             policy, overview, decided = whole.policy, whole.overview(), describe_decisions(whole)
             neighbours = switch_neighbours(policy, sample.seed)

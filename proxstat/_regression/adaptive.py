@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
+from proxstat._matrix.split import Matrix
 from proxstat._regression.basis import Basis
 from proxstat._regression.gram import GrowingGram
 from proxstat._regression.ridge import FREE, fit_blocks
@@ -59,7 +60,7 @@ class AdaptiveFit:
     coef: Array
     prior: Array  # each term's prior variance, in the response's units
 
-    def predict(self, x: Array, factors: Array) -> Array:
+    def predict(self, x: Matrix, factors: Array) -> Array:
         return self.basis.design(self.terms, x, factors, self.coef)
 
     def select(self, kept: Array) -> "AdaptiveFit":
@@ -149,11 +150,12 @@ class _Model:
             numbers.repeat([len(block.terms) for block in blocks]),
             np.array([b.stringency * self.stringency[b.terms.factor[0]] for b in blocks]),
             self._clustering() * (weights**2 @ spread) / (weights @ spread),
+            self.space.factorisations,
         )
         self.residual = self.y - basis.design(self.terms, self.space.x, self.factors, self.coef)
 
     def _clustering(self) -> float:
-        return self.space.clustering(self.residual, self.factors[:4], self.space.x.T)
+        return self.space.clustering(self.residual, self.factors[:4].T, self.space.x)
 
     def grow(self, floor: float) -> bool:
         """Admit the blocks that pass score tests on the residuals, and say whether any did."""

@@ -10,17 +10,18 @@ from functools import cached_property
 import numpy as np
 
 from proxstat import _kernels
+from proxstat._matrix.algebra import beside, scaled_rows
+from proxstat._matrix.columns import is_two_valued
+from proxstat._matrix.split import Matrix, SplitMatrix
 from proxstat._regression.subsample import subsample
-from proxstat._regression.terms import Terms
+from proxstat._regression.terms import CONSTANT, Terms
 from proxstat._storage.records import record
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
 
-_BLOCK_ROWS = 2048  # keeps a design of a hundred terms in cache
-
-
-def row_blocks(n: int, size: int = _BLOCK_ROWS) -> list[slice]:
-    return [slice(start, start + size) for start in range(0, n, size)]
+# A factor's slopes on more sparse columns than this are worked on as a sparse matrix. Fewer cost
+# less if the loops fill them in.
+_FEW_SPARSE = 8
 
 
 def curve_variances(n_curves: int) -> Array:
@@ -47,16 +48,15 @@ class Basis:
     reach: float  # curves and products level off this many standard deviations out
 
     @classmethod
-    def fit(cls, x: Array, seed: int, n_curves: int | None = None) -> "Basis":
+    def fit(cls, x: Matrix, seed: int, n_curves: int | None = None) -> "Basis":
         """Fit to standardised columns (n, d). By default the count of curves grows as log n."""
         n_curves = n_curves or max(6, round(1.15 * np.log(len(x))))
-        columns = np.ascontiguousarray(x[subsample(len(x), TUNING.shaping_rows, seed)].T)
-        low, high = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
-        curved = np.flatnonzero(((columns > low) & (columns < high)).any(axis=1))
+        shaping = x[subsample(len(x), TUNING.shaping_rows, seed)]
+        curved = np.flatnonzero(~is_two_valued(shaping))
         if not len(curved):
             empty, mixing = np.empty(0), np.empty((0, n_curves, 0))
             return cls(x.shape[1], curved, empty, empty, mixing, TUNING.reach)
-        columns = columns[curved]
+        columns = np.ascontiguousarray(np.transpose(np.asarray(shaping[:, curved])))
         lower, centre, upper = _quartiles(columns)
         width = np.maximum(0.8 * (upper - lower), 0.3)
         products = _kernels.raw_curve_products(columns.T, centre, width, n_curves, TUNING.reach)
@@ -96,10 +96,42 @@ class Basis:
         """The column behind each feature, and -1 for the constant."""
         return np.concatenate([np.arange(-1, self.dim), self.curved.repeat(self.n_curves)])
 
-    def design(self, terms: Terms, x: Array, factors: Array, coef: Array | None = None) -> Array:
-        """Return the design matrix (p, n) of the terms, at covariates (n, d) and factors (k, n).
+    def sparse_slopes(self, terms: Terms, x: Matrix) -> tuple[list[tuple[int, Array]], Array]:
+        """Find each factor that has many slopes on sparse columns, with those terms' positions.
 
-        With ``coef`` (p,), return ``coef @ design`` (n,) instead, without forming the matrix.
+        The positions of all the other terms come second.
         """
-        design = _kernels.Design(self, terms, x, np.ascontiguousarray(factors))
-        return design.values() if coef is None else design.combined(np.ascontiguousarray(coef))
+        if not isinstance(x, SplitMatrix) or len(terms) <= _FEW_SPARSE:
+            return [], np.arange(len(terms))
+        are_sparse = np.zeros(self.size, dtype=bool)
+        are_sparse[1 + x.placed] = True
+        marked = are_sparse[terms.first] & (terms.second == CONSTANT)
+        many = np.bincount(terms.factor, marked) > _FEW_SPARSE
+        marked &= many[terms.factor]
+        found = [(f, np.flatnonzero(marked & (terms.factor == f))) for f in many.nonzero()[0]]
+        return found, np.flatnonzero(~marked)
+
+    def compiled(self, terms: Terms, x: Matrix, factors: Array) -> _kernels.Design:
+        return _kernels.Design(self, terms, SplitMatrix.of(x), np.ascontiguousarray(factors))
+
+    def design(self, terms: Terms, x: Matrix, factors: Array, coef: Array | None = None) -> Array:
+        """Return the dense design (p, n) of the terms, at covariates (n, d) and factors (k, n).
+
+        With ``coef`` (p,), return ``coef @ design`` (n,) instead, without forming the design.
+        """
+        if coef is None:
+            return self.compiled(terms, x, factors).values()
+        sparse, rest = self.sparse_slopes(terms, x)
+        total = self.compiled(terms[rest] if sparse else terms, x, factors).combined(coef[rest])
+        for factor, at in sparse:
+            total += factors[factor] * (x @ np.bincount(terms.first[at] - 1, coef[at], self.dim))
+        return total
+
+    def matrix(self, terms: Terms, x: Matrix, factors: Array) -> Matrix:
+        """Return the design as (n, p), in which slopes on sparse columns stay sparse."""
+        sparse, rest = self.sparse_slopes(terms, x)
+        if not sparse:
+            return self.design(terms, x, factors).T
+        parts = [scaled_rows(x[:, terms.first[at] - 1], factors[factor]) for factor, at in sparse]
+        order = np.concatenate([rest, *(at for _, at in sparse)]).argsort()
+        return beside(self.design(terms[rest], x, factors).T, *parts)[:, order]

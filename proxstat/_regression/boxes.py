@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from proxstat import _kernels
+from proxstat._matrix.algebra import group_sums
 from proxstat._regression.adaptive import AdaptiveFit
-from proxstat._regression.space import Space, group_sums
+from proxstat._regression.space import Space
 from proxstat._regression.subsample import subsample
 from proxstat._regression.thresholds import inside
 from proxstat._tuning import TUNING
@@ -154,7 +155,9 @@ def find_boxes(
             smooth = fit.basis.design(terms[put_back], x, ones, own.coef[put_back])
             adjusted_for = fit.basis.design(terms[in_pool], x, ones)
             left = (factor * residual)[rows] / np.mean(factor**2)
-            search = _Search(x[:, pool], smooth, left, adjusted_for, space.weights[rows], units)
+            search = _Search(
+                np.asarray(x[:, pool]), smooth, left, adjusted_for, space.weights[rows], units
+            )
             if (statistic := search.held_out_statistic(rng)) > TUNING.box_evidence:
                 bounds = _unbounded(dim)
                 bounds[:, pool] = search.grown()

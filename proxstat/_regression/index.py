@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
+from proxstat._matrix.algebra import beside
+from proxstat._matrix.split import Matrix
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
@@ -42,7 +44,7 @@ class Index:
 
     @classmethod
     def along(
-        cls, slopes: Array, x: Array, shares: Array, multiplier: Multiplier | None = None
+        cls, slopes: Array, x: Matrix, shares: Array, multiplier: Multiplier | None = None
     ) -> "Index":
         """Standardise ``x @ slopes``. Any ``multiplier`` is given as a function of that sum."""
         values = x @ slopes
@@ -63,7 +65,7 @@ class Index:
     def is_level(self) -> bool:
         return not self.slopes.any()
 
-    def __call__(self, x: Array) -> Array:
+    def __call__(self, x: Matrix) -> Array:
         """Return the index (n,). Any columns that were appended to the covariates are ignored."""
         return self.intercept + x[:, : len(self.slopes)] @ self.slopes
 
@@ -71,23 +73,23 @@ class Index:
         """Whether the two are one fitted index, whatever their origins."""
         return self.slopes is other.slopes and self.multiplier is other.multiplier
 
-    def relative(self, x: Array, y: Array) -> Array:
+    def relative(self, x: Matrix, y: Array) -> Array:
         """Return the response to which a regression with this index is fitted."""
         return (y - self.origin) / multipliers(x, self)
 
-    def restored(self, x: Array, fitted: Array) -> Array:
+    def restored(self, x: Matrix, fitted: Array) -> Array:
         """Put such a regression's fitted values (..., n) back on the scale of y."""
         return self.origin + multipliers(x, self) * fitted
 
 
-def multipliers(x: Array, index: Index | None) -> Array:
+def multipliers(x: Matrix, index: Index | None) -> Array:
     """Return each row's multiplier (n,), which is 1 if there is none."""
     return index.multiplier(index(x)) if index and index.multiplier else np.ones(len(x))
 
 
-def with_index(x: Array, index: Index | None) -> Array:
+def with_index(x: Matrix, index: Index | None) -> Array:
     """Return the covariates, followed by the index if there is one."""
-    return x if index is None else np.vstack([x.T, index(x)]).T
+    return x if index is None else beside(x, index(x))
 
 
 @record("indexed")
@@ -98,7 +100,7 @@ class Indexed:
     index: Index
     scaled: bool = True  # if not, it takes the index as a covariate alone
 
-    def __call__(self, x: Array, *others: Array) -> Array:
+    def __call__(self, x: Matrix, *others: Array) -> Array:
         values = self.function(with_index(x, self.index), *others)
         return self.index.restored(x, values) if self.scaled else values
 

@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from proxstat._matrix.algebra import group_sums
+from proxstat._matrix.columns import extremes
+from proxstat._matrix.split import Matrix, take_rows
 from proxstat._regression.adaptive import Family, fit_adaptive
 from proxstat._regression.index import Index, Multiplier, multipliers, with_index
 from proxstat._regression.ridge import FREE, CrossProducts, fit_blocks
 from proxstat._regression.smooth import crossed
-from proxstat._regression.space import Space, group_sums
+from proxstat._regression.space import Space
 from proxstat._regression.subsample import subsample
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
@@ -48,14 +51,18 @@ class _Ridge:
     def __init__(self, space: Space, adjustment: Adjustment) -> None:
         self.space, dim = space, space.basis.dim
         self.others = np.vstack([adjustment.treatment, adjustment.proxies])
-        units = 2 / np.maximum(np.ptp(space.x, axis=0), 2)
+        units = 2 / np.maximum(np.ptp(extremes(space.x), axis=0), 2)
         units[space.basis.curved] = 1
-        # Each column of ``terms`` is one term, as a combination of (1, x) and the others.
-        single = np.diag(np.concatenate([[1], units, np.ones(len(self.others))]))
-        self.terms = np.hstack([single, np.eye(len(single), dim, -1) @ adjustment.propensities])
+        # The terms are each of (1, x) and the others in its own units, and then the propensities.
+        self.units = np.concatenate([[1], units, np.ones(len(self.others))])
+        self.directions = np.eye(len(self.units), dim, -1) @ adjustment.propensities
         n_columns, n_proxies = len(adjustment.treatment), len(adjustment.proxies)
         sizes = 1, dim, n_columns, n_proxies, n_columns
         self.blocks = np.repeat([FREE, _ON_COVARIATES, FREE, _ON_PROXIES, FREE], sizes)
+
+    def _of_terms(self, sums: Array) -> Array:
+        """Convert cross products with the columns (columns, k) to those with the terms."""
+        return np.vstack([self.units[:, None] * sums, self.directions.T @ sums])
 
     def __call__(self, y: Array, weights: Array) -> tuple[Array, Array]:
         """Return the slopes (d,) on the covariates, and the fitted values (n,)."""
@@ -65,13 +72,15 @@ class _Ridge:
         y = (y - centre) / scale
         columns = np.vstack([self.others, y])
         weighted = columns * weights
-        with_x = np.vstack([weighted.sum(axis=1), space.x.T @ weighted.T])
+        with_x = space.sums(weighted).T
         sums = np.block([[space.slope_products(weights), with_x], [with_x.T, weighted @ columns.T]])
-        gram, cross = self.terms.T @ sums[:-1, :-1] @ self.terms, sums[-1, :-1] @ self.terms
+        by_term = self._of_terms(sums[:-1])
+        gram, cross = self._of_terms(by_term[:, :-1].T), by_term[:, -1]
         design_effect = np.mean(weighted[-1] ** 2) or 1.0
-        design_effect *= space.clustering(weighted[-1] / space.weights, space.x.T)
+        design_effect *= space.clustering(weighted[-1] / space.weights, space.x)
         products = CrossProducts(gram, cross, sums[-1, -1], n)
-        coef = scale * self.terms @ fit_blocks(products, self.blocks, np.ones(2), design_effect)[0]
+        coef = scale * fit_blocks(products, self.blocks, np.ones(2), design_effect)[0]
+        coef = self.units * coef[: len(self.units)] + self.directions @ coef[len(self.units) :]
         (intercept,), slopes, on_others = np.split(coef, [1, 1 + space.basis.dim])
         return slopes, centre + intercept + space.x @ slopes + on_others @ self.others
 
@@ -130,7 +139,7 @@ def refitted(index: Index, space: Space, y: Array, adjustment: Adjustment) -> In
     return fit_index(space, y, adjustment, index.origin if index.multiplier else None)
 
 
-def projected(index: Index, x: Array, space: Space) -> Index | None:
+def projected(index: Index, x: Matrix, space: Space) -> Index | None:
     """Approximate an index of the covariates x by one of a space that has only some of them."""
     if not space.basis.dim:
         return None
@@ -150,11 +159,11 @@ class _Half:
     ) -> None:
         self.space, self.y = space.of_rows(fitted), y[fitted]
         self.adjustment = adjustment.take(fitted)
-        self.held, self.held_x, self.held_y = held, space.x[held], y[held]
+        self.held, self.held_x, self.held_y = held, take_rows(space.x, held), y[held]
         self.held_weights = space.weights[held]
         self.held_factors = np.vstack([np.ones(len(held)), adjustment.treatment[:, held]])
 
-    def _predicted(self, space: Space, y: Array, x: Array, free: bool) -> Array:
+    def _predicted(self, space: Space, y: Array, x: Matrix, free: bool) -> Array:
         constant = Family(np.ones((1, len(y))), free, rich=True)
         families = constant, Family(self.adjustment.treatment, free=True, rich=True)
         centre = space.shares @ y

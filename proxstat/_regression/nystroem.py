@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from proxstat._regression.basis import row_blocks
+from proxstat._matrix.algebra import row_blocks
 from proxstat._regression.subsample import subsample
 from proxstat._storage.records import record
 from proxstat._typing import Array

@@ -10,28 +10,35 @@ def feature_sums(
     """Sums (factors, features) over the rows, of each feature times score times each factor.
 
     Those of the curves are zero but for the ``flexible`` factors. A column's curves are a mixture
-    of its raw ones, so it is the sums that are mixed, and not the rows.
+    of its raw ones, so it is the sums that are mixed, and not the rows. So too with the slopes,
+    which are summed over the dense columns and the sparse ones.
     """
     cdef Features rows = Features(basis, x)
     check_numbers(flexible, factors.shape[0])
     check_observations(len(x), (factors, score))
-    cdef Py_ssize_t k = factors.shape[0], size = 1 + rows.x.shape[1], band, done, count, at, n
+    cdef Py_ssize_t k = factors.shape[0], size = 1 + rows.dense.shape[1], band, done, count, at, n
     cdef Tile scored = Tile(k), few = Tile(flexible.shape[0]), columns = Tile(AT_A_TIME)
     of_slopes = np.zeros((size, k))
     of_raw = np.zeros((rows.curved.shape[0], rows.raw.rows, few.rows))
     cdef double[:, ::1] slopes = of_slopes
     cdef double[:, :, ::1] raw = of_raw
+    cdef SparseSums sparse = SparseSums(x.sparse, k) if len(x.placed) else None
     with nogil, cython.cdivision(True):
         while rows.advance():
             n = rows.n
             for at in range(k):
                 loops.multiply(&score[rows.start], &factors[at, rows.start], n, scored.row(at))
             scored.clear_past(n)
+            if sparse is not None:
+                sparse.add(scored, rows.start, n)
             for band in range((size + AT_A_TIME - 1) // AT_A_TIME):
                 done = band * AT_A_TIME
                 count = min(<Py_ssize_t> AT_A_TIME, size - done)
                 for at in range(count):
-                    rows.fill(done + at, columns.row(at))
+                    if done + at:
+                        copy_column(rows.dense, done + at - 1, rows.start, n, columns.row(at))
+                    else:
+                        rows.fill(0, columns.row(at))
                 loops.add_dots(columns.first, count, scored.first, k, n, 0, &slopes[done, 0])
             for at in range(few.rows):
                 memcpy(few.row(at), scored.row(flexible[at]), STRIDE * sizeof(double))
@@ -41,9 +48,11 @@ def feature_sums(
                     rows.raw.first, rows.raw.rows, few.first, few.rows, n, 0, &raw[at, 0, 0]
                 )
     sums = np.zeros((rows.size, k))
-    sums[:size] = of_slopes
+    sums[0], sums[1:1 + rows.dim] = of_slopes[0], of_slopes[1 + x.source] * x.scale[:, None]
+    if sparse is not None:
+        sums[1 + x.placed] += sparse.result().T
     if of_raw.size:
-        sums[size:, flexible] = (basis.mixing @ of_raw).reshape(-1, few.rows)
+        sums[1 + rows.dim:, flexible] = (basis.mixing @ of_raw).reshape(-1, few.rows)
     return sums.T
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from proxstat import _kernels
+from proxstat._matrix.split import SplitMatrix
 from proxstat._regression.basis import Basis
 from proxstat._regression.space import Space
 from proxstat._regression.terms import Terms
@@ -149,7 +150,7 @@ class Screening:
     def _tested(self, found: list[_Promising], variance: Array) -> Iterator[Candidate]:
         space, noise, parts = self.space, variance.mean(), [each.terms for each in found]
         terms, edges = Terms.join(parts), np.cumsum([len(part) for part in parts])[:-1]
-        design = _kernels.Design(space.basis, terms, space.x, self.factors)
+        design = space.basis.compiled(terms, space.x, self.factors)
         robust, classical = design.square_sums(variance, noise * space.weights)
         independent = noise * self._independent(terms.factor, terms.first, terms.second)
         robust = np.maximum(robust, self.least_robust * np.maximum(classical, independent))
@@ -169,7 +170,8 @@ class Screening:
         damping = max(1.0, len(residual) / TUNING.ample_rows) ** 0.75
         variance = damping * clustering * (score**2 + floor * space.weights**2)
         noise, every = variance.mean(), np.arange(len(self.factors))
-        sums = _kernels.feature_sums(basis, space.x, self.factors, score, self.flexible)
+        x = SplitMatrix.of(space.x)
+        sums = _kernels.feature_sums(basis, x, self.factors, score, self.flexible)
         found = [self._promising(kind, every, sums[:, kind.first], noise) for kind in self.kinds]
         without_floor = damping * clustering * (score @ score) / len(score)
         statistics = sums**2 / (without_floor * np.outer(self.squares, space.mean_squares) + 1e-100)
@@ -177,7 +179,7 @@ class Screening:
             if len(members) > 1 and len(self.rich):
                 (left, right), paired = _pair_positions(*members.shape), members.ravel()
                 rich_scores = self.factors[self.rich] * score
-                sums = _kernels.product_sums(basis, space.x, paired, rich_scores)
+                sums = _kernels.product_sums(basis, x, paired, rich_scores)
                 kind = _Kind(paired[left], paired[right], TUNING.level)
                 found.append(self._promising(kind, self.rich, sums[:, right, left], noise))
         found = [each for each in found if len(each.block)]

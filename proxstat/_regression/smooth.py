@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from proxstat._arms import TWO_ARMS, Arms, Coded
+from proxstat._matrix.algebra import row_blocks
+from proxstat._matrix.split import Matrix
 from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive
-from proxstat._regression.basis import Basis, row_blocks
+from proxstat._regression.basis import Basis
 from proxstat._regression.space import Space, detrended
 from proxstat._regression.terms import CONSTANT, Terms
 from proxstat._storage.records import record
@@ -35,11 +37,11 @@ class Expansion:
     def n_factors(self) -> int:
         return 1 + len(self.scale) + len(self.curves)
 
-    def covariates(self, x: Array) -> Array:
+    def covariates(self, x: Matrix) -> Array:
         """Return x without any box indicators that were appended after the expansion was fitted."""
         return x[:, : len(self.trend) - 1]
 
-    def linear(self, x: Array, columns: Array) -> Array:
+    def linear(self, x: Matrix, columns: Array) -> Array:
         return detrended(columns, self.covariates(x), self.trend) / self.scale[:, None]
 
     def curved(self, columns: Array) -> Array:
@@ -47,7 +49,7 @@ class Expansion:
             return np.empty((0, len(columns)))
         return self.basis.design(self.curves, columns, np.ones((1, len(columns))))
 
-    def factors(self, x: Array, columns: Array) -> Array:
+    def factors(self, x: Matrix, columns: Array) -> Array:
         """Return the constant, the k linear factors and the m curves, as (1 + k + m, n)."""
         parts = [np.ones((1, len(x))), self.linear(x, columns), self.curved(columns)]
         return np.ascontiguousarray(np.concatenate(parts))
@@ -161,35 +163,35 @@ class SmoothFit:
             return factors
         return np.vstack([1 + slopes @ factors[1 : 1 + len(slopes)], factors[1:]])
 
-    def _values(self, parts: list[AdaptiveFit], x: Array, factors: Array) -> Array:
+    def _values(self, parts: list[AdaptiveFit], x: Matrix, factors: Array) -> Array:
         """Return the values (parts, n) of the level and of any parts after it."""
         (level, *effects), for_effects = parts, self._for_effects(factors)
         return np.array([level.predict(x, factors), *(e.predict(x, for_effects) for e in effects)])
 
-    def design(self, x: Array, factors: Array, codes: Array) -> Array:
-        """Return the design matrix (p, n), from the expansion's factors and treatment columns."""
+    def design(self, x: Matrix, factors: Array, codes: Array) -> Matrix:
+        """Return the design matrix (n, p), from the expansion's factors and treatment columns."""
         column, factor = self.layout
         every = np.vstack([factors, crossed(codes, self._for_effects(factors))])
         every = every[column * len(factors) + factor]
-        return self.fit.basis.design(self.fit.terms, x, every)
+        return self.fit.basis.matrix(self.fit.terms, x, every)
 
-    def _evaluate(self, parts: list[AdaptiveFit], x: Array, columns: Array) -> Array:
+    def _evaluate(self, parts: list[AdaptiveFit], x: Matrix, columns: Array) -> Array:
         """Return the parts' values (parts, n), holding the factors of few rows at a time."""
         out = np.empty((len(parts), len(x)))
         for rows in row_blocks(len(x), _FACTOR_ROWS):
-            factors = self.expansion.factors(x[rows], columns[rows])
-            out[:, rows] = self._values(parts, x[rows], factors)
+            own = x[rows]
+            out[:, rows] = self._values(parts, own, self.expansion.factors(own, columns[rows]))
         return out
 
-    def at(self, x: Array, factors: Array) -> Array:
+    def at(self, x: Matrix, factors: Array) -> Array:
         """Return the fit (size, n) on the treatment's basis, from the expansion's factors."""
         return self.arms.coding @ self._values(self.parts, x, factors)
 
-    def level(self, x: Array, columns: Array) -> Array:
+    def level(self, x: Matrix, columns: Array) -> Array:
         """Return the fitted values (n,), averaged over the treatment if the fit has one."""
         return self._evaluate(self.parts[:1], x, columns)[0]
 
-    def __call__(self, x: Array, columns: Array) -> Array:
+    def __call__(self, x: Matrix, columns: Array) -> Array:
         """Return the fit (size, n) on the treatment's basis: for arms, its value in each."""
         return self.arms.coding @ self._evaluate(self.parts, x, columns)
 

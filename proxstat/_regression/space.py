@@ -4,23 +4,22 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lu_factor, lu_solve
 
 from proxstat import _kernels
+from proxstat._matrix.algebra import gram, squared_sums, with_constant
+from proxstat._matrix.split import Matrix, SplitMatrix, take_rows
 from proxstat._regression.basis import Basis, curve_variances
 from proxstat._regression.index import Index, multipliers, with_index
+from proxstat._regression.ridge import Factorisations
 from proxstat._regression.thresholds import Thresholds, with_thresholds
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
 
 
-def group_sums(values: Array, groups: Array | None) -> Array:
-    """Sum values (k, n) within each independent unit, giving (k, units)."""
-    return values if groups is None else np.array([np.bincount(groups, row) for row in values])
-
-
-def detrended(columns: Array, x: Array, trend: Array) -> Array:
+def detrended(columns: Array, x: Matrix, trend: Array) -> Array:
     """Return the residuals (k, n) of columns (n, k) from a linear fit (1 + d, k) in x."""
-    net = -trend[1:].T @ x.T
+    net = (x @ -trend[1:]).T if isinstance(x, SplitMatrix) else -trend[1:].T @ x.T
     net += columns.T
     net -= trend[0, :, None]
     return net
@@ -31,7 +30,7 @@ class Space:
 
     def __init__(
         self,
-        x: Array,
+        x: Matrix,
         weights: Array,
         groups: Array | None,
         seed: int,
@@ -42,6 +41,7 @@ class Space:
         self.x, self.weights, self.groups, self.seed = x, weights, groups, seed
         self.shares, self.basis = weights / weights.sum(), basis or Basis.fit(x, seed)
         self.root, self.index = np.sqrt(weights), index
+        self.factorisations = Factorisations()
         self._by_factor: list[tuple[Array, Array]] = []
         self._extended: tuple[Thresholds, Space] | None = None
         self._indexed: Space | None = None
@@ -49,8 +49,9 @@ class Space:
     def of_rows(self, rows: Array) -> "Space":
         """Return the space of the rows at these positions, with the same basis functions."""
         weights, groups = self.weights[rows], None if self.groups is None else self.groups[rows]
-        x = self.x.T.take(rows, axis=1).T
-        return Space(x, weights / weights.mean(), groups, self.seed, self.basis)
+        return Space(
+            take_rows(self.x, rows), weights / weights.mean(), groups, self.seed, self.basis
+        )
 
     def indexed(self, index: Index) -> "Space":
         """Return the space with the index appended, and with the weights times any multiplier.
@@ -75,10 +76,16 @@ class Space:
             self._extended = thresholds, space
         return self._extended[1]
 
+    @cached_property
+    def _with_constant(self) -> Matrix:
+        return with_constant(self.x)
+
     def slope_products(self, weights: Array) -> Array:
         """Sum weight * (1, x)(1, x)' over the rows, giving (1 + d, 1 + d)."""
-        slopes = np.arange(1 + self.basis.dim)
-        (lower,) = _kernels.product_sums(self.basis, self.x, slopes, weights[None])
+        if isinstance(self.x, SplitMatrix):
+            return gram(self._with_constant, weights)
+        slopes, x = np.arange(1 + self.basis.dim), SplitMatrix.of(self.x)
+        (lower,) = _kernels.product_sums(self.basis, x, slopes, weights[None])
         return np.tril(lower) + np.tril(lower, -1).T
 
     def _slope_products(self, factor: Array) -> Array:
@@ -101,7 +108,7 @@ class Space:
     @cached_property
     def mean_squares(self) -> Array:
         """The features' mean squares (size,). For curves these are the values set by the basis."""
-        slopes = self._slope_products(np.ones(len(self.x))).diagonal() / self.weights.sum()
+        slopes = np.append(1, squared_sums(self.x, np.sqrt(self.shares)))
         curves = np.tile(curve_variances(self.basis.n_curves), len(self.basis.curved))
         return np.append(slopes, curves)
 
@@ -110,23 +117,31 @@ class Space:
         """Whether there are too many covariates to fit them all without shrinkage."""
         return self.basis.dim > len(self.x) / TUNING.rows_per_covariate
 
-    def clustering(self, residual: Array, *regressors: Array) -> float:
+    def clustering(self, residual: Array, *regressors: Matrix) -> float:
         """Return the mean design effect of the groups on the regressors' scores, at least 1.
 
-        Each set of regressors (k, n) counts alike, however many it has.
+        Each set of regressors (n, k) counts alike, however many it has.
         """
         if self.groups is None:
             return 1.0
-        ratios = []
-        for scores in (part * (self.weights * residual) for part in regressors if len(part)):
-            scores -= scores.mean(axis=1, keepdims=True)
-            by_group = (group_sums(scores, self.groups) ** 2).sum(axis=1)
-            ratios.append((by_group / ((scores**2).sum(axis=1) + 1e-100)).mean())
+        ratios, weighted, sizes = [], self.weights * residual, np.bincount(self.groups)
+        for part in (part for part in regressors if part.shape[1]):
+            # The sums of squares are about the scores' means.
+            total, by_size = np.array([weighted, weighted * sizes[self.groups]]) @ part
+            mean = total / len(weighted)
+            by_row = squared_sums(part, weighted) - mean * total
+            by_group = squared_sums(part, weighted, self.groups)
+            by_group += mean * (mean * (sizes @ sizes) - 2 * by_size)
+            ratios.append((by_group / (by_row.clip(min=0) + 1e-100)).clip(0, sizes.max()).mean())
         return max(1.0, float(np.mean(ratios)))
 
     @cached_property
     def _linear_gram(self) -> Array:
         return self._slope_products(np.ones(len(self.x))) + 1e-6 * np.eye(1 + self.basis.dim)
+
+    @cached_property
+    def _linear_factors(self) -> tuple[Array, Array]:
+        return lu_factor(self._linear_gram, check_finite=False)
 
     def _forward_selection(self, cross: Array, total: float) -> Array:
         """Return coefficients (1 + d,) by forward selection, from (1, x)'y and y'y."""
@@ -140,17 +155,21 @@ class Space:
                 return coef
             active.append(int(gains.argmax()))
 
+    def sums(self, vectors: Array) -> Array:
+        """Return the inner products (k, 1 + d) of vectors (k, n) with a constant and x."""
+        return np.column_stack([vectors.sum(axis=1), vectors @ self.x])
+
     def linear_fit(self, values: Array) -> Array:
         """Return least-squares coefficients (1 + d, k) of values (n, k) on a constant and x.
 
         Of many covariates, only the clearly relevant are used. The noise of the others would enter
         both bridges alike, and their errors would no longer cancel.
         """
-        weighted = np.multiply(values.T, self.weights, order="C").T
-        cross = np.vstack([weighted.sum(axis=0), self.x.T @ weighted])
+        weighted = np.multiply(values.T, self.weights, order="C")
+        cross = self.sums(weighted).T
         if not self.crowded:
-            return np.linalg.solve(self._linear_gram, cross)
+            return lu_solve(self._linear_factors, cross, check_finite=False)
         coef = np.zeros_like(cross)
-        for at, total in enumerate((weighted * values).sum(axis=0)):
+        for at, total in enumerate((weighted * values.T).sum(axis=1)):
             coef[:, at] = self._forward_selection(cross[:, at], total)
         return coef

@@ -3,6 +3,7 @@
 import numpy as np
 
 from proxstat._arms import pick_arm
+from proxstat._matrix.split import Matrix
 from proxstat._regression.smooth import SmoothFit, fit_smooth
 from proxstat._regression.space import Space
 from proxstat._storage.records import record
@@ -53,11 +54,11 @@ class Support:
         seen = by_class.T[:, member] if doses.ndim == 2 else pick_arm(by_class, member)
         return seen & (self.reach[0] <= residuals) & (residuals <= self.reach[1])
 
-    def covers(self, x: Array, columns: Array, doses: Array) -> Array:
+    def covers(self, x: Matrix, columns: Array, doses: Array) -> Array:
         """Mark the rows whose own dose (n,) is supported."""
         return self._covers(self.expected.level(x, columns), doses)
 
-    def allowed(self, x: Array, candidates: Array) -> Array:
+    def allowed(self, x: Matrix, candidates: Array) -> Array:
         """Mark the supported doses (candidates, n), or else the nearest to what is expected."""
         expected, doses = self.expected.level(x, x[:, :0]), candidates[:, None]
         allowed = self._covers(expected, doses)

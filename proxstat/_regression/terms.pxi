@@ -3,54 +3,6 @@
 #
 # Term and feature numbers may come from a saved file, so all are checked before a pass begins.
 
-import numpy as np
-
-cimport cython
-from libc.string cimport memcpy, memset
-
-cdef const chunk_loops *loops = chunk_loops_for(best_isa())
-
-
-def use_instruction_set(str isa):
-    """For tests, which run the loops of every instruction set that the processor has."""
-    global loops
-    loops = chunk_loops_for(INSTRUCTION_SETS.index(isa))
-
-
-@cython.final
-cdef class Tile:
-    """Room for some variables at a chunk of observations, aligned to a cache line."""
-
-    cdef double[::1] buffer
-    cdef double *first
-    cdef Py_ssize_t rows
-
-    def __init__(self, Py_ssize_t rows):
-        self.buffer, self.rows = np.zeros(rows * STRIDE + MAX_LANES), rows
-        self.first = &self.buffer[(-<size_t> &self.buffer[0]) % 64 // 8]
-
-    cdef inline double *row(self, Py_ssize_t at) noexcept nogil:
-        return self.first + at * STRIDE
-
-    cdef void clear_past(self, Py_ssize_t n) noexcept nogil:
-        """A last, short chunk leaves an earlier one's values, which ``add_dots`` would read."""
-        cdef Py_ssize_t at
-        for at in range(self.rows if n % MAX_LANES else 0):
-            memset(self.row(at) + n, 0, MAX_LANES * sizeof(double))
-
-
-cdef check_numbers(const Py_ssize_t[:] numbers, Py_ssize_t count):
-    cdef Py_ssize_t at
-    for at in range(numbers.shape[0]):
-        if not 0 <= numbers[at] < count:
-            raise IndexError(f"{numbers[at]} is not one of {count} numbers.")
-
-
-cdef check_observations(Py_ssize_t n, tuple variables):
-    for values in variables:
-        if values.shape[values.ndim - 1] != n:
-            raise ValueError("The factors and weights do not reach over the observations.")
-
 
 cdef void copy_column(
     const double[:, :] x, Py_ssize_t column, Py_ssize_t start, Py_ssize_t n, double *out
@@ -88,42 +40,66 @@ def raw_curve_products(
 
 @cython.final
 cdef class Features:
-    """A basis at rows x, visited a chunk at a time."""
+    """A basis at the rows of a ``SplitMatrix`` x, visited a chunk at a time."""
 
-    cdef const double[:, :] x
+    cdef const double[:, :] dense
+    cdef const Py_ssize_t[::1] source, slot
+    cdef const double[::1] scale
+    cdef Columns sparse
+    cdef int[::1] cursor  # how far each sparse column has been read
     cdef const Py_ssize_t[:] curved
     cdef const double[:] centre, width
     cdef const double[:, :, ::1] mixing
     cdef double reach
     cdef Tile raw
     cdef const Py_ssize_t[::1] every_raw
-    cdef Py_ssize_t size, start, n, in_raw
+    cdef Py_ssize_t dim, size, start, n, in_raw
 
     def __init__(self, basis, x):
-        self.x, self.curved, self.centre, self.width = x, basis.curved, basis.centre, basis.width
+        self.dense, self.source, self.scale, self.slot = x.dense, x.source, x.scale, x.slot
+        self.sparse, self.cursor = Columns(x.sparse), x.sparse.starts.copy()
+        self.dim = self.source.shape[0]
+        self.curved, self.centre, self.width = basis.curved, basis.centre, basis.width
         self.mixing, self.reach = np.ascontiguousarray(basis.mixing), basis.reach
         cdef Py_ssize_t owners = self.curved.shape[0], count = self.mixing.shape[1]
-        check_numbers(self.curved, self.x.shape[1])
+        check_numbers(self.curved, self.dim)
         if (
-            basis.dim != self.x.shape[1] or count < 2
+            basis.dim != self.dim or count < 2
             or not owners == self.centre.shape[0] == self.width.shape[0] == self.mixing.shape[0]
             or owners and self.mixing.shape[2] != count + 2
         ):
             raise ValueError("The basis does not fit the rows, or its own parts.")
-        self.raw, self.size = Tile(count + 2), 1 + self.x.shape[1] + owners * count
+        self.raw, self.size = Tile(count + 2), 1 + self.dim + owners * count
         self.every_raw = np.arange(count + 2, dtype=np.intp)
 
     cdef bint advance(self) noexcept nogil:
         """Move to the next chunk, which is n rows from ``start``, and say whether there is one."""
         self.start += self.n
-        self.n, self.in_raw = min(<Py_ssize_t> CHUNK, self.x.shape[0] - self.start), -1
+        self.n, self.in_raw = min(<Py_ssize_t> CHUNK, self.dense.shape[0] - self.start), -1
         return self.n > 0
+
+    cdef void fill_column(self, Py_ssize_t column, double *out) noexcept nogil:
+        cdef Py_ssize_t at, end, slot = self.slot[column], source = self.source[column]
+        if self.dense.strides[0] == sizeof(double):
+            loops.scale(self.scale[column], &self.dense[self.start, source], self.n, out)
+        else:
+            for at in range(self.n):
+                out[at] = self.scale[column] * self.dense[self.start + at, source]
+        if slot < 0:
+            return
+        at, end = self.cursor[slot], self.sparse.starts[slot + 1]
+        while at < end and self.sparse.rows[at] < self.start:
+            at += 1
+        self.cursor[slot] = at
+        while at < end and self.sparse.rows[at] < self.start + self.n:
+            out[self.sparse.rows[at] - self.start] += self.sparse.values[at]
+            at += 1
 
     cdef void make_raw(self, Py_ssize_t owner) noexcept nogil:
         """Put the raw curves of a curved column in ``raw``, unless they are there."""
         if owner != self.in_raw:
             self.in_raw = owner
-            copy_column(self.x, self.curved[owner], self.start, self.n, self.raw.row(1))
+            self.fill_column(self.curved[owner], self.raw.row(1))
             loops.raw_curves(
                 self.raw.first, self.raw.rows, self.n, self.centre[owner], self.width[owner],
                 self.reach
@@ -132,13 +108,13 @@ cdef class Features:
     @cython.cdivision(True)
     cdef void fill(self, Py_ssize_t feature, double *out) noexcept nogil:
         """The curves of a column are quickest in a run."""
-        cdef Py_ssize_t i, curve = feature - 1 - self.x.shape[1]
+        cdef Py_ssize_t i, curve = feature - 1 - self.dim
         cdef Py_ssize_t owner = curve // self.mixing.shape[1], order = curve % self.mixing.shape[1]
         if feature == 0:
             for i in range(self.n):
                 out[i] = 1
         elif curve < 0:
-            copy_column(self.x, feature - 1, self.start, self.n, out)
+            self.fill_column(feature - 1, out)
         else:
             self.make_raw(owner)
             loops.combine(
@@ -263,3 +239,32 @@ cdef class Design:
                     terms.row(known), sums.shape[0], terms.first, terms.rows, n, 1, &sums[0, 0]
                 )
         return out
+
+    def sparse_products(self, columns, const double[:, ::1] weights, const double[::1] y):
+        """The products (m, p + 1, columns) of the terms and y with sparse columns.
+
+        There is a sum for each of the m sets of weights. The same with a column of ones follow.
+        """
+        check_observations(columns.n, (self.factors, weights, y))
+        cdef Py_ssize_t m = weights.shape[0], count = self.size + 1, which, at, start, n
+        cdef Tile terms = Tile(m * count)
+        cdef SparseSums sums = SparseSums(columns, terms.rows)
+        cdef Tile ones = Tile(1)
+        out = np.zeros((m, count))
+        cdef double[:, ::1] totals = out
+        with nogil:
+            while self.advance():
+                start, n = self.rows.start, self.rows.n
+                for at in range(self.size):
+                    self.fill(at, self.factor_of(at), terms.row(at))
+                memcpy(terms.row(self.size), &y[start], n * sizeof(double))
+                for which in range(m - 1, -1, -1):  # the first set is made last, in place
+                    for at in range(count):
+                        loops.multiply(
+                            &weights[which, start], terms.row(at), n, terms.row(which * count + at)
+                        )
+                sums.add(terms, start, n)
+                self.rows.fill(0, ones.first)
+                ones.clear_past(n)
+                loops.add_dots(terms.first, terms.rows, ones.first, 1, n, 0, &totals[0, 0])
+        return sums.result().reshape(m, count, columns.width), out

@@ -6,11 +6,16 @@ adaptive regression of that fit's residuals then chooses the other terms, and th
 """
 
 from dataclasses import dataclass
+from operator import matmul
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
+from scipy.sparse import csr_array
 
 from proxstat._arms import Arms
+from proxstat._matrix.algebra import beside, cross_products, gram
+from proxstat._matrix.split import Matrix
 from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive
 from proxstat._regression.space import Space
 from proxstat._regression.terms import Terms
@@ -45,39 +50,44 @@ class CoxFit:
     centres: Array  # (parts, arms): each arm's mean belongs to its baseline
     arms: Arms
 
-    def __call__(self, x: Array, arm: Array) -> Array:
+    def __call__(self, x: Matrix, arm: Array) -> Array:
         """Return the relative hazards (periods, n) at covariates (n, d) and arms (n,)."""
         values = np.array([part.predict(x, _factors(self.arms, arm)) for part in self.parts])
         return _relative(self.shapes, values - self.centres[:, arm.astype(int)])
 
 
-def _curvature(shapes: Array, blocks: list[Array], mass: Array) -> Array:
+def _curvature(shapes: Array, blocks: list[Matrix], mass: Array) -> Array:
     """Return the information (p, p) of the level's and trend's terms, for weights (periods, n)."""
-    rooted = (block * np.sqrt(g**2 @ mass) for g, block in zip(shapes, blocks, strict=True))
-    level, *trend = (root @ root.T for root in rooted)
+    level, *trend = (gram(block, g**2 @ mass) for g, block in zip(shapes, blocks, strict=True))
     if not trend:
         return level
-    between = (blocks[0] * (shapes.prod(axis=0) @ mass)) @ blocks[1].T
+    between = cross_products(blocks[0], blocks[1], shapes.prod(axis=0) @ mass)
     return np.block([[level, between], [between.T, *trend]])
 
 
 def _fit(sets: RiskSets, space: Space, parts: list[_Part]) -> CoxFit:
     """Maximise the penalised likelihood by Newton's method, refitting the baselines each step."""
-    shapes, in_arm = np.array([part.shape for part in parts]), sets.arms.indicators(sets.arm)
+    shapes, in_arm = np.array([part.shape for part in parts]), 1.0 * sets.arms.indicators(sets.arm)
     factors = _factors(sets.arms, sets.arm)
-    designs = [space.basis.design(part.terms, space.x, factors) for part in parts]
-    means = [design @ in_arm.T / np.maximum(in_arm.sum(axis=1), 1) for design in designs]
-    design = np.vstack([block - mean @ in_arm for block, mean in zip(designs, means, strict=True)])
+    designs = [space.basis.matrix(part.terms, space.x, factors) for part in parts]
+    means = [(in_arm @ design).T / np.maximum(in_arm.sum(axis=1), 1) for design in designs]
+    # Each term is taken about its arm's mean. So that it may stay sparse, the arms' indicators
+    # follow the terms in each block, and ``centring`` maps the coefficients on to both.
+    blocks = [beside(design, in_arm.T) for design in designs]
+    centring = csr_array(block_diag(*(np.vstack([np.eye(len(m)), -m.T]) for m in means)))
+    edges = np.cumsum([block.shape[1] for block in blocks])[:-1]
     precision = 1 / np.concatenate([part.prior for part in parts])
     owned = np.repeat(np.eye(len(parts), dtype=bool), [len(part.terms) for part in parts], axis=1)
-    coef, blocks = np.zeros(len(design)), [design[own] for own in owned]
+    coef = np.zeros(len(precision))
     for _ in range(_MOST_STEPS):
-        observed, expected = sets.observed_and_expected(_relative(shapes, (owned * coef) @ design))
+        values = list(map(matmul, blocks, np.split(centring @ coef, edges)))
+        observed, expected = sets.observed_and_expected(_relative(shapes, values))
         scores = shapes @ (observed - expected) * sets.weights
-        gradient = ((scores @ design.T) * owned).sum(axis=0) - precision * coef
+        gradient = centring.T @ np.concatenate(list(map(matmul, scores, blocks))) - precision * coef
         # The curvature uses the mean of the observed and expected counts, so that a step is close
         # to log(observed / expected), and cannot overshoot.
         curvature = _curvature(shapes, blocks, sets.weights * (observed + expected) / 2)
+        curvature = centring.T @ (centring.T @ curvature).T
         step = np.linalg.solve(curvature + np.diag(precision), gradient)
         coef += step
         if step @ gradient < _TOLERANCE:

@@ -4,6 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from proxstat._matrix.algebra import beside
+from proxstat._matrix.columns import stack
+from proxstat._matrix.split import each_column
 from proxstat._parallel import Run
 from proxstat._regression.scales import NormalScore
 from proxstat._sample import Sample
@@ -37,7 +40,7 @@ def _fold(sample: Sample, risk_sets: list[RiskSets], held_out: Array, run: Run) 
     rows = rows[sample.take(rows).at_most(max(_AMPLE_ROWS, sample.n // _FOLDS), run.rng())]
     space, x, arm = sample.take(rows).space, sample.x[held_out], sample.arm[held_out]
     return [
-        fit_cox(sets, space)(x, arm) if sets.ended.any() and x.size else np.ones((1, len(x)))
+        fit_cox(sets, space)(x, arm) if sets.ended.any() and len(x) else np.ones((1, len(x)))
         for sets in (whole.take(rows) for whole in risk_sets)
     ]
 
@@ -47,13 +50,12 @@ def fit_hazards(sample: Sample, follow_up: FollowUp, run: Run) -> Hazards:
 
     A dose is one more regressor, and each of its strata has a baseline as an arm would.
     """
-    columns = np.column_stack(
-        [sample.x, sample.z, sample.w_at_baseline, *sample.arms.amounts(sample.arm)]
-    )
+    given = beside(sample.x, sample.z, sample.w_at_baseline, *sample.arms.amounts(sample.arm))
     sample = replace(sample, arm=sample.stratum, arms=sample.arms.strata)
     run = run.child("censoring")
-    for column in columns.T:  # a long tail would be exponentiated
-        column[:] = NormalScore.fit(column, sample.weights)(column)
+    # A long tail would be exponentiated.
+    scores = (NormalScore.fit(column, sample.weights)(column) for column in each_column(given))
+    columns = stack(scores, sample.n)
     regressors = replace(sample, x=columns, z=columns[:, :0], w=columns[:, :0], censored_w=None)
     risk_sets = [RiskSets.of(sample, follow_up, status) for status in (EVENT, COMPETING, LOST)]
     fold = sample.folds(_FOLDS, run.rng())

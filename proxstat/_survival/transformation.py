@@ -11,7 +11,7 @@ right. Q is held at its value at the nearest node of a grid, so the integral is 
 
 import numpy as np
 
-from proxstat._regression.basis import row_blocks
+from proxstat._matrix.algebra import row_blocks
 from proxstat._survival.follow_up import EVENT, LOST, FollowUp
 from proxstat._survival.hazards import Hazards, inverse_chance
 from proxstat._typing import Array

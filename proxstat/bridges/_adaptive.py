@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from proxstat._doses import EVERY_KIND
 from proxstat._parallel import Run
-from proxstat._regression.index import indexed
+from proxstat._regression.index import Index, indexed
 from proxstat._regression.index_search import Adjustment, choose_index, refitted
 from proxstat._sample import Sample
 from proxstat._storage.records import saved_as
@@ -45,6 +46,10 @@ class SieveFit:
         balance = Balance.of(self.balance.start, second) if index else self.balance
         return replace(self, second=second, balance=balance)
 
+    @property
+    def form(self) -> "Form":
+        return Form(self.second.index)
+
     def rescale(self, sample: Sample) -> Sample:
         sample = on_scales(sample, self.z_scales, self.w_scales)
         return self.second.extended(sample)
@@ -66,13 +71,23 @@ class SieveFit:
         return Bridges(indexed(h, index), indexed(rescaled, index, scaled=False))
 
 
-def fit_sieve(sample: Sample) -> SieveFit:
+class Form(NamedTuple):
+    """Whether bridges use an index, and of which kind: that of this one."""
+
+    index: Index | None
+
+
+def fit_sieve(sample: Sample, form: Form | None = None) -> SieveFit:
+    """Fit the adaptive bridges. They choose their own ``form``, unless one is given."""
     z_scales, w_scales = choose_scales(sample)
     sample = on_scales(sample, z_scales, w_scales)
     instruments = fit_first_stage(sample)
     expected = instruments.expected[1 : 1 + sample.w.shape[1]]
     adjustment = Adjustment.of(sample.space, sample.treatment.plain, expected)
-    index = choose_index(sample.space, sample.y, adjustment, sample.bound)
+    if form is None:
+        index = choose_index(sample.space, sample.y, adjustment, sample.bound)
+    else:
+        index = form.index and refitted(form.index, sample.space, sample.y, adjustment)
     second = fit_second_stage(sample, instruments, index)
     start = Start.fit(sample, instruments)
     balance = Balance.of(start.balanced() if index else start, second)
@@ -94,6 +109,7 @@ class AdaptiveBridge(Bridge):
     """
 
     _kinds = EVERY_KIND
+    _is_dense = False
 
     def _fit(self, sample: Sample, run: Run) -> Bridges:
         return fit_sieve(sample).bridges

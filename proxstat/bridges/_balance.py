@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from proxstat._arms import pick_arm
+from proxstat._matrix.split import Matrix
 from proxstat._regression.terms import Terms
 from proxstat._regression.thresholds import Thresholds
 from proxstat._sample import Sample
@@ -26,9 +27,9 @@ class BalancedBridge:
     sieve: Sieve
     coef: Array  # (arms, p)
 
-    def __call__(self, x: Array, z: Array, arm: Array) -> Array:
-        corrections = self.coef @ self.sieve.instruments(x[:, : self.sieve.basis.dim], z, arm)
-        return self.guess(x, z, arm) + pick_arm(corrections, arm)
+    def __call__(self, x: Matrix, z: Array, arm: Array) -> Array:
+        corrections = self.sieve.instruments(x[:, : self.sieve.basis.dim], z, arm) @ self.coef.T
+        return self.guess(x, z, arm) + pick_arm(corrections.T, arm)
 
 
 def _sieve_terms(second: SecondStage, start: "Start") -> tuple[Terms, Array]:
@@ -67,7 +68,7 @@ class Start(NamedTuple):
     def fit(cls, sample: Sample, instruments: Instruments) -> "Start":
         linear = slice(1, 1 + sample.w.shape[1])
         factors, expected = instruments.factors[linear], instruments.expected[linear]
-        clustering = sample.space.clustering(factors - expected, expected)
+        clustering = sample.space.clustering(np.ones(sample.n), ((factors - expected) * expected).T)
         weights = fit_initial_weights(sample, clustering)
         values = weights(sample.x, sample.z, sample.arm)
         return cls(sample, instruments, clustering, weights, values, weights.terms)
@@ -136,7 +137,7 @@ class Balance:
         sums = np.sum([self._shortfall(to_each[..., None], part) for part in self._design], axis=0)
         coef = self._equations.solve(sums, transposed=True)[to_each]
         for block in self._design:
-            q[block.rows] += coef[block.arm] @ block.instruments
+            q[block.rows] += block.instruments @ coef[block.arm]
         return BalancedBridge(self.start.weights, self._design.sieve, coef), q
 
     def _shortfall(self, assigned: Array, block: Block) -> Array:
@@ -149,21 +150,27 @@ class Balance:
         values = assigned[product, arm] * self._weights[block.rows]
         values[arm == block.arm] *= 1 - self._initial[block.rows]
         sums = np.zeros((len(assigned), *self._shape))
-        sums[product, arm] = values @ block.functions.T
+        sums[product, arm] = values @ block.functions
+        return sums
+
+    def _moments(self, responses: Array, block: Block) -> Array:
+        """Sum weighted responses (m, rows) times each instrument, on the treatment's basis."""
+        sums = np.zeros((len(responses), *self._shape))
+        for j, function in block.treatment_basis.items():
+            sums[:, j] = (responses * function) @ block.instruments
         return sums
 
     def outcome_bridges(self, outcomes: Array, fitted: Array) -> Array:
         """Return the bridges (m, size, n) of outcomes (m, n) that have mean zero in those rows."""
         weights = self._weights * fitted * len(fitted) / (self._weights @ fitted)
-        moments, by_row = np.zeros((len(outcomes), *self._shape)), np.ascontiguousarray(outcomes.T)
-        for _, rows, _, instruments, treatment_basis in self._design:
-            for j, function in treatment_basis.items():
-                moments[:, j] += by_row[rows].T @ (instruments * (function * weights[rows])).T
+        moments = np.zeros((len(outcomes), *self._shape))
+        for block in self._design:
+            moments += self._moments(outcomes.take(block.rows, axis=1) * weights[block.rows], block)
         coef = self._equations.solve(moments, transposed=False)
         coef = coef.reshape(-1, coef.shape[2])
         bridges = np.empty((len(fitted), len(coef)))
         for block in self._design:
-            bridges[block.rows] = block.functions.T @ coef.T
+            bridges[block.rows] = block.functions @ coef.T
         return bridges.T.reshape(len(outcomes), -1, len(fitted))
 
     def scores(
@@ -183,18 +190,16 @@ class Balance:
         for block in self._design:
             f, g = _at(products, block.rows)
             shortfall += self._shortfall(f, block)
-            for j, function in block.treatment_basis.items():
-                responses = (g - centres)[bridged] * (function * weighted[block.rows])
-                moments[bridged, j] += responses @ block.instruments.T
+            moments[bridged] += self._moments((g - centres)[bridged] * weighted[block.rows], block)
         correction = self._equations.solve(shortfall, transposed=True)
         coef = self._equations.solve(moments[bridged], transposed=False)
         coef = coef.reshape(-1, moments.shape[2])
         for arm, rows, functions, instruments, treatment_basis in self._design:
             f, g = _at(products, rows)
-            bridges = (coef @ functions).reshape(-1, *f.shape[1:])
+            bridges = (functions @ coef.T).T.reshape(-1, *f.shape[1:])
             representer, left = f[:, arm] * self._initial[rows], g * outcome[rows]
             for j, function in treatment_basis.items():
-                representer += correction[:, j] @ instruments * function
+                representer += (instruments @ correction[:, j].T).T * function
                 left[bridged] -= bridges[:, j] * function
             scores = representer * left
             scores[bridged] += np.einsum("man,man->mn", f[bridged], bridges)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from proxstat._arms import Coded
+from proxstat._matrix.algebra import gram, with_constant
+from proxstat._matrix.split import Matrix
 from proxstat._regression.smooth import Expansion, SmoothFit, expand, fit_smooth
 from proxstat._regression.space import detrended
 from proxstat._sample import Sample
@@ -14,13 +16,13 @@ from proxstat._tuning import TUNING
 from proxstat._typing import Array
 
 
-def _curve_regressors(expansion: Expansion, x: Array, treatment: Coded, linear: Array) -> Array:
-    """Stack the regressors (r, n) that predict the curves of W.
+def _curve_regressors(expansion: Expansion, x: Matrix, treatment: Coded, linear: Array) -> Matrix:
+    """Return the regressors (n, r) that predict the curves of W.
 
     They are 1, A, X, the predicted ``linear`` factors (k, n), and each curve at the predicted W.
     """
     predicted = detrended(linear.T * expansion.scale, x, -expansion.trend).T
-    return np.vstack([np.ones(len(x)), treatment.codes, x.T, linear, expansion.curved(predicted)])
+    return with_constant(treatment.codes.T, x, linear.T, expansion.curved(predicted).T)
 
 
 @record("first_stage")
@@ -34,14 +36,14 @@ class FirstStage:
     def expansion(self) -> Expansion:
         return replace(self.offered, curves=self.offered.curves[self.kept])
 
-    def __call__(self, x: Array, z: Array, arm: Array) -> Array:
+    def __call__(self, x: Matrix, z: Array, arm: Array) -> Array:
         """Return the mean (k, n) of ``expansion.factors`` given (Z, A, X)."""
         x, arms = self.offered.covariates(x), self.linear[0].arms
         linear = arms.observed(np.array([fit(x, z) for fit in self.linear]), arm)
         parts = [np.ones(len(x)), linear]
         if len(self.kept):
             regressors = _curve_regressors(self.offered, x, arms.coded(arm), linear)
-            parts.append(self.curve_coef.T @ regressors)
+            parts.append((regressors @ self.curve_coef).T)
         return np.vstack(parts)
 
 
@@ -63,11 +65,11 @@ def fit_first_stage(sample: Sample) -> Instruments:
     results = [fit_smooth(sample.space, w, sample.z, sample.treatment, **strictly) for w in linear]
     fits, fitted = zip(*results, strict=True)
     regressors = _curve_regressors(expansion, sample.x, sample.treatment, np.array(fitted))
-    weighted = regressors * (sample.weights / sample.n)
-    root = np.linalg.cholesky(weighted @ regressors.T + 1e-6 * np.eye(len(regressors)))
-    loadings = np.linalg.solve(root, weighted @ curves.T)
+    shares, count = sample.weights / sample.n, regressors.shape[1]
+    root = np.linalg.cholesky(gram(regressors, shares) + 1e-6 * np.eye(count))
+    loadings = np.linalg.solve(root, ((curves * shares) @ regressors).T)
     unexplained = np.maximum(sample.mean(curves**2) - (loadings**2).sum(axis=0), 1e-3)
-    beyond_linear = loadings[len(regressors) - len(curves) :].copy()
+    beyond_linear = loadings[count - len(curves) :].copy()
     units = min(sample.n_units, sample.n / np.mean(sample.weights**2))
     # A curve is kept if its concentration parameter, net of the earlier curves, is large enough.
     kept = []
@@ -77,7 +79,7 @@ def fit_first_stage(sample: Sample) -> Instruments:
             kept.append(at)
             beyond_linear -= np.outer(direction, direction @ beyond_linear) / strength
     coef = np.linalg.solve(root.T, loadings[:, kept])
-    expected = np.vstack([np.ones(sample.n), *fitted, coef.T @ regressors])
+    expected = np.vstack([np.ones(sample.n), *fitted, (regressors @ coef).T])
     first_stage = FirstStage(expansion, np.array(kept, dtype=int), list(fits), coef)
     factors = np.vstack([expected[0], linear, curves[kept]])
     return Instruments(first_stage, fits[0].expansion.linear(sample.x, sample.z), factors, expected)

@@ -10,13 +10,13 @@ import numpy as np
 
 from proxstat._arms import pick_arm
 from proxstat._checks import check_count, check_grid, check_positive
+from proxstat._matrix.algebra import row_blocks, with_constant
+from proxstat._matrix.split import Matrix
 from proxstat._parallel import Run
-from proxstat._regression.basis import row_blocks
 from proxstat._regression.nystroem import KernelSum, median_distance, nystroem
 from proxstat._sample import Sample
 from proxstat._storage.records import record, saved_as
 from proxstat._typing import Array
-from proxstat.bridges._parametric import with_constant
 from proxstat.bridges._protocol import Bridge, Bridges
 
 _FOLDS = 3
@@ -30,7 +30,7 @@ class KernelFunction:
     linear: Array  # (1 + d + k, arms)
     bumps: KernelSum
 
-    def __call__(self, x: Array, proxies: Array, arm: Array | None = None) -> Array:
+    def __call__(self, x: Matrix, proxies: Array, arm: Array | None = None) -> Array:
         each = (with_constant(x, proxies) @ self.linear + self.bumps(np.hstack([x, proxies]))).T
         return each if arm is None else pick_arm(each, arm)
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from proxstat._doses import Doses, spanning
+from proxstat._matrix.algebra import scaled_rows
 from proxstat._regression.index import multipliers
 from proxstat._regression.nystroem import median_distance, nystroem
 from proxstat._regression.subsample import subsample
@@ -31,7 +32,7 @@ def localised(h: Array, second: SecondStage, sample: Sample) -> Array:
     doses, bridge, terms = sample.arms, second.bridge, second.bridge.fit.terms
     if not isinstance(doses, Doses) or not len(bridge.expansion.curves):
         return h
-    factors = bridge.expansion.factors(0 * sample.x, sample.w)
+    factors = bridge.expansion.factors(scaled_rows(sample.x, np.zeros(sample.n)), sample.w)
 
     def part(kept: Array) -> Array:
         chosen = replace(bridge, fit=bridge.fit.select(kept & (terms.first == CONSTANT)))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from proxstat._arms import TWO_ARMS, effect_coded
+from proxstat._matrix.split import Matrix
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
@@ -56,10 +57,10 @@ class Network:
 class NeuralOutcomeBridge:
     network: Network  # takes x, w and the effect-coded arm
 
-    def at(self, x: Array, w: Array, arm: Array) -> Array:
+    def at(self, x: Matrix, w: Array, arm: Array) -> Array:
         return self.network(np.column_stack([x, w, effect_coded(arm)]))
 
-    def __call__(self, x: Array, w: Array) -> Array:
+    def __call__(self, x: Matrix, w: Array) -> Array:
         return np.array([self.at(x, w, np.full(len(x), arm)) for arm in TWO_ARMS.numbers])
 
 
@@ -67,7 +68,7 @@ class NeuralOutcomeBridge:
 class NeuralTreatmentBridge:
     networks: list[Network]  # one for each arm, which takes x and z
 
-    def __call__(self, x: Array, z: Array, arm: Array) -> Array:
+    def __call__(self, x: Matrix, z: Array, arm: Array) -> Array:
         inputs, out = np.hstack([x, z]), np.empty(len(x))
         for network, rows in zip(self.networks, (arm == 0, arm == 1), strict=True):
             out[rows] = network(inputs[rows])

@@ -117,6 +117,7 @@ class NeuralBridge(Bridge):
     _kinds = (TwoArms.kind,)
 
     def _fit(self, sample: Sample, run: Run) -> Bridges:
+        sample = replace(sample, x=np.asarray(sample.x))
         if self.standardize:
             h, *q = self._networks(sample, run)
         else:

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.special import expit
 
 from proxstat._arms import pick_arm
+from proxstat._matrix.algebra import beside, gram
+from proxstat._matrix.split import Matrix
 from proxstat._regression.adaptive import AdaptiveFit
-from proxstat._regression.basis import row_blocks
 from proxstat._regression.canonical import canonical
 from proxstat._regression.smooth import fit_smooth
 from proxstat._regression.space import detrended
@@ -37,7 +38,7 @@ class OddsBridge:
     def terms(self) -> Terms:
         return self.covariates.terms
 
-    def __call__(self, x: Array, z: Array, arm: Array) -> Array:
+    def __call__(self, x: Matrix, z: Array, arm: Array) -> Array:
         x = x[:, : self.covariates.basis.dim]  # without any columns that h appended
         log_odds = self.covariates.predict(x, np.ones((1, len(x)))) + z @ self.slopes
         against = pick_arm(np.array([log_odds, -log_odds]), arm)
@@ -54,7 +55,7 @@ class OddsByArm:
     def terms(self) -> Terms:
         return Terms.join(bridge.terms for bridge in self.against_rest)
 
-    def __call__(self, x: Array, z: Array, arm: Array) -> Array:
+    def __call__(self, x: Matrix, z: Array, arm: Array) -> Array:
         treated = np.ones(len(x), dtype=int)
         return pick_arm(np.array([bridge(x, z, treated) for bridge in self.against_rest]), arm)
 
@@ -65,25 +66,21 @@ class NoOdds:
 
     terms: Terms  # the terms in the covariates that predict the dose
 
-    def __call__(self, x: Array, z: Array, arm: Array) -> Array:
+    def __call__(self, x: Matrix, z: Array, arm: Array) -> Array:
         return np.zeros(len(x))
 
 
 InitialWeights = OddsBridge | OddsByArm | NoOdds
 
 
-def logistic(design: Array, sample: Sample, precision: Array) -> Array:
-    """Fit a logistic regression of the treatment on a design (p, n), with a ridge on each term."""
-    coef = np.zeros(len(design))
+def logistic(design: Matrix, sample: Sample, precision: Array) -> Array:
+    """Fit a logistic regression of the treatment on a design (n, p), with a ridge on each term."""
+    coef = np.zeros(design.shape[1])
     for _ in range(_NEWTON_STEPS):
-        p = expit(coef @ design)
-        curvature = np.diag(precision)
-        root = np.sqrt(sample.weights * np.maximum(p * (1 - p), 0.01))
-        for rows in row_blocks(sample.n):
-            scaled = design[:, rows] * root[rows]
-            curvature += scaled @ scaled.T
-        gradient = design @ (sample.weights * (sample.arm - p)) - precision * coef
-        coef += np.linalg.solve(curvature, gradient)
+        p = expit(design @ coef)
+        curvature = gram(design, sample.weights * np.maximum(p * (1 - p), 0.01))
+        gradient = (sample.weights * (sample.arm - p)) @ design - precision * coef
+        coef += np.linalg.solve(curvature + np.diag(precision), gradient)
     return coef
 
 
@@ -118,10 +115,9 @@ def fit_odds_bridge(sample: Sample, clustering: float) -> OddsBridge:
     kept = slice(len(link.correlations))
     expected_z = net[:, n_proxies:] @ (link.of_second[:, kept] * link.correlations[kept])
 
-    terms = space.basis.design(pilot.terms, sample.x, np.ones((1, sample.n)))
+    terms = space.basis.matrix(pilot.terms, sample.x, np.ones((1, sample.n)))
     precision = np.append(1 / prior, np.full(kept.stop, clustering * TUNING.slope_precision))
-    design = np.vstack([terms, expected_z.T])
-    coef, slopes = np.split(logistic(design, sample, precision), [len(terms)])
+    coef, slopes = np.split(logistic(beside(terms, expected_z), sample, precision), [len(prior)])
     slopes = link.of_first[:, kept] @ slopes
     # The slopes belong to Z net of the covariates, so that trend joins the covariate terms.
     linear = Terms.of(CONSTANT, np.arange(len(trend)))

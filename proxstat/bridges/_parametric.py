@@ -8,6 +8,8 @@ from scipy.optimize import least_squares
 
 from proxstat._arms import pick_arm
 from proxstat._checks import CannotFitError, check_positive
+from proxstat._matrix.algebra import cross_products, gram, with_constant
+from proxstat._matrix.split import Matrix, take_rows
 from proxstat._parallel import Run
 from proxstat._sample import Sample
 from proxstat._storage.records import record, saved_as
@@ -17,33 +19,26 @@ from proxstat.bridges._protocol import Bridge, Bridges
 _LARGEST_EXPONENT = 30.0
 
 
-def with_constant(*parts: Array) -> Array:
-    return np.column_stack([np.ones(len(parts[0])), *parts])
-
-
 @dataclass(frozen=True)
 class Estimate:
-    """Coefficients whose error is, to first order, the sum over rows of scores @ bread."""
+    """Coefficients whose error is, to first order, the rows' sum of residual * moments @ bread."""
 
     coef: Array
-    scores: Array  # (n, m), weights included
+    moments: Matrix  # (n, m)
+    weights: Array
+    residual: Array
     bread: Array  # (m, p)
+
+    def residual_weights(self, direction: Array) -> Array:
+        """The weight of each row's residual in coef @ direction."""
+        return self.weights * (self.moments @ (self.bread @ direction))
 
     def influence(self, direction: Array) -> Array:
         """Each row's share of the error in coef @ direction."""
-        return self.scores @ (self.bread @ direction)
+        return self.residual * self.residual_weights(direction)
 
 
-@dataclass(frozen=True)
-class LinearEstimate(Estimate):
-    instruments: Array  # (n, m), weights included
-
-    def outcome_weights(self, direction: Array) -> Array:
-        """The weight of each row's outcome in coef @ direction."""
-        return self.instruments @ (self.bread @ direction)
-
-
-def _two_stage(sample: Sample, weights: Array, *exogenous: Array) -> LinearEstimate:
+def _two_stage(sample: Sample, weights: Array, *exogenous: Array) -> Estimate:
     """Regress y on (1, x, w) and any ``exogenous`` columns, with z as the instruments for w.
 
     This is weighted two-stage least squares. A level that the rows lack gets no coefficient.
@@ -56,31 +51,30 @@ def _two_stage(sample: Sample, weights: Array, *exogenous: Array) -> LinearEstim
             "Add a treatment proxy, or move an outcome proxy to the covariates."
         )
     regressors, instruments = with_constant(x, w, *exogenous), with_constant(x, z, *exogenous)
-    weighted = instruments * weights[:, None]
-    cross = weighted.T @ regressors
-    first = pinvh(weighted.T @ instruments, rtol=1e-12) @ cross
+    cross = cross_products(instruments, regressors, weights)
+    first = pinvh(gram(instruments, weights), rtol=1e-12) @ cross
     inverse, rank = pinvh(cross.T @ first, rtol=1e-12, return_rank=True)
-    if rank < pinvh((regressors.T * weights) @ regressors, rtol=1e-12, return_rank=True)[1]:
+    if rank < pinvh(gram(regressors, weights), rtol=1e-12, return_rank=True)[1]:
         raise CannotFitError(
             "In one arm the treatment proxies vary too little to stand in for the outcome proxies. "
             "Merge the proxies' rare levels, or leave those proxies out."
         )
     bread = first @ inverse
-    coef = y @ weighted @ bread
-    return LinearEstimate(coef, weighted * (y - regressors @ coef)[:, None], bread, weighted)
+    coef = (y * weights) @ instruments @ bread
+    return Estimate(coef, instruments, weights, y - regressors @ coef, bread)
 
 
-def linear_bridge(sample: Sample, arm: int) -> LinearEstimate:
+def linear_bridge(sample: Sample, arm: int) -> Estimate:
     """Fit one arm's h, with coefficients on (1, x, w)."""
     return _two_stage(sample, sample.weights * sample.in_arm[arm])
 
 
-def additive_bridge(sample: Sample) -> LinearEstimate:
+def additive_bridge(sample: Sample) -> Estimate:
     """Fit one h for all arms, on (1, x, w) and all but the first of the treatment's basis."""
     return _two_stage(sample, sample.weights, sample.arms.basis_at(sample.arm)[1:].T)
 
 
-def odds(design: Array, coef: Array, cap: float = _LARGEST_EXPONENT) -> Array:
+def odds(design: Matrix, coef: Array, cap: float = _LARGEST_EXPONENT) -> Array:
     return np.exp(np.minimum(design @ coef, cap))
 
 
@@ -93,17 +87,22 @@ def exponential_bridge(sample: Sample, arm: int, penalty: float) -> Estimate:
     """
     in_arm, weights = sample.in_arm[arm], sample.weights * sample.n_units**0.5 / sample.n
     balanced = with_constant(sample.x, sample.w)
-    spectrum, axes = np.linalg.eigh((balanced.T * sample.weights) @ balanced / sample.n)
-    balanced = balanced @ (axes[:, spectrum > 1e-9] / spectrum[spectrum > 1e-9] ** 0.5)
-    design = with_constant(sample.x, sample.z)[in_arm]
-    inside, target = balanced[in_arm].T * weights[in_arm], (weights * ~in_arm) @ balanced
+    spectrum, axes = np.linalg.eigh(gram(balanced, sample.weights) / sample.n)
+    whitening = axes[:, spectrum > 1e-9] / spectrum[spectrum > 1e-9] ** 0.5
+    design, inside = (
+        take_rows(with_constant(sample.x, sample.z), in_arm),
+        take_rows(balanced, in_arm),
+    )
+    own, target = weights[in_arm], (weights * ~in_arm) @ balanced @ whitening
     prior = penalty**0.5 * (design.shape[1] - 1) * np.eye(design.shape[1])[1:]
 
     def imbalance(coef: Array) -> Array:
-        return np.append(inside @ odds(design, coef) - target, prior @ coef)
+        return np.append((own * odds(design, coef)) @ inside @ whitening - target, prior @ coef)
 
     def jacobian(coef: Array) -> Array:
-        return np.vstack([(inside * odds(design, coef)) @ design, prior])
+        return np.vstack(
+            [whitening.T @ cross_products(inside, design, own * odds(design, coef)), prior]
+        )
 
     start = np.zeros(design.shape[1])
     start[0] = np.log(weights[~in_arm].sum() / weights[in_arm].sum())
@@ -112,15 +111,15 @@ def exponential_bridge(sample: Sample, arm: int, penalty: float) -> Estimate:
     residual[in_arm] = odds(design, coef)
     slope = jacobian(coef)
     bread = -slope[: len(target)] @ pinvh(slope.T @ slope)
-    return Estimate(coef, balanced * (weights * residual)[:, None], bread)
+    return Estimate(coef, balanced, weights, residual, whitening @ bread)
 
 
 @record("linear_bridge")
 class LinearBridge:
     coef: Array  # (size, 1 + d + k)
 
-    def __call__(self, x: Array, w: Array) -> Array:
-        return self.coef @ with_constant(x, w).T
+    def __call__(self, x: Matrix, w: Array) -> Array:
+        return (with_constant(x, w) @ self.coef.T).T
 
 
 @record("exponential_bridge")
@@ -128,7 +127,7 @@ class ExponentialBridge:
     coef: Array  # (arms, 1 + d + k)
     cap: float  # on the exponent
 
-    def __call__(self, x: Array, z: Array, arm: Array) -> Array:
+    def __call__(self, x: Matrix, z: Array, arm: Array) -> Array:
         return 1 + pick_arm(odds(with_constant(x, z), self.coef.T, self.cap).T, arm)
 
 
@@ -150,6 +149,8 @@ class ParametricBridge(Bridge):
     """
 
     penalty: float = 0.02
+
+    _is_dense = False
 
     def __post_init__(self) -> None:
         check_positive("penalty", self.penalty)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from proxstat._matrix.split import Matrix
 from proxstat._regression.scales import NormalScore, rescaled
 from proxstat._regression.smooth import crossed
 from proxstat._regression.space import detrended
@@ -29,7 +30,7 @@ class RescaledBridge:
     scales: Scales
     thresholds: Thresholds | None = None
 
-    def __call__(self, x: Array, proxies: Array, *arm: Array) -> Array:
+    def __call__(self, x: Matrix, proxies: Array, *arm: Array) -> Array:
         x = with_thresholds(x, self.thresholds)
         return self.bridge(x, rescaled(proxies, self.scales), *arm)
 

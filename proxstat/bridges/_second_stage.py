@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from proxstat._matrix.split import Matrix
 from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive, stacked
 from proxstat._regression.boxes import find_boxes
 from proxstat._regression.index import Index, multipliers, with_index
@@ -51,7 +52,7 @@ class SecondStage:
     contrast: Callable[[], Array]
     residual: Array
 
-    def covariates(self, x: Array) -> Array:
+    def covariates(self, x: Matrix) -> Array:
         """Return the columns that the regression reads: x, any index and any boxes."""
         return with_thresholds(with_index(x, self.index), self.thresholds)
 
@@ -59,7 +60,7 @@ class SecondStage:
         """Return the sample with those covariates, and with its own outcome and weights."""
         return replace(sample, x=self.covariates(sample.x))
 
-    def h(self, x: Array, factors: Array) -> Array:
+    def h(self, x: Matrix, factors: Array) -> Array:
         """Return h (size, n) on the treatment's basis, at rows with these factors (k, n) of W."""
         fitted = self.bridge.at(self.covariates(x), factors)
         return self.index.restored(x, fitted) if self.index else fitted
@@ -114,7 +115,7 @@ def _relative_slopes(sample: Sample, expected: Array, controls: Array) -> Array:
     )
     blocks = np.repeat([FREE, 0], [len(design) - len(expected), len(expected)])
     coef, _ = fit_blocks(
-        products, blocks, np.ones(1), sample.space.clustering(y - sample.mean(y), expected)
+        products, blocks, np.ones(1), sample.space.clustering(y - sample.mean(y), expected.T)
     )
     return coef[blocks != FREE] / (sample.mean(y) or 1.0)
 

@@ -9,10 +9,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from proxstat._arms import Arms
-from proxstat._regression.basis import Basis, row_blocks
+from proxstat._matrix.algebra import block_rows, cross_products, row_blocks
+from proxstat._matrix.columns import extremes
+from proxstat._matrix.split import Matrix, only_columns, take_rows
+from proxstat._regression.basis import Basis
 from proxstat._regression.index import Index, multipliers
 from proxstat._regression.terms import CONSTANT, Terms
-from proxstat._sample import Sample, take_rows
+from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
@@ -21,6 +24,7 @@ from proxstat.bridges._first_stage import FirstStage, Instruments
 # A design is kept if it has at most this many entries (64 MiB with their instruments) for each of
 # the treatment's basis functions. The regressions' memory grows with the number of those too.
 _MOST_KEPT = 2**22
+_EXTREME_ROWS = 2**14
 
 
 @record("sieve")
@@ -32,36 +36,36 @@ class Sieve:
     first_stage: FirstStage
     index: Index | None = None
 
-    def with_multiples(self, x: Array, factors: Array) -> Array:
+    def with_multiples(self, x: Matrix, factors: Array) -> Array:
         """Return the factors (k, n) of W, followed by the same times any multiplier."""
         if not (self.index and self.index.multiplier):
             return factors
         return np.vstack([factors, factors * multipliers(x, self.index)])
 
-    def functions(self, x: Array, w: Array) -> Array:
+    def functions(self, x: Matrix, w: Array) -> Matrix:
         factors = self.first_stage.expansion.factors(x, w)
-        return self.basis.design(self.terms, x, self.with_multiples(x, factors))
+        return self.basis.matrix(self.terms, x, self.with_multiples(x, factors))
 
-    def instruments(self, x: Array, z: Array, arm: Array) -> Array:
+    def instruments(self, x: Matrix, z: Array, arm: Array) -> Matrix:
         expected = self.first_stage(x, z, arm)
-        return self.basis.design(self.terms, x, self.with_multiples(x, expected))
+        return self.basis.matrix(self.terms, x, self.with_multiples(x, expected))
 
 
 class Block(NamedTuple):
-    """Some rows of one stratum, with the sieve's values (p, rows) at them."""
+    """Some rows of one stratum, with the sieve's values (rows, p) at them."""
 
     arm: int
     rows: Array
-    functions: Array
-    instruments: Array
+    functions: Matrix
+    instruments: Matrix
     treatment_basis: dict[int, Array]  # by number, leaving out those that are zero here
 
 
-def _strata(sample: Sample) -> Iterator[tuple[int, Array, dict[int, Array]]]:
+def _strata(sample: Sample, size: int) -> Iterator[tuple[int, Array, dict[int, Array]]]:
     """Yield each block's stratum, its rows, and the treatment's basis functions not zero there."""
     arms = sample.arms
     for arm, members in enumerate(map(np.flatnonzero, sample.in_arm)):
-        for rows in (members[block] for block in row_blocks(len(members))):
+        for rows in (members[block] for block in row_blocks(len(members), size)):
             treatment_basis = arms.basis_at(sample.arm[rows])[arm : arm + arms.degree + 1]
             yield arm, rows, dict(enumerate(treatment_basis.astype(float), arm))
 
@@ -73,42 +77,42 @@ class SieveDesign:
         self.sieve, self.sample = sieve, sample
         self._factors = sieve.with_multiples(sample.x, at_rows.factors)
         self._expected = sieve.with_multiples(sample.x, at_rows.expected)
-        self._in_x, self._kept = replace(sieve.terms, factor=0 * sieve.terms.factor), list[Block]()
-        self._strata = list(_strata(sample))
-        if sample.n * len(sieve.terms) <= _MOST_KEPT * sample.arms.size:
+        basis, terms, self._kept = sieve.basis, sieve.terms, list[Block]()
+        self._x = only_columns(sample.x, basis.covariate_of[[terms.first, terms.second]])
+        dense = basis.sparse_slopes(terms, self._x)[1]
+        self._strata = list(_strata(sample, block_rows(len(dense))))
+        # Sparse slopes take no more room than the covariates do, and are slow to make anew.
+        if sample.n * len(dense) <= _MOST_KEPT * sample.arms.size:
             self._kept = list(self)
-
-    def _parts(self) -> Iterator[Array]:
-        """For each block, the part (p, rows) of each term that is in x alone."""
-        covariates = np.asfortranarray(self.sample.x)
-        for _, rows, _ in self._strata:
-            x, ones = take_rows(covariates, rows), np.ones((1, len(rows)))
-            yield self.sieve.basis.design(self._in_x, x, ones)
 
     def __iter__(self) -> Iterator[Block]:
         if self._kept:
             yield from self._kept
             return
-        factor, both = self.sieve.terms.factor, (self._factors, self._expected)
-        for (arm, rows, treatment_basis), in_x in zip(self._strata, self._parts(), strict=True):
-            functions, instruments = (part.take(rows, axis=1)[factor] for part in both)
-            functions *= in_x
-            instruments *= in_x
+        basis, terms, both = self.sieve.basis, self.sieve.terms, (self._factors, self._expected)
+        for arm, rows, treatment_basis in self._strata:
+            x = take_rows(self._x, rows)
+            functions, instruments = (basis.matrix(terms, x, f.take(rows, axis=1)) for f in both)
             yield Block(arm, rows, functions, instruments, treatment_basis)
 
     def extremes(self) -> Array:
         """Return each function's absolute value (p,) if its extremes in W and X met in one row."""
-        in_x = np.max([np.abs(part).max(axis=1) for part in self._parts()], axis=0)
-        return in_x * np.abs(self._factors).max(axis=1)[self.sieve.terms.factor]
+        terms = self.sieve.terms
+        parts, position = replace(terms, factor=0 * terms.factor).unique()
+        blocks = (self._x[rows] for rows in row_blocks(self.sample.n, _EXTREME_ROWS))
+        ends = [extremes(self.sieve.basis.matrix(parts, x, np.ones((1, len(x))))) for x in blocks]
+        in_x = np.abs(ends).max(axis=(0, 1))
+        return in_x[position] * np.abs(self._factors).max(axis=1)[terms.factor]
 
     def cross_products(self) -> Array:
         """Sum weight * phi_j(A) * phi_k(A) * instrument * function, as (size, size, p, p)."""
-        size, p = self.sample.arms.size, len(self._in_x)
+        size, p = self.sample.arms.size, len(self.sieve.terms)
         cross = np.zeros((size, size, p, p))
         for _, rows, functions, instruments, treatment_basis in self:
             for j, k in combinations_with_replacement(treatment_basis, 2):
                 weights = self.sample.weights[rows] * treatment_basis[j] * treatment_basis[k]
-                cross[j, k] = cross[k, j] = cross[j, k] + (instruments * weights) @ functions.T
+                cross[j, k] += cross_products(instruments, functions, weights)
+                cross[k, j] = cross[j, k]
         return cross
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from proxstat._checks import check_count, check_grid
+from proxstat._matrix.split import Matrix
 from proxstat._parallel import Run
 from proxstat._regression.nystroem import KernelSum, median_distance, nystroem
 from proxstat._storage.records import record, saved_as
@@ -26,7 +27,7 @@ class KernelScore:
     intercept: float
     bumps: KernelSum
 
-    def __call__(self, x: Array, proxies: Array) -> Array:
+    def __call__(self, x: Matrix, proxies: Array) -> Array:
         return self.intercept + self.bumps(np.hstack([x, proxies]))
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from proxstat._matrix.split import Matrix
 from proxstat._parallel import Run
 from proxstat._storage.records import Foreign, record, saved_as
 from proxstat._typing import Array
@@ -30,7 +31,7 @@ def _seeded(learner: Any, seed: int) -> Any:
 class LearnerScore:
     learner: Foreign
 
-    def __call__(self, x: Array, proxies: Array) -> Array:
+    def __call__(self, x: Matrix, proxies: Array) -> Array:
         from sklearn.base import is_classifier
 
         inputs, learner = np.hstack([x, proxies]), self.learner.value

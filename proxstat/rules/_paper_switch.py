@@ -1,7 +1,7 @@
 """The switch as the paper prints it: the query's x goes into h, q and both rules."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -44,7 +44,7 @@ class PaperPreference:
 
     @property
     def points(self) -> Array:
-        return self.sample.narrowed(self.covariates).x
+        return np.asarray(self.sample.narrowed(self.covariates).x)
 
     def gaps(self, x: Array, rows: Array) -> Array:
         """h(W, d_z, x) - Y q(Z, A, x) 1{d_w = A}, for training rows each paired with an x."""
@@ -64,7 +64,7 @@ class PaperPreference:
         return gaps - self.price * (by_z.astype(float) - by_w)
 
     def __call__(self, x: Array) -> Array:
-        out = np.empty(len(x))
+        out, x = np.empty(len(x)), np.asarray(x)
         for block, kernel in _kernel_weights(self.points, x, self.bandwidth):
             queries, rows = np.nonzero(kernel > self.tolerance)
             weights = kernel[queries, rows] * self.sample.weights[rows]
@@ -116,7 +116,7 @@ class PaperSwitch(Switch):
         bandwidth = self.bandwidth or 1.06 * sample.n ** (-1 / 5)
         deciders = {side: pair.deciders[side] for side in "zw"}
         fitted = PaperPreference(
-            pair.whole,
+            replace(pair.whole, x=np.asarray(pair.whole.x)),
             pair.bridges,
             deciders,
             pair.price,
@@ -124,4 +124,4 @@ class PaperSwitch(Switch):
             self.tolerance,
             pair.covariates,
         )
-        return fitted, float(sample.mean(fitted.gaps(sample.x, np.arange(sample.n))))
+        return fitted, float(sample.mean(fitted.gaps(fitted.points, np.arange(sample.n))))

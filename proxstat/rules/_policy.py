@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from proxstat._arms import TWO_ARMS
+from proxstat._matrix.split import Matrix
 from proxstat._parallel import Run
 from proxstat._regression.index_search import projected
 from proxstat._regression.smooth import fit_smooth
@@ -91,7 +92,7 @@ class Policy:
         own = self.deciders[side]
         return replace(own, cut=max(0.0, own.cut + self.combined_shift)) if regime == "zw" else own
 
-    def _combined(self, x: Array, scores: dict[str, Array], by_z: Array | None = None) -> Array:
+    def _combined(self, x: Matrix, scores: dict[str, Array], by_z: Array | None = None) -> Array:
         treats_z, treats_w = (self.decider("zw", side).choose(x, scores[side]) for side in "zw")
         if by_z is None:  # the switch can be costly, and matters only where the rules disagree
             by_z, disputed = np.ones(len(x), dtype=bool), treats_z != treats_w

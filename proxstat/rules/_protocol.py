@@ -8,6 +8,7 @@ import numpy as np
 
 from proxstat._arms import TwoArms
 from proxstat._doses import EVERY_KIND
+from proxstat._matrix.split import Matrix
 from proxstat._parallel import Run
 from proxstat._regression.index import Index
 from proxstat._regression.support import Support
@@ -19,7 +20,7 @@ from proxstat.bridges._protocol import Bridges
 
 
 class Score(Protocol):
-    def __call__(self, x: Array, proxies: Array, /) -> Array:
+    def __call__(self, x: Matrix, proxies: Array, /) -> Array:
         """Return scores (n,) or (other arms, n), positive where an arm beats the reference."""
 
 
@@ -35,6 +36,7 @@ class Task:
 
     @property
     def inputs(self) -> Array:
+        """The covariates and then the proxies, all dense, for a learner from elsewhere."""
         return np.hstack([self.sample.x, self.proxies])
 
 
@@ -42,6 +44,7 @@ class Rule(ABC):
     """Settings for learning one rule."""
 
     _fits_all_arms = False  # whether ``_fit`` takes every other arm's contrast at once
+    _is_dense: ClassVar[bool] = True  # whether it makes every covariate dense
 
     @property
     def _kinds(self) -> tuple[str, ...]:
@@ -77,7 +80,7 @@ class Decider:
     support: Support | None = None
     candidates: Array | None = None
 
-    def choose(self, x: Array, scores: Array) -> Array:
+    def choose(self, x: Matrix, scores: Array) -> Array:
         if scores.ndim == 1:
             return scores > self.cut
         gains = with_reference(scores - self.cut)
@@ -85,7 +88,7 @@ class Decider:
             gains[~self.support.allowed(x, self.candidates)] = -np.inf
         return gains.argmax(axis=0)
 
-    def __call__(self, x: Array, proxies: Array) -> Array:
+    def __call__(self, x: Matrix, proxies: Array) -> Array:
         return self.choose(x, self.score(x, proxies))
 
 
@@ -105,7 +108,7 @@ class RulePair:
 
 
 class Preference(Protocol):
-    def __call__(self, x: Array, /) -> Array:
+    def __call__(self, x: Matrix, /) -> Array:
         """Return the estimated advantage of the rule in Z, which is followed where it is >= 0."""
 
 
@@ -113,7 +116,7 @@ class Preference(Protocol):
 class ConstantPreference:
     advantage: float
 
-    def __call__(self, x: Array) -> Array:
+    def __call__(self, x: Matrix) -> Array:
         return np.full(len(x), self.advantage)
 
 
@@ -121,6 +124,7 @@ class Switch(ABC):
     """Settings for learning which rule to follow at each x."""
 
     _kinds: ClassVar[tuple[str, ...]] = EVERY_KIND  # the treatments that it takes
+    _is_dense: ClassVar[bool] = True  # whether it makes every covariate dense
 
     def _check_size(self, n_rows: int) -> None:  # noqa: B027
         """Refuse, before any work, a sample that is too large."""

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from proxstat._matrix.algebra import beside, gram
+from proxstat._matrix.split import Matrix
 from proxstat._parallel import Run
 from proxstat._regression.index import indexed
 from proxstat._regression.smooth import SmoothFit, fit_smooth
@@ -19,7 +21,7 @@ class SmoothScore:
     fit: SmoothFit
     thresholds: Thresholds | None = None
 
-    def __call__(self, x: Array, proxies: Array) -> Array:
+    def __call__(self, x: Matrix, proxies: Array) -> Array:
         return self.fit.level(with_thresholds(x, self.thresholds), proxies)
 
 
@@ -28,7 +30,7 @@ class LinearScore:
     intercept: float
     slopes: Array  # on the covariates, then the proxies
 
-    def __call__(self, x: Array, proxies: Array) -> Array:
+    def __call__(self, x: Matrix, proxies: Array) -> Array:
         on_x, on_proxies = np.split(self.slopes, [x.shape[1]])
         return self.intercept + x @ on_x + proxies @ on_proxies
 
@@ -45,6 +47,8 @@ class RegressionRule(Rule):
     >>> RegressionRule()
     RegressionRule()
     """
+
+    _is_dense = False
 
     def _fit(self, task: Task, run: Run) -> Score:
         given = task.sample.with_columns(y=task.contrast)
@@ -67,10 +71,13 @@ class LinearRule(Rule):
     LinearRule()
     """
 
+    _is_dense = False
+
     def _fit(self, task: Task, run: Run) -> Score:
-        inputs, sample = task.inputs, task.sample
-        centre = sample.mean(inputs.T)
-        inputs -= centre
-        weighted = inputs.T * sample.weights
-        slopes = np.linalg.lstsq(weighted @ inputs, weighted @ task.contrast, rcond=1e-10)[0]
-        return LinearScore(float(sample.mean(task.contrast) - centre @ slopes), slopes)
+        sample, weights = task.sample, task.sample.weights
+        inputs, mean = beside(sample.x, task.proxies), sample.mean(task.contrast)
+        centre = weights @ inputs / sample.n
+        products = gram(inputs, weights) - sample.n * np.outer(centre, centre)
+        cross = (weights * (task.contrast - mean)) @ inputs
+        slopes = np.linalg.lstsq(products, cross, rcond=1e-10)[0]
+        return LinearScore(float(mean - centre @ slopes), slopes)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from proxstat._matrix.split import Matrix
 from proxstat._parallel import Run
 from proxstat._storage.records import record
 from proxstat._typing import Array
@@ -21,7 +22,7 @@ class MixedScore:
     mixing: Array  # (other arms, parts)
     cost: Array  # (other arms, 1)
 
-    def __call__(self, x: Array, proxies: Array) -> Array:
+    def __call__(self, x: Matrix, proxies: Array) -> Array:
         return self.mixing @ np.array([part(x, proxies) for part in self.parts]) - self.cost
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from proxstat import _kernels
 from proxstat._arms import pick_arm
 from proxstat._checks import check_count, check_grid
+from proxstat._matrix.split import Matrix, SplitMatrix
 from proxstat._parallel import Run
 from proxstat._sample import Sample
 from proxstat._storage.records import record, saved_as
@@ -39,8 +40,8 @@ class SmoothedPreference:
     bandwidth: float
     edge: float  # where the covariates are clipped
 
-    def __call__(self, x: Array) -> Array:
-        return self.along(x[:, self.columns])
+    def __call__(self, x: Matrix) -> Array:
+        return self.along(np.asarray(x[:, self.columns]))
 
     def gain(self) -> float:
         """Return the fitted rows' mean gain from this switch over always using the rule in W."""
@@ -59,7 +60,7 @@ class _Grid:
 
     def __init__(self, sample: Sample, columns: Array, scores: Array, fold: Array) -> None:
         self.columns, count = columns, _CELLS_PER_AXIS[len(columns)]
-        points = np.clip(sample.x[:, columns], -_EDGE, _EDGE)
+        points = np.clip(np.asarray(sample.x[:, columns]), -_EDGE, _EDGE)
         steps = np.rint((points + _EDGE) * ((count - 1) / (2 * _EDGE))).astype(int)
         self.cell = np.unique(steps @ count ** np.arange(len(columns)), return_inverse=True)[1]
         self.fold = fold
@@ -86,7 +87,8 @@ def _ranked_columns(sample: Sample, scores: Array) -> Array:
     """Rank the covariates by how much of the scores their slope and smoothest curves explain."""
     space, basis = sample.space, sample.space.basis
     centred, constant = sample.weights * (scores - sample.mean(scores)), np.zeros(1, np.intp)
-    (sums,) = _kernels.feature_sums(basis, sample.x, np.ones((1, sample.n)), centred, constant)
+    x = SplitMatrix.of(sample.x)
+    (sums,) = _kernels.feature_sums(basis, x, np.ones((1, sample.n)), centred, constant)
     by_feature = sums**2 / (space.mean_squares + 1e-100)
     explained = by_feature[1 : 1 + basis.dim]
     explained[basis.curved] += by_feature[basis.curve_index[:, :_RANKING_CURVES]].sum(axis=1)
@@ -136,6 +138,8 @@ class AdaptiveSwitch(Switch):
 
     max_covariates: int = 3
     bandwidths: tuple[float, ...] = (0.15, 0.3, 0.6, 1.2)
+
+    _is_dense = False
 
     def __post_init__(self) -> None:
         if check_count("max_covariates", self.max_covariates, 0) > max(_CELLS_PER_AXIS):

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxstat._checks import check_count, check_number
+from proxstat._matrix.algebra import beside
+from proxstat._matrix.columns import departures
+from proxstat._matrix.split import Matrix
 from proxstat._parallel import Run
 from proxstat._regression.index import indexed, with_index
 from proxstat._storage.records import record, saved_as
@@ -23,8 +26,8 @@ class TreeScore:
     effect: Array  # (nodes,), or (other arms, nodes)
     share: Array
 
-    def __call__(self, x: Array, proxies: Array) -> Array:
-        inputs, node = np.hstack([x, proxies]), np.zeros(len(x), dtype=int)
+    def __call__(self, x: Matrix, proxies: Array) -> Array:
+        inputs, node = beside(x, proxies), np.zeros(len(x), dtype=int)
         for at in np.flatnonzero(self.left >= 0):  # parents come before their children
             here = node == at
             low = inputs[here, self.column[at]] <= self.threshold[at]
@@ -54,6 +57,7 @@ class TreeRule(Rule):
     min_share: float = 0.05
 
     _fits_all_arms = True
+    _is_dense = False
 
     def __post_init__(self) -> None:
         check_count("depth", self.depth)
@@ -65,7 +69,7 @@ class TreeRule(Rule):
         index, weights = task.index, task.sample.weights
         if index and np.count_nonzero(index.slopes) < 2:  # one covariate is plainer by its own name
             index = None
-        inputs = np.hstack([with_index(task.sample.x, index), task.proxies])
+        inputs, usual = departures(beside(with_index(task.sample.x, index), task.proxies))
         if not inputs.shape[1]:
             root, effect = np.array([-1]), np.asarray(task.sample.mean(task.contrast))[..., None]
             return TreeScore(root, root, root, np.zeros(1), effect, np.ones(1))
@@ -81,6 +85,7 @@ class TreeRule(Rule):
         tree = solver.fit(inputs, response.T, sample_weight=weights).tree_
         nodes = tree.children_left, tree.children_right, tree.feature, tree.threshold
         left, right, column, threshold = map(np.array, nodes)
+        threshold += np.where(left >= 0, usual[column.clip(min=0)], 0)
         share = tree.weighted_n_node_samples / weights.sum()
         totals = (task.contrast * weights) @ solver.decision_path(inputs)
         effect = totals / tree.weighted_n_node_samples

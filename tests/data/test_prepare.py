@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import proxstat as ps
-from proxstat._data import limits
+from proxstat._data import memory
 from proxstat.exceptions import DroppedColumnWarning, SmallSampleWarning
 from tests.helpers import LEARNED, MODELS, ONE_SPLIT, model, numbers
 
@@ -145,6 +145,6 @@ def test_oversized_jobs_are_refused(data, kind, monkeypatch):
     wide = ps.datasets.simulate(1, 100_000, 0).assign(code=pd.Categorical(np.arange(100_000) // 2))
     with pytest.raises(ValueError, match=r"50,000 levels.*limit is 100.*groups="):
         model(wide, kind, covariates="code")
-    monkeypatch.setattr(limits, "physical_memory", lambda: 2**26)
+    monkeypatch.setattr(memory, "available", lambda: 2**26)
     with pytest.raises(ValueError, match=r"GiB.*random sample"):
         model(wide, kind)

@@ -45,7 +45,7 @@ def scored(fit, sample, fitted, rules):
 def plain_scores(whole, sample, fitted, arms, by_z):
     """The manual's equations for one regime, a row at a time, with the arms' terms side by side."""
     s, bridge = whole.rescale(sample), whole.balance.bridge
-    f, v = bridge.sieve.functions(s.x, s.w).T, bridge.sieve.instruments(s.x, s.z, s.arm).T
+    f, v = bridge.sieve.functions(s.x, s.w), bridge.sieve.instruments(s.x, s.z, s.arm)
     h = whole.refitted(sample.part(fitted), fitted).bridges.outcome(sample.x, sample.w)
     rows, size, guess = range(s.n), f.shape[1], bridge.guess(s.x, s.z, s.arm)
     e = [s.y[i] - h[s.arm[i], i] for i in rows]

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import chi2
 
 from proxstat import _kernels
+from proxstat._matrix.split import SplitMatrix
 from proxstat._regression.basis import Basis
 from proxstat._regression.gram import GrowingGram
 from proxstat._regression.ridge import CrossProducts, fit_blocks
@@ -83,16 +84,16 @@ def test_the_sums_for_screening_match_the_dense_ones(basis, n):
     score, dense = rng.normal(size=n), plain_features(basis, x)
     expected = (factors * score) @ dense.T
     expected[[1, 4], 5:] = 0
-    found = _kernels.feature_sums(basis, x, factors, score, np.array([0, 2, 3]))
+    found = _kernels.feature_sums(basis, SplitMatrix.of(x), factors, score, np.array([0, 2, 3]))
     assert_allclose(found, expected, atol=1e-8)
 
     terms = random_terms(basis, rng, 13)
     expected = variances @ plain_design(basis, terms, x, factors).T ** 2
-    assert_allclose(_kernels.Design(basis, terms, x, factors).square_sums(*variances), expected)
+    assert_allclose(basis.compiled(terms, x, factors).square_sums(*variances), expected)
 
     wanted = rng.permutation(basis.size)[:11]
     expected = (dense[wanted, None] * dense[wanted] @ factors.T).transpose(2, 0, 1)
-    found = _kernels.product_sums(basis, x, wanted, factors)
+    found = _kernels.product_sums(basis, SplitMatrix.of(x), wanted, factors)
     assert_allclose(np.tril(found), np.tril(expected), atol=1e-8)
 
     placing = basis.centre, basis.width, basis.n_curves, basis.reach
@@ -150,7 +151,7 @@ def test_the_ridge_iterations_match_their_definition(copies, monkeypatch):
     prior = np.where(blocks < 0, 1e4, 1 / together.sum(axis=1))
     for iterations in range(4):
         monkeypatch.setattr("proxstat._regression.ridge._ITERATIONS", iterations)
-        inverse = np.linalg.inv(products.gram + np.diag(np.where(blocks < 0, 1.5, noise) / prior))
+        inverse = np.linalg.inv(products.gram + np.diag(np.where(blocks < 0, 1, noise) / prior))
         coef, freedom = inverse @ products.cross, np.diag(inverse @ products.gram)
         assert_allclose(fit_blocks(products, blocks, stringencies, 1.5), [coef, prior], rtol=1e-5)
         noise = 1.5 * np.sum((y - design @ coef) ** 2) / (len(y) - freedom.sum())

@@ -20,6 +20,7 @@ from proxstat._data.encoding import Encoding
 from proxstat._diagnostics.strength import WEAK_F
 from proxstat._inference.fold import Setup
 from proxstat._inference.scores import covariance_of_means
+from proxstat._matrix.algebra import beside, gram
 from proxstat._sample import Sample
 from proxstat._typing import Array
 
@@ -149,11 +150,11 @@ def strongest_covariate(sample: Sample, violation: Violation) -> tuple[int, floa
     """
     if not sample.x.shape[1]:
         return None
-    columns = np.column_stack([sample.x, sample.treatment.plain.T])
-    columns -= sample.mean(columns.T)
-    weighted = columns.T * (sample.weights / sample.n)
-    inverse = pinvh(weighted @ columns)
-    parts = np.abs(inverse @ (weighted @ violation.response(sample))) / np.sqrt(np.diag(inverse))
+    columns, shares = beside(sample.x, sample.treatment.plain.T), sample.weights / sample.n
+    means, response = shares @ columns, violation.response(sample)
+    inverse = pinvh(gram(columns, shares) - np.outer(means, means))
+    covariances = (shares * (response - shares @ response)) @ columns
+    parts = np.abs(inverse @ covariances) / np.sqrt(np.diag(inverse))
     source = sample.net_of_covariates(violation.source(sample)[:, None])
     at = parts[: sample.x.shape[1]].argmax()
     return int(at), parts[at] / np.sqrt(sample.mean(source[:, 0] ** 2)) / abs(violation.unit)

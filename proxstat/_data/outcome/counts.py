@@ -6,10 +6,11 @@ import numpy as np
 from scipy.linalg import pinvh
 
 from proxstat._caveats import Caveat
-from proxstat._data.columns import is_two_valued
 from proxstat._data.encoding import two_valued_gap
 from proxstat._data.outcome.person_time import PersonTime, is_whole
 from proxstat._data.prepare import Prepared
+from proxstat._matrix.algebra import beside
+from proxstat._matrix.columns import is_two_valued
 from proxstat._sample import Sample
 from proxstat._typing import Array
 from proxstat.exceptions import PersonTimeWarning
@@ -90,7 +91,7 @@ def with_person_time(data: Prepared) -> Prepared:
     if np.ptp(time) > 1e-9 * time.max():
         log_name = f"log({per.column.name})"
         blocks["x"], logs = blocks["x"].with_column(log_name, np.log(time), sample.weights)
-        x = np.vstack([x.T, logs]).T
+        x = beside(x, logs)
     encoding = replace(data.encoding, blocks=blocks, outcome_gap=two_valued_gap(sample.y))
     sample = replace(sample, x=x, standardisation=encoding.standardisation)
     weighting = [*data.weighting, (per.column.name, time)]

@@ -10,6 +10,7 @@ from proxstat._data.columns import Column
 from proxstat._data.outcome.plain import Outcome
 from proxstat._data.tables import check_present
 from proxstat._data.treatment.arms import Treatment
+from proxstat._matrix.columns import Packed
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
@@ -103,9 +104,13 @@ class PersonTime(Outcome):
             )
         return time
 
-    def rates(self, values: Mapping[Hashable, Array], frame: pd.DataFrame) -> dict[Hashable, Array]:
-        time = self.read(frame) if self.counted else None
-        return {name: v / time if name in self.counted else v for name, v in values.items()}
+    def rates(
+        self, values: Mapping[Hashable, Packed], frame: pd.DataFrame
+    ) -> dict[Hashable, Packed]:
+        counted = [name for name in self.counted if name in values]
+        return dict(values) | {
+            name: np.asarray(values[name]) / self.read(frame) for name in counted
+        }
 
     def named(self, name: str) -> str:
         return f"{name} / {self.column.name}" if name in map(str, self.counted) else name

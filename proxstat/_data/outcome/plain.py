@@ -9,6 +9,7 @@ import pandas as pd
 from proxstat._caveats import Caveat
 from proxstat._data.treatment.arms import Treatment
 from proxstat._event_counts import EventCounts, near_bound
+from proxstat._matrix.columns import Packed
 from proxstat._parallel import Run
 from proxstat._sample import Sample
 from proxstat._survival.follow_up import FollowUp
@@ -66,7 +67,9 @@ class Outcome:
         """Return the outcome as it was before any division by that time."""
         return outcome
 
-    def rates(self, values: Mapping[Hashable, Array], frame: pd.DataFrame) -> dict[Hashable, Array]:
+    def rates(
+        self, values: Mapping[Hashable, Packed], frame: pd.DataFrame
+    ) -> dict[Hashable, Packed]:
         """Return the outcome proxies' values, with each count over its row's time."""
         return dict(values)
 
