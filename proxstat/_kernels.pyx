@@ -15,6 +15,7 @@ cdef extern from "kernels.h" nogil:
         ) noexcept nogil
         void (*multiply)(const double *, const double *, Py_ssize_t, double *) noexcept nogil
         void (*scale)(double, const double *, Py_ssize_t, double *) noexcept nogil
+        void (*clip)(double, Py_ssize_t, double *) noexcept nogil
         void (*add_product)(const double *, const double *, Py_ssize_t, double *) noexcept nogil
         void (*multiply_clipped)(
             const double *, const double *, double, Py_ssize_t, double *

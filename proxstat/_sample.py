@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import pinvh
+from scipy.linalg import cho_solve, lapack, pinvh
 
 from proxstat._arms import TWO_ARMS, Arms, Coded
 from proxstat._checks import CannotFitError
@@ -159,19 +159,23 @@ class Sample:
         return values @ self.weights / self.n
 
     @cached_property
-    def _centred_inverse(self) -> tuple[Array, Array]:
-        """The covariates' means, and the pseudo-inverse of their cross products about those."""
+    def _centred_root(self) -> tuple[Array, Array, Array]:
+        """The covariates' means, those that span the rest, and their products' Cholesky factor."""
         means = self.weights @ self.x / self.n
         products = gram(self.x, self.weights) - self.n * np.outer(means, means)
-        return means, pinvh(products, atol=1e-12 * self.n)
+        root, order, rank, _ = lapack.dpstrf(products, tol=1e-11 * self.n, lower=1)
+        return means, order[:rank] - 1, root[:rank, :rank]
 
     def net_of_covariates(self, columns: Array) -> Array:
         """Weighted least-squares residuals of columns (n, k) on a constant and x."""
         centred = columns - self.mean(columns.T)
         if not self.x.shape[1]:
             return centred
-        means, inverse = self._centred_inverse
-        coef = inverse @ ((centred.T * self.weights) @ self.x).T
+        means, spanning, root = self._centred_root
+        cross = ((centred.T * self.weights) @ self.x).T
+        coef = np.zeros_like(cross)
+        if len(spanning):
+            coef[spanning] = cho_solve((root, True), cross[spanning], check_finite=False)
         return centred - self.x @ coef + means @ coef
 
     def partial_regression(self, responses: Array, regressors: Array) -> tuple[Array, Array, Array]:

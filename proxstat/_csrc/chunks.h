@@ -38,6 +38,10 @@ static TARGET void NAME(scale)(double multiple, const double *a, ptrdiff_t n, do
     for (ptrdiff_t i = 0; i < n; i++) out[i] = multiple * a[i];
 }
 
+static TARGET void NAME(clip)(double reach, ptrdiff_t n, double *a) {
+    for (ptrdiff_t i = 0; i < n; i++) a[i] = clipped(a[i], reach);
+}
+
 static TARGET void NAME(add_product)(const double *a, const double *b, ptrdiff_t n, double *out) {
     for (ptrdiff_t i = 0; i < n; i++) out[i] += a[i] * b[i];
 }
@@ -87,5 +91,5 @@ static TARGET void NAME(add_sparse_dots)(const double *tile, ptrdiff_t count, pt
 }
 
 static const chunk_loops NAME(chunk_loops) = {
-    NAME(raw_curves),  NAME(combine),          NAME(multiply), NAME(scale),
+    NAME(raw_curves),  NAME(combine),          NAME(multiply), NAME(scale),          NAME(clip),
     NAME(add_product), NAME(multiply_clipped), NAME(add_dots), NAME(add_sparse_dots)};

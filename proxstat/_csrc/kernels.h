@@ -42,6 +42,7 @@ typedef struct { /* see chunks.h */
     void (*combine)(const double *, const ptrdiff_t *, const double *, ptrdiff_t, ptrdiff_t, double *);
     void (*multiply)(const double *, const double *, ptrdiff_t, double *);
     void (*scale)(double, const double *, ptrdiff_t, double *);
+    void (*clip)(double, ptrdiff_t, double *);
     void (*add_product)(const double *, const double *, ptrdiff_t, double *);
     void (*multiply_clipped)(const double *, const double *, double, ptrdiff_t, double *);
     void (*add_dots)(const double *, ptrdiff_t, const double *, ptrdiff_t, ptrdiff_t, int, double *);

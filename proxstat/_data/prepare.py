@@ -208,9 +208,10 @@ def prepare(
     usable, lost, caveats = usable_rows(columns, fillable, of_follow_up, mass, missing)
     n_weightless = int((mass == 0).sum())
     inputs = [name for need in needs.values() for name in need.inputs]
-    rows = slice(None) if usable.all() else usable  # which copies nothing if it need not
-    of_placebos = frame.loc[rows, placebo_names]
-    frame, per, time = frame.loc[rows, read + inputs], None, np.ones(usable.sum())
+    of_placebos, frame = frame[placebo_names], frame[read + inputs]
+    if not usable.all():
+        of_placebos, frame = of_placebos[usable], frame[usable]
+    per, time = None, np.ones(usable.sum())
     weighting = [(design["weights"].name, mass[usable])] if "weights" in design else []
     if "person_time" in roles:
         of_w = needs[by_side["w"]]

@@ -5,13 +5,12 @@ Here each sparse column departs from one usual value, as a covariate does.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.sparse import csc_array, hstack
 
-from proxstat._matrix.algebra import squared_sums
+from proxstat._matrix.algebra import squared_sums, with_constant
 from proxstat._matrix.sparse import SparseColumns, with_short_positions
 from proxstat._matrix.split import Matrix, SplitMatrix
 from proxstat._typing import Array
@@ -115,6 +114,14 @@ def usual_values(x: SplitMatrix) -> Array:
     return x.scale[x.placed] * x.dense[0, x.source[x.placed]]
 
 
+def _like(x: SplitMatrix, dense: Matrix, usual: Array, sparse: SparseColumns) -> SplitMatrix:
+    """Return a matrix with these columns, which are dense and sparse where x's are."""
+    is_dense, scale = x.slot < 0, np.ones(x.shape[1])
+    scale[x.placed] = usual
+    with_ones = np.asarray(with_constant(dense))
+    return SplitMatrix(with_ones, is_dense.cumsum() * is_dense, scale, sparse, x.placed)
+
+
 def extremes(x: Matrix) -> tuple[Array, Array]:
     """Return each column's least and greatest value."""
     if not isinstance(x, SplitMatrix):
@@ -146,22 +153,25 @@ def standardised(x: Matrix, centre: Array, scale: Array) -> Matrix:
         out = np.subtract(x, centre, order="F")
         out /= scale
         return out
-    is_dense, placed, multiples = x.slot < 0, x.placed, np.ones(x.shape[1])
+    is_dense, placed, sparse = x.slot < 0, x.placed, x.sparse
     dense = standardised(x[:, is_dense], centre[is_dense], scale[is_dense])
-    multiples[placed] = (usual_values(x) - centre[placed]) / scale[placed]
-    sparse = x.sparse
     if (scale[placed] != 1).any():
         sparse = replace(sparse, values=sparse.values / scale[placed].repeat(sparse.sizes))
-    with_ones = np.concatenate([np.ones((1, len(x))), np.transpose(dense)]).T
-    return SplitMatrix(with_ones, is_dense.cumsum() * is_dense, multiples, sparse, placed)
+    return _like(x, dense, (usual_values(x) - centre[placed]) / scale[placed], sparse)
 
 
 def clipped(x: Matrix, low: Array, high: Array) -> Matrix:
     """Clip each column to its own limits."""
     if not isinstance(x, SplitMatrix):
         return np.clip(x, low, high)
-    clips = (partial(np.clip, a_min=a, a_max=b) for a, b in zip(low, high, strict=True))
-    return stack((mapped(clip, unstacked(x, at)) for at, clip in enumerate(clips)), len(x))
+    is_dense, placed, sizes = x.slot < 0, x.placed, x.sparse.sizes
+    usual = usual_values(x)
+    values = usual.repeat(sizes) + x.sparse.values
+    values.clip(low[placed].repeat(sizes), high[placed].repeat(sizes), out=values)
+    usual = usual.clip(low[placed], high[placed])
+    values -= usual.repeat(sizes)
+    dense = np.clip(x[:, is_dense], low[is_dense], high[is_dense])
+    return _like(x, dense, usual, replace(x.sparse, values=values))
 
 
 def moments(x: Matrix, weights: Array) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ from proxstat import _kernels
 from proxstat._matrix.split import SplitMatrix
 from proxstat._regression.basis import Basis
 from proxstat._regression.space import Space
-from proxstat._regression.terms import Terms
+from proxstat._regression.terms import CONSTANT, Terms
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
 
@@ -135,8 +135,9 @@ class Screening:
 
     def _independent(self, factor: Array, first: Array, second: Array) -> Array:
         """Return the terms' sums of squares if their factor and two features were independent."""
-        mean_squares = self.space.mean_squares
-        return self.squares[factor] * (mean_squares[first] * mean_squares[second])
+        alone, paired = self.space.mean_squares, self.space.clipped_squares
+        squares = np.where(second == CONSTANT, alone[first], paired[first] * paired[second])
+        return self.squares[factor] * squares
 
     def _promising(self, kind: _Kind, factors: Array, scores: Array, noise: float) -> _Promising:
         """Keep the blocks whose scores (factors, blocks, size) would pass at the least variance."""
@@ -179,7 +180,7 @@ class Screening:
             if len(members) > 1 and len(self.rich):
                 (left, right), paired = _pair_positions(*members.shape), members.ravel()
                 rich_scores = self.factors[self.rich] * score
-                sums = _kernels.product_sums(basis, x, paired, rich_scores)
+                sums = _kernels.product_sums(basis, x, paired, rich_scores, basis.reach)
                 kind = _Kind(paired[left], paired[right], TUNING.level)
                 found.append(self._promising(kind, self.rich, sums[:, right, left], noise))
         found = [each for each in found if len(each.block)]

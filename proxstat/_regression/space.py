@@ -8,6 +8,7 @@ from scipy.linalg import lu_factor, lu_solve
 
 from proxstat import _kernels
 from proxstat._matrix.algebra import gram, squared_sums, with_constant
+from proxstat._matrix.columns import clipped
 from proxstat._matrix.split import Matrix, SplitMatrix, take_rows
 from proxstat._regression.basis import Basis, curve_variances
 from proxstat._regression.index import Index, multipliers, with_index
@@ -85,7 +86,7 @@ class Space:
         if isinstance(self.x, SplitMatrix):
             return gram(self._with_constant, weights)
         slopes, x = np.arange(1 + self.basis.dim), SplitMatrix.of(self.x)
-        (lower,) = _kernels.product_sums(self.basis, x, slopes, weights[None])
+        (lower,) = _kernels.product_sums(self.basis, x, slopes, weights[None], np.inf)
         return np.tril(lower) + np.tril(lower, -1).T
 
     def _slope_products(self, factor: Array) -> Array:
@@ -111,6 +112,15 @@ class Space:
         slopes = np.append(1, squared_sums(self.x, np.sqrt(self.shares)))
         curves = np.tile(curve_variances(self.basis.n_curves), len(self.basis.curved))
         return np.append(slopes, curves)
+
+    @cached_property
+    def clipped_squares(self) -> Array:
+        """The same for the features as a product of two has them, which is within their reach."""
+        reach, squares = np.full(self.basis.dim, self.basis.reach), self.mean_squares.copy()
+        squares[1 : 1 + len(reach)] = squared_sums(
+            clipped(self.x, -reach, reach), np.sqrt(self.shares)
+        )
+        return squares
 
     @property
     def crowded(self) -> bool:

@@ -92,8 +92,9 @@ def test_the_sums_for_screening_match_the_dense_ones(basis, n):
     assert_allclose(basis.compiled(terms, x, factors).square_sums(*variances), expected)
 
     wanted = rng.permutation(basis.size)[:11]
-    expected = (dense[wanted, None] * dense[wanted] @ factors.T).transpose(2, 0, 1)
-    found = _kernels.product_sums(basis, SplitMatrix.of(x), wanted, factors)
+    clipped = dense[wanted].clip(-1.5, 1.5)
+    expected = (clipped[:, None] * clipped @ factors.T).transpose(2, 0, 1)
+    found = _kernels.product_sums(basis, SplitMatrix.of(x), wanted, factors, 1.5)
     assert_allclose(np.tril(found), np.tril(expected), atol=1e-8)
 
     placing = basis.centre, basis.width, basis.n_curves, basis.reach
