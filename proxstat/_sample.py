@@ -138,7 +138,7 @@ class Sample:
         if index is None:
             return self
         space = self.space.indexed(index)
-        return self._on(space, y=index.relative(self.x, self.y), weights=space.weights)
+        return self._on(space, y=index.relative(space.x, self.y), weights=space.weights)
 
     def narrowed(self, covariates: Array | None) -> "Sample":
         """Return what rules may see: any covariates at these positions, and W at baseline."""

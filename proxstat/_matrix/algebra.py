@@ -59,13 +59,19 @@ def scaled_rows(x: Matrix, factor: Array) -> Matrix:
     return x * factor[:, None]
 
 
+def mirrored(lower: Array) -> Array:
+    """Return the symmetric matrix that has this lower triangle."""
+    at = np.arange(len(lower))
+    return np.where(at[:, None] >= at, lower, lower.T)
+
+
 def _dense_products(left: Array, right: Array, weights: Array) -> Array:
+    if left is right:
+        weights = np.ascontiguousarray(weights, dtype=float)
+        return mirrored(_kernels.dense_gram(np.asarray(left, dtype=float), weights))
     total = np.zeros((left.shape[1], right.shape[1]))
-    symmetric = left is right and weights.min(initial=0) >= 0  # which halves the work
-    weights = np.sqrt(weights) if symmetric else weights
     for rows in row_blocks(len(left), block_rows(left.shape[1])):
-        weighted = left[rows].T * weights[rows]
-        total += weighted @ (weighted.T if symmetric else right[rows])
+        total += (left[rows].T * weights[rows]) @ right[rows]
     return total
 
 
@@ -109,10 +115,10 @@ def squared_sums(x: Matrix, weights: Array, groups: Array | None = None) -> Arra
         bases, base = np.unique(split.source[placed], return_inverse=True)
         if groups is None:
             of_rows = sums[bases]
-            own = replace(sparse, values=sparse.values**2).by_column.T @ weights**2
+            own = replace(sparse, values=sparse.values**2).sums(weights[None], weights)[0]
         else:
             of_rows = sums[bases][:, groups]
             own = _kernels.squared_group_sums(sparse, weights, groups.astype(np.intp, copy=False))
-        shared = (sparse.by_column.T @ (of_rows * weights).T)[np.arange(len(base)), base]
+        shared = sparse.sums(of_rows, weights)[base, np.arange(len(base))]
         total[placed] += 2 * split.scale[placed] * shared + own
     return total

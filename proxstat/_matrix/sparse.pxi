@@ -79,6 +79,23 @@ def add_combinations(columns, const double[:, :] coef, double[:, ::1] out):
                         total[rows[at]] += multiple * values[at]
 
 
+def one_column_sums(columns, const double[::1] vector):
+    """The inner products of one vector (n,) with the columns, which needs no conversion to rows."""
+    cdef Columns sparse = Columns(columns)
+    check_observations(sparse.n, (vector,))
+    out = np.empty(sparse.width)
+    cdef double[::1] sums = out
+    cdef Py_ssize_t column, at
+    cdef double total
+    with nogil:
+        for column in range(sparse.width):
+            total = 0
+            for at in range(sparse.starts[column], sparse.starts[column + 1]):
+                total += sparse.values[at] * vector[sparse.rows[at]]
+            sums[column] = total
+    return out
+
+
 def column_sums(columns, const double[:, :] vectors, const double[::1] weights):
     """The weighted inner products (k, columns) of vectors (k, n) with the columns."""
     check_observations(columns.n, (vectors, weights))

@@ -110,6 +110,8 @@ class SparseColumns:
     def sums(self, vectors: Array, weights: Array | None = None) -> Array:
         """Return the weighted inner products (k, width) of vectors (k, n) with the columns."""
         weights = np.ones(self.n) if weights is None else np.ascontiguousarray(weights, dtype=float)
+        if len(vectors) == 1:
+            return _kernels.one_column_sums(self, vectors[0] * weights)[None]
         return _kernels.column_sums(self, np.asarray(vectors, dtype=float), weights)
 
     def products(self, other: "SparseColumns", weights: Array) -> Array:

@@ -126,7 +126,7 @@ class SplitMatrix:
         rows, columns = index if isinstance(index, tuple) else (index, slice(None))
         width = len(self.source)
         if isinstance(columns, slice) and columns.indices(width) == (0, width, 1):
-            return self._rows(rows)
+            return self if isinstance(rows, slice) and rows == slice(None) else self._rows(rows)
         if isinstance(columns, int | np.integer):
             return self._column(int(columns))[rows]
         return self._columns(np.arange(width)[columns])[rows]

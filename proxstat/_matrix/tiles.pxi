@@ -1,4 +1,4 @@
-# The buffers and checks that every pass over the rows uses.
+# The buffers and checks that every pass over the rows uses, and the plainest such pass.
 
 import numpy as np
 
@@ -47,3 +47,33 @@ cdef check_observations(Py_ssize_t n, tuple variables):
     for values in variables:
         if values.shape[values.ndim - 1] != n:
             raise ValueError("The factors and weights do not reach over the observations.")
+
+
+cdef void copy_column(
+    const double[:, :] x, Py_ssize_t column, Py_ssize_t start, Py_ssize_t n, double *out
+) noexcept nogil:
+    cdef Py_ssize_t i
+    if x.strides[0] == sizeof(double):
+        memcpy(out, &x[start, column], n * sizeof(double))
+    else:
+        for i in range(n):
+            out[i] = x[start + i, column]
+
+
+def dense_gram(const double[:, :] x, const double[::1] weights):
+    """Sum weight * x' x over the rows. Only the lower triangle is whole."""
+    check_observations(x.shape[0], (weights,))
+    cdef Py_ssize_t size = x.shape[1], chunk, start, n, at
+    cdef Tile columns = Tile(size), weighted = Tile(size)
+    out = np.zeros((size, size))
+    cdef double[:, ::1] sums = out
+    with nogil:
+        for chunk in range((x.shape[0] + CHUNK - 1) // CHUNK):
+            start = chunk * CHUNK
+            n = min(<Py_ssize_t> CHUNK, x.shape[0] - start)
+            for at in range(size):
+                copy_column(x, at, start, n, columns.row(at))
+                loops.multiply(&weights[start], columns.row(at), n, weighted.row(at))
+            weighted.clear_past(n)
+            loops.add_dots(weighted.first, size, columns.first, size, n, 1, &sums[0, 0])
+    return out

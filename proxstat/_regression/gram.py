@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from proxstat._matrix.algebra import cross_products
+from proxstat._matrix.algebra import cross_products, mirrored
 from proxstat._matrix.columns import usual_values
 from proxstat._matrix.split import Matrix, SplitMatrix
 from proxstat._regression.ridge import CrossProducts
@@ -35,8 +35,7 @@ class GrowingGram:
         space, known = self._space, len(self._dense) - count
         design = space.basis.compiled(self._terms[self._dense], space.x, self._factors)
         sums = design.products(space.root, self._y, known)
-        corner = np.tril(sums[:, known:])
-        sums[:, known:] = corner + np.tril(corner, -1).T
+        sums[:, known:] = mirrored(sums[:, known:])
         at = np.append(self._dense, len(self._terms))
         self._set(at[known:], at, sums)
 

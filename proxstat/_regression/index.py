@@ -73,18 +73,24 @@ class Index:
         """Whether the two are one fitted index, whatever their origins."""
         return self.slopes is other.slopes and self.multiplier is other.multiplier
 
-    def relative(self, x: Matrix, y: Array) -> Array:
+    def multipliers(self, extended: Matrix) -> Array:
+        """Return each row's multiplier (n,), from covariates that are followed by the index."""
+        if self.multiplier is None:
+            return np.ones(len(extended))
+        return self.multiplier(extended[:, len(self.slopes)])
+
+    def relative(self, extended: Matrix, y: Array) -> Array:
         """Return the response to which a regression with this index is fitted."""
-        return (y - self.origin) / multipliers(x, self)
+        return (y - self.origin) / self.multipliers(extended)
 
-    def restored(self, x: Matrix, fitted: Array) -> Array:
+    def restored(self, extended: Matrix, fitted: Array) -> Array:
         """Put such a regression's fitted values (..., n) back on the scale of y."""
-        return self.origin + multipliers(x, self) * fitted
+        return self.origin + self.multipliers(extended) * fitted
 
 
-def multipliers(x: Matrix, index: Index | None) -> Array:
-    """Return each row's multiplier (n,), which is 1 if there is none."""
-    return index.multiplier(index(x)) if index and index.multiplier else np.ones(len(x))
+def multipliers(extended: Matrix, index: Index | None) -> Array:
+    """Return each row's multiplier (n,), which is 1 if there is no index."""
+    return index.multipliers(extended) if index else np.ones(len(extended))
 
 
 def with_index(x: Matrix, index: Index | None) -> Array:
@@ -101,8 +107,9 @@ class Indexed:
     scaled: bool = True  # if not, it takes the index as a covariate alone
 
     def __call__(self, x: Matrix, *others: Array) -> Array:
-        values = self.function(with_index(x, self.index), *others)
-        return self.index.restored(x, values) if self.scaled else values
+        extended = with_index(x, self.index)
+        values = self.function(extended, *others)
+        return self.index.restored(extended, values) if self.scaled else values
 
 
 def indexed(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from proxstat._matrix.algebra import group_sums
+from proxstat._matrix.algebra import gram, group_sums, with_constant
 from proxstat._matrix.columns import extremes
 from proxstat._matrix.split import Matrix, take_rows
 from proxstat._regression.adaptive import Family, fit_adaptive
@@ -70,15 +70,12 @@ class _Ridge:
         centre = weights @ y / n
         scale = np.sqrt(weights @ (y - centre) ** 2 / n) or 1.0
         y = (y - centre) / scale
-        columns = np.vstack([self.others, y])
-        weighted = columns * weights
-        with_x = space.sums(weighted).T
-        sums = np.block([[space.slope_products(weights), with_x], [with_x.T, weighted @ columns.T]])
+        sums = gram(with_constant(space.x, self.others.T, y), weights)
         by_term = self._of_terms(sums[:-1])
-        gram, cross = self._of_terms(by_term[:, :-1].T), by_term[:, -1]
-        design_effect = np.mean(weighted[-1] ** 2) or 1.0
-        design_effect *= space.clustering(weighted[-1] / space.weights, space.x)
-        products = CrossProducts(gram, cross, sums[-1, -1], n)
+        of_terms, cross = self._of_terms(by_term[:, :-1].T), by_term[:, -1]
+        design_effect = np.mean((weights * y) ** 2) or 1.0
+        design_effect *= space.clustering(weights * y / space.weights, space.x)
+        products = CrossProducts(of_terms, cross, sums[-1, -1], n)
         coef = scale * fit_blocks(products, self.blocks, np.ones(2), design_effect)[0]
         coef = self.units * coef[: len(self.units)] + self.directions @ coef[len(self.units) :]
         (intercept,), slopes, on_others = np.split(coef, [1, 1 + space.basis.dim])
@@ -180,12 +177,13 @@ class _Half:
         """
         index, x = fit_index(self.space, self.y, self.adjustment, origin), self.held_x
         without = self._predicted(self.space, self.y, x, free=origin is not None)
-        space, y = self.space.indexed(index), index.relative(self.space.x, self.y)
-        fitted = index.restored(x, self._predicted(space, y, with_index(x, index), free=True))
+        space, x = self.space.indexed(index), with_index(x, index)
+        y = index.relative(space.x, self.y)
+        fitted = index.restored(x, self._predicted(space, y, x, free=True))
         gains = (self.held_y - without) ** 2 - (self.held_y - fitted) ** 2
         mean = np.average(self.held_y, weights=self.held_weights)
         rise = -1 if origin is None else np.sign(mean - origin)
-        return np.array([gains / multipliers(x, index), rise * (self.held_y - mean) * index(x)])
+        return np.array([gains / multipliers(x, index), rise * (self.held_y - mean) * x[:, -1]])
 
 
 def choose_index(

@@ -56,7 +56,8 @@ class Factorisation:
         if not len(columns):
             return columns
         how = "L", "N" if back else "T", self._reflectors, self._scales
-        rest = lapack.dormqr(*how, columns[1:], 32 * columns.shape[1] + 4160)[0]
+        count = columns.shape[1]  # for a few, the least room selects the faster, unblocked routine
+        rest = lapack.dormqr(*how, columns[1:], count if count < 16 else 128 * count + 4160)[0]
         return np.ascontiguousarray(np.vstack([columns[:1], rest]))
 
 

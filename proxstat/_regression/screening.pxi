@@ -56,12 +56,10 @@ def feature_sums(
     return sums.T
 
 
-def product_sums(
-    basis, x, const Py_ssize_t[:] wanted, const double[:, ::1] scores, double reach
-):
+def product_sums(basis, x, const Py_ssize_t[:] wanted, const double[:, ::1] scores):
     """Sums over the rows, of each two wanted features times each of the scores.
 
-    Each feature is clipped at ``reach``. Only the lower triangles are whole.
+    Each feature is clipped at the reach, as in a term. Only the lower triangles are whole.
     """
     cdef Features rows = Features(basis, x)
     check_numbers(wanted, rows.size)
@@ -75,7 +73,7 @@ def product_sums(
             n = rows.n
             for at in range(size):
                 rows.fill(wanted[at], features.row(at))
-                loops.clip(reach, n, features.row(at))
+                loops.clip(rows.reach, n, features.row(at))
             for which in range(sums.shape[0]):
                 for at in range(size):
                     loops.multiply(

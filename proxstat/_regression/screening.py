@@ -127,24 +127,26 @@ class Screening:
         self, space: Space, factors: Array, flexible: Array, rich: Array, multiplicity: Array
     ) -> None:
         self.space, self.factors, self.flexible, self.rich = space, factors, flexible, rich
-        self.multiplicity, self.kinds = multiplicity, _single_kinds(space.basis)
+        self.multiplicity, self.kinds = (
+            multiplicity,
+            [kind for kind in _single_kinds(space.basis) if len(kind.first)],
+        )
         self.squares = np.einsum("kn,kn,n->k", factors, factors, space.weights)
         # A multiplier models the variance. Among rare events a robust variance under the modelled
         # one then shows only that some rows happened to have few.
         self.least_robust = 1.0 if space.index and space.index.multiplier else TUNING.least_robust
 
-    def _independent(self, factor: Array, first: Array, second: Array) -> Array:
-        """Return the terms' sums of squares if their factor and two features were independent."""
+    def _squares(self, first: Array, second: Array) -> Array:
+        """Return the mean squares of products of two features, if those were independent."""
         alone, paired = self.space.mean_squares, self.space.clipped_squares
-        squares = np.where(second == CONSTANT, alone[first], paired[first] * paired[second])
-        return self.squares[factor] * squares
+        return np.where(second == CONSTANT, alone[first], paired[first] * paired[second])
 
     def _promising(self, kind: _Kind, factors: Array, scores: Array, noise: float) -> _Promising:
         """Keep the blocks whose scores (factors, blocks, size) would pass at the least variance."""
         (count, size), squared = kind.first.shape, np.einsum("kbs,kbs->kb", scores, scores)
-        levels = kind.level / max(count, 1) / self.multiplicity[factors]
+        levels = kind.level / count / self.multiplicity[factors]
         least = np.array([[_critical_value(size, level)] for level in levels.tolist()])
-        usual = self._independent(factors[:, None, None], kind.first, kind.second).sum(axis=2)
+        usual = self.squares[factors, None] * self._squares(kind.first, kind.second).sum(axis=1)
         at, block = np.nonzero(squared > self.least_robust * noise * least * usual)
         return _Promising(kind, factors[at], block, squared[at, block], levels[at])
 
@@ -153,7 +155,7 @@ class Screening:
         terms, edges = Terms.join(parts), np.cumsum([len(part) for part in parts])[:-1]
         design = space.basis.compiled(terms, space.x, self.factors)
         robust, classical = design.square_sums(variance, noise * space.weights)
-        independent = noise * self._independent(terms.factor, terms.first, terms.second)
+        independent = noise * self.squares[terms.factor] * self._squares(terms.first, terms.second)
         robust = np.maximum(robust, self.least_robust * np.maximum(classical, independent))
         by_kind = np.split(robust, edges), np.split(classical, edges)
         for each, *variances in zip(found, *by_kind, strict=True):
@@ -180,7 +182,7 @@ class Screening:
             if len(members) > 1 and len(self.rich):
                 (left, right), paired = _pair_positions(*members.shape), members.ravel()
                 rich_scores = self.factors[self.rich] * score
-                sums = _kernels.product_sums(basis, x, paired, rich_scores, basis.reach)
+                sums = _kernels.product_sums(basis, x, paired, rich_scores)
                 kind = _Kind(paired[left], paired[right], TUNING.level)
                 found.append(self._promising(kind, self.rich, sums[:, right, left], noise))
         found = [each for each in found if len(each.block)]

@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
-from proxstat import _kernels
 from proxstat._matrix.algebra import gram, squared_sums, with_constant
 from proxstat._matrix.columns import clipped
 from proxstat._matrix.split import Matrix, SplitMatrix, take_rows
 from proxstat._regression.basis import Basis, curve_variances
-from proxstat._regression.index import Index, multipliers, with_index
+from proxstat._regression.index import Index, with_index
 from proxstat._regression.ridge import Factorisations
 from proxstat._regression.thresholds import Thresholds, with_thresholds
 from proxstat._tuning import TUNING
@@ -62,7 +61,8 @@ class Space:
         known = self._indexed
         if known and known.index and known.index.is_like(index):
             return known
-        x, weights = with_index(self.x, index), self.weights * multipliers(self.x, index)
+        x = with_index(self.x, index)
+        weights = self.weights * index.multipliers(x)
         basis = self.basis.with_column(x[:, -1], self.seed)
         space = Space(x, weights / weights.mean(), self.groups, self.seed, basis, index)
         self._indexed = space
@@ -77,17 +77,9 @@ class Space:
             self._extended = thresholds, space
         return self._extended[1]
 
-    @cached_property
-    def _with_constant(self) -> Matrix:
-        return with_constant(self.x)
-
     def slope_products(self, weights: Array) -> Array:
         """Sum weight * (1, x)(1, x)' over the rows, giving (1 + d, 1 + d)."""
-        if isinstance(self.x, SplitMatrix):
-            return gram(self._with_constant, weights)
-        slopes, x = np.arange(1 + self.basis.dim), SplitMatrix.of(self.x)
-        (lower,) = _kernels.product_sums(self.basis, x, slopes, weights[None], np.inf)
-        return np.tril(lower) + np.tril(lower, -1).T
+        return gram(with_constant(self.x), weights)
 
     def _slope_products(self, factor: Array) -> Array:
         """Return those products for the space's own weights times a factor, computing each once."""
@@ -167,7 +159,7 @@ class Space:
 
     def sums(self, vectors: Array) -> Array:
         """Return the inner products (k, 1 + d) of vectors (k, n) with a constant and x."""
-        return np.column_stack([vectors.sum(axis=1), vectors @ self.x])
+        return np.hstack([vectors.sum(axis=1, keepdims=True), vectors @ self.x])
 
     def linear_fit(self, values: Array) -> Array:
         """Return least-squares coefficients (1 + d, k) of values (n, k) on a constant and x.

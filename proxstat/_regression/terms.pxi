@@ -4,17 +4,6 @@
 # Term and feature numbers may come from a saved file, so all are checked before a pass begins.
 
 
-cdef void copy_column(
-    const double[:, :] x, Py_ssize_t column, Py_ssize_t start, Py_ssize_t n, double *out
-) noexcept nogil:
-    cdef Py_ssize_t i
-    if x.strides[0] == sizeof(double):
-        memcpy(out, &x[start, column], n * sizeof(double))
-    else:
-        for i in range(n):
-            out[i] = x[start + i, column]
-
-
 def raw_curve_products(
     const double[:, :] x, const double[:] centre, const double[:] width, Py_ssize_t count,
     double reach

@@ -55,4 +55,4 @@ def localised(h: Array, second: SecondStage, sample: Sample) -> Array:
     grid = spanning(doses.knots, doses.size)
     at_grid = [values.mean() + smooth(points(np.full(sample.n, dose))) for dose in grid]
     smoothed = np.linalg.pinv(doses.basis_at(grid).T) @ at_grid
-    return h + multipliers(sample.x, second.index) * (smoothed - surface)
+    return h + multipliers(second.covariates(sample.x), second.index) * (smoothed - surface)

@@ -62,7 +62,8 @@ class SecondStage:
 
     def h(self, x: Matrix, factors: Array) -> Array:
         """Return h (size, n) on the treatment's basis, at rows with these factors (k, n) of W."""
-        fitted = self.bridge.at(self.covariates(x), factors)
+        x = self.covariates(x)
+        fitted = self.bridge.at(x, factors)
         return self.index.restored(x, fitted) if self.index else fitted
 
     def boxes(self, sample: Sample) -> list[Array]:

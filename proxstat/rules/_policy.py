@@ -183,8 +183,8 @@ class Learner:
             effects = fit_smooth(self.sample.space, task.contrast, task.proxies)[1]
             price = max(0.0, budget_cut(effects, weights, budget))
         if (side, price) not in self._scores:
-            score = rule._fit(replace(task, contrast=task.contrast - price), self.run.child(side))
-            self._scores[side, price] = score, score(self.sample.x, task.proxies)
+            net = replace(task, contrast=task.contrast - price)
+            self._scores[side, price] = rule._fit_with_scores(net, self.run.child(side))
         score, scores = self._scores[side, price]
         cut = max(0.0, budget_cut(scores, weights, budget))
         decider = Decider(score, np.inf if budget == 0 else cut)  # nobody, in new data too

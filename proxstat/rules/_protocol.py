@@ -62,6 +62,11 @@ class Rule(ABC):
     @abstractmethod
     def _fit(self, task: Task, run: Run) -> Score: ...
 
+    def _fit_with_scores(self, task: Task, run: Run) -> tuple[Score, Array]:
+        """Return the fitted score, and its values at the task's own rows."""
+        score = self._fit(task, run)
+        return score, score(task.sample.x, task.proxies)
+
 
 def with_reference(gains: Array) -> Array:
     """Put the reference's gain of zero before the other arms' gains, to give (arms, n)."""

@@ -51,13 +51,17 @@ class RegressionRule(Rule):
     _is_dense = False
 
     def _fit(self, task: Task, run: Run) -> Score:
-        given = task.sample.with_columns(y=task.contrast)
-        sample = given.with_index(task.index).with_thresholds(task.thresholds)
+        return self._fit_with_scores(task, run)[0]
+
+    def _fit_with_scores(self, task: Task, run: Run) -> tuple[Score, Array]:
+        given, index = task.sample.with_columns(y=task.contrast), task.index
+        sample = given.with_index(index).with_thresholds(task.thresholds)
         # The floor is a share of the contrast's variance, most of which a multiplier may explain.
-        total, left = (np.cov(each.y, aweights=each.weights, ddof=0) for each in (given, sample))
+        total, left = (each.mean((each.y - each.mean(each.y)) ** 2) for each in (given, sample))
         floor = TUNING.fitted_floor * max(1.0, total / (left + 1e-9 * total + 1e-300))
-        fit, _ = fit_smooth(sample.space, sample.y, task.proxies, floor=floor)
-        return indexed(SmoothScore(fit, task.thresholds), task.index)
+        fit, fitted = fit_smooth(sample.space, sample.y, task.proxies, floor=floor)
+        score = indexed(SmoothScore(fit, task.thresholds), index)
+        return score, index.restored(sample.x, fitted) if index else fitted
 
 
 @saved_as("LinearRule")

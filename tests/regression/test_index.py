@@ -8,11 +8,15 @@ import proxstat as ps
 from benchmarks.claims_designs import DESIGNS
 from proxstat._inference.fold import Fold
 from proxstat._parallel import Run
-from proxstat._regression.index import multipliers
+from proxstat._regression.index import multipliers, with_index
 from proxstat._regression.index_search import Adjustment, choose_index, fit_index, projected
 from proxstat._regression.space import Space
 
 SLOPES = np.array([0.6, -0.4, 0.3, 0.3, 0, 0.2, -0.3, 0.4])
+
+
+def multiples(x, index):
+    return multipliers(with_index(x, index), index)
 
 
 def problem(n, seed=0, groups=None):
@@ -32,7 +36,7 @@ def test_the_multiplier_is_a_logistic_regressions_risk_without_the_treatments_pa
     assert_allclose(index.multiplier.slope * index.slopes, peer[2:], atol=0.005)
     risk = expit(peer[0] + peer[1] * a.mean() + space.x @ peer[2:])
     usual = np.abs(index(space.x)) < 3
-    assert_allclose(multipliers(space.x, index)[usual], risk[usual] / risk.mean(), rtol=0.03)
+    assert_allclose(multiples(space.x, index)[usual], risk[usual] / risk.mean(), rtol=0.03)
 
 
 @pytest.mark.parametrize("groups", [None, np.arange(3000) % 30])
@@ -53,14 +57,15 @@ def test_an_index_does_not_depend_on_the_outcomes_units_or_on_which_end_is_the_e
     y = 1.0 * rng.poisson(0.1 * np.exp(space.x @ SLOPES))
     shift, scale = rng.normal(size=2) * 10
     one, other = (fit_index(space, b + c * y, adjustment, b) for b, c in ((0, 1), (shift, scale)))
-    assert_allclose(multipliers(space.x, one), multipliers(space.x, other), rtol=1e-6)
+    assert_allclose(multiples(space.x, one), multiples(space.x, other), rtol=1e-6)
     assert_allclose([one(space.x).mean(), one(space.x).std()], [0, 1], atol=1e-9)
-    assert_allclose(other.restored(space.x, other.relative(space.x, y)), y, atol=1e-9)
+    extended = with_index(space.x, other)
+    assert_allclose(other.restored(extended, other.relative(extended, y)), y, atol=1e-9)
 
 
 def test_rows_without_an_event_give_a_level_multiplier():
     _, space, adjustment = problem(200)
-    assert_allclose(multipliers(space.x, fit_index(space, np.zeros(200), adjustment, 0.0)), 1)
+    assert_allclose(multiples(space.x, fit_index(space, np.zeros(200), adjustment, 0.0)), 1)
 
 
 def test_a_projected_index_keeps_the_slopes_of_independent_covariates():
@@ -96,7 +101,7 @@ def test_the_bridges_as_functions_give_their_fitted_values_and_balance_the_index
     q, index = fit.balance.q, fit.second.index
     assert_allclose(fit.bridges.outcome(sample.x, sample.w), fit.h, atol=1e-9)
     assert_allclose(fit.bridges.treatment(sample.x, sample.z, sample.arm), q, atol=1e-8)
-    column = multipliers(sample.x, index) if index.multiplier else index(sample.x) ** 2
+    column = multiples(sample.x, index) if index.multiplier else index(sample.x) ** 2
     before = sample.in_arm @ column / sample.in_arm.sum(axis=1) - column.mean()
     after = (sample.in_arm * q) @ column / sample.n - column.mean()
     assert np.abs(after).max() < 0.15 * np.abs(before).max()

@@ -92,9 +92,9 @@ def test_the_sums_for_screening_match_the_dense_ones(basis, n):
     assert_allclose(basis.compiled(terms, x, factors).square_sums(*variances), expected)
 
     wanted = rng.permutation(basis.size)[:11]
-    clipped = dense[wanted].clip(-1.5, 1.5)
+    clipped = dense[wanted].clip(-basis.reach, basis.reach)
     expected = (clipped[:, None] * clipped @ factors.T).transpose(2, 0, 1)
-    found = _kernels.product_sums(basis, SplitMatrix.of(x), wanted, factors, 1.5)
+    found = _kernels.product_sums(basis, SplitMatrix.of(x), wanted, factors)
     assert_allclose(np.tril(found), np.tril(expected), atol=1e-8)
 
     placing = basis.centre, basis.width, basis.n_curves, basis.reach
