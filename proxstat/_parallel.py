@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from numbers import Integral
@@ -20,6 +20,7 @@ T = TypeVar("T")
 
 _PROCESS = os.getpid()
 _QUIET_SECONDS = 1.0  # shorter work shows no bar unless one is asked for
+_LONG_ROWS = 100_000
 
 
 @lru_cache(maxsize=1)
@@ -69,6 +70,22 @@ class Run:
         too_many = is_local and effective_n_jobs(self.n_jobs) > most
         return replace(self, n_jobs=most) if too_many else self
 
+    @property
+    def _is_shown(self) -> bool:
+        return _watched() if self.progress is None else self.progress
+
+    def for_rows(self, n: int) -> "Run":
+        """Return the run of a fit to n rows. If it will be long, any bar shows from the start."""
+        return replace(self, progress=True) if n >= _LONG_ROWS and self._is_shown else self
+
+    def step(self, label: str) -> AbstractContextManager[Any]:
+        """Show the label while a step runs that has no parts to count."""
+        if not self.progress:
+            return nullcontext()
+        from tqdm import tqdm
+
+        return tqdm(desc=label, bar_format="{desc}...", leave=False)
+
     def serial(self) -> "Run":
         return replace(self, n_jobs=1, progress=False)
 
@@ -111,7 +128,7 @@ class Run:
             return_as = "generator" if ordered else "generator_unordered"
             parallel = Parallel(n_jobs=self.n_jobs, return_as=return_as)
             results = parallel(delayed(_call)(function, job) for job in jobs)
-        if not (_watched() if self.progress is None else self.progress):
+        if not self._is_shown:
             return results
         from tqdm import tqdm
 

@@ -108,10 +108,11 @@ class _Baseline(RuleModel, ABC):
         return BaselineResults(data.encoding.for_rules, score, self._sides)
 
 
-def _chance(inputs: Array, happened: Array, weights: Array) -> Array:
+def _chance(inputs: Matrix, happened: Array, weights: Array) -> Array:
     """The fitted probability of what each row did."""
     from sklearn.linear_model import LogisticRegression
 
+    inputs = np.asarray(inputs)
     fitted = LogisticRegression(max_iter=1000).fit(inputs, happened, sample_weight=weights)
     own = fitted.predict_proba(inputs)[np.arange(len(inputs)), happened.astype(int)]
     return np.maximum(own, _LEAST_PROBABILITY)

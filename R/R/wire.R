@@ -34,10 +34,25 @@ level_labels <- function(levels) replace(levels, is.na(levels), "<NA>")
 
 zone_of <- function(x) c(setdiff(attr(x, "tzone")[1], ""), "UTC")[1]
 
+# Flags and small integers cross as one byte each, and this one is missing.
+small_na <- -128L
+
+is_small <- function(kind, x) {
+  kind == "logical" || kind == "integer" && all(abs(x) < -small_na, na.rm = TRUE)
+}
+
+small_bytes <- function(x) {
+  x <- as.integer(x)
+  if (anyNA(x)) x[is.na(x)] <- small_na
+  writeBin(x, raw(), size = 1)
+}
+
 pack_column <- function(x) {
   column <- function(kind, values, levels = character()) {
+    small <- is_small(kind, values)
     list(
-      type = "column", kind = kind, values = double_bytes(values), levels = string_bytes(levels),
+      type = "column", kind = kind, small = small, levels = string_bytes(levels),
+      values = if (small) small_bytes(values) else double_bytes(values),
       ordered = is.ordered(x), zone = if (inherits(x, "POSIXt")) zone_of(x) else ""
     )
   }
@@ -81,8 +96,13 @@ pack_frame <- function(x) {
 }
 
 unpack_column <- function(sent) {
-  values <- readBin(sent$values, double(), length(sent$values) / 8, endian = "little")
-  values[is.na(values)] <- NA
+  if (sent$small) {
+    values <- readBin(sent$values, integer(), length(sent$values), size = 1)
+    values[values == small_na] <- NA
+  } else {
+    values <- readBin(sent$values, double(), length(sent$values) / 8, endian = "little")
+    values[is.na(values)] <- NA
+  }
   levels <- read_strings(sent$levels)
   x <- switch(sent$kind,
     double = values,

@@ -1,13 +1,15 @@
 """How much each of the user's columns drives the estimated effects."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from proxstat._data.encoding import ROLES, Encoding
 from proxstat._inference.fold import Setup
+from proxstat._matrix.columns import Packed
 from proxstat._sample import Rows
 from proxstat._typing import Array
 
@@ -26,7 +28,11 @@ def importance(
     chosen = setup.sample.at_most(_MOST_ROWS, rng)
     table, lenders, n = table.iloc[chosen], rng.permutation(len(chosen)), len(chosen)
     values = {side: block.read(table, ROLES[side]) for side, block in encoding.blocks.items()}
-    own = Rows(**{side: block.encode(values[side], n) for side, block in encoding.blocks.items()})
+
+    def encoded(side: str, columns: Mapping[Hashable, Packed]) -> Any:
+        return encoding.blocks[side].encode(columns, n, sparse=side == "x")
+
+    own = Rows(**{side: encoded(side, columns) for side, columns in values.items()})
     before, weights = effects(own), setup.sample.weights[chosen]
 
     def size(side: str, name: Hashable) -> float:
@@ -35,9 +41,10 @@ def importance(
             key: np.asarray(read)[lenders] if name in block.computed.get(key, [key]) else read
             for key, read in values[side].items()
         }
-        coded = block.encode(borrowed, n)
+        coded = encoded(side, borrowed)
         # A term such as log(a - b) may not exist for a pair of values that no row has.
-        coded = np.where(np.isnan(coded), getattr(own, side), coded)
+        if np.isnan(weights @ coded).any():
+            coded = np.where(np.isnan(coded), getattr(own, side), coded)
         change = np.atleast_2d(effects(replace(own, **{side: coded})) - before)
         squares = (change**2).mean(axis=0)  # the mean is over the arms' effects
         return float(np.sqrt(np.average(squares, weights=weights * weights[lenders]) / 2))

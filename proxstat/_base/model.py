@@ -122,7 +122,7 @@ class Model:
         The setup's outcome is signed here, so that estimators may take a larger one as better.
         """
         data = self._data if winsorise else self._as_given
-        run = run.within(data.size.most_workers())
+        run = run.within(data.size.most_workers()).for_rows(data.sample.n)
         sample = replace(data.sample, seed=run.child("subsamples").integer())
         data, caveats = replace(data, sample=sample).transformed(run)
         setup = Setup(data.sample.signed(self._sign), run, sign=self._sign)
@@ -142,7 +142,8 @@ class Model:
         ``effects`` has any scores of the effects and the arms' means, to set beside the placebos.
         """
         sample, q, target = replace(data.sample), overview.q, setup.target
-        essentials = Essentials.measure(sample, setup, overview)
+        with setup.run.step("Checks"):
+            essentials = Essentials.measure(sample, setup, overview)
         thin = thin_arms(sample, data.encoding.treatment.stratum_names, q, target)
         panel = None
         if data.placebos:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from proxstat._data.columns import Column
+from proxstat._data.tables import COPIES_ON_WRITE
 from proxstat._matrix.columns import SparseColumn, packed
 from proxstat._matrix.split import Matrix, SplitMatrix
 from proxstat._regression.subsample import subsample
@@ -36,8 +37,8 @@ class Size(NamedTuple):
     @classmethod
     def of(cls, table: pd.DataFrame, x: Matrix, outcomes: int) -> "Size":
         sparse = SplitMatrix.of(x).sparse
-        counts = *x.shape, x.shape[1] - sparse.width, len(sparse.rows), outcomes
-        return cls(*counts, _bytes_of(table))
+        n, width = x.shape
+        return cls(n, width, width - sparse.width, len(sparse.rows), outcomes, _bytes_of(table))
 
     @property
     def working(self) -> float:
@@ -47,7 +48,7 @@ class Size(NamedTuple):
 
     @property
     def needed(self) -> float:
-        return 2 * self.table + self.working  # the user's own, and the copy that results keep
+        return self.table + self.working
 
     def all_dense(self) -> "Size":
         return self._replace(dense=self.columns)
@@ -67,7 +68,8 @@ class Size(NamedTuple):
 
 
 def _bytes_of(table: pd.DataFrame) -> int:
-    return sum(column.nbytes for _, column in table.items())
+    """Count the user's columns, and any copy of them that results keep."""
+    return sum(column.nbytes for _, column in table.items()) * (1 if COPIES_ON_WRITE else 2)
 
 
 def _group_caps(listing: Path, root: Path) -> Iterator[int]:

@@ -1,6 +1,7 @@
 """Outliers, such as a 999 that stands for a missing value."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,7 +64,7 @@ def _winsorise(
 
 def winsorised(data: Prepared) -> tuple[Prepared, list[str]]:
     """Move each outlier to the edge of its column. Return the data, and text that locates them."""
-    blocks, columns, places = {}, {}, []
+    blocks, columns, places = {}, dict[str, Any](), []
     for side, block in data.encoding.blocks.items():
         given = getattr(data.sample, side)
         blocks[side], columns[side], outlying = _winsorise(block, given, data.sample.weights)

@@ -23,7 +23,14 @@ from proxstat._data.outcome.placebos import Placebos, read_placebos
 from proxstat._data.outcome.sampled import SampledOutcome
 from proxstat._data.roles import Role, needs_of
 from proxstat._data.rule_covariates import coded_from
-from proxstat._data.tables import as_frame, as_names, check_present, check_roles, row_values
+from proxstat._data.tables import (
+    as_frame,
+    as_names,
+    check_present,
+    check_roles,
+    own_copy,
+    row_values,
+)
 from proxstat._data.treatment.arms import Treatment
 from proxstat._data.treatment.levels import Levels
 from proxstat._matrix.algebra import beside, gram
@@ -267,7 +274,7 @@ def prepare(
     return Prepared(
         Sample(y, arm, x, z, w, mass, codes, encoding.standardisation, arms=treatment.arms),
         encoding,
-        frame[shown].copy(),
+        own_copy(frame[shown]),
         len(usable) - len(frame) - n_weightless,
         lost,
         n_weightless,

@@ -9,6 +9,8 @@ import pandas as pd
 from proxstat._checks import nearest
 from proxstat._storage.records import plain
 
+COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+
 
 def _is_arrow(data: Any) -> bool:
     return type(data).__module__.split(".")[0] in ("pyarrow", "polars")
@@ -37,6 +39,11 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
         f"{name} must be a table with named columns (pandas, polars, Arrow or a dict), "
         f"not {type(data).__name__}."
     )
+
+
+def own_copy(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a table that no later change to this one reaches."""
+    return frame.copy(deep=not COPIES_ON_WRITE)
 
 
 def one_name(role: str, name: Any) -> Hashable:

@@ -13,6 +13,7 @@ from scipy.special import expit
 
 from proxstat._checks import UNFITTABLE
 from proxstat._matrix.algebra import beside, scaled_rows, with_constant
+from proxstat._matrix.split import Matrix
 from proxstat._parallel import Run, one_thread
 from proxstat._regression.index import multipliers
 from proxstat._regression.nystroem import median_distance
@@ -63,7 +64,7 @@ def _orthonormal(columns: Array) -> Array:
 
 
 def _statistics(
-    kernel: Array, residual: Array, directions: Array, held: Sample, signs: Array
+    kernel: Array, residual: Array, directions: Matrix, held: Sample, signs: Array
 ) -> Array:
     """Return the U-statistic of the residuals, followed by its multiplier-bootstrap copies.
 
@@ -86,7 +87,7 @@ def _statistics(
     return np.einsum("mn,nm->m", after, values, dtype=float) * 2 * size**2 / (held.n * (held.n - 1))
 
 
-def _index_directions(second: SecondStage, held: Sample, expected: Array) -> Array:
+def _index_directions(second: SecondStage, held: Sample, expected: Array) -> Matrix:
     """Return the derivatives (n, d) of the fitted values in the slopes of any index."""
     if second.index is None:
         return held.x[:, :0]
@@ -96,7 +97,7 @@ def _index_directions(second: SecondStage, held: Sample, expected: Array) -> Arr
     return scaled_rows(x, change / (np.abs(change).max() or 1.0))
 
 
-def _outcome_directions(bridges: Bridges, adaptive: SieveFit, held: Sample) -> Array:
+def _outcome_directions(bridges: Bridges, adaptive: SieveFit, held: Sample) -> Matrix:
     """Return the directions (n, k) in which the fit of h could move the held-out residuals.
 
     The held-out rows, ``held``, must be on the adaptive fit's scales.
@@ -117,7 +118,7 @@ def _outcome_directions(bridges: Bridges, adaptive: SieveFit, held: Sample) -> A
 
 def _treatment_directions(
     bridges: Bridges, adaptive: SieveFit, held: Sample, chance: Array
-) -> Array:
+) -> Matrix:
     """Return the directions (n, k) in which the fit of q could move one arm's residuals.
 
     ``held`` is on the adaptive fit's scales, and ``chance`` is each row's probability of that arm.
@@ -154,7 +155,7 @@ def _observed_and_copies(sample: Sample, bridge: Bridge, form: Form | None, run:
     design = with_constant(fitted.x, fitted.w_at_baseline)
     points = np.hstack([held.x, held.w_at_baseline])
     coef = for_each_arm(fitted, lambda pair: logistic(design, pair, np.ones(design.shape[1])))
-    chances = expit(coef @ with_constant(points).T)
+    chances = expit(with_constant(points) @ coef.T).T
     residuals, kernel = chances * (1 - held.in_arm * q), _pair_weights(points, held.seed)
     of_q = np.zeros_like(of_h)
     for residual, chance in zip(residuals, chances, strict=True):

@@ -148,7 +148,7 @@ def _totals(test: _Test, values: Packed, addends: Array, total: float) -> tuple[
     """Count the rows that pass a test, and sum their ``addends``, whose ``total`` is known."""
     passed = test(held_values(values))
     if not isinstance(values, SparseColumn):
-        return np.count_nonzero(passed), addends @ passed
+        return int(passed.sum()), float(addends @ passed)
     others = values.rows[passed[:-1] != passed[-1]]
     size, sums = len(others), addends[others].sum()
     return (values.n - size, total - sums) if passed[-1] else (size, sums)

@@ -72,7 +72,7 @@ def _by_arm(sample: Sample, at: int, members: Array) -> tuple[Array, Array, Arra
     parts = sample.x, sample.z, sample.w
     centred = [standardised(part, shares @ part, np.ones(part.shape[1])) for part in parts]
     x, z, w = (beside(*(scaled_rows(part, rows) for rows in sample.in_arm)) for part in centred)
-    coef, influence, weights = _shared(replace(sample, x=x, z=z, w=w), at)
+    coef, influence, weights = _shared(replace(sample, x=x, z=np.asarray(z), w=np.asarray(w)), at)
     # A small arm's residuals are shrunk by its own coefficients.
     sizes, fitted = sample.in_arm.sum(axis=1), 1 + sample.x.shape[1] + sample.z.shape[1]
     influence *= np.sqrt(sizes / np.maximum(sizes - fitted, 1))[sample.arm]

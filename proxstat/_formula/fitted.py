@@ -3,6 +3,8 @@
 import warnings
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,6 +78,10 @@ class FittedFormula(FittedTerms, MayRunCode):
     own: Foreign | None
     rewritten: dict[str, str] | None = None  # None in format 1, which used no aliases either
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(replace(self))  # what was parsed is formulaic's, whose classes may change
+
+    @cached_property
     def parsed(self) -> tuple[SimpleFormula, dict[str, str]]:
         """Return the formula that is evaluated, and the column behind each alias."""
         if self.rewritten is None:
@@ -92,7 +98,7 @@ class FittedFormula(FittedTerms, MayRunCode):
 
     @property
     def needs_trust(self) -> str | None:
-        safe = all(is_safe(tree) for _, tree in factors(self.parsed()[0]))
+        safe = all(is_safe(tree) for _, tree in factors(self.parsed[0]))
         return None if safe else f"arbitrary calls in the formula {self.text!r}"
 
     @property
@@ -100,18 +106,18 @@ class FittedFormula(FittedTerms, MayRunCode):
         texts = named_in((self.rewritten or {}).values(), "text")
         return FUNCTIONS | texts | (self.own.value if self.own else {})
 
+    @cached_property
+    def _words(self) -> list[str]:
+        """The names in the formula, once for each factor of each term that has them."""
+        formula = self.parsed[0]
+        names = {factor: {word for word, _ in variables(tree)} for factor, tree in factors(formula)}
+        return [word for term in formula for f in term.factors for word in names.get(f.expr, ())]
+
     def split(self, typed: Typed) -> Split:
         """Set apart the numbers that are terms of their own, and occur in no other term."""
-        formula, aliases = self.parsed()
+        formula, aliases = self.parsed
         real = {str(name): name for name in typed.columns} | aliases
-        trees = dict(factors(formula))
-        uses = Counter(
-            real.get(word, word)
-            for term in formula
-            for factor in term.factors
-            if factor.expr in trees
-            for word in {word for word, _ in variables(trees[factor.expr])}
-        )
+        uses = Counter(real.get(word, word) for word in self._words)
         plain = {}
         for term in formula:
             first = term.factors[0]

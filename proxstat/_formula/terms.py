@@ -94,7 +94,7 @@ class FormulaPart(RoleFormula):
                 if (rewritten := rewriter.rewrite(factor)) != ast.unparse(tree):
                     changed[factor] = rewritten
         fitted = FittedFormula(written, {}, {}, None, changed)
-        formula = fitted.parsed()[0]
+        formula = fitted.parsed[0]
         trees, own = dict(factors(formula)), self._own(formula, real)
         if own:
             description = f"your own code in a formula ({', '.join(own)})"

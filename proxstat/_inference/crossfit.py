@@ -75,7 +75,9 @@ def cross_fit(
     splits, ``repeats`` chooses it from the first split: one number, or one for each score.
     """
     whole = whole if isinstance(whole, Fold) else Fold.whole(whole)
-    setup, plan, reference = whole.setup, whole.setup.plan, scores_of(whole, estimand)
+    setup, plan = whole.setup, whole.setup.plan
+    with setup.run.step("Scores"):
+        reference = scores_of(whole, estimand)
     names, (totals, in_sample) = reference.names, _summed(setup, estimand, _folds(setup, 0))
     both = np.stack([totals.pop(name) for name in names], axis=1)
     first = Scores(names, both[0], both[0] - reference.values, both[1])

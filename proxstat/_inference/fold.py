@@ -54,7 +54,8 @@ class Setup:
     @cached_property
     def bridges(self) -> SieveFit:
         """The adaptive bridges, fitted to all rows."""
-        return fit_sieve(self.sample)
+        with self.run.step("Bridges"):
+            return fit_sieve(self.sample)
 
     @cached_property
     def support(self) -> Support | None:

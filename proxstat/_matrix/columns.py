@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.sparse import csc_array, hstack
 
-from proxstat._matrix.algebra import squared_sums, with_constant
+from proxstat import _kernels
+from proxstat._matrix.algebra import with_constant
 from proxstat._matrix.sparse import SparseColumns, with_short_positions
 from proxstat._matrix.split import Matrix, SplitMatrix
 from proxstat._typing import Array
@@ -174,11 +175,24 @@ def clipped(x: Matrix, low: Array, high: Array) -> Matrix:
     return _like(x, dense, usual, replace(x.sparse, values=values))
 
 
+def mean_squares(x: Matrix, shares: Array, reach: float = np.inf) -> Array:
+    """Return each column's weighted mean square, once it is clipped at plus or minus ``reach``."""
+    if not isinstance(x, SplitMatrix):
+        return np.array([np.minimum(column**2, reach**2) @ shares for column in x.T])
+    squares, usual, is_dense = np.empty(x.shape[1]), usual_values(x), x.slot < 0
+    squares[is_dense] = mean_squares(x[:, is_dense], shares, reach)
+    squares[x.placed] = np.minimum(usual**2, reach**2) * shares.sum()
+    squares[x.placed] += _kernels.departing_squares(x.sparse, usual, shares, reach)
+    return squares
+
+
 def moments(x: Matrix, weights: Array) -> tuple[Array, Array]:
     """Return each column's weighted mean and standard deviation."""
     shares = weights / weights.sum()
     centre = shares @ x
-    return centre, np.sqrt(squared_sums(standardised(x, centre, 1 + 0 * centre), np.sqrt(shares)))
+    return centre, np.sqrt(
+        mean_squares(standardised(x, centre, 1 + 0 * centre), shares).clip(min=0)
+    )
 
 
 def departures(x: Matrix) -> tuple[Any, Array]:

@@ -140,6 +140,25 @@ def row_products(left, right, const double[::1] weights):
     return out
 
 
+def departing_squares(columns, const double[::1] usual, const double[::1] weights, double reach):
+    """What each column's entries add to its weighted sum of squares, once clipped at reach."""
+    cdef Columns sparse = Columns(columns)
+    check_observations(sparse.n, (weights,))
+    check_observations(sparse.width, (usual,))
+    out = np.empty(sparse.width)
+    cdef double[::1] sums = out
+    cdef Py_ssize_t column, at
+    cdef double total, value, without
+    with nogil:
+        for column in range(sparse.width):
+            total, without = 0, min(usual[column] * usual[column], reach * reach)
+            for at in range(sparse.starts[column], sparse.starts[column + 1]):
+                value = usual[column] + sparse.values[at]
+                total += weights[sparse.rows[at]] * (min(value * value, reach * reach) - without)
+            sums[column] = total
+    return out
+
+
 def squared_group_sums(columns, const double[::1] weights, const Py_ssize_t[::1] groups):
     """For each column, the sum over groups of the square of its weighted sum in that group."""
     cdef Columns sparse = Columns(columns)

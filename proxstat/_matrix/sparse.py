@@ -114,10 +114,19 @@ class SparseColumns:
             return _kernels.one_column_sums(self, vectors[0] * weights)[None]
         return _kernels.column_sums(self, np.asarray(vectors, dtype=float), weights)
 
-    def products(self, other: "SparseColumns", weights: Array) -> Array:
-        """Sum weight * self' other over the rows."""
+    def _products(self, other: "SparseColumns", weights: Array) -> Array:
         sums = _kernels.row_products(self.by_row, other.by_row, np.ascontiguousarray(weights))
         if other is self:
             sums = sums + sums.T
             sums.flat[:: len(sums) + 1] /= 2
         return sums
+
+    @cached_property
+    def _unweighted(self) -> Array:
+        return self._products(self, np.ones(self.n))
+
+    def products(self, other: "SparseColumns", weights: Array) -> Array:
+        """Sum weight * self' other over the rows. Many steps share those of equal weights."""
+        if other is self and self.n and (weights == weights[0]).all():
+            return weights[0] * self._unweighted
+        return self._products(other, weights)

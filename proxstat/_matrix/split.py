@@ -117,8 +117,8 @@ class SplitMatrix:
                 return self
             sparse = self.sparse.part(np.arange(self.sparse.width), start, max(start, stop))
             return replace(self, dense=self.dense[index], sparse=sparse)
-        is_positions = isinstance(index, np.ndarray) and index.dtype != bool
-        rows = index if is_positions else np.arange(len(self))[index]
+        if isinstance(index, slice) or (rows := np.asarray(index)).dtype == bool:
+            rows = np.arange(len(self))[index]
         return replace(self, dense=take_rows(self.dense, rows), sparse=self.sparse.take(rows))
 
     def __getitem__(self, index: Any) -> Any:

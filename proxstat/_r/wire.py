@@ -27,6 +27,7 @@ from proxstat.baselines import BaselineResults
 
 _SETTINGS = {name: getattr(module, name) for module in (bridges, rules) for name in module.__all__}
 _DTYPES = {"double": float, "logical": bool, "integer": int, "factor": int, "text": int}
+_SMALL_NA = -128  # flags and small integers cross as one byte each, and this one is missing
 
 
 def _strings(content: bytes) -> list[str]:
@@ -47,6 +48,10 @@ def _doubles(content: bytes) -> Array:
 
 
 def _column_from_r(message: dict[str, Any]) -> pd.Series:
+    if message["small"]:
+        codes = np.frombuffer(message["values"], np.int8)
+        missing, values = codes == _SMALL_NA, codes == 1 if message["kind"] == "logical" else codes
+        return unpack_column(message | {"values": values, "missing": missing})
     kind, values = message["kind"], _doubles(message["values"])
     missing = np.isnan(values)
     if kind == "time":
@@ -74,11 +79,17 @@ def _column_to_r(series: pd.Series) -> dict[str, Any]:
     if kind == "time":
         kind = "time" if values.dtype.kind == "M" else "duration"
         values = values.astype(f"{values.dtype.kind}8[us]").astype(np.int64) / 1e6
+    missing = packed["missing"]
+    small = kind in ("logical", "integer") and bool(((values >= -127) & (values <= 127)).all())
+    sent = np.where(missing, _SMALL_NA if small else np.nan, values).astype(
+        "i1" if small else "<f8"
+    )
     return {
         "type": "column",
+        "small": small,
         "kind": kind,
         "zone": packed.get("zone", "UTC").removeprefix("dateutil/"),
-        "values": bytearray(np.where(packed["missing"], np.nan, values).astype("<f8").tobytes()),
+        "values": bytearray(sent.tobytes()),
         "levels": _string_bytes(packed.get("levels", [])),
         "ordered": packed.get("ordered", False),
     }
@@ -106,7 +117,9 @@ def from_r(message: Any) -> Any:
         ):  # R writes 1 for a count, too
             return int(message)
         case {"type": "column"}:
-            return _column_from_r(message).array
+            column = _column_from_r(message)  # only a table's integers are left as small as a byte
+            wider = {"int8": "int64", "Int8": "Int64"}.get(str(column.dtype))
+            return (column.astype(wider) if wider else column).array
         case {"type": "frame", "names": names, "columns": columns, "n": n}:
             frame = pd.DataFrame(dict(enumerate(map(_column_from_r, columns))), index=range(n))
             return frame.set_axis(_strings(names), axis=1).set_axis(

@@ -163,7 +163,12 @@ class ProximalRegime(RuleModel):
                 given = replace(sample), AdaptiveBridge(), run.seed, setup.bridges.form
                 tested = setup.run.start(bridge_tests, *given)
             whole = Fold.whole(setup)
-            policy, overview, decided = whole.policy, whole.overview(), describe_decisions(whole)
+            with setup.run.step("Rules"):
+                policy, overview, decided = (
+                    whole.policy,
+                    whole.overview(),
+                    describe_decisions(whole),
+                )
             neighbours = switch_neighbours(policy, sample.seed)
             caveats += few_neighbours(sample, recipe, neighbours)
             if isinstance(arms, Doses) and arms.candidates is not None:

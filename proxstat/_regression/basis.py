@@ -108,7 +108,9 @@ class Basis:
         marked = are_sparse[terms.first] & (terms.second == CONSTANT)
         many = np.bincount(terms.factor, marked) > _FEW_SPARSE
         marked &= many[terms.factor]
-        found = [(f, np.flatnonzero(marked & (terms.factor == f))) for f in many.nonzero()[0]]
+        found = [
+            (f, np.flatnonzero(marked & (terms.factor == f))) for f in many.nonzero()[0].tolist()
+        ]
         return found, np.flatnonzero(~marked)
 
     def compiled(self, terms: Terms, x: Matrix, factors: Array) -> _kernels.Design:

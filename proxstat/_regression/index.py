@@ -93,7 +93,7 @@ def multipliers(extended: Matrix, index: Index | None) -> Array:
     return index.multipliers(extended) if index else np.ones(len(extended))
 
 
-def with_index(x: Matrix, index: Index | None) -> Array:
+def with_index(x: Matrix, index: Index | None) -> Matrix:
     """Return the covariates, followed by the index if there is one."""
     return x if index is None else beside(x, index(x))
 

@@ -4,6 +4,36 @@ cdef enum:
     AT_A_TIME = 8  # columns, which then stay in the nearest cache
 
 
+cdef void add_sparse_curves(
+    Features rows, Py_ssize_t owner, const double[:, ::1] factors, const double[::1] score,
+    const Py_ssize_t[:] flexible, double[::1] left, Tile few, double *sums
+) noexcept nogil:
+    """Sum a sparse column's raw curves times the scores, over its entries.
+
+    Its usual value follows as one more row, with what is ``left`` of the scores' totals.
+    """
+    cdef Py_ssize_t column = rows.curved[owner], slot = rows.slot[column], n, i, k, row
+    cdef Py_ssize_t first = rows.sparse.starts[slot], end = rows.sparse.starts[slot + 1]
+    cdef double usual = rows.scale[column] * rows.dense[0, rows.source[column]]
+    while first <= end:
+        n = min(<Py_ssize_t> CHUNK, end + 1 - first)
+        for i in range(n):
+            rows.raw.row(1)[i] = usual + (rows.sparse.values[first + i] if first + i < end else 0)
+            for k in range(few.rows):
+                if first + i < end:
+                    row = rows.sparse.rows[first + i]
+                    few.row(k)[i] = score[row] * factors[flexible[k], row]
+                    left[k] -= few.row(k)[i]
+                else:
+                    few.row(k)[i] = left[k]
+        few.clear_past(n)
+        loops.raw_curves(
+            rows.raw.first, rows.raw.rows, n, rows.centre[owner], rows.width[owner], rows.reach
+        )
+        loops.add_dots(rows.raw.first, rows.raw.rows, few.first, few.rows, n, 0, sums)
+        first += n
+
+
 def feature_sums(
     basis, x, const double[:, ::1] factors, const double[::1] score, const Py_ssize_t[:] flexible
 ):
@@ -43,10 +73,15 @@ def feature_sums(
             for at in range(few.rows):
                 memcpy(few.row(at), scored.row(flexible[at]), STRIDE * sizeof(double))
             for at in range(raw.shape[0]):
-                rows.make_raw(at)
-                loops.add_dots(
-                    rows.raw.first, rows.raw.rows, few.first, few.rows, n, 0, &raw[at, 0, 0]
-                )
+                if rows.slot[rows.curved[at]] < 0:
+                    rows.make_raw(at)
+                    loops.add_dots(
+                        rows.raw.first, rows.raw.rows, few.first, few.rows, n, 0, &raw[at, 0, 0]
+                    )
+    for at in range(raw.shape[0] if few.rows and len(x) else 0):
+        if rows.slot[rows.curved[at]] >= 0:
+            totals = of_slopes[0].take(flexible)
+            add_sparse_curves(rows, at, factors, score, flexible, totals, few, &raw[at, 0, 0])
     sums = np.zeros((rows.size, k))
     sums[0], sums[1:1 + rows.dim] = of_slopes[0], of_slopes[1 + x.source] * x.scale[:, None]
     if sparse is not None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from proxstat._arms import TWO_ARMS, Arms, Coded
 from proxstat._matrix.algebra import row_blocks
-from proxstat._matrix.split import Matrix
+from proxstat._matrix.split import Matrix, SplitMatrix
 from proxstat._regression.adaptive import AdaptiveFit, Family, fit_adaptive
 from proxstat._regression.basis import Basis
 from proxstat._regression.space import Space, detrended
@@ -22,6 +22,7 @@ from proxstat._tuning import TUNING
 from proxstat._typing import Array
 
 _FACTOR_ROWS = 2**14  # few enough to stay in cache, and enough to hide each call's own cost
+_MOST_FACTOR_CELLS = 2**24
 
 
 @record("expansion")
@@ -37,7 +38,7 @@ class Expansion:
     def n_factors(self) -> int:
         return 1 + len(self.scale) + len(self.curves)
 
-    def covariates(self, x: Matrix) -> Array:
+    def covariates(self, x: Matrix) -> Matrix:
         """Return x without any box indicators that were appended after the expansion was fitted."""
         return x[:, : len(self.trend) - 1]
 
@@ -177,8 +178,10 @@ class SmoothFit:
 
     def _evaluate(self, parts: list[AdaptiveFit], x: Matrix, columns: Array) -> Array:
         """Return the parts' values (parts, n), holding the factors of few rows at a time."""
-        out = np.empty((len(parts), len(x)))
-        for rows in row_blocks(len(x), _FACTOR_ROWS):
+        out, size = np.empty((len(parts), len(x))), _FACTOR_ROWS
+        if isinstance(x, SplitMatrix):  # to cut it costs more than the cache saves
+            size = max(size, _MOST_FACTOR_CELLS // self.expansion.n_factors)
+        for rows in row_blocks(len(x), size):
             own = x[rows]
             out[:, rows] = self._values(parts, own, self.expansion.factors(own, columns[rows]))
         return out

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from proxstat._matrix.algebra import gram, squared_sums, with_constant
-from proxstat._matrix.columns import clipped
+from proxstat._matrix.columns import mean_squares
 from proxstat._matrix.split import Matrix, SplitMatrix, take_rows
 from proxstat._regression.basis import Basis, curve_variances
 from proxstat._regression.index import Index, with_index
@@ -98,21 +98,19 @@ class Space:
         blocks = [[self._slope_products(one * other) for one in factors] for other in factors]
         return np.block(blocks) if blocks else np.empty((0, 0))
 
+    def _mean_squares(self, reach: float) -> Array:
+        curves = np.tile(curve_variances(self.basis.n_curves), len(self.basis.curved))
+        return np.concatenate([[1], mean_squares(self.x, self.shares, reach), curves])
+
     @cached_property
     def mean_squares(self) -> Array:
         """The features' mean squares (size,). For curves these are the values set by the basis."""
-        slopes = np.append(1, squared_sums(self.x, np.sqrt(self.shares)))
-        curves = np.tile(curve_variances(self.basis.n_curves), len(self.basis.curved))
-        return np.append(slopes, curves)
+        return self._mean_squares(np.inf)
 
     @cached_property
     def clipped_squares(self) -> Array:
         """The same for the features as a product of two has them, which is within their reach."""
-        reach, squares = np.full(self.basis.dim, self.basis.reach), self.mean_squares.copy()
-        squares[1 : 1 + len(reach)] = squared_sums(
-            clipped(self.x, -reach, reach), np.sqrt(self.shares)
-        )
-        return squares
+        return self._mean_squares(self.basis.reach)
 
     @property
     def crowded(self) -> bool:

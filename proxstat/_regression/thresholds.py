@@ -40,7 +40,7 @@ class Thresholds:
         return self.of(x, self.lower[:, columns], self.upper[:, columns])
 
 
-def with_thresholds(x: Matrix, thresholds: Thresholds | None) -> Array:
+def with_thresholds(x: Matrix, thresholds: Thresholds | None) -> Matrix:
     """Return the covariates, followed by each box's standardised indicator."""
     if thresholds is None:
         return x

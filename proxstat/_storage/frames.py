@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from proxstat._storage.columnar import pack_column, storable, unpack_column
+from proxstat._typing import Array
 
 _BLANKS = [np.nan, None, pd.NA, pd.NaT]  # the ways in which a column of objects can lack a value
 
@@ -39,11 +40,43 @@ def _with_dtype(series: pd.Series, name: str) -> pd.Series:
     family, _, rest = name.partition(" ")
     dtype: Any = name
     with suppress(ImportError, TypeError, ValueError, NotImplementedError):
+        if family == "arrow" and series.dtype.kind in "biu":
+            return series.astype(pd.ArrowDtype(_arrow_type(rest)))
         if family == "arrow":
             values = series.astype(object).where(series.notna(), None).tolist()
             return pd.Series(values, dtype=pd.ArrowDtype(_arrow_type(rest)))
+        if found := re.fullmatch(r"Sparse\[(\w+), (?:np\.\w+\()?([^()]*)\)?\]", name):
+            fill = found[2] == "True" if found[1] == "bool" else float(found[2])
+            dtype = pd.SparseDtype(found[1], np.dtype(found[1]).type(fill).item())
         return series.dt.as_unit(rest) if family == "unit" else series.astype(dtype)
     return series
+
+
+def _shrunk(values: Array) -> Any:
+    """Store flags as bits, and other numbers by their non-zeros, in the least room that serves."""
+    if values.dtype.kind not in "biuf":
+        return values
+    if values.dtype == bool:
+        return {"n": len(values), "bits": np.packbits(values) if values.any() else None}
+    rows = np.flatnonzero(values)
+    own = values if 2 * len(rows) > len(values) else values[rows]
+    if values.dtype.kind != "f" and np.array_equal(small := own.astype(np.int8), own):
+        own = small
+    where = None if len(own) == len(values) else _shrunk(values != 0)
+    return {"type": values.dtype.str, "where": where, "values": own}
+
+
+def _regrown(stored: Any) -> Array:
+    match stored:
+        case {"n": n, "bits": bits}:
+            return np.zeros(n, bool) if bits is None else np.unpackbits(bits, count=n).view(bool)
+        case {"type": dtype, "where": None, "values": own}:
+            return own.astype(dtype)
+        case {"type": dtype, "where": where, "values": own}:
+            values = np.zeros(where["n"], dtype)
+            values[_regrown(where)] = own
+            return values
+    return stored  # as every array was before format 4
 
 
 def _pack(column: pd.Series | pd.Index) -> dict[str, Any]:
@@ -53,7 +86,8 @@ def _pack(column: pd.Series | pd.Index) -> dict[str, Any]:
         return {"category": parts}
     if series.dtype != object:
         packed = pack_column(series.sparse.to_dense() if hasattr(series, "sparse") else series)
-        return packed | {"dtype": _dtype_name(series.dtype)}
+        arrays = {key: _shrunk(packed[key]) for key in ("values", "missing")}
+        return packed | arrays | {"dtype": _dtype_name(series.dtype)}
     codes, levels = pd.factorize(series.to_numpy())
     position = {id(blank): at for at, blank in enumerate(_BLANKS)}
     codes[codes < 0] = [len(levels) + position.get(id(blank), 0) for blank in series[codes < 0]]
@@ -67,7 +101,8 @@ def _unpack(packed: dict[str, Any]) -> pd.Series:
         case {"objects": (codes, levels)}:
             return pd.Series(np.fromiter([*levels, *_BLANKS], dtype=object)[codes], dtype=object)
         case {"dtype": name}:
-            return _with_dtype(unpack_column(packed), name)
+            arrays = {key: _regrown(packed[key]) for key in ("values", "missing")}
+            return _with_dtype(unpack_column(packed | arrays), name)
     return unpack_column(packed)  # formats 1 and 2 kept no types
 
 

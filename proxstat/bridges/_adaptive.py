@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 from proxstat._doses import EVERY_KIND
 from proxstat._parallel import Run
@@ -71,7 +70,8 @@ class SieveFit:
         return Bridges(indexed(h, index), indexed(rescaled, index, scaled=False))
 
 
-class Form(NamedTuple):
+@dataclass(frozen=True)
+class Form:
     """Whether bridges use an index, and of which kind: that of this one."""
 
     index: Index | None

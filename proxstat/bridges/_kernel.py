@@ -92,7 +92,9 @@ class KernelBridge(Bridge):
             nystroem(at, width, self.rank, run.integer())
             for at, width in zip(points, widths, strict=True)
         ]
-        of_w, of_z = (with_constant(at, map_(at)) for at, map_ in zip(points, maps, strict=True))
+        of_w, of_z = (
+            np.asarray(with_constant(at, map_(at))) for at, map_ in zip(points, maps, strict=True)
+        )
         fold = sample.folds(min(_FOLDS, sample.n_units), run.rng())
         ones = np.ones(sample.n)
         h = [self._tuned(sample, fold, of_w, of_z, arm, arm, sample.y) for arm in sample.in_arm]

@@ -52,7 +52,7 @@ class SecondStage:
     contrast: Callable[[], Array]
     residual: Array
 
-    def covariates(self, x: Matrix) -> Array:
+    def covariates(self, x: Matrix) -> Matrix:
         """Return the columns that the regression reads: x, any index and any boxes."""
         return with_thresholds(with_index(x, self.index), self.thresholds)
 

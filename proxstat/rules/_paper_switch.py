@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from proxstat._arms import TwoArms, pick_arm
 from proxstat._checks import check_number, check_positive
+from proxstat._matrix.split import Matrix
 from proxstat._parallel import Run
 from proxstat._sample import Sample
 from proxstat._storage.records import record, saved_as
@@ -63,7 +64,7 @@ class PaperPreference:
         gaps[same] -= sample.y[rows[same]] * self.bridges.treatment(x[same], z[same], arm[same])
         return gaps - self.price * (by_z.astype(float) - by_w)
 
-    def __call__(self, x: Array) -> Array:
+    def __call__(self, x: Matrix) -> Array:
         out, x = np.empty(len(x)), np.asarray(x)
         for block, kernel in _kernel_weights(self.points, x, self.bandwidth):
             queries, rows = np.nonzero(kernel > self.tolerance)
