@@ -80,6 +80,7 @@ docs: $(VENV)/.dev
 
 bench: $(VENV)/.dev
 	"$(BIN)/python" -m benchmarks.speed
+	"$(BIN)/python" -m benchmarks.scale
 
 reproduce: $(VENV)/.dev
 	for name in audit comparison rare_events risks calibration safeguards rules stress joint survival treatments controls benefit studies diagnostics reproduce rhc; do "$(BIN)/python" -m benchmarks.$$name || exit; done

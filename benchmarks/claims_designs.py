@@ -118,3 +118,17 @@ def sample(seed: int, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         return design.draw(design.rows, rng), design.draw(_NEW_ROWS, rng)
     fitted, new = np.split(rng.permutation(len(_stays()[0])), [design.rows])
     return _discharges(fitted, rng), _discharges(new, rng)
+
+
+def coded(n: int, rng: Generator, count: int = 200) -> pd.DataFrame:
+    """For timing: age, ``count`` booleans of 0.2% to 20%, a 2% outcome, and 30 placebos."""
+    age, prevalence = rng.normal(size=n), np.geomspace(0.2, 0.002, count)
+    flags = [rng.random(n) < share for share in prevalence]
+    severity = (age + np.sum(flags[::3], axis=0) - prevalence[::3].sum()) / 2
+    frail = treat(rng, 0.4 * severity - 0.9)
+    a = treat(rng, 0.4 * severity + 1.5 * frail - 1)
+    risk = 0.011 * np.exp(0.7 * severity) * np.where(frail, 3, 1)
+    people = _events(rng, age[:, None], frail, a, np.outer([1, 0.65], risk))
+    more = {f"x{at}": flag for at, flag in enumerate(flags, 2)}
+    more |= {f"p{at}": rng.random(n) < np.where(frail, 0.03, 0.015) for at in range(1, 31)}
+    return pd.concat([people, pd.DataFrame(more, copy=False)], axis=1)

@@ -1,9 +1,13 @@
 """Today's default fit against the last release's, on the same samples. It writes no table."""
 
+import json
 import os
 import subprocess
 import sys
 from argparse import Namespace
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
 
 import pandas as pd
 
@@ -22,6 +26,20 @@ def environment(run: Namespace) -> dict[str, str]:
         install = ["pip", "install", "--quiet", "--no-deps", "--target", str(built), source]
         subprocess.run([sys.executable, "-m", *install], check=True)
     return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [built, HERE.parent]))}
+
+
+def in_own_process(
+    run: Namespace,
+    module: ModuleType,
+    released: bool = False,
+    variables: Mapping[str, str] | None = None,
+    **options: Any,
+) -> pd.Series:
+    """Run a module that takes and prints JSON, on today's code or on the last release's."""
+    settings = {**(environment(run) if released else os.environ), **(variables or {})}
+    arguments = json.dumps({"seed": run.seed} | options)
+    command = [sys.executable, *["-P"] * released, "-m", module.__name__, arguments]
+    return pd.Series(json.loads(subprocess.check_output(command, env=settings)))
 
 
 def _released(seed: int, name: str) -> dict[str, float]:

@@ -3,7 +3,6 @@
 ``rhc.csv`` must be in the folder that ``PROXSTAT_DATA`` names, or its rows are left out.
 """
 
-import json
 import os
 import shutil
 import subprocess
@@ -22,8 +21,8 @@ import proxstat as ps
 from benchmarks import timed_fit
 from benchmarks.common import HERE, main, publish, show, trials, verdict
 from benchmarks.kernel_speed import kernels
-from benchmarks.release import environment
-from benchmarks.timing import COLUMNS, fastest, hardware, row, seconds
+from benchmarks.release import in_own_process
+from benchmarks.timing import COLUMNS, at_most, fastest, hardware, row, seconds
 
 _RHC = {"rhc": "RHC, setting 1"} if os.environ.get("PROXSTAT_DATA") else {}
 
@@ -62,19 +61,12 @@ def pipeline(run: Namespace) -> None:
 
 def _in_own_process(run: Namespace, name: str, released: bool = False, **options: Any) -> Any:
     """``timed_fit`` on today's code, or on the last release's."""
-    settings = environment(run) if released else os.environ
-    arguments = json.dumps({"name": name, "seed": run.seed} | options)
-    command = [sys.executable, *["-P"] * released, "-m", timed_fit.__name__, arguments]
-    return pd.Series(json.loads(subprocess.check_output(command, env=settings)))
+    return in_own_process(run, timed_fit, released, name=name, **options)
 
 
 def _both(run: Namespace, name: str, **options: Any) -> pd.DataFrame:
     sides = {"new": False, "old": True}
     return pd.DataFrame({k: _in_own_process(run, name, v, **options) for k, v in sides.items()})
-
-
-def _at_most(value: float, limit: float) -> str:
-    return f"{limit:g}: {verdict(value <= limit)}"
 
 
 def release(run: Namespace) -> None:
@@ -91,7 +83,7 @@ def release(run: Namespace) -> None:
         }
     tasks["5,000 rows, 500 covariates"] = _both(run, "wide").loc["seconds"], 0.35
     rows = [
-        [task, f"{new:.3g}", f"{old:.3g}", f"{new / old:.3f}", _at_most(new / old, limit)]
+        [task, f"{new:.3g}", f"{old:.3g}", f"{new / old:.3f}", at_most(new / old, limit)]
         for task, ((new, old), limit) in tasks.items()
     ]
     columns = ["Task", "Seconds", "Last release (s)", "Ratio", "Target"]
@@ -106,13 +98,13 @@ def growth(run: Namespace) -> None:
         "Seconds": fits["seconds"].map("{:.3g}".format),
         "Splits": fits["splits"].astype(int),
         "Peak GiB": fits["peak"].round(2),
-        "Target for memory": [_at_most(peak, 2) for peak in fits["peak"]],
-        "Target for the step": ["", *(f"{step:.1f}, {_at_most(step, 11)}" for step in steps[1:])],
+        "Target for memory": [at_most(peak, 2) for peak in fits["peak"]],
+        "Target for the step": ["", *(f"{step:.1f}, {at_most(step, 11)}" for step in steps[1:])],
     }
     note = f"The default fit in scenario 7, on one thread. {hardware()}"
     show("speed_growth", pd.DataFrame(table), note)
     ratio = fits["seconds"].iloc[-1] / _in_own_process(run, str(10**6), released=True)["seconds"]
-    print(f"A million rows, over the last release: {ratio:.2f}. Target {_at_most(ratio, 0.6)}")
+    print(f"A million rows, over the last release: {ratio:.2f}. Target {at_most(ratio, 0.6)}")
 
 
 def _forest(data: pd.DataFrame, roles: dict[str, Any]) -> None:
@@ -179,7 +171,7 @@ def steadiness(run: Namespace) -> None:
         error, spread = rows[f"{name}_std_err"].mean(), rows[name].std()
         numbers = [f"{number:.3f}" for number in (rows[name].mean(), error, spread, spread / error)]
         splits = f"{rows[f'{name}_splits'].mean():.1f}"
-        table.append([title, splits, *numbers, _at_most(spread / error, 0.25)])
+        table.append([title, splits, *numbers, at_most(spread / error, 0.25)])
     columns = ["Estimate", "Splits", "Mean", "SE", "SD over seeds", "SD / SE", "Target"]
     show("rhc_seeds", pd.DataFrame(table, columns=columns), f"{len(rows)} seeds.")
 

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 import proxstat as ps
-from benchmarks.timing import fastest, proc_field, seconds
+from benchmarks.timing import fastest, peak_memory, seconds
 
 _SIZES = [-0.004, -0.002, 0.001, 0.002, 0.004]  # days, for each unit of pafi1
 
@@ -52,8 +52,7 @@ def timed(name: str, seed: int, later: bool = False, **options: Any) -> dict[str
 
     with warnings.catch_warnings(action="ignore"):
         (elapsed,) = fastest(fit, rounds=3 if data.size < 10**5 else 1)
-        peak = float((proc_field("self/status", "VmHWM") or "nan").split()[0]) / 2**20
-        found = {"seconds": elapsed, "splits": fits[0].n_repeats, "peak": peak}
+        found = {"seconds": elapsed, "splits": fits[0].n_repeats, "peak": peak_memory()}
         return found | (_later(fits[0]) if later else {})
 
 

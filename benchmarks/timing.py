@@ -21,6 +21,11 @@ def proc_field(file: str, name: str) -> str:
     return next((line.split(":")[1].strip() for line in lines if line.startswith(name)), "")
 
 
+def peak_memory() -> float:
+    """The most that this process has held, in GiB, or NaN if this is not Linux."""
+    return float((proc_field("self/status", "VmHWM") or "nan").split()[0]) / 2**20
+
+
 def hardware() -> str:
     name = proc_field("cpuinfo", "model name") or platform.processor()
     return f"Hardware: {name}, {os.cpu_count()} cores, {BEST_ISA}; {platform.system()}."
@@ -35,6 +40,10 @@ def seconds(call: Callable[[], Any]) -> float:
 def fastest(*calls: Callable[[], Any], rounds: int = 15) -> list[float]:
     """Each call's best time. They take turns, so that a slow spell hits all of them."""
     return np.min([[seconds(call) for call in calls] for _ in range(rounds)], axis=0).tolist()
+
+
+def at_most(value: float, limit: float) -> str:
+    return f"{limit:g}: {verdict(value <= limit)}"
 
 
 def row(task: str, peer: str, ours: float, theirs: float, target: float | None = None) -> list[str]:

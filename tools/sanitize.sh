@@ -6,7 +6,7 @@ set -euo pipefail
 python=$1
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-cp -r proxstat tests/test_kernels.py tests/regression/test_loops.py "$work"
+cp -r proxstat tests/test_kernels.py tests/regression/test_loops.py tests/matrix/test_split.py "$work"
 cd "$work"
 rm -f proxstat/*.so
 "$python" -m cython proxstat/_kernels.pyx

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import chi2
 
 from proxstat import _kernels
+from proxstat._matrix.columns import stack
 from proxstat._matrix.split import SplitMatrix
 from proxstat._regression.basis import Basis
 from proxstat._regression.gram import GrowingGram
@@ -118,6 +119,27 @@ def test_a_growing_gram_matrix_matches_the_dense_one(n, rich):
         assert_allclose(found.gram, design * space.weights @ design.T, atol=1e-8)
         assert_allclose(found.cross, design * space.weights @ y, atol=1e-8)
         assert found.total == pytest.approx(space.weights @ y**2)
+
+
+@pytest.mark.usefixtures("every_isa")
+@pytest.mark.parametrize("n", [40, 1500])
+def test_terms_of_sparse_columns_match_the_dense_ones(n):
+    rng = np.random.default_rng(n)
+    counts = rng.poisson(0.22, (n, 2)) - 0.3
+    dense = np.c_[rng.normal(size=n), 6.0 * (rng.random((n, 12)) < 0.1) - 0.6, counts]
+    space, y = Space(stack(dense.T, n), rng.random(n), None, 0), rng.normal(size=n)
+    basis, factors = space.basis, np.array([np.ones(n), *rng.normal(size=(2, n))])
+    gram, slopes = GrowingGram(space, factors, np.arange(1), y), np.arange(1, 16)
+    terms = Terms.of(0, slopes)
+    for more in (random_terms(basis, rng, 20), Terms.of(2, slopes), Terms.of(1, slopes[::-1])):
+        terms = Terms.join([terms, more])
+        design, coef = plain_design(basis, terms, dense, factors), rng.normal(size=len(terms))
+        assert_allclose(basis.matrix(terms, space.x, factors), design.T, atol=1e-8)
+        assert_allclose(basis.design(terms, space.x, factors, coef), coef @ design, atol=1e-8)
+        assert_allclose(gram.of(terms).gram, design * space.weights @ design.T, atol=1e-7)
+        assert_allclose(gram.of(terms).cross, design * space.weights @ y, atol=1e-8)
+    found = _kernels.feature_sums(basis, space.x, factors, y, np.arange(3))
+    assert_allclose(found, (factors * y) @ plain_features(basis, dense).T, atol=1e-8)
 
 
 def test_curves_are_placed_by_quartiles_and_orthogonal_by_definition():
