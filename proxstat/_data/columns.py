@@ -22,6 +22,8 @@ _BEYOND_LIMIT = " A value beyond a limit is not missing: give it a number, such 
 def _is_numeric(series: pd.Series) -> bool:
     if series.dtype.kind == "c":
         raise TypeError(f"Column {series.name!r} holds complex numbers. Use real ones.")
+    if series.dtype.kind in "mM":  # pandas counts sparse times as numbers
+        return False
     plain = types.is_numeric_dtype(series) or types.is_bool_dtype(series)
     return plain and not isinstance(series.dtype, pd.CategoricalDtype)
 

@@ -21,7 +21,7 @@ from proxstat._regression.subsample import subsample
 _PROBED_ROWS = 2000
 # Bytes: for Python and the libraries; for each row; for each cell of a dense column, and of a
 # control or placebo; for each entry of a sparse column; and for each pair of covariates.
-_FIXED, _ROW, _CELL, _OUTCOME, _ENTRY, _PAIR = 2**28, 1000, 80, 300, 90, 400
+_FIXED, _ROW, _CELL, _OUTCOME, _ENTRY, _PAIR = 2**28, 1800, 80, 300, 65, 450
 
 
 class Size(NamedTuple):
@@ -85,6 +85,22 @@ def _group_caps(listing: Path, root: Path) -> Iterator[int]:
                 yield int((root / controllers / group / name).read_text())
 
 
+def _process_caps() -> Iterator[int]:
+    """Yield this process's own limits, less the addresses that it has reserved and does not use.
+
+    Libraries and their threads reserve hundreds of MiB, which count against these limits alone.
+    """
+    import resource
+
+    unused = [0, 0]
+    with suppress(OSError):  # only Linux has this file
+        total, resident, _, _, _, data, _ = map(int, Path("/proc/self/statm").read_text().split())
+        unused = [max(0, pages - resident) * resource.getpagesize() for pages in (total, data)]
+    for kind, reserved in zip((resource.RLIMIT_AS, resource.RLIMIT_DATA), unused, strict=True):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            yield max(1, limit - reserved)
+
+
 def available(
     listing: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")
 ) -> float:
@@ -95,9 +111,7 @@ def available(
     with suppress(OSError, ValueError):
         caps += _group_caps(listing, root)
     with suppress(ImportError):
-        import resource
-
-        caps += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+        caps += _process_caps()
     return min(cap for cap in caps if cap > 0)
 
 

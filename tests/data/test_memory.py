@@ -1,4 +1,5 @@
 import _thread
+import mmap
 import sys
 
 import numpy as np
@@ -47,7 +48,7 @@ def test_rare_flags_fit_where_numbers_and_dense_learners_are_refused(data, monke
         flagged.fit(bridge="kernel")
     numbers = data.assign(**{name: data[name] + data["x1"] ** 2 for name in FLAGS})
     monkeypatch.setattr(memory.Size, "of", None)  # the refusal must come before they are coded
-    with pytest.raises(ValueError, match=r"20,000 rows by 100 columns needs 0.4 GiB"):
+    with pytest.raises(ValueError, match=r"20,000 rows by 100 columns needs 0.5 GiB"):
         regime(numbers)
 
 
@@ -79,3 +80,13 @@ def test_an_interrupt_stops_a_fit_and_leaves_the_model_whole(data, monkeypatch):
         with pytest.raises(KeyboardInterrupt):
             model.fit(seed=0, **ONE_SPLIT)
     assert model.fit(seed=0, **ONE_SPLIT).summary_frame().equals(expected)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_addresses_that_are_reserved_count_against_the_process_limit(monkeypatch):
+    import resource
+
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: (2**40, 2**40))
+    before = min(memory._process_caps())
+    with mmap.mmap(-1, 2**30):
+        assert before - min(memory._process_caps()) == pytest.approx(2**30, rel=0.05)

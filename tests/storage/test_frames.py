@@ -8,10 +8,13 @@ import dateutil.tz
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+import proxstat as ps
 from proxstat._storage import archive
+from tests.helpers import quick
 
 TIMES = pd.date_range("2020-03-28", periods=4, freq="13h")
 ZONES = [
@@ -74,3 +77,20 @@ def test_a_frequency_and_a_fixed_offset_are_kept():
     frame = pd.DataFrame({"t": TIMES.tz_localize(dateutil.tz.tzoffset(None, 3600))}, TIMES)
     assert again(frame).index.freq == "13h"
     assert list(map(str, again(frame)["t"])) == list(map(str, frame["t"]))
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [True, np.nan, False, False],
+        ["N", "N", "Y", "N"],
+        pd.to_datetime(["2020-02-01", None, "2021-03-04", "2022-01-01"]).to_numpy(),
+    ],
+)
+def test_a_sparse_column_of_objects_or_dates_is_fitted_saved_and_loaded(data, tmp_path, values):
+    cells = np.resize(np.asarray(values, getattr(values, "dtype", object)), len(data))
+    tables = data.assign(q=pd.arrays.SparseArray(cells)), data.assign(q=cells)
+    roles = {"covariates": ["x1", "q"], "missing": "indicate"}
+    sparse, dense = (quick(table, **roles) for table in tables)
+    sparse.save(tmp_path / "fit", include_data=True)
+    pd.testing.assert_series_equal(ps.load(tmp_path / "fit").effects(), dense.effects())
