@@ -63,4 +63,6 @@ class RuleModel(Model):
             known = [name for name in proxies.sources if name not in later]
             block, at = coded_from(known, proxies, self._data.table, sample.w, sample.weights)
             encoding = replace(encoding, rule_proxies=block.taking(at))
-        self._data = replace(self._data, encoding=encoding)
+        size = self._data.size._replace(learns_rules=True)
+        size.check()
+        self._data = replace(self._data, encoding=encoding, size=size)

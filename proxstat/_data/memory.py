@@ -21,7 +21,8 @@ from proxstat._regression.subsample import subsample
 _PROBED_ROWS = 2000
 # Bytes: for Python and the libraries; for each row; for each cell of a dense column, and of a
 # control or placebo; for each entry of a sparse column; and for each pair of covariates.
-_FIXED, _ROW, _CELL, _OUTCOME, _ENTRY, _PAIR = 2**28, 1800, 80, 300, 65, 450
+_FIXED, _ROW, _CELL, _OUTCOME, _ENTRY, _PAIR = 2**28, 500, 80, 330, 42, 450
+_RULES = 1250  # more for each row, if rules are learned
 
 
 class Size(NamedTuple):
@@ -33,6 +34,7 @@ class Size(NamedTuple):
     entries: int  # of the sparse ones
     outcomes: int = 0  # proxies, controls and placebos
     table: int = 0  # the bytes of the columns that are read
+    learns_rules: bool = False
 
     @classmethod
     def of(cls, table: pd.DataFrame, x: Matrix, outcomes: int) -> "Size":
@@ -44,6 +46,7 @@ class Size(NamedTuple):
     def working(self) -> float:
         """The bytes that one process needs, apart from the table."""
         by_row = _ROW + _CELL * self.dense + _OUTCOME * self.outcomes
+        by_row += _RULES if self.learns_rules else 0
         return _FIXED + self.rows * by_row + _ENTRY * self.entries + _PAIR * self.columns**2
 
     @property

@@ -48,7 +48,7 @@ def test_rare_flags_fit_where_numbers_and_dense_learners_are_refused(data, monke
         flagged.fit(bridge="kernel")
     numbers = data.assign(**{name: data[name] + data["x1"] ** 2 for name in FLAGS})
     monkeypatch.setattr(memory.Size, "of", None)  # the refusal must come before they are coded
-    with pytest.raises(ValueError, match=r"20,000 rows by 100 columns needs 0.5 GiB"):
+    with pytest.raises(ValueError, match=r"20,000 rows by 100 columns needs 0.4 GiB"):
         regime(numbers)
 
 
