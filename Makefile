@@ -83,7 +83,7 @@ bench: $(VENV)/.dev
 	"$(BIN)/python" -m benchmarks.scale
 
 reproduce: $(VENV)/.dev
-	for name in audit comparison rare_events risks calibration safeguards rules stress joint survival treatments controls benefit studies diagnostics reproduce rhc; do "$(BIN)/python" -m benchmarks.$$name || exit; done
+	for name in audit comparison rare_events risks calibration safeguards rules stress joint survival treatments controls benefit use studies diagnostics reproduce rhc; do "$(BIN)/python" -m benchmarks.$$name || exit; done
 
 clean:
 	rm -rf build dist demo-output docs/_build docs/vignettes

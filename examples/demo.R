@@ -15,5 +15,8 @@ plot(fit, "switch", covariates = c("x1", "x2"))
 for (rule in c("tree", "linear")) {
   plot(proximal_regime(formula, patients, treated = "drug", rule = rule, seed = 0), "rule")
 }
+plot(effect_groups(fit))
+plot(balance(fit))
 invisible(dev.off())
-cat("Plots are in demo-output/r-plots.pdf\n")
+write_report(fit, "demo-output/r-report.html")
+cat("The plots and the report are in demo-output\n")

@@ -17,6 +17,9 @@ def simulated(output: Path) -> None:
     print(f"\nA rule in Z that fits on a card:\n{tree.rule_text('z')}")
     print(f"\nThe true value of zw: {ps.datasets.true_value(7, results.predict):.3f}")
 
+    elsewhere = ps.datasets.simulate(scenario=7, n=3000, seed=1)
+    print(f"\nIts gain in a second cohort:\n{results.validate(elsewhere).to_string()}")
+
     output.mkdir(parents=True, exist_ok=True)
     plots = {
         "values": ps.plots.plot_values(results),
@@ -30,7 +33,8 @@ def simulated(output: Path) -> None:
     for name, ax in plots.items():
         ax.figure.savefig(output / f"{name}.png", dpi=110)
     results.save(output / "fit.proxstat")
-    print(f"Plots and the saved fit are in {output}")
+    results.report(output / "report.html")
+    print(f"The report, the plots and the saved fit are in {output}")
 
 
 def real_study(path: Path) -> None:

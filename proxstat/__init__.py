@@ -15,6 +15,7 @@ from proxstat._proxies import rank_proxies
 from proxstat._regime.allocations import compare_allocations
 from proxstat._regime.model import ProximalRegime
 from proxstat._regime.results import RegimeResults
+from proxstat._report import models as _models  # noqa: F401  (it gives each fit its report)
 from proxstat._study.runner import run_study
 from proxstat._version import __version__
 

@@ -1,7 +1,8 @@
 """Warnings, kept so that the summary can repeat them."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from proxstat import exceptions
 from proxstat._checks import warn_user
@@ -18,6 +19,8 @@ PILED_DOSES: dict[str, Any] = {
     "invalidates": (PROXIMAL, ADJUSTED),
     "reason": "too many people got one same dose",
 }
+_OUTLYING = "Some cells lie far beyond the rest of their column"
+_MOST_NAMED = 3
 
 
 @record("caveat")
@@ -26,6 +29,7 @@ class Caveat:
     message: str
     invalidates: tuple[Hashable, ...] = ()  # whatever rests on one of these gets no p-value
     reason: str = ""  # why, as a clause
+    anonymous: str = ""  # the message without the labels of rows, if it has any
 
     @classmethod
     def of(
@@ -36,6 +40,13 @@ class Caveat:
         reason: str = "",
     ) -> "Caveat":
         return cls(category.__name__, message, tuple(invalidates), reason)
+
+    @property
+    def shareable(self) -> str:
+        """The message for a reader who may not learn whose rows it concerns."""
+        if self.category != exceptions.OutlierWarning.__name__:
+            return self.message
+        return self.anonymous or f"{_OUTLYING}. The summary says which."
 
 
 def warn(caveats: Iterable[Caveat]) -> None:
@@ -53,16 +64,30 @@ def failed_resamples(failures: list[str], n_boot: int) -> list[Caveat]:
     return [Caveat.of(exceptions.BootstrapWarning, message)]
 
 
-def outlying_cells(places: list[str], moved: bool) -> list[Caveat]:
+class Outlying(NamedTuple):
+    """The labels of the rows in which a column has outliers."""
+
+    column: str
+    rows: list[Any]
+
+    @property
+    def located(self) -> str:
+        named, more = ", ".join(map(repr, self.rows[:_MOST_NAMED])), len(self.rows) - _MOST_NAMED
+        if more > 0:
+            named += f" and {more} more"
+        return f"{self.column!r} ({'rows' if len(self.rows) > 1 else 'row'} {named})"
+
+    @property
+    def counted(self) -> str:
+        return f"{self.column!r} ({len(self.rows):,} {'rows' if len(self.rows) > 1 else 'row'})"
+
+
+def outlying_cells(places: list[Outlying], handling: str) -> list[Caveat]:
     if not places:
         return []
-    handling = (
-        "They were moved to the nearest of their column's other values"
-        if moved
-        else "This method takes them as they are, so they may decide the estimate"
+    message, anonymous = (
+        f"{_OUTLYING}: {'; '.join(texts)}. {handling}. Check whether they are errors, or codes for "
+        "a missing value."
+        for texts in zip(*((place.located, place.counted) for place in places), strict=True)
     )
-    message = (
-        f"Some cells lie far beyond the rest of their column: {'; '.join(places)}. {handling}. "
-        "Check whether they are errors, or codes for a missing value."
-    )
-    return [Caveat.of(exceptions.OutlierWarning, message)]
+    return [replace(Caveat.of(exceptions.OutlierWarning, message), anonymous=anonymous)]

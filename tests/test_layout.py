@@ -25,7 +25,7 @@ LAYERS = [
     "_proxies",
     "_dose _controls",
     "plots baselines datasets",
-    "_study _r",
+    "_study _report _r",
 ]
 NUMERIC = ["_matrix", "_regression", "bridges", "rules", "_inference"]
 LEVEL = {name: level for level, layer in enumerate(LAYERS) for name in layer.split()}

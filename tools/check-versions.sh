@@ -25,4 +25,5 @@ fi
   pytest hypothesis polars pyarrow
 .venv/bin/python --version
 .venv/bin/pip freeze | grep -iE '^(formulaic|matplotlib|numpy|pandas|scikit-learn|scipy|statsmodels)='
-.venv/bin/pytest --quiet -m "not extras" --ignore-glob '*/test_neural.py' --ignore-glob '*/_training.py' "$@"
+.venv/bin/pytest --quiet -m "not extras" --ignore-glob '*/test_neural.py' --ignore-glob '*/_training.py' \
+  --ignore-glob '*/sql' "$@"

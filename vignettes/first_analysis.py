@@ -83,6 +83,20 @@ new.assign(zw=results.predict(new), effect=results.effects(new), z=results.predi
 # predict(fit, new, regime = "z")
 # ```
 #
+# ## Check it elsewhere, and hand it on
+#
+# `validate` values the same rule in a second cohort. `results.report("study.html")` would write the
+# study as [one page](../reports.md), and `results.to_sql("patients")` gives the rule as
+# [a query](../sql.md).
+
+# %%
+results.validate(ps.datasets.simulate_patients(seed=3))
+
+# %% [markdown]
+# ```r
+# validate_rule(fit, simulate_patients(seed = 3))
+# ```
+#
 # ## Check against the truth
 #
 # Each rule's true gain over treating nobody, in many new patients:

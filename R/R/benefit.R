@@ -108,6 +108,30 @@ importance <- function(fit, regime = "zw") {
   structure(found[[1]], score_weights = weights, class = c("proxstat_importance", "numeric"))
 }
 
+#' Effects by predicted benefit
+#'
+#' The estimand is the average effect in each quantile group of predicted benefit, before any cost.
+#' Each row is put in its group by a rule that was learned without its fold. Of several arms, a
+#' row's effect is that of the one which the rule thinks best for it, the reference apart.
+#'
+#' @param n_groups The number of groups.
+#' @param regime `"zw"`, `"z"`, `"w"`, `"union"` or `"x"`.
+#' @inheritParams ranking_curve
+#' @return A data frame with a row for each `group`, from 1 for those predicted to benefit least. It
+#'   has the columns of [compare_regimes()], and the group's mean `predicted` effect. A person
+#'   belongs to the group whose range, `predicted_from` to `predicted_to`, holds their
+#'   `predict(type = "effect")`. `plot()` draws it.
+#' @examplesIf proxstat_status()$ready
+#' data <- simulate_scenario(1, seed = 1)
+#' fit <- proximal_regime(y ~ a | x1 + x2 | z | w, data, seed = 1, n_repeats = 1)
+#' plot(effect_groups(fit))
+#' @export
+effect_groups <- function(fit, n_groups = 5, regime = "zw", level = 0.95, n_jobs = NULL) {
+  check_fit(fit, "proximal_regime")
+  alpha <- alpha_of(level)
+  noted(fit, "effect_groups", n_groups = n_groups, regime = regime, alpha = alpha, n_jobs = n_jobs)
+}
+
 #' What if a proxy is invalid?
 #'
 #' The estimand is that of [compare_regimes()], with the rules held fixed, under stated violations

@@ -6,7 +6,8 @@
 #'
 #' @param source The source folder, a wheel or source archive, or a git URL such as
 #'   `"git+file:///path/to/proxstat"`. It must be the same release as this R package.
-#' @param extras Any of `"neural"` (torch), `"forest"` (econml) and `"cluster"` (dask).
+#' @param extras Any of `"neural"` (torch), `"forest"` (econml), `"cluster"` (dask) and `"sql"`
+#'   (sqlglot).
 #' @param envname The environment's name or path. The default is found automatically. For another,
 #'   call [reticulate::use_virtualenv()] before the first fit.
 #' @param python The Python, 3.11 or later, from which to make the environment. It is an error if
@@ -58,8 +59,8 @@ check_same_python <- function(python, envname) {
 }
 
 pip_requirement <- function(source, extras) {
-  if (!all(extras %in% c("neural", "forest", "cluster"))) {
-    fail("extras must be among \"neural\", \"forest\" and \"cluster\".")
+  if (!all(extras %in% c("neural", "forest", "cluster", "sql"))) {
+    fail("extras must be among \"neural\", \"forest\", \"cluster\" and \"sql\".")
   }
   wanted <- if (length(extras)) paste0("[", paste(extras, collapse = ","), "]") else ""
   source <- sub("^((https?|ssh|file)://.*\\.git(@.*)?)$", "git+\\1", as.character(source)[1])

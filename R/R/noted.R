@@ -18,25 +18,28 @@ print.proxstat_importance <- function(x, ...) {
   invisible(x)
 }
 
-#' Plot who benefits, or a sensitivity analysis
+#' Plot who benefits, balance, or a sensitivity analysis
 #'
 #' Ratios have a logarithmic axis. An interval that reaches 0, or has no upper end, runs to the
 #' edge.
 #'
-#' @param x What [subgroup_effects()], [ranking_curve()] or [importance()] returns, or
-#'   [sensitivity()] given some sizes.
-#' @param n_columns The most columns to show.
+#' @param x What [subgroup_effects()], [ranking_curve()], [effect_groups()], [importance()] or
+#'   [balance()] returns, or [sensitivity()] given some sizes.
+#' @param n_columns For importance and balance, the most columns to show.
 #' @param ... Not used.
 #' @return The ggplot that was drawn, invisibly.
 #' @examplesIf proxstat_status()$ready
 #' fit <- proximal_ate(y ~ a | x1 + x2 | z | w, simulate_scenario(1, seed = 1), n_repeats = 1)
 #' plot(subgroup_effects(fit, "x2"))
 #' @export
-plot.proxstat_table <- function(x, ...) {
+plot.proxstat_table <- function(x, ..., n_columns = 30) {
   no_extras(...)
   details <- attr(x, "details")
   if (is.null(details$plot)) fail("This table has no plot. For sensitivity(), give some sizes.")
-  draw <- list(subgroups = forest_plot, ranking = ranking_plot, sensitivity = sensitivity_plot)
+  draw <- list(
+    subgroups = forest_plot, ranking = ranking_plot, sensitivity = sensitivity_plot,
+    effect_groups = groups_plot, balance = \(table, ...) balance_plot(table, n_columns)
+  )
   invisible(print(draw[[details$plot]](x, details, 100 * (1 - details$alpha))))
 }
 
@@ -96,6 +99,27 @@ ranking_plot <- function(table, details, level) {
     x = "Top share, by estimated benefit", caption = paste0(band_key(level), "\n", details$note),
     y = wrapped(paste(details$about, "in the top share, less that in everybody"), 45)
   )
+}
+
+groups_plot <- function(table, details, level) {
+  held_out <- sprintf("held-out, with %g%% interval", level)
+  keys <- c(held_out, "predicted")
+  canvas(table, aes(.data$group, .data$estimate)) +
+    ggplot2::geom_hline(yintercept = 0, linetype = "dotted") +
+    ggplot2::geom_linerange(aes(ymin = .data$lower, ymax = .data$upper), colour = blue) +
+    ggplot2::geom_point(aes(colour = held_out, shape = held_out), size = 2) +
+    ggplot2::geom_point(
+      aes(.data$group + 0.12, .data$predicted, colour = "predicted", shape = "predicted"),
+      size = 2, na.rm = TRUE
+    ) +
+    ggplot2::scale_colour_manual(values = c(blue, orange), limits = keys) +
+    ggplot2::scale_shape_manual(values = c(16, 5), limits = keys) +
+    ggplot2::scale_x_continuous(breaks = table$group, minor_breaks = NULL) +
+    ggplot2::theme(legend.position = "top") +
+    labs(
+      x = "Group, from the least to the most predicted benefit", y = wrapped(details$about, 45),
+      colour = NULL, shape = NULL
+    )
 }
 
 sensitivity_plot <- function(table, details, level) {

@@ -67,3 +67,28 @@ as_decisions <- function(fit, decisions) {
   if (!is.null(fit$labelled)) attributes(decisions) <- fit$labelled
   with_type(decisions, fit$recipe$types[[c(fit$recipe$treatment, "")[1]]])
 }
+
+#' A regime as SQL
+#'
+#' One `SELECT` of a table's columns and of `recommended`, which is the decision of [predict()]. It
+#' reads the raw columns, and gives `NULL` wherever `predict()` gives `NA` or refuses a value. It
+#' needs the Python package sqlglot, which the extra `"sql"` of [install_proxstat()] adds.
+#'
+#' A kernel rule, the paper's switch and a term that only R can compute are refused by name. A
+#' `difftime` column is read as numbers, in the units that it had in the fit.
+#'
+#' @param fit A fit from [proximal_regime()].
+#' @param table The name of a table or view, which is quoted. For one in a schema, give
+#'   `c("schema", "table")`.
+#' @param regime See [proximal_regime()].
+#' @param dialect `"sqlite"`, `"duckdb"` or `"postgres"`.
+#' @return The text of the query.
+#' @examples
+#' \dontrun{
+#' DBI::dbGetQuery(connection, to_sql(fit, "patients", dialect = "postgres"))
+#' }
+#' @export
+to_sql <- function(fit, table, regime = "zw", dialect = "sqlite") {
+  if (!is.character(table)) fail("table must be a name, or a schema's and a table's.")
+  member(fit, "to_sql", table = as.list(table), regime = regime, dialect = dialect)
+}

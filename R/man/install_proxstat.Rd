@@ -15,7 +15,8 @@ install_proxstat(
 \item{source}{The source folder, a wheel or source archive, or a git URL such as
 \code{"git+file:///path/to/proxstat"}. It must be the same release as this R package.}
 
-\item{extras}{Any of \code{"neural"} (torch), \code{"forest"} (econml) and \code{"cluster"} (dask).}
+\item{extras}{Any of \code{"neural"} (torch), \code{"forest"} (econml), \code{"cluster"} (dask) and \code{"sql"}
+(sqlglot).}
 
 \item{envname}{The environment's name or path. The default is found automatically. For another,
 call \code{\link[reticulate:use_python]{reticulate::use_virtualenv()}} before the first fit.}

@@ -3,19 +3,19 @@
 \name{plot.proxstat_table}
 \alias{plot.proxstat_table}
 \alias{plot.proxstat_importance}
-\title{Plot who benefits, or a sensitivity analysis}
+\title{Plot who benefits, balance, or a sensitivity analysis}
 \usage{
-\method{plot}{proxstat_table}(x, ...)
+\method{plot}{proxstat_table}(x, ..., n_columns = 30)
 
 \method{plot}{proxstat_importance}(x, n_columns = 15, ...)
 }
 \arguments{
-\item{x}{What \code{\link[=subgroup_effects]{subgroup_effects()}}, \code{\link[=ranking_curve]{ranking_curve()}} or \code{\link[=importance]{importance()}} returns, or
-\code{\link[=sensitivity]{sensitivity()}} given some sizes.}
+\item{x}{What \code{\link[=subgroup_effects]{subgroup_effects()}}, \code{\link[=ranking_curve]{ranking_curve()}}, \code{\link[=effect_groups]{effect_groups()}}, \code{\link[=importance]{importance()}} or
+\code{\link[=balance]{balance()}} returns, or \code{\link[=sensitivity]{sensitivity()}} given some sizes.}
 
 \item{...}{Not used.}
 
-\item{n_columns}{The most columns to show.}
+\item{n_columns}{For importance and balance, the most columns to show.}
 }
 \value{
 The ggplot that was drawn, invisibly.

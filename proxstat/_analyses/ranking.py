@@ -37,7 +37,7 @@ def checked_shares(shares: Any, n_rows: int) -> list[float]:
     return list(grid)
 
 
-def _priority(fold: Fold, regime: str) -> tuple[Array, Array]:
+def priorities(fold: Fold, regime: str) -> tuple[Array, Array]:
     """Return each row's largest estimated effect (n,), and that effect's weights (size, n)."""
     applied, contrasts = fold.applied, fold.sample.arms.contrasts
     gains = np.atleast_2d(applied.decided.scores[applied.policy.side_of(regime)])
@@ -49,7 +49,7 @@ def rank_weighted(fold: Fold, regime: str, shares: Sequence[float] = ()) -> dict
 
     The excesses are named by their positions in ``shares``.
     """
-    priority, contrast = _priority(fold, regime)
+    priority, contrast = priorities(fold, regime)
     weights = rank_weights(priority, fold.sample.weights, shares)
     # The weights have mean zero in all rows but not in a fold, so a constant effect is taken out.
     effect = fold.sample.mean((contrast * fold.bridges.h).sum(axis=0))
@@ -59,9 +59,10 @@ def rank_weighted(fold: Fold, regime: str, shares: Sequence[float] = ()) -> dict
     }
 
 
-def _with_effect(regime: str, shares: Sequence[float], fold: Fold) -> dict[Any, Array]:
+def with_effect(regime: str, shares: Sequence[float], fold: Fold) -> dict[Any, Array]:
+    """Score what ``rank_weighted`` names, and the average effect."""
     by_z = fold.applied.by_z(regime) | (len(fold.sample.arms.effects) == 1)
-    effect = Functional(_priority(fold, regime)[1], by_z)
+    effect = Functional(priorities(fold, regime)[1], by_z)
     return fold.scorer(rank_weighted(fold, regime, shares) | {"ate": effect})
 
 
@@ -70,7 +71,7 @@ def ranking_estimates(setup: Setup, regime: str, shares: Sequence[float] = ()) -
 
     The names are those of ``rank_weighted``, and ("effect", position) for the last.
     """
-    estimand, places = partial(_with_effect, regime, shares), range(len(shares))
+    estimand, places = partial(with_effect, regime, shares), range(len(shares))
     scores = cross_fit(replace(setup, regimes=[regime]), estimand).scores
     parts = scores.named(AUTOC, *places).degenerate(setup.plan.n_folds).join(scores.named("ate"))
     within = parts.combined({("effect", at): {at: 1, "ate": 1} for at in places})

@@ -76,7 +76,7 @@ class EffectModel(Model):
         first, *more = (ReducedForm.fit(sample, members, at) for at in range(sample.arms.n_plain))
         found = effect.estimates, effect.plan, first, comparison
         fit = ATEFit(method, setup.target, *found, setup.penalty, tuple(more))
-        return facts, fit, Training(replace(sample), data.table, effect.scores, data.follow_up)
+        return facts, fit, self._training(data, setup, effect.scores, overview.q)
 
 
 def checked_plan(

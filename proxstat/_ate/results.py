@@ -8,7 +8,7 @@ from statsmodels.iolib.summary import Summary
 
 from proxstat._analyses.curves import at_risk, survival_table
 from proxstat._ate.fit import ATEFit
-from proxstat._ate.report import effect_table, summarise
+from proxstat._ate.summary import effect_table, summarise
 from proxstat._base.analyses import Analyses
 from proxstat._base.results import Results
 from proxstat._checks import check_alpha, check_choice, check_flag, is_ratio

@@ -116,7 +116,7 @@ class Subgroups(Results):
         effect, columns = self._modified("subgroup_effects", names, n_jobs, self._is_ratio(scale))
         about = self._facts.encoding.effect_label(effect.as_ratio)
         if effect.setup.target != "all":
-            about += f", among the {effect.setup.target}"
+            about += f", {self._facts.encoding.treatment.among(effect.setup.target)}"
         with one_thread():
             return subgroup_table(effect, columns, n_groups, cuts, alpha, about)
 

@@ -1,8 +1,11 @@
 """What every fit remembers about its data, its inference and its checks."""
 
+import platform
 from dataclasses import KW_ONLY
 
+import numpy as np
 import pandas as pd
+import scipy
 
 from proxstat._calibration.panel import Panel
 from proxstat._caveats import ADJUSTED, PROXIMAL, Caveat
@@ -14,6 +17,14 @@ from proxstat._inference.scores import Scores
 from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._survival.follow_up import FollowUp
+from proxstat._typing import Array
+from proxstat._version import __version__
+
+
+def versions() -> dict[str, str]:
+    libraries = {"NumPy": np, "SciPy": scipy, "pandas": pd}
+    ours = {"proxstat": __version__, "Python": platform.python_version()}
+    return ours | {name: library.__version__ for name, library in libraries.items()}
 
 
 @record("table_facts")
@@ -30,6 +41,7 @@ class TableFacts:
     caveats: list[Caveat]
     _: KW_ONLY
     rows_by_arm: list[int] | None = None
+    versions: dict[str, str] | None = None  # of the software that made the fit
 
     @property
     def gate(self) -> Gate:
@@ -59,3 +71,4 @@ class Training:
     table: pd.DataFrame
     scores: Scores | None  # on the outcome's own scale
     follow_up: FollowUp | None = None
+    balancing: Array | None = None  # the weights that make each arm stand for the target, if any

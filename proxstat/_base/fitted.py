@@ -4,14 +4,17 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from contextlib import suppress
+from functools import singledispatch
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
+from proxstat._analyses.noted import NotedFrame
 from proxstat._base.facts import TableFacts, Training
-from proxstat._checks import check_flag
+from proxstat._checks import check_alpha, check_flag
+from proxstat._diagnostics.baseline import Baseline
 from proxstat._gate import Gate
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.scores import Scores
@@ -19,17 +22,37 @@ from proxstat._storage import archive
 from proxstat._storage.files import write_atomically
 
 _KINDS: dict[str, type["Fitted"]] = {}
+_UNWEIGHTED = (
+    "There is no smd_after, since this fit has no weights. A dose has none, nor do the methods "
+    "'2sls' and 'or', and earlier releases did not keep them."
+)
+
+
+@singledispatch
+def html_page(results: "Fitted", title: str | None, alpha: float) -> str:
+    """Return a fit's report. ``_report`` supplies it for each model, since it needs their plots."""
+    raise TypeError(f"There is no report of a {type(results).__name__}.")
 
 
 class Fitted(ABC):
     _kind: str
+    _known_baseline: Baseline | None = None
+    # What weighting by this model's weights can and cannot show.
+    _meaning_of_balance: ClassVar[str]
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind:
             cls._kind, _KINDS[kind] = kind, cls
 
-    def __init__(self, facts: TableFacts, fit: Any, training: Training | None) -> None:
+    def __init__(
+        self,
+        facts: TableFacts,
+        fit: Any,
+        training: Training | None,
+        baseline: Baseline | None = None,
+    ) -> None:
         self._facts, self._fit, self._training = facts, fit, training
+        self._known_baseline = baseline  # it is made when it is first asked for
 
     @property
     @abstractmethod
@@ -103,6 +126,62 @@ class Fitted(ABC):
         self._gate(*self._estimates.names).warn()
         return pd.DataFrame(self._estimates.rows(alpha), self._estimates.names)[["lower", "upper"]]
 
+    @property
+    def _baseline(self) -> Baseline:
+        if self._known_baseline is None:
+            rows = self._rows("The baseline table of a fit from an earlier release")
+            encoding = self._facts.encoding
+            self._known_baseline = Baseline.of(rows.sample, rows.table, encoding, rows.balancing)
+        return self._known_baseline
+
+    def balance(self) -> pd.DataFrame:
+        """Each covariate and outcome proxy by arm, with standardised differences.
+
+        The weights of a proximal fit are chosen to balance these very columns. So small differences
+        after weighting are forced, and are no evidence that confounding has been removed.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by column, with a row for each level of a category, or for the second of two.
+            Each arm has a ``mean`` and an ``sd``, as in "mean[drug]". ``smd_before`` and
+            ``smd_after`` are the difference from the reference arm before and after weighting, over
+            the root of the two arms' mean variance before. Of several arms, or a dose's ranges,
+            they are the largest between any two. :func:`proxstat.plots.plot_balance` draws them.
+
+        Examples
+        --------
+        >>> import proxstat as ps
+        >>> data = ps.datasets.simulate(scenario=8, n=2000, seed=0)
+        >>> table = ps.ProximalATE(data, **ps.datasets.roles(data)).fit().balance()
+        >>> (table.loc["w", ["smd_before", "smd_after"]].abs() > 0.1).tolist()
+        [True, False]
+        """
+        baseline = self._baseline
+        table = baseline.table(self._facts.encoding.treatment.stratum_labels)
+        note = self._meaning_of_balance if baseline.is_weighted else _UNWEIGHTED
+        return NotedFrame.of(table, note=note, plot="balance")
+
+    def report(
+        self, path: str | os.PathLike[str], title: str | None = None, alpha: float = 0.05
+    ) -> None:
+        """Write the study as one HTML file, which needs no network and holds no person's row.
+
+        It has the answer, every warning, the roles, the rows used, the estimates and their plots,
+        the baseline table, the diagnostics, a methods paragraph, and the versions and the seed.
+
+        Parameters
+        ----------
+        path : path
+            Replaced only once the new file is whole.
+        title : str, optional
+            By default, the question that the fit answers.
+        alpha : float
+        """
+        if not isinstance(title, str | None):
+            raise TypeError(f"title must be text, not {title!r}.")
+        write_atomically(path, html_page(self, title, check_alpha(alpha)).encode(errors="replace"))
+
     def _rows(self, purpose: str) -> Training:
         if self._training is None:
             raise ValueError(
@@ -113,7 +192,8 @@ class Fitted(ABC):
 
     def _more_to_save(self, include_data: bool) -> dict[str, Any]:
         """Return any further arguments of the constructor that a saved file must hold."""
-        return {}
+        needs_it = self._training and not include_data  # such a copy cannot make it later
+        return {"baseline": self._baseline if needs_it else self._known_baseline}
 
     def _dumps(self, include_data: bool) -> bytes:
         training = self._rows("include_data") if check_flag("include_data", include_data) else None

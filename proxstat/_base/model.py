@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from proxstat._base.facts import Facts, TableFacts
+from proxstat._base.facts import Facts, TableFacts, Training, versions
 from proxstat._calibration.placebos import bias_left, placebo_panel
 from proxstat._caveats import Caveat, outlying_cells, warn
 from proxstat._data.encoding import ROLES
@@ -21,10 +21,12 @@ from proxstat._data.treatment.levels import AsCategory, Levels
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.essentials import Essentials, thin_arms
 from proxstat._diagnostics.table_checks import table_caveats
+from proxstat._diagnostics.weights import target_weights
 from proxstat._formula.roles import formula_roles
 from proxstat._inference.fold import Overview, Setup
-from proxstat._inference.scores import Scores
+from proxstat._inference.scores import TARGETS, Scores
 from proxstat._parallel import Run
+from proxstat._typing import Array
 from proxstat.exceptions import DroppedColumnWarning
 
 Names = Hashable | Iterable[Hashable]
@@ -126,7 +128,12 @@ class Model:
         sample = replace(data.sample, seed=run.child("subsamples").integer())
         data, caveats = replace(data, sample=sample).transformed(run)
         setup = Setup(data.sample.signed(self._sign), run, sign=self._sign)
-        return data, setup, caveats + outlying_cells(self._outliers, winsorise)
+        handling = (
+            "They were moved to the nearest of their column's other values"
+            if winsorise
+            else "This method takes them as they are, so they may decide the estimate"
+        )
+        return data, setup, caveats + outlying_cells(self._outliers, handling)
 
     def _facts(
         self,
@@ -152,6 +159,12 @@ class Model:
         facts = self._table_facts(data, setup, first, caveats)
         return Facts(**vars(facts), essentials=essentials, bridge_tests=tests, placebos=panel)
 
+    @staticmethod
+    def _training(data: Prepared, setup: Setup, scores: Scores | None, q: Array | None) -> Training:
+        sample = replace(setup.sample)  # without what was worked out on it, which is large
+        balancing = None if q is None else target_weights(sample, q, TARGETS[setup.target])
+        return Training(sample, data.table, scores, data.follow_up, balancing)
+
     def _table_facts(
         self, data: Prepared, setup: Setup, first: list[Caveat], last: list[Caveat]
     ) -> TableFacts:
@@ -170,4 +183,5 @@ class Model:
             seed=setup.run.seed,
             caveats=self._caveats + caveats,
             rows_by_arm=sample.in_arm.sum(axis=1).tolist(),
+            versions=versions(),
         )

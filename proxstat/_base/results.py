@@ -15,6 +15,7 @@ from proxstat._base.fitted import Fitted
 from proxstat._calibration.panel import Panel
 from proxstat._caveats import ADJUSTED, PROXIMAL
 from proxstat._checks import UNFITTABLE, is_ratio
+from proxstat._diagnostics.baseline import Baseline
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.confounding import Confounding
 from proxstat._diagnostics.report import Diagnostics
@@ -37,6 +38,12 @@ def compared(
 class Results(Fitted):
     _facts: Facts
     _default_first: str  # the regime that is compared with the reference, if none is named
+    _meaning_of_balance = (
+        "The weights are fitted by equations that ask for equal means of these columns, or of "
+        "their terms, in every arm. So a small smd_after is forced. It is no evidence that the "
+        "proxies are valid, or that confounding has been removed. A large one is a sign of poor "
+        "overlap, or of a column that the weights passed over as of little consequence."
+    )
 
     def __init__(
         self,
@@ -45,8 +52,9 @@ class Results(Fitted):
         training: Training | None,
         tests: BridgeTests | None = None,
         confounding: Confounding | None = None,
+        baseline: Baseline | None = None,
     ) -> None:
-        super().__init__(facts, fit, training)
+        super().__init__(facts, fit, training, baseline)
         self._tests = tests  # of the bridges that learned the rules, made when first asked for
         self._confounding = confounding  # likewise
 
@@ -104,17 +112,24 @@ class Results(Fitted):
 
     def diagnostics(self, alpha: float = 0.05) -> Diagnostics:
         """Proxy strength, tests of the bridges, weights, balance, and signs of confounding."""
+        return self._diagnostics(alpha, tested=True)
+
+    def _diagnostics(self, alpha: float, tested: bool = False) -> Diagnostics:
+        """The negative control tests can take several times as long as the fit, so are optional."""
         facts, essentials, by_effect = self._facts, self._facts.essentials, self._arms.by_effect
         treatment, blocks = facts.encoding.treatment, facts.encoding.blocks
         directions = pd.RangeIndex(1, 1 + len(essentials.strength["F"]), name="direction")
         arms = pd.Index(treatment.stratum_labels, name="arm")
         columns = pd.Index(blocks["x"].names + blocks["w"].names, name="column")
-        weighting, signs = essentials.weights is not None, self._signs_of_confounding(tested=True)
+        weighting, signs = essentials.weights is not None, self._signs_of_confounding(tested)
         proximal = replace(self._average_effects(), names=by_effect("proximal"))
         plain = replace(self._uncorrected(), names=by_effect("ignoring_confounding"))
         order = [name for pair in zip(proximal.names, plain.names, strict=True) for name in pair]
         balanced = treatment.by_other_arm(columns) if weighting else None
-        gaps, spare = pd.DataFrame(), pd.DataFrame()
+        controls, gaps, spare = pd.DataFrame(), pd.DataFrame(), pd.DataFrame()
+        if tested and signs.tests:
+            gate = Gate(facts.caveats, (ADJUSTED,), quiet=True)
+            controls = gate.table(pd.DataFrame(signs.tests).T)
         if test := essentials.over_identification:
             spare = facts.gate.quietly().table(pd.DataFrame([test], ["treatment_proxies"]))
         if signs.gap and by_effect("gap")[0] in signs.gap.names:
@@ -126,7 +141,7 @@ class Results(Fitted):
             pd.DataFrame(essentials.weights, arms if weighting else None),
             pd.DataFrame(essentials.balance, balanced),
             self._beside_adjustment(plain, proximal, alpha).loc[order],
-            Gate(facts.caveats, (ADJUSTED,), quiet=True).table(pd.DataFrame(signs.tests).T),
+            controls,
             gaps,
             pd.DataFrame(essentials.by_arm, arms if essentials.by_arm else None),
             spare,
@@ -153,4 +168,5 @@ class Results(Fitted):
         if not include_data:  # a copy without the rows cannot run these tests later
             self._bridge_tests()
             self._signs_of_confounding(tested=True)
-        return {"tests": self._tests, "confounding": self._confounding}
+        own = {"tests": self._tests, "confounding": self._confounding}
+        return super()._more_to_save(include_data) | own

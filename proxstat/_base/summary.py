@@ -5,7 +5,7 @@ import io
 import math
 import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -15,7 +15,7 @@ from statsmodels.iolib.table import SimpleTable
 
 from proxstat._base.facts import Facts, TableFacts
 from proxstat._calibration.panel import Panel
-from proxstat._caveats import CUT_SHORT
+from proxstat._caveats import CUT_SHORT, Caveat
 from proxstat._data.encoding import ROLES, Block
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.misfit import REJECTION
@@ -74,8 +74,12 @@ class _Table(SimpleTable):
         return _as_csv(([[self._caption]] if self._caption else []) + self._rows)
 
 
-class Report(Summary):
-    """The finding, facts about the fit, a table whose first row is its header, and notes."""
+class FitSummary(Summary):
+    """The finding, facts about the fit, a table whose first row is its header, notes and warnings.
+
+    A table of the ``answer`` may follow the finding. Programs read ``tables`` and the CSV, so those
+    keep their rows and headings. Only a reader sees the ``headings`` that replace some of those.
+    """
 
     def __init__(
         self,
@@ -84,33 +88,47 @@ class Report(Summary):
         facts: list[list[str]],
         estimates: list[list[str]],
         notes: list[str],
+        caveats: Sequence[Caveat],
+        answer: list[list[str]] | None = None,
+        headings: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__()
-        self._title, self._facts, self._estimates, self._notes = title, facts, estimates, notes
-        self._finding = finding
+        self._title, self._finding, self._answer, self._facts = title, finding, answer, facts
+        self._notes, self._caveats, self._as_read = notes, caveats, estimates
+        self._estimates = [[(headings or {}).get(h, h) for h in estimates[0]], *estimates[1:]]
         self.tables = [_Table(facts, title), _Table(estimates)]
-        wrapped = (textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes)
+        wrapped = (textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in self._remarks)
         self.extra_txt = "\n".join(wrapped)
 
+    @property
+    def _remarks(self) -> list[str]:
+        return [*self._notes, *(f"Warning: {caveat.message}" for caveat in self._caveats)]
+
+    @property
+    def _shown(self) -> list[SimpleTable]:
+        answer = [_Table(self._answer)] if self._answer else []
+        return [*answer, self.tables[0], _Table(self._estimates)]
+
     def as_text(self) -> str:
-        facts = [
+        facts = "\n".join(
             textwrap.fill(f"{name:<19}{value}", _WIDTH, subsequent_indent=" " * 19)
             for name, value in self._facts
-        ]
-        opening = [self._title, "=" * _WIDTH, textwrap.fill(self._finding, _WIDTH), ""]
-        return "\n".join([*opening, *facts, "", self.tables[1].as_text(), "", self.extra_txt])
+        )
+        opening = "\n".join([self._title, "=" * _WIDTH, textwrap.fill(self._finding, _WIDTH)])
+        tables = (facts if table is self.tables[0] else table.as_text() for table in self._shown)
+        return "\n\n".join([opening, *tables, self.extra_txt])
 
     def as_csv(self) -> str:
-        rows = [[self._title], [self._finding], *self._facts, [], *self._estimates, []]
-        return _as_csv(rows + [[note] for note in self._notes])
+        rows = [[self._title], [self._finding], *self._facts, [], *self._as_read, []]
+        return _as_csv(rows + [[note] for note in self._remarks])
 
     def as_html(self) -> str:
-        finding, *notes = (f"<p>{escape(text)}</p>" for text in [self._finding, *self._notes])
-        return "\n".join([finding, *(table.as_html() for table in self.tables), *notes])
+        finding, *notes = (f"<p>{escape(text)}</p>" for text in [self._finding, *self._remarks])
+        return "\n".join([finding, *(table.as_html() for table in self._shown), *notes])
 
     def as_latex(self) -> str:
-        tables = [table.as_latex_tabular() for table in self.tables]
-        return "\n\n".join([_latex(self._finding), *tables, *map(_latex, self._notes)])
+        tables = [table.as_latex_tabular() for table in self._shown]
+        return "\n\n".join([_latex(self._finding), *tables, *map(_latex, self._remarks)])
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -155,17 +173,22 @@ def _filling_facts(block: Block) -> list[list[str]]:
     return [["Missing values:", f"marked by indicators, and filled in as {names_text(filled)}"]]
 
 
-def data_facts(
-    facts: TableFacts, direction: str = "", roles: dict[str, str] = ROLES
-) -> list[list[str]]:
-    encoding, treatment = facts.encoding, facts.encoding.treatment
-    rows = f"{facts.n_rows:,}{treatment.rows_text(facts.rows_by_arm, facts.n_treated)}"
+def rows_text(facts: TableFacts, noun: str = "") -> str:
+    treatment = facts.encoding.treatment
+    by_arm = facts.rows_by_arm or [facts.n_rows - facts.n_treated, facts.n_treated]
+    rows = f"{facts.n_rows:,}{noun}{treatment.rows_text(by_arm)}"
     if facts.grouped:
         rows += f", in {facts.n_units:,} groups"
     if facts.weighted:
         rows += ", weighted"
     left_out = {"with missing values": facts.n_missing, "of weight zero": facts.n_weightless}
-    rows += "".join(f"; dropped {count:,} {reason}" for reason, count in left_out.items() if count)
+    return rows + "".join(f"; dropped {n:,} {reason}" for reason, n in left_out.items() if n)
+
+
+def data_facts(
+    facts: TableFacts, direction: str = "", roles: dict[str, str] = ROLES
+) -> list[list[str]]:
+    encoding, treatment = facts.encoding, facts.encoding.treatment
     title, outcome = encoding.kind_of_outcome.heading(encoding.outcome)
     return [
         [title, outcome + (direction or encoding.kind_of_outcome.direction)],
@@ -174,7 +197,7 @@ def data_facts(
             [role.replace("_", " ").capitalize() + ":", names_text(encoding.blocks[side].names)]
             for side, role in roles.items()
         ),
-        ["Rows:", rows],
+        ["Rows:", rows_text(facts)],
         *encoding.kind_of_outcome.facts(encoding.outcome, treatment),
         *_filling_facts(encoding.blocks["x"]),
     ]
@@ -210,7 +233,7 @@ def _bridge_note(tests: BridgeTests) -> str:
 def check_notes(
     facts: Facts, plain: Estimates, proximal: Estimates | None, *more: str
 ) -> list[str]:
-    """Return the essential diagnostics, the ``plain`` uncorrected effects, and every warning."""
+    """Return the essential diagnostics, and the ``plain`` uncorrected effects."""
     treatment = facts.encoding.treatment
     show = formatter(plain.values.tolist(), plain.errors.tolist())
 
@@ -222,7 +245,6 @@ def check_notes(
     effects = f"{treatment.wording.effect} if hidden confounding is ignored: {listing(plain)}."
     if proximal is not None:
         effects += f" Proximal: {listing(proximal)}."
-    warnings = [f"Warning: {caveat.message}" for caveat in facts.caveats]
     tests = [_bridge_note(facts.bridge_tests)] if facts.bridge_tests else []
     gate = facts.gate.quietly()
     if spare := facts.essentials.over_identification:
@@ -233,7 +255,7 @@ def check_notes(
             f"Placebos ({names_text(panel.names)}). Test that the correction leaves no effect on "
             f"any: {every}. That it leaves none on average: {average}."
         )
-    return [*facts.essentials.sentences(), *tests, *more, effects, *warnings]
+    return [*facts.essentials.sentences(treatment), *tests, *more, effects]
 
 
 Show = Callable[[float], str]

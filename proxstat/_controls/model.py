@@ -10,7 +10,6 @@ import numpy as np
 
 from proxstat._ate.model import EffectModel, checked_plan
 from proxstat._base.arguments import check_others, documented
-from proxstat._base.facts import Training
 from proxstat._base.model import Names
 from proxstat._checks import check_flag
 from proxstat._controls.fit import ControlFit
@@ -163,4 +162,4 @@ class NegativeControls(EffectModel):
             doubts = thin_arms(replace(sample, w=sample.w[:, :0]), names, q, target)
             facts = self._table_facts(data, setup, doubts, caveats)
         scores = replace(adjusted.tests, names=fit.tests.names)
-        return ControlResults(facts, fit, Training(replace(sample), data.table, scores))
+        return ControlResults(facts, fit, self._training(data, setup, scores, q))

@@ -19,9 +19,9 @@ from proxstat._checks import (
 )
 from proxstat._controls.fit import ControlFit
 from proxstat._controls.pooling import Pooling
-from proxstat._controls.report import summarise
 from proxstat._controls.roles import sorted_roles
 from proxstat._controls.single import SingleControl
+from proxstat._controls.summary import summarise
 from proxstat._inference.estimates import Estimates
 from proxstat.exceptions import MisfitWarning
 
@@ -34,6 +34,11 @@ class ControlResults(Fitted, kind="controls"):
     """
 
     _fit: ControlFit
+    _meaning_of_balance = (
+        "The weights are one over a propensity score in the covariates, so those come out about "
+        "balanced whether or not any confounder is hidden. The outcome controls are not in that "
+        "score: a difference that is left in them is the sign of bias that the tests look for."
+    )
 
     @property
     def _estimates(self) -> Estimates:

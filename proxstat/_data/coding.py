@@ -41,6 +41,12 @@ class FittedTerms(ABC):
     def __call__(self, typed: Typed) -> Iterable[Packed]:
         """Return the coded columns, one after another."""
 
+    @abstractmethod
+    def relearned(
+        self, typed: Typed, table: pd.DataFrame, check_width: Callable[[int], None] | None
+    ) -> tuple["FittedTerms", list[str], Iterable[Packed]]:
+        """Fit the same terms to another table, as ``RoleFormula.learn`` does."""
+
     @property
     def computed(self) -> dict[Hashable, list[Hashable]]:
         """The columns that ``completed`` makes, and the user's columns behind each."""

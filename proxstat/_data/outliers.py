@@ -4,16 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from proxstat._caveats import Outlying
 from proxstat._data.encoding import Block
 from proxstat._data.prepare import Prepared
 from proxstat._matrix.columns import clipped, moments, standardised
 from proxstat._matrix.split import Matrix
 from proxstat._tuning import TUNING
 from proxstat._typing import Array
-
-_MOST_NAMED = 3
 
 
 def _reach(distances: Array) -> float:
@@ -27,14 +25,6 @@ def _reach(distances: Array) -> float:
 def is_outlier(column: Array) -> Array:
     distances = np.abs(column - np.median(column))
     return distances > _reach(distances)
-
-
-def place(name: str, index: pd.Index, rows: Array) -> str:
-    labels = index[rows].tolist()
-    named, more = ", ".join(map(repr, labels[:_MOST_NAMED])), len(labels) - _MOST_NAMED
-    if more > 0:
-        named += f" and {more} more"
-    return f"{name!r} ({'rows' if len(labels) > 1 else 'row'} {named})"
 
 
 def _winsorise(
@@ -62,13 +52,16 @@ def _winsorise(
     return block, standardised(columns, centre, scale), outlying
 
 
-def winsorised(data: Prepared) -> tuple[Prepared, list[str]]:
-    """Move each outlier to the edge of its column. Return the data, and text that locates them."""
+def winsorised(data: Prepared) -> tuple[Prepared, list[Outlying]]:
+    """Move each outlier to the edge of its column. Return the data, and where they were."""
     blocks, columns, places = {}, dict[str, Any](), []
     for side, block in data.encoding.blocks.items():
         given = getattr(data.sample, side)
         blocks[side], columns[side], outlying = _winsorise(block, given, data.sample.weights)
-        places += [place(block.names[at], data.table.index, rows) for at, rows in outlying.items()]
+        places += [
+            Outlying(block.names[at], data.table.index[rows].tolist())
+            for at, rows in outlying.items()
+        ]
     encoding = replace(data.encoding, blocks=blocks)
     x, z, w = columns.values()
     sample = replace(data.sample, x=x, z=z, w=w, standardisation=encoding.standardisation)

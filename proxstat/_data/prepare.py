@@ -21,6 +21,7 @@ from proxstat._data.missing import CHOICES, counts_text, usable_rows
 from proxstat._data.outcome.person_time import PersonTime
 from proxstat._data.outcome.placebos import Placebos, read_placebos
 from proxstat._data.outcome.sampled import SampledOutcome
+from proxstat._data.reading import Reading, Response
 from proxstat._data.roles import Role, needs_of
 from proxstat._data.rule_covariates import coded_from
 from proxstat._data.tables import (
@@ -37,6 +38,7 @@ from proxstat._matrix.algebra import beside, gram
 from proxstat._matrix.split import take_columns
 from proxstat._parallel import Run, one_thread
 from proxstat._sample import Sample
+from proxstat._storage.records import plain
 from proxstat._survival.controls import CensoredControls
 from proxstat._survival.follow_up import FollowUp
 from proxstat._typing import Array
@@ -58,6 +60,7 @@ class Prepared:
     weighting: list[tuple[Hashable, Array]]  # the user's weights and person-time, by their names
     rows: Array  # marks the fitted rows in the user's table
     size: memory.Size
+    reading: Reading
     follow_up: FollowUp | None = None  # the times and events, once they have been read
     controls: CensoredControls | None = None
     placebos: Placebos | None = None
@@ -182,6 +185,19 @@ def _one_column(role: Role, frame: pd.DataFrame) -> pd.Series:
     return pd.Series(role.raw[:, 0], frame.index, name=role.names[0], copy=True)
 
 
+def _reading(
+    responses: Mapping[str, Response | None],
+    covariates: list[Hashable] | None,
+    placebos: list[Hashable],
+    given: Design,
+) -> Reading:
+    kept = {role: response for role, response in responses.items() if response}
+    weights, groups = (
+        plain(own) if isinstance(own, Hashable) else None for own in (given.weights, given.groups)
+    )
+    return Reading(kept, covariates, weights, groups, given.missing, placebos, {})
+
+
 def prepare(
     data: Any,
     roles: Mapping[str, Any],
@@ -208,8 +224,8 @@ def prepare(
     mass = _read_weights(design["weights"]) if "weights" in design else np.ones(len(frame))
 
     read = list(dict.fromkeys(name for need in needs.values() for name in need.read))
-    responses = {name for role in needs.keys() - SIDES for name in needs[role].read}
-    fillable = set(needs["covariates"].read) - responses
+    of_responses = {name for role in needs.keys() - SIDES for name in needs[role].read}
+    fillable = set(needs["covariates"].read) - of_responses
     columns = [*(frame[name] for name in read), *design.values()]
     of_follow_up = [*needs["outcome"].read, *needs["event"].read] if "event" in roles else []
     usable, lost, caveats = usable_rows(columns, fillable, of_follow_up, mass, missing)
@@ -255,9 +271,12 @@ def prepare(
     size.check()
     y, events = _one_column(outcome, frame).to_numpy(copy=True), None
     named = {key: Named(r.names, r.raw) for key, r in (parts | {"outcome": outcome}).items()}
-    if "event" in roles:
-        computed = isinstance(roles["event"], RoleFormula)
-        events = _one_column(coded("event"), frame) if computed else frame[needs["event"].read[0]]
+    responses = {"outcome": outcome.response()}
+    if isinstance(roles.get("event"), RoleFormula):
+        event = coded("event")
+        events, responses["event"] = _one_column(event, frame), event.response()
+    elif "event" in roles:
+        events = frame[needs["event"].read[0]]
     check_dose_leaks(named, arm, treatment)
     (x, z, w), collinear = _standardise(parts, outcome, arm, treatment, for_rules, frame)
     check_leaks(named, arm, treatment)
@@ -286,5 +305,8 @@ def prepare(
         weighting,
         usable,
         size,
+        _reading(
+            responses, None if parts["x"].terms else needs["covariates"].read, placebo_names, given
+        ),
         placebos=placebos,
     )

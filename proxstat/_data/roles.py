@@ -17,6 +17,7 @@ from proxstat._data.labels import distinct, label, listed
 from proxstat._data.missing import Filling
 from proxstat._data.outcome.person_time import PersonTime
 from proxstat._data.outcome.plain import PLAIN
+from proxstat._data.reading import Response
 from proxstat._data.tables import as_names, one_name
 from proxstat._matrix.columns import (
     dense_stack,
@@ -175,6 +176,13 @@ class Role:
             self.filling.fills, [name for name in indicated if used[position[name]]]
         )
         return list(compress(self.columns, used)), filling, self.kept[used[owner]]
+
+    def response(self) -> Response | None:
+        """Return the role as an outcome or an event to keep, unless keeping it would keep code."""
+        if self.names == [str(self.columns[0].name)]:
+            return Response(self.columns, None)
+        runs_code = getattr(self.terms, "own", None) or getattr(self.terms, "needs_trust", None)
+        return None if runs_code else Response(self.columns, self.terms)
 
     def block(self) -> Block:
         columns, filling, kept = (

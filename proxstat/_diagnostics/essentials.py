@@ -7,6 +7,7 @@ import numpy as np
 from proxstat import exceptions
 from proxstat._arms import Arms
 from proxstat._caveats import WEAK_PROXIES, Caveat
+from proxstat._data.treatment.arms import Treatment
 from proxstat._diagnostics.over_identification import disagreeing_proxies, over_identification
 from proxstat._diagnostics.strength import WEAK_F, Verdict, pooled_strength, strength_by_arm
 from proxstat._diagnostics.weights import balance, overlap, target_weights, weight_spread
@@ -97,9 +98,13 @@ class Essentials:
         )
         return [Caveat.of(exceptions.WeakProxyWarning, message, **WEAK_PROXIES)]
 
-    def sentences(self) -> list[str]:
+    def sentences(self, treatment: Treatment) -> list[str]:
+        named = {
+            f"among the {target}": treatment.among(target) for target in treatment.arms.targets
+        }
+        place = named.get(self.verdict.place, self.verdict.place)
         lines = [
-            f"Proxy strength: F = {self.verdict.statistic:.1f} {self.verdict.place}, the least of "
+            f"Proxy strength: F = {self.verdict.statistic:.1f} {place}, the least of "
             f"those that the estimates need (under {WEAK_F:.0f} is weak)."
         ]
         directions = len(self.strength["F"])
@@ -111,9 +116,8 @@ class Essentials:
                 f"{'dimensions' if strong > 1 else 'dimension'}."
             )
         if self.weights is not None and self.balance is not None:
-            rows = [f"{count:,.0f}" for count in self.weights["effective_rows"]]
-            left = f"{rows[1]} treated and {rows[0]} untreated rows"
-            left = f"{', '.join(rows)} rows in the arms" if len(rows) > 2 else left
+            rows = zip(self.weights["effective_rows"], treatment.arm_words, strict=True)
+            left = ", ".join(f"{count:,.0f} rows with {arm}" for count, arm in rows)
             before, after = (np.abs(self.balance[key]).max() for key in ("before", "after"))
             lines.append(
                 f"Weighting leaves an effective {left}. The largest imbalance goes from "

@@ -19,7 +19,9 @@ _HEADINGS = {
     ),
     "confounding_gap": "The uncorrected effect, and the proximal effect less it",
 }
-_CAVEAT = "No diagnostic can show that the proxies are valid, or that they capture all confounding."
+NO_PROOF = (
+    "No diagnostic can show that the proxies are valid, or that they capture all confounding."
+)
 _MOST_ROWS = 10
 
 
@@ -74,7 +76,7 @@ class Diagnostics:
     strength_by_arm: pd.DataFrame = field(default_factory=pd.DataFrame)
     over_identification: pd.DataFrame = field(default_factory=pd.DataFrame)
 
-    def _sections(self) -> list[tuple[str, pd.DataFrame]]:
+    def _sections(self, without: str = "") -> list[tuple[str, pd.DataFrame]]:
         sections = []
         for name, heading in _HEADINGS.items():
             table = getattr(self, name)
@@ -83,7 +85,7 @@ class Diagnostics:
                 heading += f" (the {_MOST_ROWS} largest)"
             if reason := table.attrs.get("withheld"):
                 heading += f". Some p-values are withheld, since {reason}"
-            if len(table):
+            if len(table) and name != without:
                 sections.append((heading, table))
         return sections
 
@@ -92,11 +94,11 @@ class Diagnostics:
             f"{heading}\n{table.to_string(float_format='{:.4g}'.format)}"
             for heading, table in self._sections()
         ]
-        return "\n\n".join([*parts, _CAVEAT])
+        return "\n\n".join([*parts, NO_PROOF])
 
     def _repr_html_(self) -> str:
         parts = [
             f"<p><b>{escape(heading)}</b></p>{table.to_html(float_format='{:.4g}'.format)}"
             for heading, table in self._sections()
         ]
-        return "\n".join([*parts, f"<p>{_CAVEAT}</p>"])
+        return "\n".join([*parts, f"<p>{NO_PROOF}</p>"])

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from proxstat import exceptions
-from proxstat._caveats import PILED_DOSES, Caveat
+from proxstat._caveats import PILED_DOSES, Caveat, Outlying, outlying_cells
 from proxstat._data.labels import listed
 from proxstat._data.missing import counts_text
 from proxstat._data.numbers import spoilt_numbers
-from proxstat._data.outliers import is_outlier, place
+from proxstat._data.outliers import is_outlier
 from proxstat._data.prepare import Prepared
 from proxstat._diagnostics.positivity import one_treatment_regions
 from proxstat._inference.scores import TARGETS
@@ -56,12 +56,9 @@ def _outlying_outcomes(data: Prepared) -> Iterator[Caveat]:
     columns += [(encoding.treatment.name, doses) for doses in sample.arms.amounts(sample.arm)]
     for name, values in columns:
         if (rows := is_outlier(values)).any():
-            yield Caveat.of(
-                exceptions.OutlierWarning,
-                f"Some cells lie far beyond the rest of their column: "
-                f"{place(str(name), data.table.index, rows)}. They were not altered, so they "
-                "may decide the estimates and the rules. Check whether they are errors, or codes "
-                "for a missing value.",
+            yield from outlying_cells(
+                [Outlying(str(name), data.table.index[rows].tolist())],
+                "They were not altered, so they may decide the estimates and the rules",
             )
 
 

@@ -16,8 +16,8 @@ from proxstat._data.labels import label
 from proxstat._data.treatment.dose import Dose, checked_doses
 from proxstat._diagnostics.doses import unsupported
 from proxstat._dose.fit import DoseFit
-from proxstat._dose.report import summarise
 from proxstat._dose.shift import changed_doses, checked_support, shift_estimates
+from proxstat._dose.summary import summarise
 from proxstat._gate import Gate
 from proxstat._inference.estimates import Estimates
 from proxstat._parallel import Run, one_thread

@@ -1,5 +1,7 @@
 """Evaluate formula terms through formulaic, with their state kept as plain data."""
 
+import ast
+import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
@@ -18,10 +20,10 @@ from formulaic.utils.stateful_transforms import stateful_eval, stateful_transfor
 
 from proxstat._data.coding import FittedTerms, Typed, warn_if_beyond
 from proxstat._data.labels import label
-from proxstat._formula.rewriting import named_in
+from proxstat._formula.rewriting import INTERCEPT, named_in
 from proxstat._formula.syntax import factors, is_safe, parse, variables, with_aliases
-from proxstat._matrix.columns import Packed, packed
-from proxstat._storage.records import Foreign, MayRunCode, record
+from proxstat._matrix.columns import Packed, held_values, packed
+from proxstat._storage.records import Foreign, MayRunCode, plain, record
 from proxstat._typing import Array
 
 _MOST_PROBES = 20
@@ -102,9 +104,28 @@ class FittedFormula(FittedTerms, MayRunCode):
         return None if safe else f"arbitrary calls in the formula {self.text!r}"
 
     @property
-    def _context(self) -> dict[str, Any]:
+    def context(self) -> dict[str, Any]:
+        """What the terms can see, beside the columns and formulaic's own transforms."""
         texts = named_in((self.rewritten or {}).values(), "text")
         return FUNCTIONS | texts | (self.own.value if self.own else {})
+
+    @cached_property
+    def _users_words(self) -> dict[str, str]:
+        """For each alias and each factor that is evaluated in another form, what the user wrote."""
+        text, aliases = with_aliases(self.text)
+        shown, rewritten = dict(aliases), self.rewritten or {}
+        for factor, tree in factors(parse(text)):
+            if not isinstance(tree, ast.Name) or factor == INTERCEPT:
+                shown[rewritten.get(factor, factor)] = re.sub(
+                    r"\w+", lambda w: f"`{aliases[w[0]]}`" if w[0] in aliases else w[0], factor
+                )
+        return {key: words for key, words in shown.items() if key != words}
+
+    def as_written(self, name: str) -> str:
+        """Put the user's own words back into the name of a factor or of a coded column."""
+        keys = sorted(self._users_words, key=len, reverse=True)
+        pattern = "|".join(map(re.escape, keys)) or "(?!)"
+        return re.sub(pattern, lambda found: self._users_words[found[0]], name)
 
     @cached_property
     def _words(self) -> list[str]:
@@ -118,19 +139,19 @@ class FittedFormula(FittedTerms, MayRunCode):
         formula, aliases = self.parsed
         real = {str(name): name for name in typed.columns} | aliases
         uses = Counter(real.get(word, word) for word in self._words)
-        plain = {}
+        bare = {}
         for term in formula:
             first = term.factors[0]
             name = real.get(first.expr)
             is_bare = len(term.factors) == 1 and first.eval_method is Factor.EvalMethod.LOOKUP
             if is_bare and uses[name] == 1 and typed.is_number(name):
-                plain[term] = name
-        kept = typed.columns.keys() - plain.values()
+                bare[term] = name
+        kept = typed.columns.keys() - bare.values()
         frame = typed.frame(name for name in typed.columns if name in kept)
         frame = frame.assign(
             **{short: frame[name] for short, name in aliases.items() if name in kept}
         )
-        return Split(list(formula), plain, frame)
+        return Split(list(formula), bare, frame)
 
     def matrix(self, split: Split) -> Any:
         """Return the other terms' model matrix, learning any knots, centres or new levels."""
@@ -148,11 +169,34 @@ class FittedFormula(FittedTerms, MayRunCode):
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", DataMismatchWarning)
             try:
-                return spec.get_model_matrix(split.frame, self._context)
+                return spec.get_model_matrix(split.frame, self.context)
             except (FormulaicError, DataMismatchWarning) as error:
                 terms = self.text.removesuffix(" + 1")
                 hint = " Inside a call, a power is written **." if "xor" in str(error) else ""
                 raise ValueError(f"The terms {terms!r} cannot be computed: {error}{hint}") from None
+
+    def learned(self, typed: Typed) -> tuple["FittedFormula", dict[str, Packed], pd.DataFrame]:
+        """Return the formula with any state that it lacked, its named columns, and its inputs."""
+        split = self.split(typed)
+        matrix = self.matrix(split)
+        categories = {
+            factor: [plain(level) for level in state["categories"]]
+            for factor, (_, state) in matrix.model_spec.encoder_state.items()
+            if "categories" in state
+        }
+        transforms = dict(matrix.model_spec.transform_state)
+        fitted = replace(self, transforms=transforms, categories=categories)
+        return fitted, split.columns(matrix, typed), split.frame
+
+    def relearned(
+        self, typed: Typed, table: pd.DataFrame, check_width: Callable[[int], None] | None
+    ) -> tuple[FittedTerms, list[str], Iterable[Packed]]:
+        # An outcome keeps its centre and scale, since its units must stay the same.
+        blank = replace(self, transforms={}, categories={}) if check_width else self
+        fitted, coded, _ = blank.learned(typed)
+        names = list(map(self.as_written, coded))
+        check_computed(names, coded.values())
+        return fitted, names, coded.values()
 
     def __call__(self, typed: Typed) -> Iterable[Packed]:
         split = self.split(typed)
@@ -166,7 +210,7 @@ class FittedFormula(FittedTerms, MayRunCode):
 
         def values(rows: Array) -> pd.DataFrame | None:
             data = dict(frame.iloc[rows].reset_index(drop=True).items())
-            names = LayeredMapping(LayeredMapping(data, name="data"), self._context, TRANSFORMS)
+            names = LayeredMapping(LayeredMapping(data, name="data"), self.context, TRANSFORMS)
             state = dict(self.transforms)
             with warnings.catch_warnings(action="ignore"):
                 try:
@@ -181,6 +225,14 @@ class FittedFormula(FittedTerms, MayRunCode):
         extremes = np.unique([ranks.argmin(axis=0), ranks.argmax(axis=0)])[:_MOST_PROBES]
         batches = [*extremes[:, None], np.arange(n)[::-2], np.argsort(ranks[:, -1])[: n // 3]]
         return all(_alike(values(rows), whole.iloc[rows]) for rows in batches)
+
+
+def check_computed(names: list[str], columns: Iterable[Packed]) -> None:
+    finite = (np.isfinite(held_values(column)).all() for column in columns)
+    if broken := [name for name, whole in zip(names, finite, strict=True) if not whole]:
+        raise ValueError(
+            f"The terms {broken} are missing or infinite in some rows. Check their range."
+        )
 
 
 def _as_table(value: Any) -> pd.DataFrame:

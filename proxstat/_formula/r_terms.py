@@ -66,8 +66,11 @@ class RVariable:
             return replace(self, call=None)
         return portable
 
-    def _coding(self, levels: pd.Index, full: bool) -> pd.DataFrame:
-        """Return the contrast matrix (levels, columns), with columns named by their suffixes."""
+    def coding(self, column: Column, full: bool) -> pd.DataFrame | None:
+        """Return a factor's contrast matrix (levels, columns), whose columns are their suffixes."""
+        levels = pd.Index(["FALSE", "TRUE"] if column.kind == "flag" and full else column.levels)
+        if levels.empty:
+            return None
         if self.contrasts and not full:
             return pd.DataFrame(self.contrasts, self.levels).loc[levels]
         order = [level for level in self.levels or levels if level in levels][not full :]
@@ -77,15 +80,12 @@ class RVariable:
     def coded(self, typed: Typed, full: bool) -> dict[str, Callable[[], Packed]]:
         """Return each coded column's name, and a call that makes it."""
         name = self.columns[0]
-        column = typed.columns[name]
-        levels = ["FALSE", "TRUE"] if column.kind == "flag" and full else column.levels
-        if not levels:
+        if (coding := self.coding(typed.columns[name], full)) is None:
             return {own: partial(typed.as_term, own) for own in self.columns}
 
         def contrast(values: Array) -> Packed:
             return mapped(lambda codes: values[codes.astype(int)], typed.as_term(name))
 
-        coding = self._coding(pd.Index(levels), full)
         return {f"{name}[{key}]": partial(contrast, own.to_numpy()) for key, own in coding.items()}
 
 
@@ -112,6 +112,12 @@ class FittedRFormula(FittedTerms):
                 )
             computed |= variable.computed(table)
         return table.assign(**computed) if computed else table
+
+    def relearned(
+        self, typed: Typed, table: pd.DataFrame, check_width: Callable[[int], None] | None
+    ) -> tuple[FittedTerms, list[str], Iterable[Packed]]:
+        variables = [replace(each, levels=None, contrasts=None) for each in self.variables]
+        return RFormulaPart(variables, self.products).learn(typed, table, check_width)
 
     def factors(self, typed: Typed) -> list[list[dict[str, Callable[[], Packed]]]]:
         """List each term's variables as columns, last variable first, so that it varies slowest."""

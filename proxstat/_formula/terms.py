@@ -2,22 +2,20 @@
 
 import ast
 import math
-import re
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from formulaic import SimpleFormula
 from formulaic.transforms import TRANSFORMS
 
 from proxstat._data.coding import FittedTerms, Needs, RoleFormula, Typed
-from proxstat._formula.fitted import FUNCTIONS, FittedFormula
+from proxstat._formula.fitted import FUNCTIONS, FittedFormula, check_computed
 from proxstat._formula.rewriting import INTERCEPT, Rewriter, value_of
 from proxstat._formula.syntax import calls, factors, is_safe, parse, variables, with_aliases
-from proxstat._matrix.columns import Packed, held_values
-from proxstat._storage.records import Foreign, plain
+from proxstat._matrix.columns import Packed
+from proxstat._storage.records import Foreign
 
 _BUILT_IN = TRANSFORMS | FUNCTIONS
 # A function that was imported from these means what the built-in of its name does.
@@ -87,46 +85,30 @@ class FormulaPart(RoleFormula):
             short: (by_name[name], table[name]) for short, name in real.items() if name in others
         }
         rewriter = Rewriter(visible, given, typed.n)
-        computed, changed = [], {}
+        changed = {}
         for factor, tree in factors(formula):
-            if not isinstance(tree, ast.Name) or factor == INTERCEPT:
-                computed.append(factor)
-                if (rewritten := rewriter.rewrite(factor)) != ast.unparse(tree):
-                    changed[factor] = rewritten
+            is_computed = not isinstance(tree, ast.Name) or factor == INTERCEPT
+            if is_computed and (rewritten := rewriter.rewrite(factor)) != ast.unparse(tree):
+                changed[factor] = rewritten
         fitted = FittedFormula(written, {}, {}, None, changed)
         formula = fitted.parsed[0]
         trees, own = dict(factors(formula)), self._own(formula, real)
         if own:
             description = f"your own code in a formula ({', '.join(own)})"
             fitted = replace(fitted, own=Foreign(own, description))
-        split = fitted.split(typed)
-        matrix = fitted.matrix(split)
-        categories = {
-            factor: [plain(level) for level in state["categories"]]
-            for factor, (_, state) in matrix.model_spec.encoder_state.items()
-            if "categories" in state
-        }
-        transforms = dict(matrix.model_spec.transform_state)
-        fitted = replace(fitted, transforms=transforms, categories=categories)
-
-        as_written = _restorer(changed, computed, aliases)
-        coded = split.columns(matrix, typed)
-        names, values = [self.name or as_written(name) for name in coded], list(coded.values())
-        finite = (np.isfinite(held_values(column)).all() for column in values)
-        if broken := [name for name, whole in zip(names, finite, strict=True) if not whole]:
-            raise ValueError(
-                f"The terms {broken} are missing or infinite in some rows. Check their range."
-            )
+        fitted, coded, frame = fitted.learned(typed)
+        names, values = [self.name or fitted.as_written(k) for k in coded], list(coded.values())
+        check_computed(names, values)
         for factor, tree in trees.items():
             unknown = [c for c in calls(tree) if not is_safe(c) or ast.unparse(c.func) in own]
             doubtful = set(map(ast.unparse, unknown))
             # formulaic remembers only one of two equal calls in a factor, such as scale(x).
             if not is_safe(tree) or len(calls(tree)) > 2:
                 doubtful.add(factor)
-            if check_width and not all(fitted.is_rowwise(part, split.frame) for part in doubtful):
+            if check_width and not all(fitted.is_rowwise(part, frame) for part in doubtful):
                 raise ValueError(
-                    f"The term {as_written(factor)!r} depends on other rows, so it would change "
-                    "meaning in new data. Compute that column beforehand."
+                    f"The term {fitted.as_written(factor)!r} depends on other rows, so it would "
+                    "change meaning in new data. Compute that column beforehand."
                 )
         return fitted, names, values
 
@@ -141,16 +123,3 @@ def _least_width(formula: SimpleFormula, visible: Mapping[str, Any]) -> int:
             case ast.Name(name) if str(getattr(visible.get(name), "dtype", "")) == "category":
                 widths[factor] = visible[name].nunique() - 1
     return sum(math.prod(widths.get(f.expr, 1) for f in term.factors) for term in formula) - 1
-
-
-def _restorer(
-    changed: Mapping[str, str], computed: Collection[str], aliases: Mapping[str, str]
-) -> Callable[[str], str]:
-    """Return a function that puts the user's own words back into a coded column's name."""
-    shown = dict(aliases)
-    for factor in computed:
-        words = re.sub(r"\w+", lambda w: f"`{aliases[w[0]]}`" if w[0] in aliases else w[0], factor)
-        shown[changed.get(factor, factor)] = words
-    keys = sorted((key for key in shown if key != shown[key]), key=len, reverse=True)
-    pattern = re.compile("|".join(map(re.escape, keys)) or "(?!)")
-    return lambda name: pattern.sub(lambda found: shown[found[0]], name)

@@ -17,7 +17,7 @@ from proxstat._data.encoding import ROLES
 from proxstat._data.labels import level_text
 from proxstat._formula.specials import check_calls, refuse_treatment_terms
 from proxstat._r.wire import from_r, to_r
-from proxstat.plots import _calibration, _controls, _layouts
+from proxstat.plots import _balance, _calibration, _controls, _layouts
 
 
 def _described(results: Fitted) -> dict[str, Any]:
@@ -95,6 +95,20 @@ def _coefficients(fit: proxstat.RegimeResults, regime: str) -> tuple[Any, str]:
     return found.rename_axis(None), found.index.name
 
 
+def _cohort_columns(fit: proxstat.RegimeResults) -> dict[str, list[Any]]:
+    """Name the columns of a new cohort that R may have to compute, or to convert."""
+    encoding, reading = fit._facts.encoding, fit._fit.reading
+    controls = reading.control_times if reading else encoding.censored_controls
+    responses = [own.columns for own in reading.responses.values()] if reading else []
+    computed_from = [column.name for own in responses for column in own if column.is_time]
+    event = [encoding.endpoint.event] if encoding.endpoint else []
+    return {
+        "times": list(dict.fromkeys([encoding.outcome, *computed_from, *controls.values()])),
+        "controls": list(controls),
+        "others": [encoding.treatment.name, *event],
+    }
+
+
 _SPECIAL: dict[str, Callable[..., Any]] = {
     "fit": _fit,
     "member": _member,
@@ -110,6 +124,11 @@ _SPECIAL: dict[str, Callable[..., Any]] = {
     "scores": lambda fit: _with_row_names(fit, fit.scores),
     "coefficients": _coefficients,
     "importance": lambda fit, regime: (found := fit.importance(regime), found.attrs),
+    "validate": lambda fit, **given: (row := fit.validate(**given), row.attrs),
+    "cohort_columns": _cohort_columns,
+    "balance_layout": lambda table, **given: _balance.balance_layout(
+        table.set_index("column"), **given
+    ),
     "arm_colours": _layouts.arm_colours,
     "calibration_layout": _calibration.calibration_layout,
     "concordance": _layouts.concordance,

@@ -1,6 +1,7 @@
 """The methods of a regime fit that apply its rules to rows, or describe them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from proxstat._analyses.importance import importance
 from proxstat._base.results import Results
-from proxstat._checks import check_count, warn_user
+from proxstat._checks import check_choice, check_count, warn_user
 from proxstat._data.tables import as_frame, as_names
 from proxstat._parallel import one_thread
 from proxstat._regime.fit import RegimeFit
@@ -181,3 +182,35 @@ class Deciding(Results):
         self._fit.checked(regime, learned=True)
         with one_thread():
             return readable.rule_text(self._facts.encoding.for_rules, self._fit, regime)
+
+    def to_sql(
+        self, table: str | Sequence[str], regime: str = "zw", dialect: str = "sqlite"
+    ) -> str:
+        """A SELECT of the table's columns and ``recommended``, which is :meth:`predict`'s decision.
+
+        It reads the raw columns, and gives NULL wherever ``predict`` gives a missing decision or
+        refuses a value. It needs the ``sql`` extra. A learner or a function of your own, a kernel
+        rule and the paper's switch are refused.
+
+        Parameters
+        ----------
+        table : str, or a sequence of them
+            The name of a table or view, which is quoted. For one in a schema, give
+            ``("schema", "table")``.
+        regime : str
+        dialect : {"sqlite", "duckdb", "postgres"}
+        """
+        parts = [table] if isinstance(table, str) else table
+        are_names = isinstance(parts, Sequence) and all(p and isinstance(p, str) for p in parts)
+        if not (are_names and 1 <= len(parts) <= 3):
+            raise TypeError(f"table must be a name, or a schema's and a table's, not {table!r}.")
+        check_choice("dialect", dialect, ["sqlite", "duckdb", "postgres"])
+        if find_spec("sqlglot") is None:
+            raise ImportError(
+                "to_sql needs sqlglot. Run `pip install sqlglot`, or `pip install '.[sql]'` in the "
+                "proxstat source folder."
+            )
+        from proxstat._regime.sql.decisions import select
+
+        regime = self._checked("regime", regime)
+        return select(self._facts.encoding, self._fit.policy, regime, parts, dialect)

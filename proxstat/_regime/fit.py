@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from proxstat._checks import check_choice
+from proxstat._data.reading import Reading
 from proxstat._inference.decisions import unlearned
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import ONE_SPLIT, Fold, Inference, Setup
@@ -36,6 +37,7 @@ class RegimeFit:
     ranking: Estimates | None = None  # the area under the ranking curve of zw
     shares: dict[str, Array] | None = None  # each regime's share in each arm
     treated_in_folds: dict[str, float] | None = None  # the shares that the folds' rules treat
+    reading: Reading | None = None
 
     def setup(self, sample: Sample, run: Run) -> Setup:
         plan = self.inference or ONE_SPLIT

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from proxstat._analyses.ranking import AUTOC, rank_weighted
-from proxstat._base.facts import Training
 from proxstat._base.rule_model import RuleModel
 from proxstat._checks import check_choice, check_count, check_splits
 from proxstat._diagnostics.bridge_tests import bridge_tests
@@ -187,6 +186,6 @@ class ProximalRegime(RuleModel):
             whole.release()
             facts = self._facts(data, setup, overview, tests, caveats)
         decided |= {"neighbours": neighbours, "thresholds": overview.thresholds, "ranking": ranking}
-        decided["treated_in_folds"] = in_folds
+        decided |= {"treated_in_folds": in_folds, "reading": data.reading}
         fit = RegimeFit(setup.sign, recipe, policy, estimates, done, **decided)
-        return RegimeResults(facts, fit, Training(replace(sample), data.table, scores))
+        return RegimeResults(facts, fit, self._training(data, setup, scores, overview.q))

@@ -9,6 +9,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from proxstat._analyses.budgets import budget_table
+from proxstat._analyses.effect_groups import checked_groups, group_table
 from proxstat._analyses.evaluation import extrapolated_by, rule_estimates, user_decisions
 from proxstat._analyses.ranking import AUTOC, checked_shares, ranking_estimates, ranking_table
 from proxstat._base.analyses import Analyses
@@ -18,9 +19,10 @@ from proxstat._diagnostics.bridge_tests import BridgeTests, bridge_tests
 from proxstat._gate import Gate
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.scores import Scores
-from proxstat._parallel import one_thread
+from proxstat._parallel import Run, one_thread
+from proxstat._regime.cohort import Cohort, Sampling
 from proxstat._regime.deciding import Deciding
-from proxstat._regime.report import (
+from proxstat._regime.summary import (
     average_effects,
     before_cost,
     better_single_rule,
@@ -194,6 +196,45 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
         with one_thread():
             return ranking_table(setup, regime, grid, alpha, about, gate)
 
+    def effect_groups(
+        self, n_groups: int = 5, regime: str = "zw", alpha: float = 0.05, n_jobs: int | None = None
+    ) -> pd.DataFrame:
+        """The effect in each quantile group of predicted benefit, beside what was predicted.
+
+        Each row is put in its group by a rule that was learned without its fold. The effects are
+        before any cost. Of several arms, a row's is that of the one which the rule thinks best for
+        it, the reference apart.
+
+        Parameters
+        ----------
+        n_groups : int
+        regime : {"zw", "z", "w", "union", "x"}
+        alpha : float
+        n_jobs : int, optional
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``group``, from 1 for those predicted to benefit least. It has the columns of
+            ``compare``, and the group's mean ``predicted`` effect. A person belongs to the group
+            whose range, ``predicted_from`` to ``predicted_to``, holds their :meth:`effects`.
+            :func:`proxstat.plots.plot_effect_groups` draws it.
+
+        Examples
+        --------
+        >>> import proxstat as ps
+        >>> data = ps.datasets.simulate(scenario=1, n=2000, seed=0)
+        >>> results = ps.ProximalRegime(data, **ps.datasets.roles(data)).fit(seed=0, n_repeats=1)
+        >>> (results.effect_groups(2)["estimate"] > 0).tolist()
+        [False, True]
+        """
+        alpha, count = check_alpha(alpha), checked_groups(n_groups, self._facts.n_rows)
+        gate, encoding = self._gate(*self._arms.effects), self._facts.encoding
+        check_choice("regime", regime, ONE_SIDED)
+        setup = self._setup("effect_groups", n_jobs)
+        with one_thread():
+            return group_table(setup, regime, count, alpha, encoding, gate)
+
     def evaluate(
         self, rule: Callable[[pd.DataFrame], Any], against: str | None = None, alpha: float = 0.05
     ) -> pd.Series:
@@ -236,6 +277,77 @@ class RegimeResults(Deciding, Analyses, kind="regime"):
         warn(found.caveats)
         row = found.estimates.contrast("rule", against, alpha)
         return gate.row(row, "rule" if against is None else f"rule - {against}")
+
+    def validate(
+        self,
+        new: Any,
+        regime: str = "zw",
+        against: str | None = "treat_none",
+        alpha: float = 0.05,
+        *,
+        weights: Any = None,
+        groups: Any = None,
+        prevalence: float | bool | None = None,
+        missing: str | None = None,
+        n_jobs: int | None = None,
+    ) -> pd.Series:
+        """A fitted rule's gain in a new cohort, net of any cost, as a row like ``compare``'s.
+
+        The rule is unchanged. The bridges are fitted afresh, so the cohort may differ in its people
+        and in how they came to be treated. It gives its own warnings, and needs no fitted rows.
+
+        Parameters
+        ----------
+        new : table
+            With the outcome, the treatment, all covariates and both sets of proxies, under the
+            fit's names and in its units. Any of the fit's placebos that it has are checked too.
+        regime : str
+        against : str or None
+            The regime whose value is subtracted. "observed" is the new cohort's own practice. With
+            None, the result is the regime's value.
+        alpha : float
+        weights, groups : column name, array or False, optional
+            By default the same columns as in the fit. False says that the new cohort has none.
+        prevalence : float or False, optional
+            For a cohort that was drawn by outcome. If the fit's was, give this one's, or False.
+        missing : {"raise", "drop", "indicate"}, optional
+            By default as in the fit.
+        n_jobs : int, optional
+
+        Returns
+        -------
+        Series
+            Its ``attrs`` have the cohort's ``nobs``, the regime's ``treated_share`` there, the
+            ``warnings`` as text, and the cohort's :class:`Diagnostics` as ``diagnostics``,
+            without the ``confounding_tests``.
+
+        Examples
+        --------
+        >>> import proxstat as ps
+        >>> data, new = (ps.datasets.simulate(scenario=1, n=2000, seed=seed) for seed in (0, 1))
+        >>> results = ps.ProximalRegime(data, **ps.datasets.roles(data)).fit(seed=0, inference=None)
+        >>> bool(results.validate(new)["lower"] > 0)
+        True
+        """
+        alpha, regime = check_alpha(alpha), self._checked("regime", regime)
+        against = None if against is None else self._checked("against", against)
+        if regime == against:
+            raise ValueError(f"regime and against must differ, but both are {regime!r}.")
+        sampling, run = (
+            Sampling(weights, groups, prevalence, missing),
+            Run.checked(self.seed, n_jobs, None),
+        )
+        regimes = [regime] if against is None else [regime, against]
+        there = RegimeResults(*Cohort(new, self._facts, self._fit, sampling).valued(regimes, run))
+        numbers = there._estimates.contrast(regime, against, alpha)
+        row = there._gate(*regimes).quietly().row(numbers, " - ".join(regimes))
+        row.attrs |= {
+            "nobs": there.nobs,
+            "treated_share": there._fit.treated[regime],
+            "warnings": [caveat.message for caveat in there._facts.caveats],
+            "diagnostics": there._diagnostics(alpha),
+        }
+        return row
 
     def budget_curve(
         self,

@@ -45,7 +45,9 @@ def _with_dtype(series: pd.Series, name: str) -> pd.Series:
         if family == "arrow":
             values = series.astype(object).where(series.notna(), None).tolist()
             return pd.Series(values, dtype=pd.ArrowDtype(_arrow_type(rest)))
-        if found := re.fullmatch(r"Sparse\[(bool|u?int\d+|float\d+), (?:np\.\w+\()?([^()]*)\)?\]", name):
+        if found := re.fullmatch(
+            r"Sparse\[(bool|u?int\d+|float\d+), (?:np\.\w+\()?([^()]*)\)?\]", name
+        ):
             fill = found[2] == "True" if found[1] == "bool" else float(found[2])
             dtype = pd.SparseDtype(found[1], np.dtype(found[1]).type(fill).item())
         return series.dt.as_unit(rest) if family == "unit" else series.astype(dtype)

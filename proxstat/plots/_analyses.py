@@ -8,7 +8,7 @@ import pandas as pd
 from proxstat._checks import check_count
 from proxstat._data.labels import level_text
 from proxstat.plots import _style
-from proxstat.plots._style import BLUE, axes_or_new, plain_text
+from proxstat.plots._style import BLUE, ORANGE, axes_or_new, plain_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,6 +65,23 @@ def plot_ranking(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     ax.set_title(table.attrs["note"], fontsize=9)
     ax.set(xlabel="Top share, by estimated benefit")
     ax.set(ylabel=_style.wrapped_title(f"{about} in the top share, less that in everybody", 45))
+    return ax
+
+
+def plot_effect_groups(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
+    """Each group's effect from ``RegimeResults.effect_groups``, beside what was predicted."""
+    about, level = _labels(table, "effect_groups", "effect_groups")
+    ax, groups = axes_or_new(ax), table.index.to_numpy()
+    _style.draw_no_effect(ax, "y", as_ratio=False)
+    ax.vlines(groups, table["lower"], table["upper"], color=BLUE)
+    ax.plot(groups, table["estimate"], "o", color=BLUE, label=f"held-out, with {level} interval")
+    if table["predicted"].notna().any():
+        look: dict[str, Any] = {"color": ORANGE, "mfc": "none", "mew": 1.5}
+        ax.plot(groups + 0.12, table["predicted"], "D", label="predicted", **look)
+    ax.set(xticks=groups[:: 1 + len(groups) // 21], xlim=(groups.min() - 0.5, groups.max() + 0.5))
+    ax.set(xlabel="Group, from the least to the most predicted benefit")
+    ax.set(ylabel=_style.wrapped_title(about, 45))
+    _style.draw_legend(ax, ncols=2)
     return ax
 
 

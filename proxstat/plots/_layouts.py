@@ -81,7 +81,7 @@ def survival_layout(
         shown = {key: f"{arm} less {reference}" for key, arm in pairs}
     up = f"Difference in the {endpoint.chance}" if difference else _capitalised(endpoint.chance)
     if target != "all":
-        up += f", among the {target}"
+        up += f", {treatment.among(target)}"
     across = endpoint.time_label(encoding.outcome)
     table = table.loc[list(shown)].rename(shown, level="curve").reset_index()
     counts = results.numbers_at_risk(_round_times(sorted(set(table["time"]))))

@@ -1,5 +1,6 @@
 """Colours, axes and text that the plots share."""
 
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 BLUE, ORANGE, GREY = "#2166ac", "#e08214", "#777777"
 SLANTED: dict[str, Any] = {"rotation_mode": "anchor", "ha": "right"}  # for rotated tick labels
+# Whether new figures are kept from pyplot, which would show them in a window or a notebook.
+DETACHED = ContextVar("detached", default=False)
 
 
 def checked(results: object, kind: type[T], model: str) -> T:
@@ -24,6 +27,10 @@ def checked(results: object, kind: type[T], model: str) -> T:
 def axes_or_new(ax: "Axes | None", width: float = 6.4, height: float = 4.0) -> "Axes":
     if ax is not None:
         return ax
+    if DETACHED.get():
+        from matplotlib.figure import Figure
+
+        return Figure((width, height), layout="constrained").subplots()
     import matplotlib.pyplot as plt
 
     return plt.subplots(figsize=(width, height), layout="constrained")[1]

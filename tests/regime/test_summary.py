@@ -27,14 +27,17 @@ def test_an_effects_frame_and_finding(data):
         frame[["estimate", "lower", "upper"]].T, [results.params, *results.conf_int().T.values]
     )
     assert frame["pvalue"].dropna().to_dict() == {"ate": results.pvalues["ate"]}
-    assert "Among the treated, treatment changes the mean of y by" in words(results)[:250]
+    assert (
+        "Among those given a = 1, giving a = 1 in place of a = -1 changes the"
+        in words(results)[:250]
+    )
 
 
 def test_the_summary_opens_with_whom_to_treat_and_the_gain():
     table = ps.datasets.simulate(1, 1500, seed=0)  # the effect is about 0.6 + 3 x1 - 5 x2
     results = model(table).fit(seed=0, **ONE_SPLIT)
     opening, gain = words(results).split("Outcome:")[0], results.compare()["estimate"]
-    assert f"treats {results.treated_share['zw']:.1%} of people" in opening
+    assert f"gives a = 1 to {results.treated_share['zw']:.1%} of people" in opening
     assert "x2 is low or x1 is high" in opening
     assert f"by {gain:.3f}" in opening
     assert "a gain that is distinguishable from nothing" in opening
@@ -46,7 +49,9 @@ def test_the_opening_claims_no_more_than_was_shown(data):
     idle = data.assign(y=data["w"] + noise + 0.02 * data["a"])
     assert "cannot be distinguished" in words(model(idle, ps.ProximalATE).fit(**ONE_SPLIT))
     assert "too weak for that" in words(model(data.assign(z=noise)).fit(seed=0, **ONE_SPLIT))
-    assert "treats nobody, so it gains nothing" in words(model(data).fit(cost=99, **ONE_SPLIT))
+    assert "gives a = 1 to nobody, so it gains nothing" in words(
+        model(data).fit(cost=99, **ONE_SPLIT)
+    )
 
 
 def test_the_summary_says_why_zw_and_the_rule_that_it_follows_differ(fitted):
@@ -86,3 +91,22 @@ def test_each_table_keeps_names_as_text_in_every_format(data):
     assert r"\textless{}b\textgreater{}x\_\%" in facts.as_latex_tabular()
     assert "Outcome proxies:,'=1+1\n" in facts.as_csv()
     assert "<b>x_%" in facts.as_text()
+
+
+def test_the_answer_comes_first_and_names_the_arms(data):
+    named = data.assign(a=data["a"].map({1: "drug", -1: "usual care"}))
+    results = model(named, treated="drug").fit(seed=0, **ONE_SPLIT)
+    summary, text = results.summary(), words(results)
+    opening = text.split("Outcome:")[0]
+    compared = {"treat_none": "everybody given usual care", "treat_all": "everybody given drug"}
+    for regime, arm in (compared | {"observed": "current practice"}).items():
+        row = results.compare("zw", regime)
+        assert f"from {arm} {row['estimate']:.3f} {row['lower']:.3f} {row['upper']:.3f}" in opening
+    assert "treated" not in text.replace("(treated = drug, untreated = usual care)", "")
+    assert all("given drug" in each for each in (text, summary.as_html(), summary.as_latex()))
+
+    # What programs read is where it was.
+    header, *rows = summary.tables[1].data
+    assert (len(summary.tables), header[1]) == (2, "treated")
+    assert [row[0] for row in rows] == results.values.index.tolist()
+    assert "\n,treated,value," in summary.as_csv()

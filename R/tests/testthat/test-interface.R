@@ -29,6 +29,8 @@ counterparts <- c(
   "Results\\.compare$" = "compare_regimes",
   "Results\\.coefficients$" = "rule_coefficients",
   "Results\\.evaluate$" = "evaluate_rule",
+  "Results\\.validate$" = "validate_rule",
+  "Results\\.report$" = "write_report",
   "Results\\.diagnostics$" = "diagnose",
   "Results\\.save$" = "save_proxstat",
   "^load$" = "load_proxstat",
@@ -36,7 +38,7 @@ counterparts <- c(
   "^datasets\\.roles$" = "scenario_roles",
   "^plots\\.plot_(values|concordance|switch|rule|budget|survival)$" = "plot.proxstat_fit",
   "^plots\\.plot_calibration$" = "plot.proxstat_fit",
-  "^plots\\.plot_(subgroups|ranking|sensitivity)$" = "plot.proxstat_table",
+  "^plots\\.plot_(subgroups|ranking|sensitivity|effect_groups|balance)$" = "plot.proxstat_table",
   "^plots\\.plot_importance$" = "plot.proxstat_importance"
 )
 renamed <- c(alpha = "level", new = "newdata", results = "x", table = "x", importance = "x")

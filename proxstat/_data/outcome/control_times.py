@@ -16,6 +16,7 @@ from proxstat._data.outcome.person_time import is_counted_over
 from proxstat._data.prepare import Prepared
 from proxstat._data.rule_covariates import coded_from
 from proxstat._data.tables import check_present
+from proxstat._storage.records import plain
 from proxstat._survival.controls import CensoredControls
 from proxstat._survival.follow_up import COMPETING, LOST, ROUNDING, FollowUp
 from proxstat._typing import Array
@@ -32,7 +33,7 @@ def checked_control_times(given: Any) -> dict[Hashable, Hashable]:
             "control_times must map each censored control to the column of its times, as in "
             "{'fracture': 'fracture_day'}."
         )
-    return dict(given)
+    return {plain(control): plain(times) for control, times in given.items()}
 
 
 def _flags(series: pd.Series) -> Array:

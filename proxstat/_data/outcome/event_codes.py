@@ -37,6 +37,12 @@ class Presumed(NamedTuple):
     value: Any
 
 
+class AsFitted(NamedTuple):
+    """The values that stood for EVENT, COMPETING and LOST in a fit to another table."""
+
+    values: list[list[str]]
+
+
 class Events(NamedTuple):
     name: str
     status: Array  # EVENT, COMPETING or LOST
@@ -75,6 +81,18 @@ def _stated(name: str, values: list[str], declared: list[str], censored: Any) ->
             "empty list."
         )
     return [value for value in values if _code(value) in codes]
+
+
+def _as_fitted(name: str, values: list[str], fitted: AsFitted) -> tuple[list[str], str]:
+    """Return the values that mean censored, and the cause. A new kind of ending is refused."""
+    events, competing, lost = ({*map(_code, own)} for own in fitted.values)
+    others = [value for value in values if _code(value) not in events | competing]
+    if new := [value for value in others if not (_code(value) in lost or _is_no_event(value))]:
+        raise ValueError(
+            f"The event column {name!r} has {listed(new)}, which the fit never saw. Recode it with "
+            f"the fit's values: {listed([value for own in fitted.values for value in own], 12)}."
+        )
+    return others, min(events)
 
 
 def _ambiguity(name: str, values: list[str], cause: str | None, presumed: str | None) -> str | None:
@@ -151,6 +169,8 @@ def read_events(series: pd.Series, cause: Any, censored: Any) -> Events:
                 f"The event column {name!r} could be read in two ways: {why}. {_REMEDY}"
             )
         marks = [v for v in dict.fromkeys(values + declared) if _is_no_event(v) or v == presumed]
+    elif isinstance(censored, AsFitted):
+        marks, cause = _as_fitted(name, values, censored)
     else:
         marks = _stated(name, values, declared, censored)
     chosen = _chosen(name, [value for value in values if value not in marks], cause)

@@ -1,6 +1,7 @@
 """Decide which kind of outcome a model's arguments ask about, and read the table for it."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from proxstat._checks import check_choice, check_flag
@@ -81,8 +82,9 @@ class Question(NamedTuple):
             prepared = doubting_untimed(prepared, control_times, whole)
             if not control_times:
                 return prepared
-            placebos = as_names("placebos", design.placebos)
-            return with_control_times(prepared, frame, control_times, placebos, whole)
+            reading = replace(prepared.reading, control_times=control_times)
+            prepared = replace(prepared, reading=reading)
+            return with_control_times(prepared, frame, control_times, reading.placebos, whole)
         if self.person_time is None:
             return prepare(data, roles, levels, design, prevalence=self.prevalence)
         counted = None if self.counted is None else as_names("counted", self.counted)

@@ -19,6 +19,7 @@ from proxstat._typing import Array
 from proxstat.exceptions import MissingDataWarning, ProxstatWarning
 
 MOST_ARMS = 10
+_NO_NAME = re.compile(r"(?i)\s*(y(es)?|no?|t(rue)?|f(alse)?|[-+.\d]+)\s*")
 _OBVIOUS = ({"0", "1"}, {"-1", "1"}, {"false", "true"})
 
 
@@ -123,6 +124,17 @@ class Treatment:
         kind = Treatment if values[2:] else TwoLevels
         return kind(name, values[0], values[1], categories, ordered, tuple(values[2:]), arms), arm
 
+    def in_another(self, series: pd.Series, weights: Array) -> tuple["Treatment", Array]:
+        """Read the treatment of another table, which must have the same arms."""
+        codes, values = distinct(series)
+        found = [[_same(level, value) for level in self.levels] for value in values]
+        if not (np.any(found, axis=0).all() and np.any(found, axis=1).all()):
+            raise ValueError(
+                f"The treatment {self.name!r} must have the fit's levels, "
+                f"{listed(self.levels, MOST_ARMS)}, but has {listed(values, MOST_ARMS)}."
+            )
+        return self, np.argmax(found, axis=1)[codes]
+
     @property
     def levels(self) -> list[Any]:
         return [self.untreated, self.treated, *self.further]
@@ -131,6 +143,16 @@ class Treatment:
     def arm_names(self) -> list[str]:
         """Each arm in the user's words, such as "drug = yes"."""
         return [f"{self.name} = {label(level)}" for level in self.levels]
+
+    @property
+    def arm_words(self) -> list[str]:
+        """Each arm within a sentence: its label if all labels are names, such as "drug"."""
+        are_names = all(isinstance(v, str) and not _NO_NAME.fullmatch(v) for v in self.levels)
+        return list(self.levels) if are_names else self.arm_names
+
+    def among(self, target: str) -> str:
+        """Say over whom an effect is averaged, as in "among those given drug"."""
+        return f"among those given {self.arm_words[target == 'treated']}"
 
     @property
     def stratum_names(self) -> list[str]:
@@ -158,9 +180,9 @@ class Treatment:
         reference, *others = map(label, self.levels)
         return f"reference = {reference}, against {', '.join(others)}"
 
-    def rows_text(self, rows_by_arm: list[int] | None, n_treated: int) -> str:
-        counts = zip(rows_by_arm or [], self.arms.labels, strict=True)
-        return f" ({', '.join(f'{count:,} with {level}' for count, level in counts)})"
+    def rows_text(self, rows_by_arm: list[int]) -> str:
+        counts = zip(rows_by_arm, self.arm_words, strict=True)
+        return f" ({', '.join(f'{count:,} with {arm}' for count, arm in counts)})"
 
     def costs_text(self, costs: Array) -> str:
         by_level = zip(costs, map(label, self.levels), strict=True)
@@ -168,7 +190,7 @@ class Treatment:
 
     def shares_text(self, shares: Array, whom: str) -> str:
         """Say what a rule does, from its share in each arm, or from ``whom`` it treats."""
-        by_arm = zip(self.arms.labels, shares, strict=True)
+        by_arm = zip(self.arm_words, shares, strict=True)
         return "gives " + ", ".join(f"{level} to {share:.1%}" for level, share in by_arm if share)
 
     def rows_to_count(self, received: Array) -> tuple[Array, str]:
@@ -280,20 +302,22 @@ class TwoLevels(Treatment):
 
     @property
     def stratum_titles(self) -> list[tuple[str, str]]:
-        return [("Untreated:", ""), ("Treated:", "")]
+        arms = (f"with {arm}, " for arm in self.arm_words)
+        return list(zip(["Untreated:", "Treated:"], arms, strict=True))
 
     @property
     def description(self) -> str:
         return f"treated = {label(self.treated)}, untreated = {label(self.untreated)}"
 
-    def rows_text(self, rows_by_arm: list[int] | None, n_treated: int) -> str:
-        return f" ({n_treated:,} treated)"
-
     def costs_text(self, costs: Array) -> str:
-        return super().costs_text(costs) if costs[0] else f"{costs[1]:g} for each person treated"
+        given = f"{costs[1]:g} for each person given {self.arm_words[1]}"
+        return super().costs_text(costs) if costs[0] else given
 
     def shares_text(self, shares: Array, whom: str) -> str:
-        return f"treats {whom}"
+        reference, arm = self.arm_words
+        if shares.min() < 1e-9:
+            return f"gives {arm} to {whom}"
+        return f"gives {arm} to {whom}{',' if ',' in whom else ''} and {reference} to the rest"
 
     def per_effect(self, values: Array, index: pd.Index, name: str) -> Any:
         return pd.Series(values.ravel(), index, name=name)

@@ -112,6 +112,10 @@ class Dose(Treatment):
         dose = cls(name, first, second, None, False, tuple(further), arms=arms, column=column)
         return dose, received
 
+    def in_another(self, series: pd.Series, weights: Array) -> tuple["Dose", Array]:
+        self.column.read(series)  # it refuses numbers in place of durations, and the reverse
+        return self.fit(series, weights, self.levels)
+
     def amount(self, argument: str, given: Any) -> float:
         """Convert a dose that the user asks about to a number."""
         return one_dose(argument, given, self.column)
@@ -143,7 +147,7 @@ class Dose(Treatment):
     def effect_phrase(self) -> str:
         return f"Effect of a unit of {self.name}"
 
-    def rows_text(self, rows_by_arm: list[int] | None, n_treated: int) -> str:
+    def rows_text(self, rows_by_arm: list[int]) -> str:
         return ""
 
     def rows_to_count(self, received: Array) -> tuple[Array, str]:

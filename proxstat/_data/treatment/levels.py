@@ -29,6 +29,7 @@ class Levels(NamedTuple):
     as_category: bool = False  # a formula wrote it as C(name)
     dose_stated: bool = False  # the user passed dose=True, which holds for a category too
     for_a_dose: str = "use ProximalDose, or ProximalRegime with doses="  # what to advise
+    fitted: Treatment | None = None  # that of a fit to another table, whose arms these must be
 
     def _looks_like_dose(self, series: pd.Series) -> bool:
         count = len(distinct(series)[1])
@@ -42,6 +43,8 @@ class Levels(NamedTuple):
 
     def read(self, series: pd.Series, weights: Array) -> tuple[Treatment, Array, list[Caveat]]:
         """Return the treatment, each row's arm or dose, and any caveats about that reading."""
+        if self.fitted:
+            return *self.fitted.in_another(series, weights), []
         of_arms, is_dose = self.treated is not None or self.reference is not None, self.is_dose
         if is_dose is None and not of_arms:
             is_dose = self._looks_like_dose(series)

@@ -5,7 +5,7 @@ import pandas as pd
 from proxstat._ate.fit import ATEFit
 from proxstat._base.facts import Facts
 from proxstat._base.summary import (
-    Report,
+    FitSummary,
     Show,
     calibration_text,
     change_text,
@@ -19,7 +19,6 @@ from proxstat._base.summary import (
     pvalue_text,
     verdict,
 )
-from proxstat._data.labels import label
 from proxstat._diagnostics.weak import ReducedForm
 from proxstat._gate import Gate
 from proxstat._inference.estimates import Estimates
@@ -80,21 +79,19 @@ def _ratio_notes(facts: Facts, fit: ATEFit, alpha: float) -> list[str]:
     return [f"Risk ratio: {'; '.join(ratios)}."]
 
 
-def summarise(facts: Facts, fit: ATEFit, uncorrected: Estimates, alpha: float) -> Report:
+def summarise(facts: Facts, fit: ATEFit, uncorrected: Estimates, alpha: float) -> FitSummary:
     treatment, arms = facts.encoding.treatment, facts.encoding.treatment.arms
     table = effect_table(facts, facts.gate.quietly(), fit.estimates, alpha)
     effects = fit.estimates.named(arms.effects)
     show = formatter(effects.values.tolist(), effects.errors.tolist())
-    among = "" if fit.target == "all" else f"among the {fit.target}, "
-    reference = label(treatment.untreated)
+    among = "" if fit.target == "all" else f"{treatment.among(fit.target)}, "
+    reference, *others = treatment.arm_words
     words = {"among": among, "value": facts.encoding.value_name, "reference": reference}
-    meaning = treatment.wording.meaning.format(**words)
-    subjects = [
-        treatment.wording.subject.format(arm=label(arm), **words) for arm in treatment.levels[1:]
-    ]
+    meaning = treatment.wording.meaning.format(arm=others[0], **words)
+    subjects = [treatment.wording.subject.format(arm=arm, **words) for arm in others]
     subjects = [subject[0].upper() + subject[1:] for subject in subjects]
     findings = zip(subjects, effects.rows(alpha), fit.reduced_forms, strict=True)
-    return Report(
+    return FitSummary(
         "Proximal average treatment effect" + (f" on the {fit.target}" if among else ""),
         " ".join(finding(facts, *each, alpha, show) for each in findings)
         + joint_text(facts, fit.estimates)
@@ -102,6 +99,7 @@ def summarise(facts: Facts, fit: ATEFit, uncorrected: Estimates, alpha: float) -
         data_facts(facts) + method_facts(facts, fit),
         printed_table(table, arms.effects, alpha, show),
         [meaning, *_ratio_notes(facts, fit, alpha), *method_notes(facts, fit, uncorrected, show)],
+        facts.caveats,
     )
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from proxstat._ate.report import printed_table
+from proxstat._ate.summary import printed_table
 from proxstat._base.facts import TableFacts
 from proxstat._base.summary import (
-    Report,
+    FitSummary,
     Show,
     calibration_text,
     data_facts,
@@ -22,7 +22,7 @@ from proxstat._controls.pooling import Pool
 from proxstat._data.encoding import CONTROLS
 from proxstat._gate import Gate
 
-_MOST_SHOWN, _STANDING_OUT = 15, 10  # of more tests than the first, only the second are shown
+MOST_SHOWN, _STANDING_OUT = 15, 10  # of more tests than the first, only the second are shown
 _MEANING = (
     "Each row is adjusted for the covariates alone. With no hidden confounding, all but the "
     "uncorrected effect are zero. detectable: the size that a test finds four times in five."
@@ -158,10 +158,10 @@ def _pooling_notes(
     ]
 
 
-def summarise(facts: TableFacts, fit: ControlFit, alpha: float) -> Report:
+def summarise(facts: TableFacts, fit: ControlFit, alpha: float) -> FitSummary:
     show = formatter(fit.uncorrected.values.tolist(), fit.uncorrected.errors.tolist())
     gate = facts.gate.quietly()
-    if fit.n_outcome_tests > _MOST_SHOWN:
+    if fit.n_outcome_tests > MOST_SHOWN:
         table, meaning = _short_table(fit, gate, facts.encoding.outcome_title, alpha)
     else:
         table, meaning = _table(fit, gate, facts.encoding.outcome, alpha, show), _MEANING
@@ -171,16 +171,16 @@ def summarise(facts: TableFacts, fit: ControlFit, alpha: float) -> Report:
         notes += _bounds_notes(fit, suffixes, alpha, show)
     if fit.pooling:
         notes += _pooling_notes(fit, gate, suffixes, alpha, show)
-    notes += [f"Warning: {caveat.message}" for caveat in facts.caveats + fit.pooling_caveats()]
     score = facts.encoding.treatment.wording.adjustment
     about = [["Method:", f"{score} scores, cross-fitted; seed {facts.seed}"]]
     if fit.target != "all":
-        about.append(["Target:", f"the {fit.target}"])
-    return Report(
+        about.append(["Target:", f"the {fit.target}, {facts.encoding.treatment.among(fit.target)}"])
+    return FitSummary(
         "Negative controls",
         _finding(fit, gate, alpha)
         + (calibration_text(facts, fit.panel, alpha, show) if fit.panel else ""),
         data_facts(facts, roles=CONTROLS) + about + inference_facts(fit.inference),
         table,
         notes,
+        facts.caveats + fit.pooling_caveats(),
     )

@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from proxstat._ate.report import effect_table, finding, method_facts, method_notes, printed_table
+from proxstat._ate.summary import effect_table, finding, method_facts, method_notes, printed_table
 from proxstat._base.facts import Facts
-from proxstat._base.summary import Report, data_facts, formatter
+from proxstat._base.summary import FitSummary, data_facts, formatter
 from proxstat._dose.fit import DoseFit
 from proxstat._inference.estimates import Estimates
 
 
-def summarise(facts: Facts, fit: DoseFit, uncorrected: Estimates, alpha: float) -> Report:
+def summarise(facts: Facts, fit: DoseFit, uncorrected: Estimates, alpha: float) -> FitSummary:
     name, slope = facts.encoding.treatment.name, fit.estimates.named(["slope"])
     show = formatter(slope.values.tolist(), slope.errors.tolist())
     effects = effect_table(facts, facts.gate.quietly(), slope, alpha)
@@ -25,10 +25,11 @@ def summarise(facts: Facts, fit: DoseFit, uncorrected: Estimates, alpha: float) 
         "those given. The curve has any others."
     )
     subject = f"At the doses given, each further unit of {name}"
-    return Report(
+    return FitSummary(
         "Proximal dose-response curve",
         finding(facts, subject, slope.rows(alpha)[0], fit.reduced_form, alpha, show),
         data_facts(facts) + method_facts(facts, fit),
         table,
         [meaning, *method_notes(facts, fit, uncorrected, show)],
+        facts.caveats,
     )

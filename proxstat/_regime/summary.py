@@ -10,7 +10,7 @@ from proxstat._analyses.ranking import AUTOC
 from proxstat._arms import Arms
 from proxstat._base.facts import Facts
 from proxstat._base.summary import (
-    Report,
+    FitSummary,
     Show,
     change_text,
     check_notes,
@@ -22,7 +22,6 @@ from proxstat._base.summary import (
     names_text,
     pvalue_text,
 )
-from proxstat._data.labels import label
 from proxstat._data.outcome.plain import better
 from proxstat._diagnostics.stability import differ_widely
 from proxstat._gate import Gate
@@ -35,6 +34,8 @@ from proxstat._regime.rule.structure import risk_score
 from proxstat.rules._switch import SmoothedPreference
 
 _MOST_WEIGHTS = 3  # of a risk score, that the summary names
+_MOST_COMPARED = 4  # of more arms, the answer has only the reference and the best
+_LONGEST_LABEL = 22
 
 
 def better_single_rule(fit: RegimeFit) -> str:
@@ -71,7 +72,8 @@ def _method_facts(facts: Facts, fit: RegimeFit) -> list[list[str]]:
         text = facts.encoding.treatment.costs_text(recipe.costs)
         rows.append(["Cost:", f"{text}, counted in the values"])
     if recipe.budget is not None:
-        rows.append(["Budget:", f"at most {100 * recipe.budget:g}% treated by each learned rule"])
+        most = f"at most {100 * recipe.budget:g}% given {facts.encoding.treatment.arm_words[1]}"
+        rows.append(["Budget:", f"{most} by each learned rule"])
     return rows
 
 
@@ -179,27 +181,55 @@ def value_table(
     return gate.about(reference).table(pd.concat(parts, axis=1), zip(fit.regimes))
 
 
+def _named(facts: Facts, wording: str) -> str:
+    reference, arm, *_ = facts.encoding.treatment.arm_words
+    return wording.format(reference=reference, arm=arm)
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 3]}..."
+
+
+def _answer(facts: Facts, fit: RegimeFit, alpha: float, show: Show) -> list[list[str]] | None:
+    """Set the default rule beside what could be done without one."""
+    if fit.estimates is None:
+        return None
+    treatment, means = facts.encoding.treatment, facts.encoding.treatment.arms.means
+    others = dict(zip(means, (f"everybody given {a}" for a in treatment.arm_words), strict=True))
+    if len(means) > _MOST_COMPARED:
+        values = fit.benefit(fit.estimates.named(means).values)
+        others = {name: others[name] for name in (means[0], means[values.argmax()])}
+    others |= {"observed": "current practice"} if "observed" in fit.regimes else {}
+    ends = f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
+    rows = [["", "change under the rule zw", *ends, "P>|t|"]]
+    for name, words in others.items():
+        row = facts.gate.about(name).quietly().row(fit.estimates.contrast("zw", name, alpha))
+        numbers = (show(row[key]) for key in ("estimate", "lower", "upper"))
+        rows.append([f"from {words}", *numbers, pvalue_text(row["pvalue"])])
+    return rows
+
+
 def _glossary(facts: Facts, fit: RegimeFit) -> list[str]:
     treatment = facts.encoding.treatment
-    columns = treatment.wording.columns.format(reference=label(treatment.untreated))
+    columns = _named(facts, treatment.wording.columns)
     regimes = (
         "z uses the covariates and the treatment proxies; w, the covariates and the outcome "
         "proxies. zw, the default, lets the covariates choose between z and w. union follows one "
         f"of them for everybody (here {fit.policy.union_side}). x uses the covariates only. "
-        + treatment.wording.fixed_regimes
+        + _named(facts, treatment.wording.fixed_regimes)
     )
     if "joint" in fit.regimes:
         regimes += (
             " joint uses the covariates and both sets of proxies together. observed is the "
             "treatment that was given."
         )
-    value = f"value: the {facts.encoding.value_name} if everybody were treated as the regime says."
+    value = f"value: the {facts.encoding.value_name} if everybody got what the regime says."
     return [f"{value} {columns}", regimes]
 
 
 def summarise(
     facts: Facts, fit: RegimeFit, estimates: Estimates, uncorrected: Estimates, alpha: float
-) -> Report:
+) -> FitSummary:
     arms = facts.encoding.treatment.arms
     frame = value_table(facts, facts.gate.quietly(), fit, estimates, alpha)
     show = formatter(frame["value"].tolist(), frame["std_err"].tolist())
@@ -225,12 +255,15 @@ def summarise(
         *check_notes(facts, uncorrected, effects),
     ]
     direction = better(fit.benefit(1) > 0)
-    return Report(
+    return FitSummary(
         "Proximal treatment regimes",
         _finding_of_regime(facts, fit, alpha, show) + _finding_of_ranking(facts, fit, alpha),
         data_facts(facts, direction) + _method_facts(facts, fit),
         table,
         [note for note in notes if note],
+        facts.caveats,
+        _answer(facts, fit, alpha, show),
+        {"treated": _shortened(_named(facts, facts.encoding.treatment.wording.share))},
     )
 
 
@@ -252,7 +285,7 @@ def _whom(facts: Facts, fit: RegimeFit) -> str:
 def _finding_of_regime(facts: Facts, fit: RegimeFit, alpha: float, show: Show) -> str:
     treatment, arms = facts.encoding.treatment, facts.encoding.treatment.arms
     does = treatment.shares_text(fit.arm_shares["zw"], _whom(facts, fit))
-    baseline = treatment.wording.baseline.format(reference=label(treatment.untreated))
+    baseline = _named(facts, "giving everybody {reference}")
     if fit.estimates is None:
         return f"The rule zw {does}. Its gain was not estimated."
     if fit.treated["zw"] < 1e-9:

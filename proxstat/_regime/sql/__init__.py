@@ -1,0 +1,1 @@
+"""A fitted regime as one SELECT. Importing any module here needs sqlglot."""
