@@ -131,7 +131,7 @@ class Baseline:
         return bool(np.isfinite(self.weighted_means).any())
 
     def table(self, arms: list[str]) -> pd.DataFrame:
-        columns = {}
+        columns: dict[str, Array] = {}
         for arm, means, variances in zip(arms, self.means, self.variances, strict=True):
             columns |= {f"mean[{arm}]": means, f"sd[{arm}]": np.sqrt(variances)}
         columns["smd_before"] = _largest_differences(self.means, self.variances)

@@ -4,7 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def drawn(caption: str, plot: Callable[[], "Axes"]) -> Figure:
     import matplotlib.style
 
     image, token = io.BytesIO(), DETACHED.set(True)
-    look = ["default", {"svg.fonttype": "none", "svg.hashsalt": "proxstat"}]
+    look: list[Any] = ["default", {"svg.fonttype": "none", "svg.hashsalt": "proxstat"}]
     try:
         with matplotlib.style.context(look), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
