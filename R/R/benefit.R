@@ -112,15 +112,16 @@ importance <- function(fit, regime = "zw") {
 #'
 #' The estimand is the average effect in each quantile group of predicted benefit, before any cost.
 #' Each row is put in its group by a rule that was learned without its fold. Of several arms, a
-#' row's effect is that of the one which the rule thinks best for it, the reference apart.
+#' row's effect is that of the one predicted to benefit it most, the reference apart. Rows with one
+#' prediction stay together, so there may be fewer groups.
 #'
 #' @param n_groups The number of groups.
 #' @param regime `"zw"`, `"z"`, `"w"`, `"union"` or `"x"`.
 #' @inheritParams ranking_curve
 #' @return A data frame with a row for each `group`, from 1 for those predicted to benefit least. It
-#'   has the columns of [compare_regimes()], and the group's mean `predicted` effect. A person
-#'   belongs to the group whose range, `predicted_from` to `predicted_to`, holds their
-#'   `predict(type = "effect")`. `plot()` draws it.
+#'   has the columns of [compare_regimes()], the group's mean `predicted` effect, and its `share` of
+#'   people. A person belongs to the group whose range, `predicted_from` to `predicted_to`, holds
+#'   their `predict(type = "effect")`. `plot()` draws it.
 #' @examplesIf proxstat_status()$ready
 #' data <- simulate_scenario(1, seed = 1)
 #' fit <- proximal_regime(y ~ a | x1 + x2 | z | w, data, seed = 1, n_repeats = 1)

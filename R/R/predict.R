@@ -82,13 +82,14 @@ as_decisions <- function(fit, decisions) {
 #'   `c("schema", "table")`.
 #' @param regime See [proximal_regime()].
 #' @param dialect `"sqlite"`, `"duckdb"` or `"postgres"`.
+#' @param column Another name for the decision, if the table has a `recommended` already.
 #' @return The text of the query.
 #' @examples
 #' \dontrun{
 #' DBI::dbGetQuery(connection, to_sql(fit, "patients", dialect = "postgres"))
 #' }
 #' @export
-to_sql <- function(fit, table, regime = "zw", dialect = "sqlite") {
+to_sql <- function(fit, table, regime = "zw", dialect = "sqlite", column = "recommended") {
   if (!is.character(table)) fail("table must be a name, or a schema's and a table's.")
-  member(fit, "to_sql", table = as.list(table), regime = regime, dialect = dialect)
+  member(fit, "to_sql", table = as.list(table), regime = regime, dialect = dialect, column = column)
 }

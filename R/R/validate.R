@@ -48,7 +48,7 @@ validate_rule <- function(fit, newdata, regime = "zw", against = "treat_none", l
 print.proxstat_validation <- function(x, ...) {
   print(c(x), ...)
   about <- sprintf(
-    "In %s new rows, the regime gives %.1f%% another arm than the reference.",
+    "In %s new rows, the regime's treated share is %.1f%%.",
     format(attr(x, "nobs"), big.mark = ","), 100 * attr(x, "treated_share")
   )
   writeLines(c("", strwrap(c(about, sprintf("Warning: %s", attr(x, "warnings"))), exdent = 2)))

@@ -19,14 +19,15 @@ effect_groups(fit, n_groups = 5, regime = "zw", level = 0.95, n_jobs = NULL)
 }
 \value{
 A data frame with a row for each \code{group}, from 1 for those predicted to benefit least. It
-has the columns of \code{\link[=compare_regimes]{compare_regimes()}}, and the group's mean \code{predicted} effect. A person
-belongs to the group whose range, \code{predicted_from} to \code{predicted_to}, holds their
-\code{predict(type = "effect")}. \code{plot()} draws it.
+has the columns of \code{\link[=compare_regimes]{compare_regimes()}}, the group's mean \code{predicted} effect, and its \code{share} of
+people. A person belongs to the group whose range, \code{predicted_from} to \code{predicted_to}, holds
+their \code{predict(type = "effect")}. \code{plot()} draws it.
 }
 \description{
 The estimand is the average effect in each quantile group of predicted benefit, before any cost.
 Each row is put in its group by a rule that was learned without its fold. Of several arms, a
-row's effect is that of the one which the rule thinks best for it, the reference apart.
+row's effect is that of the one predicted to benefit it most, the reference apart. Rows with one
+prediction stay together, so there may be fewer groups.
 }
 \examples{
 \dontshow{if (proxstat_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

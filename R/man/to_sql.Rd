@@ -4,7 +4,7 @@
 \alias{to_sql}
 \title{A regime as SQL}
 \usage{
-to_sql(fit, table, regime = "zw", dialect = "sqlite")
+to_sql(fit, table, regime = "zw", dialect = "sqlite", column = "recommended")
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=proximal_regime]{proximal_regime()}}.}
@@ -15,6 +15,8 @@ to_sql(fit, table, regime = "zw", dialect = "sqlite")
 \item{regime}{See \code{\link[=proximal_regime]{proximal_regime()}}.}
 
 \item{dialect}{\code{"sqlite"}, \code{"duckdb"} or \code{"postgres"}.}
+
+\item{column}{Another name for the decision, if the table has a \code{recommended} already.}
 }
 \value{
 The text of the query.

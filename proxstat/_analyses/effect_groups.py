@@ -31,74 +31,78 @@ def checked_groups(n_groups: Any, n_rows: int) -> int:
     return int(n_groups)
 
 
-def _top_shares(count: int) -> list[float]:
-    return [(at + 1) / count for at in range(count)]
-
-
-def _from_top_shares(count: int) -> Array:
+def _from_top_shares(shares: Array) -> Array:
     """Return the weights that turn means in the top shares into the groups', the lowest first."""
-    totals = np.diag(np.arange(1.0, count + 1))
-    return np.diff(totals, axis=0, prepend=0)[::-1]
+    return (np.diff(np.diag(shares), axis=0, prepend=0) / np.diff(shares, prepend=0)[:, None])[::-1]
 
 
-def _predicted(fold: Fold, regime: str, largest: float | None) -> Array:
-    """Return each row's predicted benefit (n,) before any cost, or NaN if the rule gives none."""
-    recipe, applied = fold.setup.recipe, fold.applied
-    assert recipe
-    if not recipe.rule._gives_effects:
-        return np.full(fold.sample.n, np.nan)
-    net = np.atleast_2d(applied.decided.scores[applied.policy.side_of(regime)])
-    gains = np.take_along_axis(net + recipe.cost, net.argmax(axis=0)[None], axis=0)[0]
-    return gains if largest is None else gains.clip(-largest, largest)
+def _predicted(fold: Fold, priority: Array, largest: float | None) -> Array:
+    """Return the priorities as benefits, or NaN if the rule's scores are not effects."""
+    if not (fold.setup.recipe and fold.setup.recipe.rule._gives_effects):
+        return np.full(len(priority), np.nan)
+    return priority if largest is None else priority.clip(-largest, largest)
 
 
-def _members(fold: Fold, regime: str, count: int) -> Array:
-    """Return weights (groups, n) of mean 1. Rows that tie are shared among the groups they span."""
-    excess = rank_weights(priorities(fold, regime)[0], fold.sample.weights, _top_shares(count))[1:]
-    return _from_top_shares(count) @ (1 + excess)
+def _groups(whole: Fold, priority: Array, count: int) -> tuple[Array, Array]:
+    """Cut the fit's own ranking near its quantiles, but not among rows that tie.
+
+    Returns the share of the weight above each group's lower end, from the top, and each row's
+    group, from 0 for the lowest.
+    """
+    order = np.argsort(-priority)
+    reached = np.cumsum(whole.sample.weights[order]) / whole.sample.weights.sum()
+    gaps = -np.diff(priority[order]) > 1e-9 * np.abs(priority).max()
+    possible, sizes = 1 + np.flatnonzero(gaps), [0]  # counts of the rows above a cut
+    for wanted in np.arange(1, count) / count if len(possible) else ():
+        above = possible[np.abs(reached[possible - 1] - wanted).argmin()]
+        if sizes[-1] + FEWEST_ROWS <= above <= len(order) - FEWEST_ROWS:
+            sizes.append(above)
+    group = np.empty(len(order), dtype=int)
+    group[order] = len(sizes) - np.searchsorted(sizes, np.arange(len(order)), side="right")
+    return np.append(reached[np.array(sizes[1:], int) - 1], 1.0), group
 
 
-def _scores(regime: str, count: int, largest: float | None, fold: Fold) -> dict[Any, Array]:
-    members, predicted = _members(fold, regime, count), _predicted(fold, regime, largest)
-    means = fold.sample.mean(members * predicted)
+def _scores(regime: str, shares: Array, largest: float | None, fold: Fold) -> dict[Any, Array]:
+    priority, everybody = priorities(fold, regime, before_cost=True)[0], np.ones(fold.sample.n)
+    in_top = 1 + rank_weights(priority, fold.sample.weights, shares.tolist())[1:]
+    means = fold.sample.mean(
+        _from_top_shares(shares) @ in_top * _predicted(fold, priority, largest)
+    )
     # Like the effects, these are averaged over the folds' rules.
-    known = {
-        ("predicted", at): np.outer([mean, 0], np.ones(fold.sample.n))
-        for at, mean in enumerate(means)
-    }
-    return with_effect(regime, _top_shares(count), fold) | known
-
-
-def _ranges(setup: Setup, regime: str, count: int, largest: float | None) -> Array:
-    """Return the least and the greatest effect (2, groups) that the fit's own rule predicts."""
-    whole = Fold.whole(setup)
-    effects = setup.sign * _predicted(whole, regime, largest)
-    members = [effects[own > 1e-6] for own in _members(whole, regime, count)]
-    return np.array([[own.min() for own in members], [own.max() for own in members]])
+    known = {("predicted", at): np.outer([mean, 0], everybody) for at, mean in enumerate(means)}
+    return with_effect(regime, shares.tolist(), fold, before_cost=True) | known
 
 
 def group_table(
     setup: Setup, regime: str, count: int, alpha: float, encoding: Encoding, gate: Gate
 ) -> pd.DataFrame:
-    setup, largest, places = replace(setup, regimes=[regime]), encoding.outcome_gap, range(count)
-    scores = cross_fit(setup, partial(_scores, regime, count, largest)).scores
+    whole, largest = Fold.whole(replace(setup, regimes=[regime])), encoding.outcome_gap
+    priority = priorities(whole, regime, before_cost=True)[0]
+    shares, group = _groups(whole, priority, count)
+    own = pd.Series(setup.sign * _predicted(whole, priority, largest)).groupby(group)
+    scores, places = (
+        cross_fit(whole, partial(_scores, regime, shares, largest)).scores,
+        range(len(shares)),
+    )
     excess = scores.named(*places).degenerate(setup.plan.n_folds)
-    weights = np.column_stack([_from_top_shares(count), np.ones(count)])
+    weights = np.column_stack([_from_top_shares(shares), np.ones(len(shares))])
     effects = excess.join(scores.named("ate")).mixed(weights).means(setup.sample)
-    table = pd.DataFrame(effects.rows(alpha), pd.RangeIndex(1, count + 1, name="group"))
-    table["predicted"] = setup.sample.mean(
-        scores.named(*(("predicted", at) for at in places)).values
+    predicted = scores.named(*(("predicted", at) for at in places))
+    table = pd.DataFrame(effects.rows(alpha)).assign(
+        predicted=setup.sample.mean(predicted.values),
+        predicted_from=own.min(),
+        predicted_to=own.max(),
+        share=np.diff(shares, prepend=0)[::-1],
     )
-    table["predicted_from"], table["predicted_to"] = _ranges(setup, regime, count, largest)
-    note = (
-        f"Group {count} is predicted to benefit most. An interval is for a group's mean effect, "
-        "and not for any one person's."
+    table = gate.table(table.set_axis(pd.RangeIndex(1, len(shares) + 1, name="group")))
+    note = "An interval is for a group's mean effect, and not for any one person's."
+    if len(shares) > 1:
+        note = f"Group {len(shares)} is predicted to benefit most. {note}"
+    if len(shares) < count:
+        note += " People with the same prediction are kept together, which leaves fewer groups."
+    if len(setup.sample.arms.effects) > 1:
+        note += " Each person's effect is that of the arm predicted to benefit them most."
+    about = encoding.effect_label()
+    return NotedFrame.of(
+        table, note=note, plot="effect_groups", about=about, alpha=alpha, **table.attrs
     )
-    attrs = {
-        "note": note,
-        "plot": "effect_groups",
-        "about": encoding.effect_label(),
-        "alpha": alpha,
-    }
-    table = gate.table(table)
-    return NotedFrame.of(table, **attrs, **table.attrs)

@@ -66,8 +66,7 @@ class Modifier:
                 "column that is known when the treatment is chosen."
             )
         role = next((side for side in "zw" if name in encoding.blocks[side].sources), "x")
-        as_levels = re.compile(rf"(C|(as\.)?factor|ordered|strata)\(`?{re.escape(str(name))}`?[,)]")
-        categorical = any(map(as_levels.match, encoding.blocks[role].names))
+        categorical = encoding.blocks[role].is_made_category(name)
         series = table[name].astype("category") if categorical else table[name]
         column = Column.learn(series, expanded=False)
         return cls(series, column, column.read(series), role)

@@ -37,19 +37,22 @@ def checked_shares(shares: Any, n_rows: int) -> list[float]:
     return list(grid)
 
 
-def priorities(fold: Fold, regime: str) -> tuple[Array, Array]:
-    """Return each row's largest estimated effect (n,), and that effect's weights (size, n)."""
-    applied, contrasts = fold.applied, fold.sample.arms.contrasts
+def priorities(fold: Fold, regime: str, before_cost: bool = False) -> tuple[Array, Array]:
+    """Return each row's largest estimated gain (n,), and that effect's weights (size, n)."""
+    applied, contrasts, recipe = fold.applied, fold.sample.arms.contrasts, fold.setup.recipe
     gains = np.atleast_2d(applied.decided.scores[applied.policy.side_of(regime)])
+    gains = gains + recipe.cost if recipe and before_cost else gains
     return gains.max(axis=0), contrasts.T.take(gains.argmax(axis=0), axis=1)
 
 
-def rank_weighted(fold: Fold, regime: str, shares: Sequence[float] = ()) -> dict[Any, Functional]:
+def rank_weighted(
+    fold: Fold, regime: str, shares: Sequence[float] = (), before_cost: bool = False
+) -> dict[Any, Functional]:
     """Return the functionals for a ranking's AUTOC, and for the excess effect in each top share.
 
     The excesses are named by their positions in ``shares``.
     """
-    priority, contrast = priorities(fold, regime)
+    priority, contrast = priorities(fold, regime, before_cost)
     weights = rank_weights(priority, fold.sample.weights, shares)
     # The weights have mean zero in all rows but not in a fold, so a constant effect is taken out.
     effect = fold.sample.mean((contrast * fold.bridges.h).sum(axis=0))
@@ -59,11 +62,13 @@ def rank_weighted(fold: Fold, regime: str, shares: Sequence[float] = ()) -> dict
     }
 
 
-def with_effect(regime: str, shares: Sequence[float], fold: Fold) -> dict[Any, Array]:
+def with_effect(
+    regime: str, shares: Sequence[float], fold: Fold, before_cost: bool = False
+) -> dict[Any, Array]:
     """Score what ``rank_weighted`` names, and the average effect."""
     by_z = fold.applied.by_z(regime) | (len(fold.sample.arms.effects) == 1)
-    effect = Functional(priorities(fold, regime)[1], by_z)
-    return fold.scorer(rank_weighted(fold, regime, shares) | {"ate": effect})
+    effect = Functional(priorities(fold, regime, before_cost)[1], by_z)
+    return fold.scorer(rank_weighted(fold, regime, shares, before_cost) | {"ate": effect})
 
 
 def ranking_estimates(setup: Setup, regime: str, shares: Sequence[float] = ()) -> Estimates:

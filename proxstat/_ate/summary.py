@@ -4,8 +4,8 @@ import pandas as pd
 
 from proxstat._ate.fit import ATEFit
 from proxstat._base.facts import Facts
+from proxstat._base.printing import FitSummary
 from proxstat._base.summary import (
-    FitSummary,
     Show,
     calibration_text,
     change_text,
@@ -59,7 +59,7 @@ def method_notes(facts: Facts, fit: ATEFit, uncorrected: Estimates, show: Show) 
         f"One split of the adaptive method gives {show(estimate)} (SE {show(error)}){which}. That "
         f"both methods estimate the same effect{'s' if which else ''} {outcome}."
     )
-    return check_notes(facts, uncorrected, None, compared)
+    return check_notes(facts, uncorrected, None, compared, bridges=METHODS[fit.method][1])
 
 
 def _ratio_notes(facts: Facts, fit: ATEFit, alpha: float) -> list[str]:

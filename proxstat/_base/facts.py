@@ -41,6 +41,7 @@ class TableFacts:
     caveats: list[Caveat]
     _: KW_ONLY
     rows_by_arm: list[int] | None = None
+    events_by_arm: list[int] | None = None  # of an outcome of 0 and 1, or of counts over time
     versions: dict[str, str] | None = None  # of the software that made the fit
 
     @property

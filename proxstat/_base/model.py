@@ -183,5 +183,6 @@ class Model:
             seed=setup.run.seed,
             caveats=self._caveats + caveats,
             rows_by_arm=sample.in_arm.sum(axis=1).tolist(),
+            events_by_arm=data.encoding.kind_of_outcome.events_by_arm(sample, data.table),
             versions=versions(),
         )

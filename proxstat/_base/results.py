@@ -40,9 +40,9 @@ class Results(Fitted):
     _default_first: str  # the regime that is compared with the reference, if none is named
     _meaning_of_balance = (
         "The weights are fitted by equations that ask for equal means of these columns, or of "
-        "their terms, in every arm. So a small smd_after is forced. It is no evidence that the "
-        "proxies are valid, or that confounding has been removed. A large one is a sign of poor "
-        "overlap, or of a column that the weights passed over as of little consequence."
+        "their terms, in every arm. So a small difference after weighting is forced. It is no "
+        "evidence that the proxies are valid, or that confounding has been removed. A large one is "
+        "a sign of poor overlap, or of a column that the weights passed over as unimportant."
     )
 
     def __init__(
@@ -165,6 +165,7 @@ class Results(Fitted):
         return Gate(self._facts.caveats, (), quiet=True).table(table, rests_on)
 
     def _more_to_save(self, include_data: bool) -> dict[str, Any]:
+        self._signs_of_confounding(tested=False)  # the summary must not change with a later release
         if not include_data:  # a copy without the rows cannot run these tests later
             self._bridge_tests()
             self._signs_of_confounding(tested=True)

@@ -1,137 +1,19 @@
-"""A statsmodels Summary in which the user's names stay plain text in every format."""
+"""The numbers, facts and sentences that the summaries of all models share."""
 
-import csv
-import io
 import math
-import re
-import textwrap
-from collections.abc import Callable, Mapping, Sequence
-from html import escape
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
 
 import pandas as pd
-from statsmodels.iolib.summary import Summary
-from statsmodels.iolib.table import SimpleTable
 
 from proxstat._base.facts import Facts, TableFacts
 from proxstat._calibration.panel import Panel
-from proxstat._caveats import CUT_SHORT, Caveat
+from proxstat._caveats import CUT_SHORT
 from proxstat._data.encoding import ROLES, Block
 from proxstat._diagnostics.bridge_tests import BridgeTests
 from proxstat._diagnostics.misfit import REJECTION
 from proxstat._inference.effects import equal_means_test
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Inference
-
-_WIDTH = 88
-_LATEX = str.maketrans(
-    {char: rf"\{char}" for char in "#$%&_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
-)
-
-
-def _latex(text: str) -> str:
-    return text.translate(_LATEX)
-
-
-def _inert(cell: str) -> str:
-    """Quote a table's entry if a spreadsheet would otherwise take it for a formula."""
-    number = re.fullmatch(r"-([\d.]+(e[-+]\d+)?)?", cell)
-    return f"'{cell}" if re.match(r"\s*[-+=@]", cell) and not number else cell
-
-
-def _as_csv(rows: list[list[str]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
-    return text.getvalue()
-
-
-class _Table(SimpleTable):
-    """Its cells are the user's text, which each format quotes in its own way."""
-
-    def __init__(self, rows: list[list[str]], title: str | None = None) -> None:
-        """With no title, the first row is a header."""
-        self._rows, self._caption = rows, title
-        super().__init__(**self._arguments(str))
-
-    def _arguments(self, quote: Callable[[str], str]) -> dict[str, Any]:
-        rows = [[quote(cell) for cell in row] for row in self._rows]
-        if self._caption:
-            look: dict[str, Any] = {"title": self._caption, "data_aligns": "l"}
-        else:
-            look = {"headers": rows.pop(0)[1:]}
-        body = {"data": [row[1:] for row in rows], "stubs": [row[0] for row in rows]}
-        return {**body, **look, "ltx_fmt": {"replacements": {}}, "stubs_align": "l"}
-
-    def as_html(self, **look: Any) -> str:
-        return str(SimpleTable(**self._arguments(escape)).as_html(**look))
-
-    def as_latex_tabular(self, center: bool = True, **look: Any) -> str:
-        return str(SimpleTable(**self._arguments(_latex)).as_latex_tabular(center, **look))
-
-    def as_csv(self, **look: Any) -> str:
-        return _as_csv(([[self._caption]] if self._caption else []) + self._rows)
-
-
-class FitSummary(Summary):
-    """The finding, facts about the fit, a table whose first row is its header, notes and warnings.
-
-    A table of the ``answer`` may follow the finding. Programs read ``tables`` and the CSV, so those
-    keep their rows and headings. Only a reader sees the ``headings`` that replace some of those.
-    """
-
-    def __init__(
-        self,
-        title: str,
-        finding: str,
-        facts: list[list[str]],
-        estimates: list[list[str]],
-        notes: list[str],
-        caveats: Sequence[Caveat],
-        answer: list[list[str]] | None = None,
-        headings: Mapping[str, str] | None = None,
-    ) -> None:
-        super().__init__()
-        self._title, self._finding, self._answer, self._facts = title, finding, answer, facts
-        self._notes, self._caveats, self._as_read = notes, caveats, estimates
-        self._estimates = [[(headings or {}).get(h, h) for h in estimates[0]], *estimates[1:]]
-        self.tables = [_Table(facts, title), _Table(estimates)]
-        wrapped = (textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in self._remarks)
-        self.extra_txt = "\n".join(wrapped)
-
-    @property
-    def _remarks(self) -> list[str]:
-        return [*self._notes, *(f"Warning: {caveat.message}" for caveat in self._caveats)]
-
-    @property
-    def _shown(self) -> list[SimpleTable]:
-        answer = [_Table(self._answer)] if self._answer else []
-        return [*answer, self.tables[0], _Table(self._estimates)]
-
-    def as_text(self) -> str:
-        facts = "\n".join(
-            textwrap.fill(f"{name:<19}{value}", _WIDTH, subsequent_indent=" " * 19)
-            for name, value in self._facts
-        )
-        opening = "\n".join([self._title, "=" * _WIDTH, textwrap.fill(self._finding, _WIDTH)])
-        tables = (facts if table is self.tables[0] else table.as_text() for table in self._shown)
-        return "\n\n".join([opening, *tables, self.extra_txt])
-
-    def as_csv(self) -> str:
-        rows = [[self._title], [self._finding], *self._facts, [], *self._as_read, []]
-        return _as_csv(rows + [[note] for note in self._remarks])
-
-    def as_html(self) -> str:
-        finding, *notes = (f"<p>{escape(text)}</p>" for text in [self._finding, *self._remarks])
-        return "\n".join([finding, *(table.as_html() for table in self._shown), *notes])
-
-    def as_latex(self) -> str:
-        tables = [table.as_latex_tabular() for table in self._shown]
-        return "\n\n".join([_latex(self._finding), *tables, *map(_latex, self._remarks)])
-
-    def __repr__(self) -> str:
-        return self.as_text()
 
 
 def formatter(values: Sequence[float], errors: Sequence[float]) -> Callable[[float], str]:
@@ -174,15 +56,19 @@ def _filling_facts(block: Block) -> list[list[str]]:
 
 
 def rows_text(facts: TableFacts, noun: str = "") -> str:
+    """Count the rows for a line of facts, or with a ``noun`` for a sentence."""
     treatment = facts.encoding.treatment
     by_arm = facts.rows_by_arm or [facts.n_rows - facts.n_treated, facts.n_treated]
     rows = f"{facts.n_rows:,}{noun}{treatment.rows_text(by_arm)}"
     if facts.grouped:
         rows += f", in {facts.n_units:,} groups"
     if facts.weighted:
-        rows += ", weighted"
+        rows += ", with weights" if noun else ", weighted"
     left_out = {"with missing values": facts.n_missing, "of weight zero": facts.n_weightless}
-    return rows + "".join(f"; dropped {n:,} {reason}" for reason, n in left_out.items() if n)
+    dropped = [f"{count:,} {reason}" for reason, count in left_out.items() if count]
+    if noun and dropped:
+        return f"{rows}, after dropping {' and '.join(dropped)}"
+    return "; dropped ".join([rows, *dropped])
 
 
 def data_facts(
@@ -231,9 +117,17 @@ def _bridge_note(tests: BridgeTests) -> str:
 
 
 def check_notes(
-    facts: Facts, plain: Estimates, proximal: Estimates | None, *more: str
+    facts: Facts,
+    plain: Estimates,
+    proximal: Estimates | None,
+    *more: str,
+    bridges: Collection[str] | None = None,
+    has_cost: bool = False,
 ) -> list[str]:
-    """Return the essential diagnostics, and the ``plain`` uncorrected effects."""
+    """Return the essential diagnostics, and the ``plain`` uncorrected effects.
+
+    ``bridges`` names those that the estimates rest on, if not all.
+    """
     treatment = facts.encoding.treatment
     show = formatter(plain.values.tolist(), plain.errors.tolist())
 
@@ -245,7 +139,9 @@ def check_notes(
     effects = f"{treatment.wording.effect} if hidden confounding is ignored: {listing(plain)}."
     if proximal is not None:
         effects += f" Proximal: {listing(proximal)}."
-    tests = [_bridge_note(facts.bridge_tests)] if facts.bridge_tests else []
+    effects += " These are before any cost." if has_cost else ""
+    used = {k: test for k, test in (facts.bridge_tests or {}).items() if k in (bridges or [k])}
+    tests = [_bridge_note(used)] if used else []
     gate = facts.gate.quietly()
     if spare := facts.essentials.over_identification:
         tests.append(f"Test that the treatment proxies agree: {test_text(gate.row(spare))}.")

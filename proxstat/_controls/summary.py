@@ -5,8 +5,8 @@ import pandas as pd
 
 from proxstat._ate.summary import printed_table
 from proxstat._base.facts import TableFacts
+from proxstat._base.printing import FitSummary
 from proxstat._base.summary import (
-    FitSummary,
     Show,
     calibration_text,
     data_facts,

@@ -1,5 +1,6 @@
 """How each role's columns became standardised numbers, kept so that new data gets the same."""
 
+import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, compress
@@ -89,6 +90,11 @@ class Block:
     def divisor(self) -> Outcome:
         """The person-time that divides any counts among the columns, or else ``PLAIN``."""
         return self.per or PLAIN
+
+    def is_made_category(self, name: Hashable) -> bool:
+        """Whether a formula codes this column by its levels, though it may hold numbers."""
+        as_levels = re.compile(rf"(C|(as\.)?factor|ordered|strata)\(`?{re.escape(str(name))}`?[,)]")
+        return self.terms is not None and any(map(as_levels.match, self.names))
 
     def times(self, table: pd.DataFrame) -> list[Array | float]:
         """Return what divided each of the coded columns: its rows' person-time, or 1."""

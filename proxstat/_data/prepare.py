@@ -190,12 +190,14 @@ def _reading(
     covariates: list[Hashable] | None,
     placebos: list[Hashable],
     given: Design,
+    y: Array,
 ) -> Reading:
     kept = {role: response for role, response in responses.items() if response}
     weights, groups = (
         plain(own) if isinstance(own, Hashable) else None for own in (given.weights, given.groups)
     )
-    return Reading(kept, covariates, weights, groups, given.missing, placebos, {})
+    values = [float(y.min()), float(y.max())] if two_valued_gap(y) else None
+    return Reading(kept, covariates, weights, groups, given.missing, placebos, {}, values)
 
 
 def prepare(
@@ -306,7 +308,11 @@ def prepare(
         usable,
         size,
         _reading(
-            responses, None if parts["x"].terms else needs["covariates"].read, placebo_names, given
+            responses,
+            None if parts["x"].terms else needs["covariates"].read,
+            placebo_names,
+            given,
+            y,
         ),
         placebos=placebos,
     )

@@ -29,6 +29,7 @@ class Reading:
     missing: str
     placebos: list[Hashable]
     control_times: dict[Hashable, Hashable]
+    outcome_values: list[float] | None = None  # if it has only two
 
 
 @dataclass(frozen=True)

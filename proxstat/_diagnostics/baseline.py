@@ -10,6 +10,7 @@ import pandas as pd
 
 from proxstat._data.columns import MOST_LEVELS, Column
 from proxstat._data.encoding import Block, Encoding
+from proxstat._data.labels import label
 from proxstat._matrix.columns import Packed, SparseColumn, held_values, mapped
 from proxstat._sample import Sample
 from proxstat._storage.records import record
@@ -22,12 +23,20 @@ class _Characteristic(NamedTuple):
     values: Packed
 
 
-def _users_columns(block: Block, table: pd.DataFrame) -> list[Column]:
-    """List the columns as the user gave them, and not as a formula made them."""
+def _users_columns(block: Block, table: pd.DataFrame) -> Iterator[Column]:
+    """Yield the columns as the user gave them, with any category's levels in its own order."""
     known = {column.name: column for column in block.columns}
-    names = (name for name in block.sources if name not in block.computed)
-    columns = (known.get(name) or Column.learn(table[name], expanded=False) for name in names)
-    return [column for column in columns if len(column.levels) <= MOST_LEVELS]
+    for name in (name for name in block.sources if name not in block.computed):
+        series = table[name]
+        if block.is_made_category(name):
+            column = Column.learn(series := series.astype("category"), expanded=False)
+        else:
+            column = known.get(name) or Column.learn(series, expanded=False)
+        if column.levels and isinstance(series.dtype, pd.CategoricalDtype):
+            in_order = map(label, series.cat.categories)
+            column = replace(column, levels=[own for own in in_order if own in column.levels])
+        if len(column.levels) <= MOST_LEVELS:
+            yield column
 
 
 def _is_level(at: int, positions: Array) -> Array:
@@ -118,9 +127,13 @@ class Baseline:
         }
         for block in (x, w):
             for name, column, values in _characteristics(block, table):
-                *moments, is_share = _moments(corrected.get(name, values), masses, totals)
+                means, weighted, variances, is_share = _moments(
+                    corrected.get(name, values), masses, totals
+                )
+                if name in corrected:
+                    variances, is_share = (means * (1 - means)).clip(min=0), True
                 date = column if column.kind == "date" and not is_share else None
-                found.append((name, date, is_share, *moments))
+                found.append((name, date, is_share, means, weighted, variances))
             counts.append(len(found))
         names, dates, shares, *by_column = zip(*found, strict=True) if found else [()] * 6
         arrays = (np.reshape(each, (-1, len(in_arm))).T for each in by_column)

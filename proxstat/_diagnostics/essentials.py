@@ -50,7 +50,8 @@ def thin_arms(sample: Sample, names: list[str], q: Array | None, target: str) ->
     if (units := units_by_arm(sample)).min() < SMALLEST_ARM:
         message = (
             f"The rows with {names[units.argmin()]} have the weight of only {units.min():.0f} "
-            "independent rows or groups, so the intervals may be too narrow."
+            f"independent {'row or group' if units.min() < 1.5 else 'rows or groups'}, so the "
+            "intervals may be too narrow."
         )
         found.append(Caveat.of(exceptions.SmallSampleWarning, message))
     return found

@@ -4,7 +4,8 @@ import pandas as pd
 
 from proxstat._ate.summary import effect_table, finding, method_facts, method_notes, printed_table
 from proxstat._base.facts import Facts
-from proxstat._base.summary import FitSummary, data_facts, formatter
+from proxstat._base.printing import FitSummary
+from proxstat._base.summary import data_facts, formatter
 from proxstat._dose.fit import DoseFit
 from proxstat._inference.estimates import Estimates
 

@@ -18,6 +18,7 @@ from proxstat._matrix.columns import Packed
 from proxstat._storage.records import Foreign
 
 _BUILT_IN = TRANSFORMS | FUNCTIONS
+_TYPES = ("bool", "float", "int", "str")  # as in astype(float)
 # A function that was imported from these means what the built-in of its name does.
 _LIBRARIES = ("builtins", "formulaic", "math", "numpy", "patsy", "scipy", "sklearn")
 
@@ -42,7 +43,7 @@ class FormulaPart(RoleFormula):
 
     def _is_column(self, name: Any, called: bool, available: Collection[Hashable]) -> bool:
         """Say whether a name is a column. An unknown name is, so it is reported as missing."""
-        known = name in _BUILT_IN or name in self.namespace
+        known = name in _BUILT_IN or name in self.namespace or name in _TYPES
         return not called and (name in available or not known)
 
     def _own(self, formula: SimpleFormula, columns: Collection[str]) -> dict[str, Any]:

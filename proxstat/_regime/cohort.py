@@ -12,7 +12,8 @@ from proxstat._analyses.evaluation import extrapolated_by
 from proxstat._base.facts import Facts, Training
 from proxstat._base.model import Model
 from proxstat._caveats import PROXIMAL, Caveat
-from proxstat._data.encoding import Block
+from proxstat._data.encoding import Block, Encoding
+from proxstat._data.labels import listed
 from proxstat._data.outcome.event_codes import AsFitted
 from proxstat._data.outcome.question import Question
 from proxstat._data.prepare import Design
@@ -26,11 +27,13 @@ from proxstat._inference.decisions import Applied, Assignment, unlearned
 from proxstat._inference.fold import ONE_SPLIT, Fold, Setup
 from proxstat._inference.scorer import Functional
 from proxstat._inference.scores import Scores
+from proxstat._matrix.split import each_column
 from proxstat._parallel import Run, one_thread
 from proxstat._regime.fit import RegimeFit
+from proxstat._sample import Rows
 from proxstat._typing import Array
 from proxstat.bridges import AdaptiveBridge
-from proxstat.exceptions import ProxstatWarning
+from proxstat.exceptions import ExtrapolationWarning, ProxstatWarning
 
 
 class Sampling(NamedTuple):
@@ -49,15 +52,16 @@ def _as_in_fit(argument: str, given: Any, used: bool, name: Hashable, frame: pd.
         found = "" if name is None else f" in the column {name!r}, which this table lacks"
         raise ValueError(
             f"The fit had {argument}{found}. Give the new cohort's own with {argument}=, or say "
-            f"that it has none with {argument}=False."
+            f"that it has none with {argument}=False (FALSE in R)."
         )
     return name
 
 
-def _response(role: str, name: str, reading: Reading, frame: pd.DataFrame) -> Any:
+def _response(role: str, name: Hashable, reading: Reading, frame: pd.DataFrame) -> Any:
     if response := reading.responses.get(role):
-        terms, columns = response.terms, response.columns
-        return SameResponse(columns, terms) if terms else columns[0].name
+        if response.terms:
+            return SameResponse(response.columns, response.terms)
+        name = response.columns[0].name
     if name not in frame.columns:
         raise ValueError(
             f"The fit's {role} is {name!r}, and the table has no such column. If a formula "
@@ -78,6 +82,24 @@ def _typed_alike(frame: pd.DataFrame, blocks: Iterable[Block]) -> pd.DataFrame:
         levelled = [c.name for c in block.columns if c.levels and c.name in frame.columns]
         frame = frame.astype(dict.fromkeys(levelled, "category"))
     return frame
+
+
+def _unfamiliar(rows: Rows, encoding: Encoding) -> list[Caveat]:
+    """Warn of any column that the rules read, if most rows lie beyond where it did in the fit."""
+    names = []
+    for side, block in encoding.blocks.items():
+        low, high = ((end - block.centre) / block.scale for end in (block.low, block.high))
+        columns = zip(block.names, each_column(getattr(rows, side)), low, high, strict=True)
+        for name, own, least, most in columns:
+            if np.mean((own < least - 1e-6) | (own > most + 1e-6)) > 0.5:
+                names.append(name)
+    if not names:
+        return []
+    message = (
+        f"Most of the new rows have values of {listed(names)} that were rare or unseen in the fit. "
+        "Check that they are coded in the same way, and in the same units."
+    )
+    return [Caveat.of(ExtrapolationWarning, message)]
 
 
 def _values(assignment: Assignment, costs: Array, fold: Fold) -> dict[Any, Array]:
@@ -121,6 +143,7 @@ class Cohort(Model):
         columns = outcome, encoding.treatment.name, reading.covariates or x, z, w
         super().__init__(frame, columns, Levels(fitted=encoding.treatment), question, design)
         self._check_units()
+        self._check_coding()
 
     def _check_units(self) -> None:
         old, new = self._fitted.encoding, self._data.encoding
@@ -131,6 +154,15 @@ class Cohort(Model):
             raise ValueError(
                 f"The outcome {old.outcome!r} holds durations in one of the two cohorts, and "
                 "numbers in the other. Give it the type that it had in the fit."
+            )
+
+    def _check_coding(self) -> None:
+        old, new = self._fit.reading and self._fit.reading.outcome_values, self._data.sample.y
+        is_plain = not (self._fitted.encoding.endpoint or self._fitted.encoding.blocks["w"].per)
+        if old and is_plain and not np.isin(new, old).all():
+            raise ValueError(
+                f"The outcome {self._fitted.encoding.outcome!r} was {old[0]:g} or {old[1]:g} in "
+                f"the fit, and here runs from {new.min():g} to {new.max():g}. Code it alike."
             )
 
     def _same_rows(self) -> list[Caveat]:
@@ -152,15 +184,19 @@ class Cohort(Model):
             Caveat.of(ProxstatWarning, message, [PROXIMAL], "the rule was learned from these rows")
         ]
 
-    def _assignment(self, regimes: list[str], setup: Setup) -> Assignment:
-        """Return the decisions of these regimes, and of those that give everybody one arm."""
-        fixed, arms = unlearned(setup.sample), setup.sample.arms
+    def _rows_for_rules(self) -> Rows:
         rows, complete, _ = self._fitted.encoding.for_rules.encode(self._data.table, "xzw")
         if not complete.all():
             raise ValueError(
                 f"The rules give no decision for {(~complete).sum():,} of the rows, so they have "
-                "no value in this cohort. Complete those rows, or leave them out."
+                "no value in this cohort. They were learned without missing='indicate', or have a "
+                "term that those rows lack. Complete the rows, or leave them out."
             )
+        return rows
+
+    def _assignment(self, regimes: list[str], rows: Rows, setup: Setup) -> Assignment:
+        """Return the decisions of these regimes, and of those that give everybody one arm."""
+        fixed, arms = unlearned(setup.sample), setup.sample.arms
         applied = Applied(self._fit.policy, rows)
         return {
             name: fixed.get(name) or applied.decisions(name, arms, setup.run)
@@ -179,7 +215,9 @@ class Cohort(Model):
             return repeats_needed(sample, first.combined({"gain": signs}))
 
         with one_thread():
-            assignment, whole = self._assignment(regimes, setup), Fold.whole(setup)
+            rows, whole = self._rows_for_rules(), Fold.whole(setup)
+            assignment = self._assignment(regimes, rows, setup)
+            caveats += _unfamiliar(rows, self._fitted.encoding.for_rules)
             overview = whole.overview()
             found = cross_fit(whole, partial(_values, assignment, recipe.costs), repeats)
             tests = bridge_tests(replace(sample), recipe.bridge, run.seed, setup.bridges.form)

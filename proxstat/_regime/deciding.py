@@ -184,7 +184,11 @@ class Deciding(Results):
             return readable.rule_text(self._facts.encoding.for_rules, self._fit, regime)
 
     def to_sql(
-        self, table: str | Sequence[str], regime: str = "zw", dialect: str = "sqlite"
+        self,
+        table: str | Sequence[str],
+        regime: str = "zw",
+        dialect: str = "sqlite",
+        column: str = "recommended",
     ) -> str:
         """A SELECT of the table's columns and ``recommended``, which is :meth:`predict`'s decision.
 
@@ -199,12 +203,16 @@ class Deciding(Results):
             ``("schema", "table")``.
         regime : str
         dialect : {"sqlite", "duckdb", "postgres"}
+        column : str
+            Another name for the decision, if the table has a ``recommended`` already.
         """
         parts = [table] if isinstance(table, str) else table
         are_names = isinstance(parts, Sequence) and all(p and isinstance(p, str) for p in parts)
         if not (are_names and 1 <= len(parts) <= 3):
             raise TypeError(f"table must be a name, or a schema's and a table's, not {table!r}.")
         check_choice("dialect", dialect, ["sqlite", "duckdb", "postgres"])
+        if not (isinstance(column, str) and column):
+            raise TypeError(f"column must be a name, not {column!r}.")
         if find_spec("sqlglot") is None:
             raise ImportError(
                 "to_sql needs sqlglot. Run `pip install sqlglot`, or `pip install '.[sql]'` in the "
@@ -213,4 +221,4 @@ class Deciding(Results):
         from proxstat._regime.sql.decisions import select
 
         regime = self._checked("regime", regime)
-        return select(self._facts.encoding, self._fit.policy, regime, parts, dialect)
+        return select(self._facts.encoding, self._fit.policy, regime, parts, dialect, column)

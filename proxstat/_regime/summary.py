@@ -9,8 +9,8 @@ import pandas as pd
 from proxstat._analyses.ranking import AUTOC
 from proxstat._arms import Arms
 from proxstat._base.facts import Facts
+from proxstat._base.printing import FitSummary
 from proxstat._base.summary import (
-    FitSummary,
     Show,
     change_text,
     check_notes,
@@ -242,6 +242,8 @@ def summarise(
         table.append([regime, f"{row['treated_share']:.1%}", *own, *versus])
     effects = fit.estimates and average_effects(fit, estimates, arms)
     joint = joint_text(facts, before_cost(fit, estimates, arms)) if effects else ""
+    if has_cost := bool(fit.recipe.costs.any()):
+        joint = joint and f"{joint} That is before any cost."
     in_headline = {"zw"} if fit.treated["zw"] >= 1e-9 else set()
     others = _valued_otherwise(fit, [name for name in fit.regimes if name not in in_headline])
     notes = [
@@ -252,7 +254,7 @@ def summarise(
         _switch_note(facts, fit, alpha, show),
         *_held_out_notes(fit, estimates, arms.means[0], show),
         others.strip(),
-        *check_notes(facts, uncorrected, effects),
+        *check_notes(facts, uncorrected, effects, has_cost=has_cost),
     ]
     direction = better(fit.benefit(1) > 0)
     return FitSummary(
@@ -293,7 +295,7 @@ def _finding_of_regime(facts: Facts, fit: RegimeFit, alpha: float, show: Show) -
     gate = facts.gate.about(arms.means[0]).quietly()
     gain = gate.row(fit.estimates.contrast("zw", arms.means[0], alpha))
     better = fit.benefit(gain["estimate"]) > 0
-    clear = f"a {'gain' if better else 'loss'} that is distinguishable from nothing"
+    clear = f"a {'gain' if better else 'loss'} that is distinguishable from zero"
     change = change_text(facts, gain, alpha, show)
     if fit.recipe.costs.any():
         change += " net of cost"

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from proxstat._ate.fit import ATEFit
 from proxstat._base.facts import Facts, TableFacts
-from proxstat._base.summary import names_text, rows_text
+from proxstat._base.summary import calibration_text, names_text, rows_text
+from proxstat._calibration.panel import Panel
 from proxstat._controls.fit import ControlFit
 from proxstat._data.encoding import Block
 from proxstat._inference.estimates import Estimates
@@ -99,9 +100,9 @@ def _software(facts: TableFacts) -> str:
 def _proxies(facts: Facts) -> Iterator[str]:
     z, w = (in_words(users_columns(facts.encoding.blocks[side])) for side in "zw")
     yield (
-        f"To allow for unmeasured confounding we used proximal causal inference, with {z} as the "
-        f"negative control exposure (treatment proxy) and {w} as the negative control outcome "
-        "(outcome proxy)."
+        "To allow for unmeasured confounding we used proximal causal inference. Its negative "
+        f"control exposures, or treatment proxies, consisted of {z}. Its negative control "
+        f"outcomes, or outcome proxies, consisted of {w}."
     )
     yield (
         "This assumes consistency, positivity, that the covariates and the confounder behind the "
@@ -114,10 +115,19 @@ def _proxies(facts: Facts) -> Iterator[str]:
 def _checks(facts: Facts) -> Iterator[str]:
     verdict = facts.essentials.verdict
     weak = ", so they are weak, and no p-values are given" if verdict.weak else ""
-    yield f"The F statistic for the proxies' association was {verdict.statistic:.1f}{weak}."
+    statistic = "least F statistic for the proxies' association that the estimates need"
+    yield f"The {statistic} was {verdict.statistic:.1f}{weak}."
     if facts.placebos:
-        count = len(facts.placebos.names)
-        yield f"The same correction was applied to {count} placebo outcomes, to look for bias."
+        names = in_words(facts.placebos.names)
+        yield f"To look for bias, the same correction was applied to placebo outcomes: {names}."
+
+
+def _calibration(facts: TableFacts, panel: Panel | None, alpha: float) -> Iterator[str]:
+    if panel and calibration_text(facts, panel, alpha, str):
+        yield (
+            f"The calibrated effect takes the outcome's bias as one more draw from a normal "
+            f"distribution, fitted to the biases of the {panel.noun}s."
+        )
 
 
 def _debiased(facts: Facts) -> str:
@@ -134,7 +144,8 @@ def of_effects(facts: Facts, fit: ATEFit, estimand: str, alpha: float) -> list[s
     method = _debiased(facts) if fit.method == "adaptive" else f"We used {_PARAMETRIC[fit.method]}."
     opening = [f"We estimated {estimand}.", *_data(facts), *_proxies(facts)]
     found = [method, *_intervals(facts, fit.inference, fit.estimates, alpha), *_checks(facts)]
-    return [" ".join(opening), " ".join([*found, _software(facts)])]
+    found += [*_calibration(facts, facts.placebos, alpha), _software(facts)]
+    return [" ".join(opening), " ".join(found)]
 
 
 def _learning(facts: Facts, fit: RegimeFit) -> Iterator[str]:
@@ -145,7 +156,7 @@ def _learning(facts: Facts, fit: RegimeFit) -> Iterator[str]:
         f"contrast between treatments, {_RULES.get(rule, rule)} learned one rule in the treatment "
         "proxies and one in the outcome proxies."
     )
-    if block := facts.encoding.rule_block:
+    if (block := facts.encoding.rule_block) and block.stand_ins:
         read = f"only {in_words(names)}" if (names := users_columns(block)) else "none"
         yield f"Of the covariates, the rules could read {read}."
     combining = {
@@ -183,6 +194,17 @@ def of_regimes(facts: Facts, fit: RegimeFit, alpha: float) -> list[str]:
     ]
 
 
+def _corrections(fit: ControlFit) -> Iterator[str]:
+    linear = "one hidden confounder that acts linearly"
+    if len(fit.outcome_controls) == 1 and fit.calibrations[0][0].related:
+        yield f"The bounds on the effect assume {linear} on the outcome and on the control."
+    if fit.pooling:
+        yield (
+            "The pooled effect takes each outcome control in turn as a proxy, with the others as "
+            f"its instruments, and leaves out any that disagree. It assumes {linear}."
+        )
+
+
 def of_controls(facts: TableFacts, fit: ControlFit, alpha: float) -> list[str]:
     encoding, roles = facts.encoding, []
     if names := users_columns(encoding.blocks["w"]):
@@ -199,6 +221,8 @@ def of_controls(facts: TableFacts, fit: ControlFit, alpha: float) -> list[str]:
         f"{encoding.treatment.wording.adjustment} scores and {_ADAPTIVE}.",
         *_intervals(facts, fit.inference, fit.tests, alpha),
         "One F test asked whether all of the controls' effects are zero.",
+        *_corrections(fit),
+        *_calibration(facts, fit.panel, alpha),
         _software(facts),
     ]
     return [" ".join([aim, *_data(facts), *roles]), " ".join(found)]

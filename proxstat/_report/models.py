@@ -117,7 +117,7 @@ def _groups(results: RegimeResults, alpha: float) -> Section:
 def _regime(results: RegimeResults, alpha: float) -> Content:
     encoding, fit = results._facts.encoding, results._fit
     treatment, shown, sections = encoding.treatment, [], [_rule(results)]
-    choice = f"Which {treatment.name} should each person get"
+    choice = f"Which value of {treatment.name} should each person get"
     if not treatment.arms.labels:
         choice = "Who should get {1} in place of {0}".format(*treatment.arm_words)
     if fit.estimates:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, cast
 from proxstat import exceptions
 from proxstat._base.facts import versions
 from proxstat._base.fitted import Fitted
+from proxstat._base.printing import FitSummary
 from proxstat._base.results import Results
-from proxstat._base.summary import FitSummary
 from proxstat._data.encoding import CONTROLS, ROLES, Block
 from proxstat._diagnostics.report import NO_PROOF
 from proxstat._report import tables
@@ -63,6 +63,10 @@ def _study(results: Fitted, summary: FitSummary, roles: dict[str, str]) -> Defin
         if block := blocks.get(row[0]):
             row[1] = ", ".join(map(str, users_columns(block))) or "none"
             row[1] += f" (as the terms {', '.join(block.names)})" if _has_terms(block) else ""
+    if (events := results._facts.events_by_arm) and not encoding.endpoint:  # whose lines count them
+        counts = zip(events, tables.group_names(encoding.treatment), strict=True)
+        after = 1 + [name for name, _ in rows].index("Rows")
+        rows.insert(after, ["Events", ", ".join(f"{count:,} with {arm}" for count, arm in counts)])
     if panel := getattr(results._facts, "placebos", None):
         rows.append(["Placebos", ", ".join(map(str, panel.names))])
     return Definitions(rows)
@@ -83,10 +87,11 @@ def _baseline(results: Fitted, roles: dict[str, str]) -> Section:
     if not baseline.names:
         return Section(heading, ["There are no covariates or outcome controls to describe."])
     parts: list[str | Table | Figure] = [tables.of_baseline(baseline, results._facts, proxies)]
+    parts.append(
+        drawn("The dotted line is the customary limit of 0.1.", lambda: plot_balance(results))
+    )
     if baseline.is_weighted:
-        caption = "The dotted line is the customary limit of 0.1."
-        note = results._meaning_of_balance.replace("smd_after", "difference after weighting")
-        parts += [drawn(caption, lambda: plot_balance(results)), note]
+        parts.append(results._meaning_of_balance)
     return Section(heading, parts)
 
 

@@ -1,7 +1,7 @@
 """The report's tables, as rows of text."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -27,7 +27,9 @@ class Table(NamedTuple):
 def _interval_merged(row: Sequence[str], starts: list[int]) -> list[str]:
     cells = list(row)
     for at in reversed(starts):
-        cells[at : at + 2] = [" to ".join(cells[at : at + 2]) if cells[at] else ""]
+        cells[at : at + 2] = [
+            " to ".join(cells[at : at + 2]) if cells[at].strip("-") else cells[at]
+        ]
     return cells
 
 
@@ -59,17 +61,19 @@ def of_frame(caption: str, frame: pd.DataFrame) -> Table:
 
 def of_effect_groups(table: pd.DataFrame, alpha: float) -> Table:
     show = formatter(table["estimate"].tolist(), table["std_err"].tolist())
-    rows = [
-        [
-            str(group),
-            f"{show(row['predicted_from'])} to {show(row['predicted_to'])}",
-            *(show(row[key]) for key in ("predicted", "estimate")),
-            f"{show(row['lower'])} to {show(row['upper'])}",
-        ]
-        for group, row in table.iterrows()
-    ]
-    header = ["group", "predictions", "their mean", "effect", f"{100 * (1 - alpha):g}% interval"]
-    return Table(table.attrs["note"], header, rows)
+
+    def span(low: str, high: str) -> list[str]:
+        ends = zip(table[low], table[high], strict=True)
+        return [f"{show(one)} to {show(other)}" for one, other in ends]
+
+    cells: dict[str, Iterable[str]] = {"group": map(str, table.index)}
+    cells["share"] = map("{:.0%}".format, table["share"])
+    if table["predicted"].notna().all():
+        cells["predictions"] = span("predicted_from", "predicted_to")
+        cells["their mean"] = map(show, table["predicted"])
+    cells["effect"] = map(show, table["estimate"])
+    cells[f"{100 * (1 - alpha):g}% interval"] = span("lower", "upper")
+    return Table(table.attrs["note"], list(cells), [*map(list, zip(*cells.values(), strict=True))])
 
 
 def of_coefficients(terms: LinearTerms, treatment: Treatment, side: str) -> Table:
@@ -98,9 +102,13 @@ def _cell(baseline: Baseline, at: int, mean: float, spread: float) -> str:
     return f"{show(mean)} ({show(spread)})"
 
 
+def group_names(treatment: Treatment) -> list[str]:
+    return treatment.stratum_names if treatment.arms.degree else treatment.arm_words
+
+
 def of_baseline(baseline: Baseline, facts: TableFacts, proxies: str) -> Table:
     treatment, spreads = facts.encoding.treatment, baseline.variances**0.5
-    arms = treatment.stratum_names if treatment.arms.degree else treatment.arm_words
+    arms = group_names(treatment)
     counts = facts.rows_by_arm or []
     if len(counts) == len(arms):
         arms = [f"{arm} (n = {count:,})" for arm, count in zip(arms, counts, strict=True)]
@@ -118,6 +126,6 @@ def of_baseline(baseline: Baseline, facts: TableFacts, proxies: str) -> Table:
         caption += ", under the sampling weights"
     caption += ". SMD is the standardised difference"
     caption += ", before and after weighting" if baseline.is_weighted else ""
-    caption += ": the largest between any two columns." if len(arms) > 2 else "."
+    caption += ": the largest between any two of the groups." if len(arms) > 2 else "."
     headings = ["SMD before", "SMD after"] if baseline.is_weighted else ["SMD"]
     return Table(caption, ["", *arms, *headings], rows)

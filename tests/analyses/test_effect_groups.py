@@ -47,18 +47,29 @@ def test_a_smaller_outcome_a_cost_and_weights(data):
     assert (table["predicted_from"] < table["predicted"]).all()
 
 
-def test_groups_that_a_rule_cannot_tell_apart_are_alike(data):
-    table = model(data, rule_covariates=[]).fit(seed=0, **ONE_SPLIT).effect_groups(3, "x")
-    np.testing.assert_allclose(table, table.iloc[[0, 0, 0]], atol=1e-9)
+def test_people_with_one_prediction_stay_together(data):
+    flagged = data.assign(x2=data["x2"] > 1)
+    fit = model(flagged, rule_covariates=["x2"]).fit(seed=0, **ONE_SPLIT)
+    table = fit.effect_groups(regime="x")
+    assert_covers(table, data.groupby(flagged["x2"])["effect"].mean().to_numpy(), 0.2)
+    np.testing.assert_allclose(table["share"], flagged["x2"].value_counts(normalize=True))
+    np.testing.assert_allclose(table["predicted_from"], table["predicted_to"])
+    assert "fewer groups" in table.attrs["note"]
+    constant = model(data, rule_covariates=[]).fit(seed=0, **ONE_SPLIT)
+    (effect,) = constant.effect_groups(regime="x")["estimate"]
+    assert effect == pytest.approx(constant.compare("treat_all")["estimate"])
 
 
 def test_several_arms_take_each_rows_best():
     design, roles = ARMS["three_arms"], ("y", "a", ["x1", "x2", "x3", "x4"], "z1", "w1")
     data, reference = design.draw(0, 6000), design.grid[0]
-    fit = ps.ProximalRegime(data, *roles, reference=reference).fit(seed=0, n_repeats=1)
+    fit = ps.ProximalRegime(data, *roles, reference=reference)
+    fit = fit.fit(seed=0, cost={"surgery": 2}, n_repeats=1)
     effects = fit.effects()
     true = design.mean(data, effects.idxmax(axis=1)) - design.mean(data, [reference] * len(data))
-    assert_covers(fit.effect_groups(), by_fifth(pd.Series(true), effects.max(axis=1)), 0.5)
+    table = fit.effect_groups()
+    assert_covers(table, by_fifth(pd.Series(true), effects.max(axis=1)), 0.5)
+    assert (table["predicted_to"].to_numpy()[:-1] < table["predicted_from"].to_numpy()[1:]).all()
 
 
 def test_a_classifier_ranks_but_predicts_nothing(data):

@@ -5,7 +5,7 @@ from statsmodels.stats.weightstats import DescrStatsW
 
 import proxstat as ps
 from benchmarks.treatment_designs import ARMS, DOSES
-from tests.helpers import ONE_SPLIT, model, planted
+from tests.helpers import ONE_SPLIT, censored, followed, model, planted
 
 pytestmark = pytest.mark.filterwarnings("ignore::proxstat.exceptions.ProxstatWarning")
 COVARIATES = ["x1", "x2", "site", "sex", "rare"]
@@ -145,3 +145,28 @@ def test_the_plot(data):
     assert ax.get_xlabel().endswith("the 3 largest of 8")
     with pytest.raises(TypeError, match="must come from a model's fit"):
         ps.plots.plot_balance(data)
+
+
+def test_levels_keep_their_order_and_a_formula_may_make_them(data):
+    grade = pd.cut(data["x1"], [-9, -0.5, 0.5, 9], labels=["low", "mid", "high"])
+    data = data.assign(grade=grade, stage=8 + data.index % 3)
+    table = (
+        ps.ProximalATE.from_formula("y ~ a | grade + C(stage) | z | w", data).fit("2sls").balance()
+    )
+    rows = [*(f"grade[{own}]" for own in grade.cat.categories), "stage[8]", "stage[9]", "stage[10]"]
+    assert table.index.tolist() == [*rows, "w"]
+    assert table.loc["grade[high]", "mean[1]"] == pytest.approx(
+        (grade[data["a"] == 1] == "high").mean()
+    )
+
+
+def test_a_censored_control_is_described_by_its_chance():
+    data, rng = followed(3000), np.random.default_rng(1)
+    day = rng.exponential(2, len(data))
+    data = data.assign(fall=day < data["y"], day=np.minimum(day, data["y"]))
+    fit = censored(data, outcome_proxies=["w", "fall"], control_times={"fall": "day"}).fit(
+        **ONE_SPLIT
+    )
+    chance, spread = fit.balance().loc["fall", ["mean[1]", "sd[1]"]]
+    assert data["fall"].mean() < 0.5 < chance
+    assert spread == pytest.approx((chance * (1 - chance)) ** 0.5)

@@ -40,7 +40,7 @@ def test_the_summary_opens_with_whom_to_treat_and_the_gain():
     assert f"gives a = 1 to {results.treated_share['zw']:.1%} of people" in opening
     assert "x2 is low or x1 is high" in opening
     assert f"by {gain:.3f}" in opening
-    assert "a gain that is distinguishable from nothing" in opening
+    assert "a gain that is distinguishable from zero" in opening
 
 
 @pytest.mark.filterwarnings("ignore::proxstat.exceptions.ProxstatWarning")

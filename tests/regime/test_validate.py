@@ -183,7 +183,7 @@ def test_placebos_are_checked_if_the_cohort_has_them():
 
 def test_bad_input(results):
     new = elsewhere()
-    with pytest.raises(ValueError, match=r"'y' \(in outcome\) is not in the table"):
+    with pytest.raises(ValueError, match="outcome is 'y', and the table has no such"):
         results.validate(new.drop(columns="y"))
     with pytest.raises(ValueError, match="must have the fit's levels, 0, 1, but has"):
         results.validate(new.assign(a=2 * new["a"]))
@@ -203,3 +203,11 @@ def test_a_fit_from_the_first_release():
         7, lambda d: 0 * d["z"] - 1
     )
     assert_covers(fit.validate(ps.datasets.simulate(7, 4000, seed=99)), gain, 0.15)
+
+
+def test_another_coding_or_other_units_are_noticed(results):
+    data, new = (ps.datasets.simulate("binary", 1000, seed=seed) for seed in (0, 1))
+    with pytest.raises(ValueError, match="was 0 or 1 in the fit, and here runs from 1 to 2"):
+        quick(data).validate(new.assign(y=2 - new["y"]))
+    with pytest.warns(ps.exceptions.ExtrapolationWarning, match="values of 'x1' that were rare"):
+        results.validate(elsewhere().assign(x1=lambda d: 500 + 100 * d["x1"]))

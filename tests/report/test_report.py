@@ -172,9 +172,12 @@ def test_many_controls_and_placebos(read):
     data, names = data.join(nulls), nulls.columns.tolist()
     checks = read(ps.NegativeControls(data, "y", "a", ["x1", "x2"], names).fit(**ONE_SPLIT))
     effect = read(model(data, ps.ProximalATE, placebos=names).fit(**ONE_SPLIT))
+    events = data.groupby("a")["y"].sum().astype(int)
     for page, heading in ((checks, "Every control"), (effect, "Placebos")):
         assert all(name in page.sections[heading] for name in names)
         assert all(name in page.sections["The study"] for name in names)
+        assert f"{events[-1]} with a = -1, {events[1]} with a = 1" in page.sections["The study"]
+        assert "calibrat" in page.sections["Methods"]
         assert any("calibrated p" in plot for plot in page.plots)
 
 

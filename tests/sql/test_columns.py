@@ -98,6 +98,19 @@ def test_true_and_false_as_decisions_and_as_levels(check):
     check(results, data, "observed")
 
 
+def test_levels_that_are_computed_numbers(check):
+    data = table().assign(stage=lambda d: pd.Categorical(0.1 * d["stage"].astype(int)))
+    assert check(model(data, covariates=["x2", "stage"]).fit(**LINEAR), data).notna().all()
+
+
+def test_the_decision_may_have_another_name(database):
+    rows, results = table().head(5).assign(recommended="old"), of_types("raise")
+    database.store(rows, ["patients"])
+    found = database.run(results.to_sql("patients", dialect=database.dialect, column="new one"))
+    assert found["new one"].tolist() == results.predict(rows).tolist()
+    assert set(found["recommended"]) == {"old"}
+
+
 @cache
 def of_formula(terms):
     return ps.ProximalRegime.from_formula(f"y ~ a | {terms} | z | w", table()).fit(**LINEAR)
@@ -116,6 +129,7 @@ def of_formula(terms):
         "x2 + I((site == 'east') & (age > 65) | ~flag) + site.isin(['west']) + strata(stage, flag)",
         "x2 + C(np.where(x1 > 0, 'up', 'down')) + np.maximum(x1, x2) + np.clip(age, 30, 70)",
         "x2 + age.between(40, 60) + visits.isin([1, 3]) + x1.abs() + I(visits != 2) + 2:x1",
+        "x2 + flag.astype(float) + x1.astype(int) + I((age / 7).astype('int64'))",
         "x2 + I(day > '2021-01-01') + I(age ** -0.5) + I(2 ** x1) + np.where(flag, x1, -age)",
     ],
 )

@@ -164,3 +164,12 @@ def test_a_learner_that_will_not_unpickle_is_not_called_damage(data, tmp_path, m
     monkeypatch.delattr(_ridge, "Ridge")
     with pytest.raises(ValueError, match=r"intact.*your own learner \(Ridge\).*same versions"):
         ps.load(tmp_path / "fit", trusted=True)
+
+
+def test_a_file_with_rows_keeps_its_uncorrected_effect_whatever_a_later_release_would_fit(
+    data, tmp_path, monkeypatch
+):
+    results = model(data, ps.ProximalATE).fit(n_folds=2, n_repeats=1)
+    results.save(tmp_path / "fit", include_data=True)
+    monkeypatch.setattr("proxstat._diagnostics.confounding.adjust", None)
+    assert str(ps.load(tmp_path / "fit").summary()) == str(results.summary())

@@ -45,7 +45,7 @@ def test_rules_budgets_checks_and_files_work_on_censored_times(tmp_path):
     assert results.budget_curve([0.7]).loc[0.7, "value"] == pytest.approx(results.values["zw"])
     treated = data[(data["a"] == 1) & (data["y"] < 2)]
     counts = f"{treated['event'].sum()} had the event, {(treated['event'] == 0).sum()} were lost"
-    assert f"Treated:           {counts}" in str(results.summary())
+    assert f"Treated:           with a = 1, {counts}" in str(results.summary())
     assert ps.plots.plot_values(results).get_xlabel().startswith("Restricted mean survival time")
     results.save(tmp_path / "fit")
     loaded = ps.load(tmp_path / "fit")

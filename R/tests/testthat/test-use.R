@@ -95,7 +95,7 @@ test_that("an outcome that depends on other rows, or on code in a file, is not c
   ranked <- rules(rank(y) ~ a | x1 | z | w, data[1:400, ])
   expect_error(validate_rule(ranked, data[401:800, ]), "depends on other rows")
   loaded <- load_proxstat(save_proxstat(ranked, tempfile()))
-  expect_error(validate_rule(loaded, data[401:800, ]), "'rank\\(y\\)' \\(in outcome\\) is not in")
+  expect_error(validate_rule(loaded, data[401:800, ]), "outcome is 'rank\\(y\\)', and the table")
 })
 
 test_that("the groups add up to the average effect, and are drawn", {
@@ -110,9 +110,9 @@ test_that("the groups add up to the average effect, and are drawn", {
 test_that("the baseline table has R's own means, and is drawn", {
   data <- people()
   table <- balance(effect(y ~ a | poly(x1, 2) + site | z | w, data))
-  expect_identical(table$column, c("site[east]", "site[north]", "site[west]", "x1", "w"))
+  expect_identical(table$column, c("site[west]", "site[north]", "site[east]", "x1", "w"))
   treated <- data[data$a == 1, ]
-  means <- c(mean(treated$site == "west"), mean(treated$x1), mean(treated$w))
+  means <- c(mean(treated$site == "east"), mean(treated$x1), mean(treated$w))
   expect_equal(table[["mean[1]"]][3:5], means)
   spread <- sqrt(mean(tapply(data$w, data$a, stats::var)))
   expect_equal(table$smd_before[5], diff(tapply(data$w, data$a, mean))[[1]] / spread)

@@ -117,6 +117,9 @@ class Endpoint(Outcome):
             lines.append(["Censored controls:", f"{controls}, {use}"])
         return lines
 
+    def events_by_arm(self, sample: Sample, frame: pd.DataFrame) -> list[int] | None:
+        return self.counts[:, EVENT].tolist()
+
     def transformed(
         self, sample: Sample, table: pd.DataFrame, follow_up: FollowUp | None, run: Run
     ) -> tuple[Sample, list[Caveat]]:

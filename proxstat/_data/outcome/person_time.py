@@ -11,6 +11,7 @@ from proxstat._data.outcome.plain import Outcome
 from proxstat._data.tables import check_present
 from proxstat._data.treatment.arms import Treatment
 from proxstat._matrix.columns import Packed
+from proxstat._sample import Sample
 from proxstat._storage.records import record
 from proxstat._typing import Array
 
@@ -114,6 +115,10 @@ class PersonTime(Outcome):
 
     def named(self, name: str) -> str:
         return f"{name} / {self.column.name}" if name in map(str, self.counted) else name
+
+    def events_by_arm(self, sample: Sample, frame: pd.DataFrame) -> list[int] | None:
+        counts = sample.y * self.read(frame)
+        return (sample.in_arm @ counts).round().astype(int).tolist() if is_whole(counts) else None
 
     def undivided(self, outcome: Array, frame: pd.DataFrame) -> Array:
         return (outcome * self.read(frame)).astype(np.float32)  # so that equal counts are equal

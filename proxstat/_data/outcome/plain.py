@@ -67,6 +67,12 @@ class Outcome:
         """Return the outcome as it was before any division by that time."""
         return outcome
 
+    def events_by_arm(self, sample: Sample, frame: pd.DataFrame) -> list[int] | None:
+        """Count each arm's events, if the outcome is 0 or 1, or a count over person-time."""
+        if not np.isin(sample.y, (0, 1)).all():
+            return None
+        return (sample.in_arm @ sample.y).round().astype(int).tolist()
+
     def rates(
         self, values: Mapping[Hashable, Packed], frame: pd.DataFrame
     ) -> dict[Hashable, Packed]:

@@ -1,12 +1,12 @@
 """Read a cell of the user's table in SQL, as ``Column.read`` does in Python."""
 
 import math
-import re
 from typing import NamedTuple
 
 from sqlglot import exp
 
 from proxstat._data.columns import Column
+from proxstat._data.labels import label
 from proxstat._regime.sql.query import (
     CannotExpressError,
     Node,
@@ -43,20 +43,26 @@ def _is_blank(query: Query, column: Column) -> Node:
     return exp.or_(is_null(query.column(column.name)), exp.EQ(this=trimmed, expression=text("")))
 
 
-def _spellings(levels: list[str]) -> list[list[str]]:
-    """Each level's texts. Those that were numbers or booleans may be stored as such."""
-    if _TRUTHS.keys() >= set(levels):
-        return [[level, *_TRUTHS[level]] for level in levels]
-    if not all(re.fullmatch(r"-?\d+(\.\d*[1-9])?", level) for level in levels):
-        return [[level] for level in levels]
-    return [[level] if "." in level else [level, f"{level}.0"] for level in levels]
+def _is_number(level: str) -> bool:
+    try:
+        return label(float(level)) == level and math.isfinite(float(level))
+    except ValueError:
+        return False
+
+
+def _is_level(query: Query, column: Column, level: str, of_numbers: bool) -> Node:
+    """Levels that were all numbers, or all booleans, may be stored as such."""
+    texts = [level, *_TRUTHS[level]] if _TRUTHS.keys() >= set(column.levels) else [level]
+    if of_numbers and query.dialect == "sqlite":  # it would write only 15 digits
+        return _number(query, column).value.equals(float(level))
+    texts += [repr(float(level))] if of_numbers else []
+    written = _as(query.column(column.name), "text")
+    return exp.In(this=written, expressions=list(map(text, dict.fromkeys(texts))))
 
 
 def _level(query: Query, column: Column) -> Cell:
-    tests = (
-        exp.In(this=_as(query.column(column.name), "text"), expressions=list(map(text, texts)))
-        for texts in _spellings(column.levels)
-    )
+    of_numbers = all(map(_is_number, column.levels))
+    tests = (_is_level(query, column, level, of_numbers) for level in column.levels)
     position = query.case(zip(tests, range(len(column.levels)), strict=True), name="level")
     return Cell(position, query.indicator(_is_blank(query, column)))
 

@@ -158,9 +158,9 @@ def _observed(query: Query, treatment: Treatment) -> Node:
 
 
 def select(
-    encoding: Encoding, policy: Policy, regime: str, table: Sequence[str], dialect: str
+    encoding: Encoding, policy: Policy, regime: str, table: Sequence[str], dialect: str, name: str
 ) -> str:
-    """Return a SELECT of the table's columns and of the regime's decision, as ``recommended``."""
+    """Return a SELECT of the table's columns and of the regime's decision, under this name."""
     query, treatment = Query(dialect), encoding.treatment
     if regime == "observed":
         decision = _observed(query, treatment)
@@ -170,4 +170,4 @@ def select(
         encoder = Encoder(query)
         arm = _learned(encoder, encoding.for_rules, policy, regime)
         decision = _labelled(treatment, arm, encoder.required)
-    return query.select(table, decision, "recommended")
+    return query.select(table, decision, name)

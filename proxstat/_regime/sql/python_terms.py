@@ -25,6 +25,7 @@ from proxstat._typing import Array
 
 _MOST_COMBINATIONS = 10_000
 _SPLINES, _SCALES = ("bs", "cr", "cs", "cc"), ("scale", "center", "standardize")
+_WHOLE, _DOUBLE = (int, np.int64, "int", "int64"), (float, np.float64, "float", "float64")
 _OPERATORS = {
     ast.Add: "add", ast.Sub: "subtract", ast.Mult: "multiply", ast.Div: "divide",
     ast.FloorDiv: "floor_divide", ast.Mod: "mod", ast.Pow: "power", ast.USub: "negative",
@@ -142,8 +143,8 @@ class _Translator:
             return functions.stepwise(x, evaluate, (v for v in given if not isinstance(v, str)))
         if name == "clip":
             return _clipped(x, arguments, options)
-        if name == "astype" and arguments in ([int], [float]):
-            return NUMERIC["trunc"](x) if arguments == [int] else x
+        if name == "astype" and len(arguments) == 1 and arguments[0] in (*_WHOLE, *_DOUBLE):
+            return NUMERIC["trunc"](x) if arguments[0] in _WHOLE else x
         if name != "abs":
             raise UntranslatableError
         return NUMERIC["abs"](x)
