@@ -116,11 +116,12 @@ def page(results: Fitted, title: str | None, alpha: float, own: Callable[[], Con
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", exceptions.ProxstatWarning)
         summary, content = cast(FitSummary, results.summary(alpha)), own()
-        estimates = tables.of_summary("", summary._estimates, alpha)
+        meaning, *notes = summary._notes
+        estimates = tables.of_summary(meaning, summary._estimates, alpha)
         question = [] if title is None else [content.question]  # or else it is the title
         sections = [
             Section("The study", [*question, _study(results, summary, roles)]),
-            Section("Estimates", [estimates, *content.results, *summary._notes]),
+            Section("Estimates", [estimates, *content.results, *notes]),
             *content.sections,
             _baseline(results, roles),
             *([_diagnostics(results, alpha)] if isinstance(results, Results) else []),

@@ -46,7 +46,8 @@ def of_summary(caption: str, rows: list[list[str]], alpha: float) -> Table:
 def _number(value: float) -> str:
     if math.isnan(value):
         return "-"
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value + 0.0:.3g}"
+    is_whole = 1000 <= abs(value) < 1e9 or (abs(value) < 1000 and value.is_integer())
+    return f"{value:,.0f}" if is_whole else f"{value + 0.0:#.3g}".removesuffix(".")
 
 
 def of_frame(caption: str, frame: pd.DataFrame) -> Table:
@@ -98,7 +99,7 @@ def _cell(baseline: Baseline, at: int, mean: float, spread: float) -> str:
         return f"{mean:.1%}"
     if date := baseline.dates[at]:
         return f"{date.show(mean)[:10]} ({spread:,.0f} days)"
-    show = formatter([mean], [spread])
+    show = formatter(baseline.means[:, at].tolist(), (baseline.variances[:, at] ** 0.5).tolist())
     return f"{show(mean)} ({show(spread)})"
 
 
@@ -111,7 +112,7 @@ def of_baseline(baseline: Baseline, facts: TableFacts, proxies: str) -> Table:
     arms = group_names(treatment)
     counts = facts.rows_by_arm or []
     if len(counts) == len(arms):
-        arms = [f"{arm} (n = {count:,})" for arm, count in zip(arms, counts, strict=True)]
+        arms = [f"{arm} (n\xa0=\xa0{count:,})" for arm, count in zip(arms, counts, strict=True)]
     shown = ["smd_before", "smd_after"] if baseline.is_weighted else ["smd_before"]
     differences = baseline.table(treatment.stratum_labels)[shown].to_numpy()
     rows = []
