@@ -109,22 +109,23 @@ def validate(run: Namespace) -> None:
     publish(run, "use_validate", pd.DataFrame(rows, columns=columns))
 
 
-def _grouped(seed: int, name: str) -> dict[str, bool]:
-    """Whether each interval holds the true effect in its fifth of the rule's predictions."""
+def _grouped(seed: int, name: str) -> dict[str, float]:
+    """Whether each interval holds the true effect among new people who fall in its group."""
     data, new = intervals.population(name, seed, intervals.usual_rows(name))[:2]
     fit = ps.ProximalRegime(data, **ps.datasets.roles(data)).fit(seed=seed, n_repeats=1, n_jobs=1)
-    fifth = pd.qcut(fit.effects(new).rank(method="first"), 5, labels=range(1, 6))
-    truth = new["effect"].groupby(fifth, observed=True).mean().to_numpy()
-    return covers(fit.effect_groups(n_jobs=1), truth).rename(str).to_dict()
+    table = fit.effect_groups(n_jobs=1)
+    group = table["predicted_to"].iloc[:-1].searchsorted(fit.effects(new) - 1e-13)
+    covered = covers(table, new["effect"].groupby(group).mean().to_numpy())
+    return {"lowest": covered.iloc[0], "highest": covered.iloc[-1], "all": covered.mean()}
 
 
 def groups(run: Namespace) -> None:
     rows = []
     for name in ("plain", "modifier", "zivich"):
         found = trials(run, _grouped, _RUNS, name).astype(float)
-        cells = (percent(found[group]) for group in found)
-        rows.append([f"`{name}`", *cells, percent(found), verdict(found.mean(axis=None) >= 0.92)])
-    columns = ["Design", "Group 1", "2", "3", "4", "5", "All", "Target"]
+        cells = (percent(found[key]) for key in found)
+        rows.append([f"`{name}`", *cells, verdict(found.mean().min() >= 0.92)])
+    columns = ["Design", "Lowest group", "Highest group", "All groups", "Target"]
     publish(run, "use_groups", pd.DataFrame(rows, columns=columns))
 
 

@@ -51,7 +51,7 @@ def _groups(whole: Fold, priority: Array, count: int) -> tuple[Array, Array]:
     """
     order = np.argsort(-priority)
     reached = np.cumsum(whole.sample.weights[order]) / whole.sample.weights.sum()
-    gaps = -np.diff(priority[order]) > 1e-9 * np.abs(priority).max()
+    gaps = -np.diff(priority[order]) > 1e-13 * np.abs(priority).max()  # more than rounding
     possible, sizes = 1 + np.flatnonzero(gaps), [0]  # counts of the rows above a cut
     for wanted in np.arange(1, count) / count if len(possible) else ():
         above = possible[np.abs(reached[possible - 1] - wanted).argmin()]

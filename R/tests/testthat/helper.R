@@ -175,3 +175,19 @@ with_placebos <- function() {
   data[paste0("p", 1:6)] <- runif(6 * 800) < 0.3
   transform(data, case = data$y > stats::quantile(data$y, 0.7))
 }
+
+# The last column of a query, which SQLite runs on the data as the table "new people".
+in_sqlite <- function(sql, data) {
+  files <- replicate(2, tempfile())
+  writeLines(sql, files[1])
+  flags <- vapply(data, is.logical, NA)
+  data[flags] <- lapply(data[flags], as.integer)
+  utils::write.csv(data, files[2], row.names = FALSE)
+  in_python(
+    "import sqlite3, pathlib",
+    "database = sqlite3.connect(':memory:')",
+    sprintf("pd.read_csv(%s).to_sql('new people', database)", quoted(files[2])),
+    sprintf("sql = pathlib.Path(%s).read_text()", quoted(files[1])),
+    "print(*(row[-1] for row in database.execute(sql)), sep='\\n')"
+  )
+}

@@ -2,7 +2,7 @@ flagged <- function(n = 900) {
   data <- simulate_scenario(1, n, 0)
   set.seed(1)
   data[paste0("f", 1:12)] <- as.data.frame(matrix(runif(12 * n) < 0.1, n))
-  transform(data, y = y + f1 * a, visits = rpois(n, 0.1) - 127L)
+  transform(data, y = data$y + data$f1 * data$a, visits = rpois(n, 0.1) - 127L)
 }
 
 test_that("flags and small integers cross as one byte each, and come back whole", {

@@ -1,18 +1,3 @@
-in_sqlite <- function(sql, data) {
-  files <- replicate(2, tempfile())
-  writeLines(sql, files[1])
-  flags <- vapply(data, is.logical, NA)
-  data[flags] <- lapply(data[flags], as.integer)
-  utils::write.csv(data, files[2], row.names = FALSE)
-  in_python(
-    "import sqlite3, pathlib",
-    "database = sqlite3.connect(':memory:')",
-    sprintf("pd.read_csv(%s).to_sql('new people', database)", quoted(files[2])),
-    sprintf("sql = pathlib.Path(%s).read_text()", quoted(files[1])),
-    "print(*(row[-1] for row in database.execute(sql)), sep='\\n')"
-  )
-}
-
 test_that("SQL decides as predict() does, through R's own terms", {
   data <- clinic(600)
   data$y <- data$y - 4 * (data$a == 1) * (data$age > 60)
