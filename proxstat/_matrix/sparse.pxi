@@ -196,7 +196,9 @@ def part_of_columns(columns, const Py_ssize_t[:] chosen, Py_ssize_t start, Py_ss
         for which in range(count):
             first, end = starts[which], starts[which + 1]
             if end > first:
-                memcpy(&values[first], &sparse.values[firsts[which]], (end - first) * sizeof(double))
+                memcpy(
+                    &values[first], &sparse.values[firsts[which]], (end - first) * sizeof(double)
+                )
             for at in range(end - first):
                 rows[first + at] = sparse.rows[firsts[which] + at] - start
     return new_starts, new_rows, new_values
