@@ -146,8 +146,23 @@ class _Trial(NamedTuple):
             found.append(_test_apart_from(self.links.named(members), allowed))
         return found
 
-    def misfit_without(self, member: int) -> float:
-        return float(np.nansum([test["statistic"] * test["df"] for test in self.tests(member)]))
+    def misfit(self, excused: int | None = None) -> float:
+        return float(np.nansum([test["statistic"] * test["df"] for test in self.tests(excused)]))
+
+    def suspects(self) -> list[int]:
+        """Return the members that are worth refitting the pool without.
+
+        A flaw in one member alone is found by excusing each in turn. An error that several share
+        is not, since it spoils the estimates of them all, but it puts those far from the median.
+        """
+        shape = len(self.members), self.n_effects
+        effects, errors = self.each.values.reshape(shape), self.each.errors.reshape(shape)
+        distances = np.linalg.norm((effects - np.median(effects, axis=0)) / errors, axis=1)
+        furthest = self.members[int(np.argmax(distances))]
+        return sorted({min(self.members, key=self.misfit), furthest})
+
+    def without(self, member: int, adjusted: Adjusted) -> "_Trial":
+        return _Trial.of(adjusted, [at for at in self.members if at != member])
 
     def pool(self) -> Pool:
         effects = _least_squares(self.each, self.n_effects)
@@ -187,7 +202,8 @@ class Pooling:
         whole = kept = trial.pool()
         set_aside = []
         while kept.disagrees and not kept.weak and len(kept.members) - 1 > len(whole.members) / 2:
-            set_aside.append(min(kept.members, key=trial.misfit_without))
-            trial = _Trial.of(adjusted, [at for at in kept.members if at != set_aside[-1]])
+            refitted = {at: trial.without(at, adjusted) for at in trial.suspects()}
+            worst, trial = min(refitted.items(), key=lambda pair: (pair[1].weak, pair[1].misfit()))
+            set_aside.append(worst)
             kept = trial.pool()
         return cls(whole, kept, set_aside, tuple(trial.of_another_confounder(adjusted)))

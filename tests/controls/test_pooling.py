@@ -43,6 +43,13 @@ def test_a_control_that_affects_the_outcome_is_set_aside_by_name():
     assert row.notna().all()
 
 
+@pytest.mark.parametrize("seed", range(2, 6))
+def test_one_of_two_controls_that_share_an_error_is_set_aside_and_no_sound_one(seed):
+    results = model(unsorted(seed, shared=1)).fit(seed=seed, n_repeats=1)
+    assert results.set_aside in (["w1"], ["w2"])
+    assert results.agreement().loc["kept", "pvalue"] > 0.01
+
+
 @pytest.mark.parametrize("count", [1, 2])
 def test_controls_of_a_second_confounder_are_named_and_leave_no_pvalue(count):
     rng, n = np.random.default_rng(0), 4000
