@@ -54,8 +54,10 @@ def against_adaptive(setup: Setup, winsorised: Sample) -> dict[str, float]:
         return dict.fromkeys(["adaptive", "std_err", "own_std_err", "pvalue"], np.nan)
     effects = given.arms.effects
     own, adaptive = own.named(*effects), adaptive.among(of_adaptive, setup.target).named(*effects)
-    gaps = own.less(adaptive, effects).means(given)
     found = adaptive.means(given)
+    # The two methods' weights differ much in only a few rows, the fewer the wilder the parametric
+    # ones are. On the gaps' own degrees of freedom, the worst fits would escape the test.
+    gaps = own.less(adaptive, effects).means(given).with_freedom_of(found)
     return {
         "adaptive": float(found.values[0]),
         "std_err": float(found.errors[0]),

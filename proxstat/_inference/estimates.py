@@ -77,6 +77,13 @@ class Estimates:
             return np.full(len(self.names), self.n_units - 1.0)
         return (1 / np.diag(self.concentration) - 1).clip(min=1e-9)
 
+    def with_freedom_of(self, other: "Estimates") -> "Estimates":
+        """Return these with the degrees of freedom of as many other estimates, of the same rows."""
+        ungrouped = self.ungrouped
+        if ungrouped and other.ungrouped:
+            ungrouped = ungrouped.with_freedom_of(other.ungrouped)
+        return replace(self, concentration=other.concentration, ungrouped=ungrouped)
+
     def _freedom_of(self, weights: Array) -> float:
         plain = replace(self, events=(), ungrouped=None)
         return float(plain.combined([0], weights[None]).freedom[0])

@@ -112,6 +112,17 @@ def test_a_parametric_fit_that_misses_says_so(name):
     assert abs(results.params["ate"] - 0.3) > 2 * results.bse["ate"]
 
 
+@pytest.mark.parametrize("groups", [None, 100])
+def test_hausmans_test_runs_and_rejects_where_the_parametric_weights_are_wild(groups):
+    pvalues = []
+    for seed in range(6):
+        data = designs.draw("labs", seed)
+        labels = groups and data.index % groups
+        results = ps.ProximalATE(data, **designs.roles(data), groups=labels).fit("dr")
+        pvalues.append(results._fit.comparison["pvalue"])
+    assert np.median(pvalues) < 0.01  # and so none is missing
+
+
 @pytest.mark.filterwarnings("ignore::proxstat.exceptions.ExtremeWeightWarning")
 def test_a_test_that_could_not_run_is_no_pass():
     data = ps.datasets.simulate(8, 200, seed=0, noise_covariates=30)
