@@ -128,7 +128,7 @@ def _treatment_directions(
     if isinstance(bridges.treatment, ExponentialBridge):
         return with_constant(scaled_rows(with_constant(held.x, held.w), variance))
     assert adaptive.balance.bridge
-    functions = adaptive.balance.bridge.sieve.functions(held.x, held.w)
+    functions = adaptive.balance.bridge.functions(held.x, held.w)
     return with_constant(scaled_rows(functions, variance), scaled_rows(functions, chance**2))
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from proxstat._arms import pick_arm
+from proxstat._matrix.algebra import beside
 from proxstat._matrix.split import Matrix
 from proxstat._regression.terms import Terms
 from proxstat._regression.thresholds import Thresholds
@@ -30,6 +31,13 @@ class BalancedBridge:
     def __call__(self, x: Matrix, z: Array, arm: Array) -> Array:
         corrections = self.sieve.instruments(x[:, : self.sieve.basis.dim], z, arm) @ self.coef.T
         return self.guess(x, z, arm) + pick_arm(corrections.T, arm)
+
+    def functions(self, x: Matrix, w: Array) -> Matrix:
+        """Return the functions (n, p) that were balanced, here or in the initial estimate."""
+        own = self.sieve.functions(x[:, : self.sieve.basis.dim], w)
+        if isinstance(self.guess, BalancedBridge):
+            return beside(self.guess.functions(x, w), own)
+        return own
 
 
 def _sieve_terms(second: SecondStage, start: "Start") -> tuple[Terms, Array]:

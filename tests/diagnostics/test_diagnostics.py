@@ -5,7 +5,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import proxstat as ps
-from benchmarks import designs
+from benchmarks import claims_designs, designs
 from proxstat.exceptions import ExtremeWeightWarning, MisfitWarning, WeakProxyWarning
 from tests.helpers import MODELS, model
 
@@ -82,6 +82,15 @@ def test_slopes_too_small_for_half_of_the_rows_to_keep_are_no_misfit(seed):
     data = ps.datasets.simulate("wide", 1000, seed)
     results = ps.ProximalATE(data, **ps.datasets.roles(data)).fit(seed=seed, n_folds=2, n_repeats=1)
     assert results.diagnostics().bridge_tests.loc["outcome_bridge", "pvalue"] > 0.05
+
+
+def test_slopes_that_a_risk_score_stands_for_are_no_misfit_of_the_treatment_bridge():
+    pvalues = []
+    for seed in range(5):
+        data = claims_designs.sample(seed, "readmission")[0]
+        results = ps.ProximalATE(data, **designs.roles(data)).fit(seed=seed, n_repeats=1)
+        pvalues.append(results.diagnostics().bridge_tests.loc["treatment_bridge", "pvalue"])
+    assert np.median(pvalues) > 0.1
 
 
 def test_an_effect_from_two_wrong_bridges_comes_with_a_warning():
