@@ -18,6 +18,7 @@ import pathlib, tomllib
 project = tomllib.loads(pathlib.Path("pyproject.toml").read_text())["project"]
 print("\n".join(project["dependencies"]).replace(">=", "=="))
 print("pyarrow<17")  # later ones need NumPy 2
+print("python-dateutil<3")  # the oldest pandas cannot read the time zones of later ones
 PYTHON
 fi
 "$python" -m venv .venv
