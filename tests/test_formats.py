@@ -6,6 +6,7 @@ import zipfile
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -15,6 +16,7 @@ from proxstat._storage.archive import FORMAT
 
 SAVED = Path(__file__).parent / "saved"
 FILES = sorted(SAVED.glob("format_*/*.proxstat"))
+BAND_COLUMNS = [5, 6]  # of a dose-response curve
 
 
 def described(results, new):
@@ -42,6 +44,18 @@ def described(results, new):
     return {key: value.to_numpy(float) for key, value in found.items()}
 
 
+def comparable(key, numbers):
+    """Give a curve's band as offsets from the estimate, and any other numbers as they are.
+
+    In release 0.3.0 the band's width varied with the processor in its eighth digit, which is an
+    earlier digit of a limit that lies near zero.
+    """
+    table = pd.DataFrame(numbers).to_numpy(float, copy=True)
+    if key == "curve":
+        table[:, BAND_COLUMNS] -= table[:, [0]]
+    return table.ravel()
+
+
 @pytest.mark.filterwarnings("ignore::proxstat.exceptions.ProxstatWarning")
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_a_file_gives_what_it_gave_and_can_be_saved_again(path, tmp_path):
@@ -60,7 +74,7 @@ def test_a_file_gives_what_it_gave_and_can_be_saved_again(path, tmp_path):
         if path.match("format_4/effect.*"):  # it holds rows in place of the uncorrected effect
             expected[path.stem]["effects"][1] = results.diagnostics().effects.iloc[1].tolist()
         for key, numbers in expected[path.stem].items():
-            assert_allclose(found[key].ravel(), pd.DataFrame(numbers).values.ravel(), 1e-7, 1e-9)
+            assert_allclose(comparable(key, found[key]), comparable(key, numbers), 1e-7, 1e-9)
         assert str(copy.summary()) == str(results.summary())
 
 
@@ -113,6 +127,10 @@ def test_a_released_file_with_code_opens_when_it_is_trusted(name):
     expected = json.loads((folder / "expected.json").read_text())
     with pytest.raises(ValueError, match="trusted=True"):
         ps.load(folder / "trusted" / f"{name}.proxstat")
+    if name == "learner" and np.__version__.startswith("1."):  # it was pickled with NumPy 2
+        with pytest.raises(ValueError, match="Install the libraries that saved it"):
+            ps.load(folder / "trusted" / f"{name}.proxstat", trusted=True)
+        return
     results = ps.load(folder / "trusted" / f"{name}.proxstat", trusted=True)
     assert_array_equal(results.predict(pd.DataFrame(expected["new"])), expected[name]["zw"])
 

@@ -16,6 +16,7 @@ from proxstat._typing import Array
 
 COLUMNS = ["estimate", "std_err", "lower", "upper", "pvalue"]  # of an interval
 _BAND_DRAWS = 20_000
+_NULL_EIGENVALUE = 1e-10  # as a share of the largest
 
 
 def critical_value(alpha: float, freedom: float) -> float:
@@ -25,6 +26,17 @@ def critical_value(alpha: float, freedom: float) -> float:
     """
     level = 1 - check_alpha(alpha) / 2
     return float(stdtrit(freedom, level)) if freedom > alpha else np.inf
+
+
+def _normal_draws(correlation: Array, rng: np.random.Generator) -> Array:
+    """Draw from a normal distribution whose correlation matrix may be singular.
+
+    An eigenvalue that is only rounding error counts as zero, since its square root is large enough
+    to make the draws depend on the processor.
+    """
+    spectrum, axes = np.linalg.eigh(correlation)
+    spectrum[spectrum <= _NULL_EIGENVALUE * spectrum.max()] = 0
+    return rng.standard_normal((_BAND_DRAWS, len(spectrum))) @ (axes * np.sqrt(spectrum)).T
 
 
 @record("estimates")
@@ -134,9 +146,7 @@ class Estimates:
         if (varies := errors > rounding).sum() > 1:
             sizes, typical = errors[varies], np.median(freedom[varies])
             correlation = self.covariance[varies][:, varies] / np.outer(sizes, sizes)
-            draws = rng.multivariate_normal(
-                0 * sizes, correlation, _BAND_DRAWS, "ignore", method="eigh"
-            )
+            draws = _normal_draws(correlation, rng)
             spread = np.sqrt(rng.chisquare(typical, _BAND_DRAWS) / typical)
             largest = np.quantile(np.abs(draws).max(axis=1) / spread, 1 - alpha)
             band = pointwise * max(1, largest / critical_value(alpha, typical))
@@ -160,7 +170,7 @@ class Estimates:
         # An arm with no events shows no variance, but is not known exactly.
         unseen = sum(outcome.covariance_of_one_more() for outcome in self.events)
         spectrum, axes = np.linalg.eigh(by_row.covariance + unseen)
-        kept = spectrum > 1e-10 * spectrum.max(initial=0)
+        kept = spectrum > _NULL_EIGENVALUE * spectrum.max(initial=0)
         whitening, count = (axes[:, kept] / np.sqrt(spectrum[kept])).T, int(kept.sum())
         rows = float(by_row.n_units)
         if count and by_row.concentration is not None:
