@@ -32,7 +32,7 @@ def test_a_planted_curve_is_recovered(sign, tmp_path):
     results = model(data, maximize=sign > 0).fit(seed=0, cost=0.5, **ONE_SPLIT)
     curve, truth = results.ranking_curve(shares), sign * norm.pdf(norm.isf(shares)) / shares
     assert (abs(curve["estimate"] - truth) <= curve["band_upper"] - curve["estimate"] + 1e-9).all()
-    assert (curve["band_upper"] > curve["upper"])[:2].all()
+    assert (curve["band_upper"] > curve["upper"]).iloc[:2].all()
     effect = results.diagnostics().effects.loc["proximal", "estimate"]
     assert_allclose(curve["effect"] - curve["estimate"], effect)
     area = results.ranking_test()
