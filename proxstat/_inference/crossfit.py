@@ -38,9 +38,11 @@ def _folds(setup: Setup, split: int, wanted: Collection[Hashable] | None = None)
 def scores_of(fold: Fold, estimand: Estimand) -> Scores:
     """Score every row with one fold's fit, and restore the outcome's sign. The drift is zero."""
     named = {k: s for k, s in estimand(fold).items() if fold.wanted is None or k in fold.wanted}
-    values, representer = np.stack(list(named.values()), axis=1)
     fold.release()
-    return Scores(list(named), fold.setup.sign * values, np.zeros_like(values), representer)
+    values, representer = np.stack(list(named.values()), axis=1)
+    values *= fold.setup.sign
+    # Unlike zeros_like, zeros takes no memory until it is written to.
+    return Scores(list(named), values, np.zeros(values.shape), representer)
 
 
 def _held_out(fold: Fold, estimand: Estimand) -> tuple[list[Any], Array, Array]:
