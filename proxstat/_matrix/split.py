@@ -16,11 +16,21 @@ _NO_ENTRIES = np.zeros(1, np.intc), np.empty(0, np.intc), np.empty(0)
 _NO_COLUMNS = np.empty(0, np.intp)
 
 
+def take_last(values: Array, index: Array) -> Array:
+    """Return ``values[..., index]`` in C order, at a cost that depends on the index alone.
+
+    NumPy's ``take`` is faster than indexing, but first copies all of an array in any other order.
+    """
+    if values.flags.c_contiguous:
+        return values.take(index, axis=-1)
+    return np.ascontiguousarray(values[..., index])
+
+
 def take_rows(columns: Any, index: Array) -> Any:
     """Return ``columns[index]``, with each column contiguous in memory."""
     if isinstance(columns, SplitMatrix):
         return columns[index]
-    return columns.T.take(np.flatnonzero(index) if index.dtype == bool else index, axis=-1).T
+    return take_last(columns.T, np.flatnonzero(index) if index.dtype == bool else index).T
 
 
 def take_columns(columns: Any, index: Array) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from proxstat._arms import pick_arm
 from proxstat._matrix.algebra import beside
-from proxstat._matrix.split import Matrix
+from proxstat._matrix.split import Matrix, take_last
 from proxstat._regression.terms import Terms
 from proxstat._regression.thresholds import Thresholds
 from proxstat._sample import Sample
@@ -101,8 +101,8 @@ class Product(NamedTuple):
 
 def _at(products: list[Product], rows: Array) -> tuple[Array, Array]:
     """Stack m products at some rows, and return f as (m, arms, rows) and g as (m, rows)."""
-    f = np.array([product.f.take(rows, axis=1) for product in products], dtype=float)
-    return f, np.array([product.g.take(rows) for product in products], dtype=float)
+    f = np.array([take_last(product.f, rows) for product in products], dtype=float)
+    return f, np.array([take_last(product.g, rows) for product in products], dtype=float)
 
 
 class Balance:
@@ -173,7 +173,7 @@ class Balance:
         weights = self._weights * fitted * len(fitted) / (self._weights @ fitted)
         moments = np.zeros((len(outcomes), *self._shape))
         for block in self._design:
-            moments += self._moments(outcomes.take(block.rows, axis=1) * weights[block.rows], block)
+            moments += self._moments(take_last(outcomes, block.rows) * weights[block.rows], block)
         coef = self._equations.solve(moments, transposed=False)
         coef = coef.reshape(-1, coef.shape[2])
         bridges = np.empty((len(fitted), len(coef)))

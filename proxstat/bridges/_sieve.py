@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from proxstat._arms import Arms
 from proxstat._matrix.algebra import block_rows, cross_products, row_blocks
 from proxstat._matrix.columns import extremes
-from proxstat._matrix.split import Matrix, only_columns, take_rows
+from proxstat._matrix.split import Matrix, only_columns, take_last, take_rows
 from proxstat._regression.basis import Basis
 from proxstat._regression.index import Index, multipliers
 from proxstat._regression.terms import CONSTANT, Terms
@@ -92,7 +92,7 @@ class SieveDesign:
         basis, terms, both = self.sieve.basis, self.sieve.terms, (self._factors, self._expected)
         for arm, rows, treatment_basis in self._strata:
             x = take_rows(self._x, rows)
-            functions, instruments = (basis.matrix(terms, x, f.take(rows, axis=1)) for f in both)
+            functions, instruments = (basis.matrix(terms, x, take_last(f, rows)) for f in both)
             yield Block(arm, rows, functions, instruments, treatment_basis)
 
     def extremes(self) -> Array:

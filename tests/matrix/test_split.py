@@ -1,5 +1,6 @@
 """Split matrices and their compiled loops, against dense algebra."""
 
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from proxstat import _kernels
 from proxstat._matrix import columns
 from proxstat._matrix.algebra import beside, cross_products, gram, scaled_rows, squared_sums
-from proxstat._matrix.split import SplitMatrix, only_columns
+from proxstat._matrix.split import SplitMatrix, only_columns, take_last
 from proxstat._storage import archive
 
 SEEDED = settings(max_examples=25, deadline=None, derandomize=True, database=None)
@@ -126,3 +127,21 @@ def test_a_file_whose_positions_lie_far_out_of_range_is_refused():
     ):
         with pytest.raises(ValueError, match="damaged"):
             archive.loads(archive.dumps(damaged), False, "It")
+
+
+@pytest.mark.parametrize("layout", ["C", "F", "strided", "broadcast"])
+def test_a_block_is_taken_without_copying_the_whole_array(layout):
+    whole, rows = np.random.default_rng(0).random((4, 100_000)), np.array([7, 3, 40_000])
+    values = {
+        "C": whole,
+        "F": np.asfortranarray(whole),
+        "strided": whole[:, ::2],
+        "broadcast": np.broadcast_to(whole[0], whole.shape),
+    }[layout]
+    tracemalloc.start()
+    block = take_last(values, rows)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert_array_equal(block, values[:, rows])
+    assert block.flags.c_contiguous
+    assert peak < values.nbytes / 100
