@@ -134,12 +134,13 @@ def _controls(results: ControlResults, alpha: float) -> Content:
     scale = "ratio" if fit.panel and fit.panel.has_ratios else "difference"
     caption = "Each control's test, beside the uncorrected effect."
     figure = drawn(caption, partial(plots.plot_controls, results, alpha, scale=scale))
-    sections, every = [], results.summary_frame(alpha, scale)
+    sections = []
     if funnels := _calibration(results, alpha):
         sections.append(Section("Calibration", funnels))
     if fit.n_outcome_tests > MOST_SHOWN:
         caption = f"Each control's effect, as a {scale}."
-        sections.append(Section("Every control", [tables.of_frame(caption, every)]))
+        every = tables.of_frame(caption, results.summary_frame(alpha, scale))
+        sections.append(Section("Every control", [every]))
     question = (
         f"Is the effect of {encoding.treatment.name} on the {encoding.estimand} confounded by "
         "something unmeasured?"
