@@ -50,6 +50,13 @@ event_seen <- function(event, name) {
 # A Surv column remembers the units of its times.
 time_units <- function(x) c(attr(x, "units"), attr(x, "inputAttributes")$time$units)[1]
 
+surv_column_time <- function(x) {
+  time <- unclass(x)[, "time"]
+  if (is.null(time_units(x))) time else as.difftime(time, units = time_units(x))
+}
+
+surv_column_seen <- function(x, name) event_seen(surv_column_event(x, name)[[1]], name)
+
 # The controls' variables that may lie outside the data.
 time_variables <- function(given, terms) {
   c(terms, if (is.null(given$data)) lapply(checked_control_times(given$control_times), as.name))
@@ -74,11 +81,10 @@ read_controls <- function(data, times, terms, named, placebos, scope) {
   # Without a censored outcome, such a column is a matrix like any other.
   followed <- !is.null(named$event) || is_surv(named$outcome[1])
   for (name in if (followed) Filter(is_surv, c(named$outcome_proxies, placebos))) {
-    time <- unclass(data[[name]])[, "time"]
-    units <- time_units(data[[name]])
-    data[[name]] <- event_seen(surv_column_event(data[[name]], name)[[1]], name)
     own <- stats::setNames(list(paste0(name, "[time]")), name)
-    data[[own[[1]]]] <- if (is.null(units)) time else as.difftime(time, units = units)
+    column <- data[[name]]
+    data[[name]] <- surv_column_seen(column, name)
+    data[[own[[1]]]] <- surv_column_time(column)
     if (!identical(times[name], own)) times <- c(times, own) # control_roles() hands that on
   }
   list(data = data, times = checked_control_times(times), made = unname(made))

@@ -61,7 +61,7 @@ with_responses <- function(fit, data) {
   for (name in setdiff(unlist(needed), names(data))) data[[name]] <- response(fit, name, data)
   for (name in intersect(unlist(needed$controls), names(data))) {
     if (inherits(data[[name]], "Surv")) {
-      data[[name]] <- event_seen(surv_column_event(data[[name]], name)[[1]], name)
+      data[[name]] <- surv_column_seen(data[[name]], name)
     } else if (name %in% fit$recipe$made_controls) {
       data[[name]] <- event_seen(data[[name]], name)
     }
@@ -99,11 +99,7 @@ response <- function(fit, name, data) {
 }
 
 surv_part <- function(x, whole, name) {
-  if (endsWith(name, "[event]")) {
-    return(surv_column_event(x, whole)[[1]])
-  }
-  time <- unclass(x)[, "time"]
-  if (is.null(time_units(x))) time else as.difftime(time, units = time_units(x))
+  if (endsWith(name, "[event]")) surv_column_event(x, whole)[[1]] else surv_column_time(x)
 }
 
 in_outcome_units <- function(fit, x, name) {
