@@ -50,10 +50,7 @@ def importance(
         return float(np.sqrt(np.average(squares, weights=weights * weights[lenders]) / 2))
 
     sizes = {
-        name: size(side, name)
-        for side, block in encoding.blocks.items()
-        for name in block.sources
-        if name not in block.computed
+        name: size(side, name) for side, block in encoding.blocks.items() for name in block.given
     }
     found = pd.Series(list(sizes.values()), pd.Index(list(sizes), name="column"), name="importance")
     return found.sort_values(ascending=False, kind="stable")

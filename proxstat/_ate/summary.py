@@ -12,6 +12,7 @@ from proxstat._base.summary import (
     check_notes,
     conclusion_text,
     data_facts,
+    end_headings,
     formatter,
     inference_facts,
     interval_text,
@@ -35,7 +36,7 @@ def effect_table(facts: Facts, gate: Gate, estimates: Estimates, alpha: float) -
 def printed_table(
     table: pd.DataFrame, effects: list[str], alpha: float, show: Show
 ) -> list[list[str]]:
-    rows = [["", "estimate", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "P>|t|"]]
+    rows = [["", "estimate", "std err", *end_headings(alpha), "P>|t|"]]
     for name, row in table.to_dict("index").items():
         numbers = [show(row[key]) for key in ("estimate", "std_err", "lower", "upper")]
         rows.append([str(name), *numbers, pvalue_text(row["pvalue"]) if name in effects else ""])

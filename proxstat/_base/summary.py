@@ -157,6 +157,11 @@ def check_notes(
 Show = Callable[[float], str]
 
 
+def end_headings(alpha: float) -> tuple[str, str]:
+    """Return a table's headings for the two ends of an interval, as statsmodels writes them."""
+    return f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
+
+
 def interval_text(row: dict[str, float] | pd.Series, alpha: float, show: Show) -> str:
     return f"{100 * (1 - alpha):g}% interval {show(row['lower'])} to {show(row['upper'])}"
 

@@ -174,7 +174,7 @@ class ControlResults(Fitted, kind="controls"):
             The columns of ``compare``, and the ``bias`` and its ``spread`` between outcomes. Those
             two are in the outcome's units, or with ``scale="ratio"`` on the log scale.
         """
-        effect = self._facts.encoding.treatment.effect_number(arm)
+        effect = self._effect_number(arm)
         return self._panel.calibrated(self._gate(), effect, check_alpha(alpha), is_ratio(scale))
 
     def _pooling(self, purpose: str) -> Pooling:

@@ -135,6 +135,12 @@ class Block:
         names, computed = [column.name for column in self._needed], self.computed
         return list(dict.fromkeys(names + [n for name in names for n in computed.get(name, [])]))
 
+    @property
+    def given(self) -> list[Hashable]:
+        """The ``sources`` that the user gave, without those that a formula computed from them."""
+        computed = self.computed
+        return [name for name in self.sources if name not in computed]
+
     def read(self, frame: pd.DataFrame, role: str) -> dict[Hashable, Packed]:
         columns = {column.name: column for column in self._needed}
         frame = self.terms.completed(frame, columns) if self.terms else frame

@@ -26,7 +26,7 @@ class _Characteristic(NamedTuple):
 def _users_columns(block: Block, table: pd.DataFrame) -> Iterator[Column]:
     """Yield the columns as the user gave them, with any category's levels in its own order."""
     known = {column.name: column for column in block.columns}
-    for name in (name for name in block.sources if name not in block.computed):
+    for name in block.given:
         series = table[name]
         if block.is_made_category(name):
             column = Column.learn(series := series.astype("category"), expanded=False)

@@ -69,7 +69,7 @@ class Ranked(Results):
         gate = self._gate(self._arms.means[0])
         check_choice("regime", regime, ONE_SIDED)
         setup = self._setup("ranking_curve", n_jobs)
-        about = f"Effect on the {self._facts.encoding.estimand}"
+        about = self._facts.encoding.effect_label()
         with one_thread():
             return ranking_table(setup, regime, grid, alpha, about, gate)
 

@@ -16,6 +16,7 @@ from proxstat._base.summary import (
     check_notes,
     conclusion_text,
     data_facts,
+    end_headings,
     formatter,
     inference_facts,
     joint_text,
@@ -200,8 +201,7 @@ def _answer(facts: Facts, fit: RegimeFit, alpha: float, show: Show) -> list[list
         values = fit.benefit(fit.estimates.named(means).values)
         others = {name: others[name] for name in (means[0], means[values.argmax()])}
     others |= {"observed": "current practice"} if "observed" in fit.regimes else {}
-    ends = f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
-    rows = [["", "change under the rule zw", *ends, "P>|t|"]]
+    rows = [["", "change under the rule zw", *end_headings(alpha), "P>|t|"]]
     for name, words in others.items():
         row = facts.gate.about(name).quietly().row(fit.estimates.contrast("zw", name, alpha))
         numbers = (show(row[key]) for key in ("estimate", "lower", "upper"))
@@ -233,7 +233,7 @@ def summarise(
     arms = facts.encoding.treatment.arms
     frame = value_table(facts, facts.gate.quietly(), fit, estimates, alpha)
     show = formatter(frame["value"].tolist(), frame["std_err"].tolist())
-    ends, gain = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"], facts.encoding.treatment.wording.gain
+    ends, gain = end_headings(alpha), facts.encoding.treatment.wording.gain
     table = [["", "treated", "value", "std err", *ends, gain, *ends, "P>|t|"]]
     for regime, row in frame.to_dict("index").items():
         own = [show(row[key]) for key in ("value", "std_err", "lower", "upper")]

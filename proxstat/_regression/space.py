@@ -77,16 +77,12 @@ class Space:
             self._extended = thresholds, space
         return self._extended[1]
 
-    def slope_products(self, weights: Array) -> Array:
-        """Sum weight * (1, x)(1, x)' over the rows, giving (1 + d, 1 + d)."""
-        return gram(with_constant(self.x), weights)
-
     def _slope_products(self, factor: Array) -> Array:
-        """Return those products for the space's own weights times a factor, computing each once."""
+        """Sum weight * factor * (1, x)(1, x)' over the rows, computing each such matrix once."""
         for known, products in self._by_factor:
             if np.array_equal(known, factor):
                 return products
-        products = self.slope_products(factor * self.weights)
+        products = gram(with_constant(self.x), factor * self.weights)
         self._by_factor.append((factor, products))
         return products
 

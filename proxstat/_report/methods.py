@@ -7,7 +7,6 @@ from proxstat._base.facts import Facts, TableFacts
 from proxstat._base.summary import calibration_text, names_text, rows_text
 from proxstat._calibration.panel import Panel
 from proxstat._controls.fit import ControlFit
-from proxstat._data.encoding import Block
 from proxstat._inference.estimates import Estimates
 from proxstat._inference.fold import Inference
 from proxstat._regime.fit import RegimeFit
@@ -39,10 +38,6 @@ _PARAMETRIC = {
 }
 
 
-def users_columns(block: Block) -> list[object]:
-    return [name for name in block.sources if name not in block.computed]
-
-
 def in_words(names: Sequence[object]) -> str:
     if not 2 <= len(names) <= 8:
         return names_text(names)
@@ -52,7 +47,7 @@ def in_words(names: Sequence[object]) -> str:
 def _data(facts: TableFacts) -> Iterator[str]:
     encoding, covariates = facts.encoding, facts.encoding.blocks["x"]
     yield f"We analysed {rows_text(facts, ' rows')}."
-    names = users_columns(covariates)
+    names = covariates.given
     yield f"We adjusted for {in_words(names)}." if names else "There were no covariates."
     if covariates.filling and covariates.filling.indicated:
         yield "Missing covariates were filled with a typical value, and marked by indicators."
@@ -98,7 +93,7 @@ def _software(facts: TableFacts) -> str:
 
 
 def _proxies(facts: Facts) -> Iterator[str]:
-    z, w = (in_words(users_columns(facts.encoding.blocks[side])) for side in "zw")
+    z, w = (in_words(facts.encoding.blocks[side].given) for side in "zw")
     yield (
         "To allow for unmeasured confounding we used proximal causal inference. Its negative "
         f"control exposures, or treatment proxies, consisted of {z}. Its negative control "
@@ -157,7 +152,7 @@ def _learning(facts: Facts, fit: RegimeFit) -> Iterator[str]:
         "proxies and one in the outcome proxies."
     )
     if (block := facts.encoding.rule_block) and block.stand_ins:
-        read = f"only {in_words(names)}" if (names := users_columns(block)) else "none"
+        read = f"only {in_words(block.given)}" if block.given else "none"
         yield f"Of the covariates, the rules could read {read}."
     combining = {
         "z": "follows the first for everybody",
@@ -207,9 +202,9 @@ def _corrections(fit: ControlFit) -> Iterator[str]:
 
 def of_controls(facts: TableFacts, fit: ControlFit, alpha: float) -> list[str]:
     encoding, roles = facts.encoding, []
-    if names := users_columns(encoding.blocks["w"]):
+    if names := encoding.blocks["w"].given:
         roles.append(f"We assumed that the treatment cannot affect {in_words(names)}.")
-    if names := users_columns(encoding.blocks["z"]):
+    if names := encoding.blocks["z"].given:
         roles.append(f"We assumed that {in_words(names)} cannot affect the outcome.")
     aim = (
         f"We used negative controls to look for unmeasured confounding of the effect of "

@@ -14,7 +14,6 @@ from proxstat._data.encoding import CONTROLS, ROLES, Block
 from proxstat._diagnostics.report import NO_PROOF
 from proxstat._report import tables
 from proxstat._report.figures import Figure, drawn
-from proxstat._report.methods import users_columns
 from proxstat._report.tables import Table
 from proxstat.plots import plot_balance
 
@@ -61,7 +60,7 @@ def _study(results: Fitted, summary: FitSummary, roles: dict[str, str]) -> Defin
     rows = [[name.removesuffix(":"), text] for name, text in summary._facts]
     for row in rows:
         if block := blocks.get(row[0]):
-            row[1] = ", ".join(map(str, users_columns(block))) or "none"
+            row[1] = ", ".join(map(str, block.given)) or "none"
             row[1] += f" (as the terms {', '.join(block.names)})" if _has_terms(block) else ""
     if (events := results._facts.events_by_arm) and not encoding.endpoint:  # whose lines count them
         counts = zip(events, tables.group_names(encoding.treatment), strict=True)
@@ -74,7 +73,7 @@ def _study(results: Fitted, summary: FitSummary, roles: dict[str, str]) -> Defin
 
 def _has_terms(block: Block) -> bool:
     """Whether a formula made terms that are more than the columns and their levels."""
-    columns = set(map(str, users_columns(block)))
+    columns = set(map(str, block.given))
     own = (name in columns or name.partition("[")[0] in columns for name in block.names)
     return bool(block.terms) and (not all(own) or any(":" in name for name in block.names))
 

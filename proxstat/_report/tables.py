@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from proxstat._base.facts import TableFacts
-from proxstat._base.summary import formatter, pvalue_text
+from proxstat._base.summary import end_headings, formatter, pvalue_text
 from proxstat._data.labels import level_text
 from proxstat._data.treatment.arms import Treatment
 from proxstat._diagnostics.baseline import Baseline
@@ -36,7 +36,7 @@ def _interval_merged(row: Sequence[str], starts: list[int]) -> list[str]:
 def of_summary(caption: str, rows: list[list[str]], alpha: float) -> Table:
     """A summary's table, with each interval's two ends in one cell."""
     header, *body = rows
-    starts = [at for at, heading in enumerate(header) if heading == f"[{alpha / 2:g}"]
+    starts = [at for at, heading in enumerate(header) if heading == end_headings(alpha)[0]]
     level = f"{100 * (1 - alpha):g}% interval"
     kept = [(at, heading) for at, heading in enumerate(header) if at - 1 not in starts]
     headings = [level if at in starts else _HEADINGS.get(name, name) for at, name in kept]

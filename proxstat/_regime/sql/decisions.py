@@ -54,7 +54,7 @@ def _supported(support: Support, expected: Value, dose: float) -> Value:
 def _best(query: Query, gains: list[Value]) -> Value:
     """The position of the greatest gain, or of the first such."""
     gains = [gain.named("gain") for gain in gains]
-    most = query.call("MAX" if query.dialect == "sqlite" else "GREATEST", *gains)
+    most = query.call(query.greatest, *gains)
     return query.case([(gain >= most, at) for at, gain in enumerate(gains)], name="arm")
 
 
@@ -106,8 +106,7 @@ def _follows_z(query: Query, switch: Any, x: list[Value]) -> Node:
         point = x[at].clipped(-switch.edge, switch.edge) * unit
         gap = exp.Paren(this=exp.Sub(this=point.sql, expression=exp.column(axis)))
         exponent = exp.Sub(this=exponent, expression=exp.Mul(this=gap, expression=gap.copy()))
-    greatest = "MAX" if query.dialect == "sqlite" else "GREATEST"
-    kernel = function("EXP", function(greatest, exponent, query.number(-_HEADROOM)))
+    kernel = function("EXP", function(query.greatest, exponent, query.number(-_HEADROOM)))
     total = exp.Sum(this=exp.Mul(this=exp.column(weight), expression=kernel))
     advantage = exp.Subquery(this=exp.Select(expressions=[total]).from_(table, copy=False))
     return exp.GTE(this=advantage, expression=query.number(0))

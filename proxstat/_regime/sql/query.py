@@ -58,6 +58,7 @@ class _Step(NamedTuple):
 class Query:
     def __init__(self, dialect: str) -> None:
         self.dialect = dialect
+        self.greatest = "MAX" if dialect == "sqlite" else "GREATEST"  # that function's name
         self._steps: dict[str, _Step] = {}
         self._names: dict[str, str] = {}  # by the text of the step, so that none is made twice
 
